@@ -1,0 +1,70 @@
+"""Choose padded shapes for ragged lots, from a short fixed list."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lotfit.types import Ints
+
+# A compile costs as much as fitting millions of rows, so a small job takes few, coarse widths.
+# A large job takes finer ones, to waste less on padding.
+SMALL_JOB_ROWS = 1 << 15
+_COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
+_FINE = np.array([8, 16, 32, 48, 64, 96, 128, 192, *(1 << power for power in range(8, 40))])
+# A small launch is short enough that a caller with one lot does not notice the padding.
+_SMALL_LAUNCH_CELLS = 1 << 10
+# A bucket moves into the next wider one when that adds at most this much padding.
+_MERGE_CELLS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How much work one kind of device takes at a time, in cells: padded rows."""
+
+    slab_rows: int  # a worker's share of the job, which bounds its memory
+    launch_cells: int
+    tile_cells: int  # a launch runs tile by tile
+
+
+# A CPU's tile stays in cache through all the passes. A GPU wants one wide launch.
+CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 17, tile_cells=1 << 13)
+GPU_PLAN = Plan(slab_rows=1 << 24, launch_cells=1 << 21, tile_cells=1 << 21)
+
+
+class Layout(NamedTuple):
+    """The shape of a launch: tiles of lots of `width` rows."""
+
+    tiles: int
+    lots: int
+    width: int
+
+
+def is_small(sizes: Ints) -> bool:
+    return int(sizes.sum()) + 8 * len(sizes) <= SMALL_JOB_ROWS
+
+
+def launches(sizes: Ints, plan: Plan) -> Iterator[tuple[Layout, Ints]]:
+    """Each launch's layout, and which lots go in it."""
+    small = is_small(sizes)
+    for width, members in _buckets(sizes, _COARSE if small else _FINE):
+        lots = max(1, (_SMALL_LAUNCH_CELLS if small else plan.tile_cells) // width)
+        tiles = 1 if small else max(1, plan.launch_cells // (lots * width))
+        for start in range(0, len(members), tiles * lots):
+            yield Layout(tiles, lots, width), members[start : start + tiles * lots]
+
+
+def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints]]:
+    rungs = np.searchsorted(widths, sizes).astype(np.uint8)
+    tally = np.bincount(rungs)
+    used = np.flatnonzero(tally).tolist()
+    order = np.argsort(rungs, kind="stable")
+    stop = start = len(sizes)
+    while used:
+        width = int(widths[rung := used.pop()])
+        start -= tally[rung]
+        while used and tally[used[-1]] * (width - widths[used[-1]]) <= _MERGE_CELLS:
+            start -= tally[used.pop()]
+        yield width, order[start:stop]
+        stop = start

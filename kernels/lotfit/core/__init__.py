@@ -1,0 +1,1 @@
+"""The kernels: pure JAX functions of one padded, masked lot, or of one lot's estimate."""

@@ -1,0 +1,123 @@
+"""Weibull maximum likelihood for exact and right-censored rows: the fast path.
+
+The scale drops out, which leaves Cohen's (1965) equation (18) for the shape. With u = ln(t / latest
+time), d = -(mean of u over the failures), z = u / d and b = shape * d it reads
+
+    g(b) = m(b) + 1 - 1/b = 0,    m(b) = the mean of z under weights count * exp(b z).
+
+Nothing overflows, and the unit of time is gone. A root exists exactly when d > 0; g increases; and
+the root lies in [1, 1 + ln(units)].
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.core.line import Estimate, Line, judge
+from lotfit.core.logs import log, log_ratio
+from lotfit.core.rows import Rows, largest, total
+from lotfit.outcomes import Verdict
+from lotfit.status import Status
+
+# The last step is taken by Taylor series, whose relative error is below half the square of this.
+_TOLERANCE = 1e-5
+
+
+class Cumulants(NamedTuple):
+    """Of z, under weights count * exp(b z). Each is the derivative in b of the one before."""
+
+    weight: Array  # the exception: mean is the derivative of its logarithm
+    mean: Array
+    variance: Array
+    skew: Array
+
+
+def quick(rows: Rows) -> Estimate[Array]:
+    """Two steps in float32 and one in float64, which settle nearly every ordinary lot."""
+    return _solve(rows, steps=2, dtype=jnp.float32)
+
+
+def thorough(rows: Rows) -> Estimate[Array]:
+    """Enough steps in float64 to settle any lot."""
+    return _solve(rows, steps=9, dtype=jnp.float64)
+
+
+def cumulants(b: Array, z: Array, count: Array) -> Cumulants:
+    """One pass over the rows."""
+    weights = count * jnp.exp(b * z)
+    weight = total(weights)
+    mean, square, cube = (total(weights * power) / weight for power in (z, z * z, z * z * z))
+    # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
+    variance = square - mean**2
+    return Cumulants(weight, mean, variance, cube - mean * (3 * variance + mean**2))
+
+
+def newton_step(b: Array, at: Cumulants) -> Array:
+    """Newton's step on g with Halley's term, limited so that it cannot turn the step around."""
+    slope = at.variance + 1 / b**2
+    step = (1 / b - 1 - at.mean) / slope
+    return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
+
+
+def _bracketed(start: Array, highest: Array, z: Array, count: Array, steps: int) -> Array:
+    def advance(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        b, low, high = state
+        step = newton_step(b, cumulants(b, z, count))
+        low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
+        b = jnp.maximum(b + step, 1)
+        return jnp.where((b >= low) & (b <= high), b, jnp.sqrt(low * high)), low, high
+
+    b: Array = lax.fori_loop(0, steps, advance, (start, jnp.ones_like(start), highest))[0]
+    return b
+
+
+def _latest(time: Array, failed: Array) -> tuple[Array, Array]:
+    """The latest time, and whether a unit failed at it."""
+    # Positive floats sort as their bits do, so one integer maximum answers both.
+    bits = lax.bitcast_convert_type(time, jnp.uint64)
+    key = largest((bits << 1) | failed.astype(jnp.uint64))
+    return lax.bitcast_convert_type(key >> 1, jnp.float64), (key & 1) == 1
+
+
+def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
+    failed = rows.are(Status.FAILED)
+    # Select instead of multiplying by the mask, because 0 * NaN is NaN.
+    used = rows.present & (rows.time > 0)
+    latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
+    u = jnp.where(used, log_ratio(rows.time, latest), 0.0)
+    count = jnp.where(used, rows.count, 0.0)
+    failing = jnp.where(failed, rows.count, 0.0)
+    units, failures = total(count), total(failing)
+    d = -total(failing * u) / failures
+    # Rows below -800 weigh exactly nothing, and their cubes could overflow float32.
+    z = jnp.maximum(u * (1 / d), -800.0)
+
+    highest = 1 + log(units)
+    start = 1 + (jnp.sqrt(highest) - 1) * jnp.sqrt(failures / units)
+    b = _bracketed(*(x.astype(dtype) for x in (start, highest, z, count)), steps=steps)  # type: ignore[misc]
+    b = b.astype(jnp.float64)
+
+    at = cumulants(b, z, count)
+    step = newton_step(b, at)
+    settled = jnp.abs(step) * highest < _TOLERANCE * b
+    b = b + step
+    mean = at.mean + step * (at.variance + step * at.skew / 2)
+    variance = at.variance + step * at.skew
+    log_exposure = log_ratio(at.weight, failures) + step * (at.mean + step * at.variance / 2)
+
+    shape, log_latest = b / d, log(latest)
+    # The information is diagonal at the centre: r for the height, r (1 + b^2 variance) for ln shape.
+    line = Line(
+        shape=shape,
+        centre=log_latest + mean * d,
+        height=b * mean - log_exposure,
+        var_log_shape=1 / (failures * (1 + b**2 * variance)),
+        var_height=1 / failures,
+    )
+    return Estimate(
+        judge(line, settled, (failures == 0, Verdict.NO_FAILURES), (d <= 0, Verdict.FAILURES_LAST)),
+        line,
+        failures * (log(shape) - b + d - log_latest - log_exposure - 1),
+        ends_in_failure,
+    )

@@ -1,0 +1,65 @@
+"""An estimate, as every method reports it: a straight line on probability paper."""
+
+import math
+import sys
+from typing import Generic, NamedTuple, TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from lotfit.outcomes import Verdict
+
+# A scalar inside a kernel; a NumPy column, with one entry per lot, outside.
+T = TypeVar("T")
+
+
+class Line(NamedTuple, Generic[T]):
+    """z = height + shape (ln t - centre), where z is the family's standard variable.
+
+    The centre is the log age at which the height and the shape are uncorrelated. So every variance
+    that follows from them is a sum of positive terms, however far the scale lies from the data.
+    """
+
+    shape: T
+    centre: T
+    height: T
+    var_log_shape: T
+    var_height: T
+
+
+class Estimate(NamedTuple, Generic[T]):
+    verdict: T
+    line: Line[T]
+    log_likelihood: T
+    ends_in_failure: T  # 1 if the latest time is a failure's, which marks a type II test
+
+
+def log_life(line: Line[Array], z: Array | float) -> tuple[Array, Array]:
+    """The log of the age at which the line reaches z, and its variance. z = 0 gives the scale."""
+    rise = z - line.height
+    variance = (line.var_height + rise**2 * line.var_log_shape) / line.shape**2
+    return line.centre + rise / line.shape, variance
+
+
+def covariance(line: Line[Array]) -> tuple[Array, Array, Array]:
+    """Variance of the shape, its covariance with the scale, and variance of the scale."""
+    log_scale, var_log_scale = log_life(line, 0.0)
+    scale = jnp.exp(log_scale)
+    return (
+        line.shape**2 * line.var_log_shape,
+        scale * (line.height * line.var_log_shape),
+        (scale * jnp.sqrt(var_log_scale)) ** 2,
+    )
+
+
+def judge(line: Line[Array], settled: Array, *obstacles: tuple[Array, Verdict]) -> Array:
+    """The first obstacle that holds; failing that, whether the solve settled within range."""
+    log_scale, _ = log_life(line, 0.0)
+    in_range = (log_scale > math.log(sys.float_info.min)) & (
+        log_scale < math.log(sys.float_info.max)
+    )
+    verdict = jnp.where(in_range, int(Verdict.SOLVED), int(Verdict.SCALE_OUT_OF_RANGE))
+    verdict = jnp.where(settled, verdict, int(Verdict.UNSETTLED))
+    for holds, obstacle in reversed(obstacles):
+        verdict = jnp.where(holds, int(obstacle), verdict)
+    return verdict

@@ -1,0 +1,44 @@
+"""One padded lot, and sums over it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from lotfit.status import Status
+
+
+class Rows(NamedTuple):
+    """Count 0 marks padding, where the other columns may hold anything, NaN included."""
+
+    time: Array  # f64[n]
+    status: Array  # u8[n]
+    count: Array  # f64[n]
+    time_upper: Array | None = None  # f64[n]; None promises no left or interval rows
+    entry: Array | None = None  # f64[n]; None promises no truncation
+
+    @property
+    def present(self) -> Array:
+        return self.count > 0
+
+    def are(self, status: Status) -> Array:
+        return self.present & (self.status == int(status))
+
+
+def total(values: Array) -> Array:
+    """Sum over the rows."""
+    return jnp.sum(_fold(values, jnp.add))
+
+
+def largest(values: Array) -> Array:
+    """Maximum over the rows."""
+    return jnp.max(_fold(values, jnp.maximum))
+
+
+def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
+    # XLA's CPU reductions are several times slower per element than its elementwise code.
+    if len(values) % 4 or len(values) < 32:
+        return values
+    a, b, c, d = jnp.split(values, 4)
+    return combine(combine(a, b), combine(c, d))

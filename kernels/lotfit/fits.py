@@ -1,0 +1,92 @@
+"""The results of a fit: a table with one row per lot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from lotfit.columns import COVARIANCE
+from lotfit.names import Names, as_texts, join_names
+from lotfit.outcomes import Outcome
+from lotfit.types import Bytes, Column, Floats
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+_OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
+
+
+class Fits:
+    """Result columns by name, each a NumPy array with one entry per lot; NaN where absent."""
+
+    def __init__(self, names: Names, outcomes: Bytes, columns: Mapping[str, Column]) -> None:
+        # Names and outcomes become text only when asked for, which a bulk caller may never do.
+        self._names = names
+        self._outcomes = outcomes
+        self._columns = dict(columns)
+
+    @classmethod
+    def concat(cls, parts: Sequence[Self]) -> Self:
+        """Join results that have the same columns, such as the parts of a stream."""
+        if not parts or any(part.columns != parts[0].columns for part in parts):
+            raise ValueError("parts must be one or more results with the same columns")
+        return cls(
+            join_names([part._names for part in parts]),
+            np.concatenate([part._outcomes for part in parts]),
+            {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns},
+        )
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns, in order."""
+        return ["lot", "outcome", *self._columns]
+
+    @property
+    def covariance(self) -> Floats:
+        """Covariance matrices, (lots, 2, 2), in (shape, scale) order."""
+        shape, both, scale = (self[name] for name in COVARIANCE)
+        return np.stack([shape, both, both, scale], axis=1).reshape(-1, 2, 2)
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __getitem__(self, column: str) -> Column:
+        if column == "lot":
+            self._names = as_texts(self._names)
+            return self._names
+        if column == "outcome":
+            return _OUTCOME_WORDS[self._outcomes]
+        if column not in self._columns:
+            raise KeyError(f"no column {column!r}; these results have {', '.join(self.columns)}")
+        return self._columns[column]
+
+    def __repr__(self) -> str:
+        tally = np.bincount(self._outcomes)
+        outcomes = ", ".join(f"{n:,} {_OUTCOME_WORDS[k]}" for k, n in enumerate(tally) if n)
+        return f"<Fits of {len(self):,} lots: {outcomes or 'empty'}>"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The table as a pandas DataFrame. Needs pandas, which lotfit does not install."""
+        import pandas
+
+        return pandas.DataFrame({name: self[name] for name in self.columns})
+
+    def to_polars(self) -> "polars.DataFrame":
+        """The table as a polars DataFrame; absent numbers are null."""
+        import polars
+
+        def series(name: str) -> Any:
+            values = self[name]
+            if values.dtype == object:
+                return polars.Series(name, values.tolist(), dtype=polars.String)
+            return polars.Series(name, values, nan_to_null=True)
+
+        return polars.DataFrame([series(name) for name in self.columns])
+
+    def _slice(self, start: int, stop: int) -> Self:
+        columns = {name: values[start:stop] for name, values in self._columns.items()}
+        return type(self)(self._names[start:stop], self._outcomes[start:stop], columns)

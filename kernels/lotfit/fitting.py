@@ -1,0 +1,79 @@
+"""`fit`: every lot on its own.
+
+A job is cut into slabs of neighbouring lots. One worker takes a slab through all the stages: screen
+the rows, estimate, describe. Only slabs in hand are ever padded, which bounds the memory.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lotfit.batch.device import Device, find_devices
+from lotfit.batch.workers import over_slabs
+from lotfit.columns import estimate_columns
+from lotfit.fits import Fits
+from lotfit.lots import Lots, require_lots
+from lotfit.options import Options
+from lotfit.outcomes import EXPLANATIONS, Verdict
+from lotfit.ragged import Ragged
+from lotfit.sheet import Sheet
+from lotfit.stages.describe import describe, note_overflows
+from lotfit.stages.maximise import maximise
+from lotfit.stages.screen import screen
+from lotfit.stages.trees import pick
+
+
+def fit(
+    lots: Lots,
+    *,
+    device: str = "auto",
+    progress: Callable[[int], object] | None = None,
+    **options: Any,
+) -> Fits:
+    """Fit a life distribution to each lot.
+
+    Args:
+        lots: The data.
+        device: "auto", "cpu" or "gpu". "auto" takes the GPUs if JAX has any.
+        progress: Called from time to time with the number of lots just finished.
+        **options: As in docs/options.md, such as `confidence=0.9` or `b_life=[1, 10]`.
+
+    Returns:
+        One row per lot, in order of first appearance. Read `outcome` first: a lot that is not
+        "ok" has no estimates, and its `message` says why.
+    """
+    require_lots(lots)
+    return fit_on(find_devices(device), lots, Options.parse(options), progress)
+
+
+def fit_on(
+    devices: Sequence[Device],
+    lots: Lots,
+    options: Options,
+    progress: Callable[[int], object] | None = None,
+) -> Fits:
+    """`fit`, spread over these devices."""
+    sheet = Sheet.allocate(estimate_columns(options), len(lots))
+
+    def task(device: Device, start: int, stop: int) -> int:
+        _fit_slab(device, lots._rows.span(start, stop), options, sheet.part(start, stop))
+        return stop - start
+
+    for done in over_slabs(task, lots._rows, devices):
+        if progress is not None:
+            progress(done)
+    return sheet.to_fits(lots._names)
+
+
+def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> None:
+    lots = screen(lots, sheet)
+    failing = sheet.failures[lots.index] > 0
+    sheet.refuse(lots.index[~failing], *EXPLANATIONS[Verdict.NO_FAILURES])
+    if not np.any(failing):
+        return
+    lots = lots[failing]
+    estimate = maximise(device, lots)
+    if (solved := sheet.record(lots.index, estimate.verdict)).any():
+        describe(device, lots.index[solved], pick(estimate, solved), options, sheet)
+        note_overflows(sheet)

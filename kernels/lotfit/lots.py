@@ -1,0 +1,174 @@
+"""Life data as callers hand it over."""
+
+from typing import Any
+
+import numpy as np
+
+from lotfit.names import Names, as_series, as_texts, group_rows, read_names
+from lotfit.ragged import Ragged
+from lotfit.status import MISSING, WORDS, Status
+from lotfit.types import Bytes, Column, Floats, Ints, Texts
+
+
+class Lots:
+    """The rows of many lots, from NumPy arrays, lists, or pandas or polars columns.
+
+    A malformed call raises ValueError. An impossible row does not: it makes its own lot `invalid`.
+    Columns are not copied where that can be avoided, so leave them unchanged while you fit.
+
+    Args:
+        time: Ages, in any unit.
+        failed: True or 1 for a failure, False or 0 for a unit still running.
+        status: In place of `failed`: "failed", "right", "removed", "left" or "interval". With
+            neither, every row failed.
+        lot: Each row's lot. Left out, all rows are one lot named "all".
+        sizes: How many rows each lot has, when the rows are already grouped. `lot` then holds one
+            name per lot, or is left out to name them "0", "1", ...
+        count: Units in each row; default 1.
+        time_upper: The upper end of "interval" rows.
+        entry: The age at which observation began; default, or NaN, 0.
+    """
+
+    _rows: Ragged
+    _names: Names
+
+    def __init__(
+        self,
+        time: Any,
+        *,
+        failed: Any = None,
+        status: Any = None,
+        lot: Any = None,
+        sizes: Any = None,
+        count: Any = None,
+        time_upper: Any = None,
+        entry: Any = None,
+    ) -> None:
+        given = {"time": time, "count": count, "time_upper": time_upper, "entry": entry}
+        columns: dict[str, Column] = {
+            name: _numbers(name, values)
+            for name, values in given.items()
+            if values is not None or name == "time"
+        }
+        rows = len(columns["time"])
+        for name, column in columns.items():
+            _check_length(name, len(column), rows)
+        columns["status"] = _statuses(failed, status, rows)
+        if status is None and "time_upper" in columns:
+            upper = columns["time_upper"]
+            if np.any(np.isfinite(upper) & (upper > columns["time"])):
+                raise ValueError('time_upper needs status, to say which rows are "interval"')
+
+        if sizes is not None:
+            sizes = _sizes(sizes, rows)
+            self._names = range(len(sizes)) if lot is None else read_names(lot)
+            _check_length("lot", len(self._names), len(sizes), against="sizes")
+        elif lot is None:
+            self._names, sizes = np.array(["all"], dtype=object), np.array([rows])
+        else:
+            self._names, sizes, order = group_rows(lot)
+            _check_length("lot", int(sizes.sum()), rows)
+            if order is not None:
+                columns = {name: column[order] for name, column in columns.items()}
+        self._rows = Ragged.of(sizes, **columns)
+
+    @classmethod
+    def _of(cls, rows: Ragged, names: Names) -> "Lots":
+        lots = cls.__new__(cls)
+        lots._rows, lots._names = rows, names
+        return lots
+
+    @property
+    def names(self) -> Texts:
+        """The lots' names, in order of first appearance."""
+        return as_texts(self._names)
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of rows in each lot."""
+        return self._rows.sizes.copy()
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<Lots: {len(self):,} lots, {len(self._rows.time):,} rows>"
+
+
+def require_lots(lots: object) -> None:
+    if not isinstance(lots, Lots):
+        raise TypeError(
+            f"lots must be a Lots, as in lotfit.Lots(time, failed=...); got {type(lots).__name__}"
+        )
+
+
+def _check_length(name: str, length: int, expected: int, against: str = "time") -> None:
+    if length != expected:
+        raise ValueError(f"{name} has {length} values, but {against} has {expected}")
+
+
+def _numbers(name: str, column: Any) -> Floats:
+    values = np.asarray(column)
+    if values.ndim != 1:
+        raise ValueError(f"{name} must be one column of values; got shape {values.shape}")
+    if values.dtype.kind in "mMc":
+        raise ValueError(
+            f"{name} must be plain numbers; got {values.dtype}. Convert it to a unit such as days"
+        )
+    try:
+        try:
+            numbers = np.ascontiguousarray(values, dtype=np.float64)
+        except TypeError:  # pandas' NA is no float
+            numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (ValueError, TypeError, AttributeError, OverflowError) as error:
+        raise ValueError(f"{name} must be numbers: {error.__context__ or error}") from None
+    if isinstance(column, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(column), np.nan, numbers)
+    return numbers
+
+
+def _statuses(failed: Any, status: Any, rows: int) -> Bytes:
+    if failed is not None and status is not None:
+        raise ValueError("give failed or status, not both")
+    if failed is None and status is None:
+        return np.full(rows, Status.FAILED, np.uint8)
+    codes = _from_failed(failed) if status is None else _from_words(status)
+    _check_length("failed" if status is None else "status", len(codes), rows)
+    return codes
+
+
+def _from_failed(failed: Any) -> Bytes:
+    flags = np.asanyarray(failed)
+    if flags.dtype == bool and flags.ndim == 1 and not np.ma.is_masked(flags):
+        return np.subtract(np.uint8(Status.RIGHT), flags, dtype=np.uint8)
+    if flags.dtype.kind not in "iu" or flags.ndim != 1 or np.ma.is_masked(flags):
+        flags = _numbers("failed", failed)
+    yes, no = flags == 1, flags == 0
+    # Some tools write 1 for censored and 2 for failed: fitting any part of that would be wrong.
+    if not np.all(yes | no) and (other := ~(yes | no | np.isnan(flags))).any():
+        raise ValueError(f"failed must hold booleans or 0 and 1; got {flags[other][0]:g}")
+    codes: Bytes = yes.view(np.uint8) + no.view(np.uint8) * np.uint8(Status.RIGHT)
+    return codes
+
+
+def _from_words(status: Any) -> Bytes:
+    import polars
+
+    words = as_series("status", status).cast(polars.String)
+    known = words.cast(polars.Enum(list(WORDS)), strict=False)
+    if known.null_count() > words.null_count():
+        stranger = words.filter(known.is_null()).drop_nulls()[0]
+        raise ValueError(
+            f"status must be one of {', '.join(WORDS)}; got {stranger!r:.80}. "
+            "For booleans or 0 and 1, use failed="
+        )
+    return (known.to_physical() + 1).fill_null(MISSING).cast(polars.UInt8).to_numpy()
+
+
+def _sizes(column: Any, rows: int) -> Ints:
+    sizes = _numbers("sizes", column)
+    if not np.all((sizes >= 0) & (sizes == np.floor(sizes))):
+        raise ValueError("sizes must be whole numbers, none negative")
+    if sizes.sum() != rows:
+        raise ValueError(f"sizes add up to {sizes.sum():.0f} rows, but time has {rows}")
+    return sizes.astype(np.int64)

@@ -1,0 +1,113 @@
+"""The one declaration of every option. The command line, the wire and the docs follow it."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from statistics import NormalDist
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few words."""
+
+    words: tuple[str, ...]
+
+    def check(self, name: str, value: Any) -> str:
+        if not isinstance(value, str) or value not in self.words:
+            raise ValueError(f"{name} must be one of {', '.join(self.words)}; got {value!r:.80}")
+        return str(value)
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number strictly between two limits."""
+
+    above: float = 0
+    below: float = math.inf
+
+    def check(self, name: str, value: Any) -> float:
+        number = float(value) if isinstance(value, Real) and value is not True else math.nan
+        if not self.above < number < self.below:
+            limit = "finite" if math.isinf(self.below) else f"below {self.below:g}"
+            raise ValueError(
+                f"{name} must be a number above {self.above:g} and {limit}; got {value!r:.80}"
+            )
+        return number
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A list of numbers. A lone number is a list of one, and repeats are dropped."""
+
+    each: Number
+
+    def check(self, name: str, value: Any) -> tuple[float, ...]:
+        values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        return tuple(dict.fromkeys(self.each.check(name, item) for item in values))
+
+
+Kind = Choice | Number | Numbers
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """An option's default, its legal values and its line of help."""
+
+    default: Any
+    kind: Kind
+    help: str
+
+
+def _option(default: Any, kind: Kind, help: str) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(default, kind, help)})
+
+
+def _choice(words: str, help: str) -> Any:
+    return _option(words.split()[0], Choice(tuple(words.split())), help)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Build them with `Options.parse`."""
+
+    correction: str = _choice("auto none", "How shape_corrected removes the small-sample bias.")
+    bounds: str = _choice("wald none", "How confidence bounds are found.")
+    confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
+    sides: str = _choice("two lower upper", "Which bounds to give.")
+    b_life: tuple[float, ...] = _option(
+        (10.0,), Numbers(Number(0, 100)), "Percentages failed at which to give the life."
+    )
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check options as a caller spells them. None and an empty list mean the default."""
+        checked = {}
+        for name, value in given.items():
+            if name not in DECLARED:
+                near = difflib.get_close_matches(name, DECLARED, n=1)
+                hint = f"did you mean {near[0]}?" if near else f"use {', '.join(DECLARED)}"
+                raise TypeError(f"unknown option {name!r}: {hint}")
+            if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
+                checked[name] = value
+        return cls(**checked)
+
+    @property
+    def tail(self) -> float:
+        """The chance that the truth lies beyond one bound."""
+        return (1 - self.confidence) / (2 if self.sides == "two" else 1)
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The lower and upper bound in standard errors from the estimate; NaN if not wanted."""
+        z = -NormalDist().inv_cdf(min(self.tail, 1 - 1e-16))
+        wanted = self.bounds != "none"
+        return (
+            -z if wanted and self.sides != "upper" else math.nan,
+            z if wanted and self.sides != "lower" else math.nan,
+        )
+
+
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}

@@ -1,0 +1,93 @@
+"""Lots of unequal length, held as shared columns and a span of rows for each lot."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from lotfit.types import Bytes, Column, Floats, Ints, Mask
+
+# What a column that was left out means for every row.
+DEFAULTS = {"count": 1.0, "time_upper": np.nan, "entry": 0.0}
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """Choosing some of the lots copies no rows, so each stage can work on its own share."""
+
+    time: Floats
+    status: Bytes
+    count: Floats | None
+    time_upper: Floats | None
+    entry: Floats | None
+    starts: Ints
+    sizes: Ints
+    index: Ints  # where each lot's result belongs
+
+    @classmethod
+    def of(cls, sizes: Ints, **columns: Any) -> Self:
+        """Lots whose rows follow one another and fill the columns."""
+        columns = dict.fromkeys(DEFAULTS) | columns
+        starts = np.cumsum(sizes) - sizes
+        return cls(**columns, starts=starts, sizes=sizes, index=np.arange(len(sizes)))
+
+    @classmethod
+    def concat(cls, parts: Sequence[Self]) -> Self:
+        """Join compact parts."""
+        names = {name for part in parts for name in part.columns}
+        columns = {name: np.concatenate([part.filled(name) for part in parts]) for name in names}
+        return cls.of(np.concatenate([part.sizes for part in parts]), **columns)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, which: Mask | Ints) -> Self:
+        if which.dtype == bool and which.all():
+            return self
+        return replace(
+            self, starts=self.starts[which], sizes=self.sizes[which], index=self.index[which]
+        )
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """The columns that are present."""
+        names = ("time", "status", *DEFAULTS)
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
+
+    def filled(self, name: str) -> Column:
+        """A column, with its default in every row if it was left out."""
+        column: Column | None = getattr(self, name)
+        return np.broadcast_to(DEFAULTS[name], self.time.shape) if column is None else column
+
+    def span(self, start: int, stop: int) -> Self:
+        """A run of compact lots, as a view of their rows alone."""
+        sizes = self.sizes[start:stop]
+        first = int(self.starts[start]) if len(sizes) else 0
+        rows = slice(first, first + int(sizes.sum()))
+        return self.of(sizes, **{name: column[rows] for name, column in self.columns.items()})
+
+    def spans(self, rows: int, rows_per_lot: int = 1) -> Iterator[tuple[int, int]]:
+        """Cut into runs of at most `rows` rows, each lot charged `rows_per_lot` extra.
+
+        A longer lot is a run of its own.
+        """
+        ends = np.cumsum(self.sizes + rows_per_lot)
+        start, done = 0, 0
+        while start < len(self):
+            stop = max(start + 1, int(np.searchsorted(ends, done + rows, side="right")))
+            yield start, stop
+            start, done = stop, int(ends[stop - 1])
+
+    def total(self, values: Column) -> Column:
+        """Sum a value over the rows of each compact lot."""
+        dtype = values.dtype
+        if dtype.kind == "b":
+            # The narrowest integer that holds any lot's total is several times faster than int64.
+            values, dtype = values.view(np.uint8), np.min_scalar_type(self.sizes.max(initial=0))
+        if self.sizes.all():
+            return np.add.reduceat(values, self.starts, dtype=dtype)
+        totals = np.zeros(len(self), dtype)
+        filled = self.sizes > 0
+        totals[filled] = np.add.reduceat(values, self.starts[filled], dtype=dtype)
+        return totals

@@ -1,0 +1,17 @@
+"""What a row says about its units."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The numbers are those on the wire. Odd ones are failures; 0 is a missing status."""
+
+    FAILED = 1
+    RIGHT = 2
+    LEFT = 3
+    REMOVED = 4
+    INTERVAL = 5
+
+
+MISSING = 0
+WORDS = {status.name.lower(): int(status) for status in Status}
