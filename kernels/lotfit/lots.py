@@ -78,6 +78,11 @@ class Lots:
         lots._rows, lots._names = rows, names
         return lots
 
+    def _span(self, start: int, stop: int) -> "Lots":
+        if (start, stop) == (0, len(self)):
+            return self
+        return Lots._of(self._rows.span(start, stop), self._names[start:stop])
+
     @property
     def names(self) -> Texts:
         """The lots' names, in order of first appearance."""
@@ -140,7 +145,7 @@ def _statuses(failed: Any, status: Any, rows: int) -> Bytes:
 def _from_failed(failed: Any) -> Bytes:
     flags = np.asanyarray(failed)
     if flags.dtype == bool and flags.ndim == 1 and not np.ma.is_masked(flags):
-        return np.subtract(np.uint8(Status.RIGHT), flags, dtype=np.uint8)
+        return np.uint8(Status.RIGHT) - np.asarray(flags).view(np.uint8)
     if flags.dtype.kind not in "iu" or flags.ndim != 1 or np.ma.is_masked(flags):
         flags = _numbers("failed", failed)
     yes, no = flags == 1, flags == 0

@@ -4,7 +4,7 @@ from enum import IntEnum, auto
 
 
 class Outcome(IntEnum):
-    """The `outcome` column holds these names in lower case; the wire and `fit_padded` the numbers."""
+    """The `outcome` column has the names in lower case; the wire and `fit_padded` the numbers."""
 
     OK = 1
     NO_FAILURES = 2

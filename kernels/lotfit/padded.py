@@ -31,7 +31,7 @@ def fit_padded(time: Any, failed: Any, count: Any) -> PaddedFits:
     Count 0 marks padding, where `time` may hold anything. Call it with float64 enabled, as in
     `with jax.enable_x64(True):`.
     """
-    if getattr(time, "dtype", None) != np.float64 or not jax.config.jax_enable_x64:
+    if getattr(time, "dtype", None) != np.float64 or jnp.result_type(float) != np.float64:
         raise TypeError(
             "time must be a float64 array, and float64 must be enabled: call fit_padded, and any "
             "jit around it, inside `with jax.enable_x64(True):`"

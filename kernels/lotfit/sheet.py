@@ -29,14 +29,21 @@ class Sheet:
         return cls(
             {name: row for row, name in enumerate(columns)},
             np.empty((len(columns), lots)),
-            *np.empty((2, lots), np.int64),  # type: ignore[call-arg]
+            units=np.empty(lots, np.int64),
+            failures=np.empty(lots, np.int64),
             outcomes=np.empty(lots, np.uint8),
             messages=np.empty(lots, object),
         )
 
     def part(self, start: int, stop: int) -> Self:
         """A blank view of some lots, which writes through to this sheet."""
-        columns = (self.numbers, self.units, self.failures, self.outcomes, self.messages)
+        columns: tuple[Column, ...] = (
+            self.numbers,
+            self.units,
+            self.failures,
+            self.outcomes,
+            self.messages,
+        )
         part = type(self)(self.rows, *(column[..., start:stop] for column in columns))
         part.numbers.fill(np.nan)
         part.outcomes.fill(Outcome.OK)

@@ -1,0 +1,28 @@
+"""What faces outward: the gRPC server and its clients, files and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lotfit_service.client.blocking import Client
+    from lotfit_service.client.errors import ServerError
+    from lotfit_service.files.reading import read_lots
+
+__all__ = ["Client", "ServerError", "read_lots"]
+
+# Loaded on first use, so that each program pays only for the libraries that it needs.
+_HOMES = {
+    "Client": "client.blocking",
+    "ServerError": "client.errors",
+    "read_lots": "files.reading",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lotfit_service' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"lotfit_service.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

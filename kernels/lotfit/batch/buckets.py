@@ -29,8 +29,8 @@ class Plan:
 
 
 # A CPU's tile stays in cache through all the passes. A GPU wants one wide launch.
-CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 17, tile_cells=1 << 13)
-GPU_PLAN = Plan(slab_rows=1 << 24, launch_cells=1 << 21, tile_cells=1 << 21)
+CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 18, tile_cells=1 << 13)
+GPU_PLAN = Plan(slab_rows=1 << 23, launch_cells=1 << 21, tile_cells=1 << 21)
 
 
 class Layout(NamedTuple):
@@ -39,20 +39,29 @@ class Layout(NamedTuple):
     tiles: int
     lots: int
     width: int
+    # The length of a slab's columns, from which the program cuts each lot itself, tile by tile.
+    # That saves the host two passes over the rows. 0: the host pads the lots.
+    source: int = 0
+
+    @property
+    def capacity(self) -> int:
+        return self.tiles * self.lots
 
 
 def is_small(sizes: Ints) -> bool:
-    return int(sizes.sum()) + 8 * len(sizes) <= SMALL_JOB_ROWS
+    return len(sizes) <= SMALL_JOB_ROWS // 8 and sizes.sum() + 8 * len(sizes) <= SMALL_JOB_ROWS
 
 
-def launches(sizes: Ints, plan: Plan) -> Iterator[tuple[Layout, Ints]]:
-    """Each launch's layout, and which lots go in it."""
+def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints]]:
+    """Each launch's layout, and which lots go in it. `rows` is the length of their columns."""
     small = is_small(sizes)
     for width, members in _buckets(sizes, _COARSE if small else _FINE):
         lots = max(1, (_SMALL_LAUNCH_CELLS if small else plan.tile_cells) // width)
-        tiles = 1 if small else max(1, plan.launch_cells // (lots * width))
-        for start in range(0, len(members), tiles * lots):
-            yield Layout(tiles, lots, width), members[start : start + tiles * lots]
+        layout = Layout(1 if small else max(1, plan.launch_cells // (lots * width)), lots, width)
+        if not small and layout.capacity > 1 and rows <= plan.slab_rows:
+            layout = layout._replace(source=plan.slab_rows + plan.launch_cells)
+        for start in range(0, len(members), layout.capacity):
+            yield layout, members[start : start + layout.capacity]
 
 
 def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints]]:

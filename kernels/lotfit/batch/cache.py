@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import sys
 import tempfile
 import threading
 import zlib
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 
@@ -26,7 +27,13 @@ from lotfit.batch.program import Program
 # Bounds on memory and disk. Ordinary use needs a few dozen programs.
 MOST_LOADED = 256
 MOST_STORED = 2048
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# The kernels, all that they import, and what compiles them.
+_SOURCES = ("core/**/*.py", "outcomes.py", "status.py", "batch/program.py", "batch/cache.py")
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Every core already has a worker, and splitting a tile between threads doubles its cost.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 
 
 class Compiled:
@@ -65,9 +72,8 @@ def _load_or_compile(program: Program, device: Any) -> Any:
         # A missing, damaged or foreign file only means compiling again.
         with contextlib.suppress(Exception):
             return _load(path, device)
-    signature = program.signature(jax.sharding.SingleDeviceSharding(device))
     options = _CPU_OPTIONS if device.platform == "cpu" else None
-    executable = program.jit().lower(*signature).compile(compiler_options=options)
+    executable = program.lower(device).compile(compiler_options=options)
     if path is not None:
         with contextlib.suppress(OSError, ValueError, NotImplementedError):
             _store(path, executable)
@@ -87,11 +93,12 @@ def _path(program: Program, device: Any) -> Path | None:
 def _build() -> str:
     """What else the machine code depends on: our source, the compiler and the processor."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
+    for pattern in _SOURCES:
+        for source in sorted(Path(__file__).parents[1].glob(pattern)):
+            digest.update(source.read_bytes())
     # A home folder may be shared between machines with different instructions.
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
+    versions = (jax.__version__, jaxlib.version.__version__, sys.version, platform.machine())
     return repr((digest.hexdigest(), versions, features))
 
 
@@ -101,9 +108,10 @@ def _load(path: Path, device: Any) -> Any:
         about = os.fstat(file.fileno())
         if os.name == "posix" and (about.st_uid not in (os.getuid(), 0) or about.st_mode & 0o022):
             raise PermissionError(path)
-        stored = pickle.loads(zlib.decompress(file.read()))  # zlib's checksum catches damage
+        # zlib's checksum catches damage.
+        code, inputs, outputs = pickle.loads(zlib.decompress(file.read()))
     return serialize_executable.deserialize_and_load(
-        *stored, backend=device.client, execution_devices=[device]
+        code, inputs, outputs, backend=device.client, execution_devices=[device]
     )
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxlib import xla_client
 
 from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches
 from lotfit.batch.cache import compiled
-from lotfit.batch.packing import pad_rows
+from lotfit.batch.packing import extend, pad_rows
 from lotfit.batch.program import Program
 from lotfit.ragged import Ragged
-from lotfit.types import Column, Floats, Ints
+from lotfit.types import Floats, Ints
 
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
 
@@ -29,14 +30,19 @@ class Device:
     jax_device: Any
     plan: Plan
 
+    def __str__(self) -> str:
+        device = self.jax_device
+        return f"{device.platform}:{device.id} {device.device_kind}".removesuffix(" cpu")
+
     def over_rows(self, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any) -> Any:
-        """`kernel(rows, *each, **static)` for one or more lots."""
-        return self._run(kernel, static, lots, len(lots), each, launches(lots.sizes, self.plan))
+        """`kernel(rows, *each, **static)` for one or more lots, none of them empty."""
+        work = launches(lots.sizes, len(lots.time), self.plan)
+        return self._run(kernel, static, lots, len(lots), each, work)
 
     def over_values(self, kernel: Callable[..., Any], *each: Any, **static: Any) -> Any:
-        """`kernel(*each, **static)`, for a kernel that needs no rows. The first leaf is a column."""
+        """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
-        lots = 64 if count <= 512 else self.plan.tile_cells // 4
+        lots = 64 if count <= 512 else self.plan.tile_cells // 2
         work = [(Layout(1, lots, 0), slice(k, k + lots)) for k in range(0, count, lots)]
         return self._run(kernel, static, None, count, each, work)
 
@@ -50,38 +56,38 @@ class Device:
         work: Iterable[tuple[Layout, Ints | slice]],
     ) -> Any:
         leaves, arguments = jax.tree.flatten(each)
-        numbers = np.empty((1 + len(leaves), count))
-        for row, leaf in enumerate((0 if lots is None else lots.sizes, *leaves)):
+        numbers = np.empty((2 + len(leaves), count))
+        numbers[0], numbers[1] = (1, 0) if lots is None else (lots.sizes, lots.starts)
+        for row, leaf in enumerate(leaves, 2):
             numbers[row] = leaf
         columns = {} if lots is None else lots.columns
-
-        def launch(layout: Layout, members: Ints | slice) -> tuple[Any, Any]:
-            program = Program(kernel, tuple(static.items()), tuple(columns), arguments, layout)
-            rows: tuple[Column, ...] = ()
-            if lots is not None:
-                rows = tuple(pad_rows(c, lots.starts[members], layout) for c in columns.values())
-            inputs = _pad_numbers(numbers[:, members], layout)
-            return compiled(program, self.jax_device).get()(rows, *inputs)  # type: ignore[no-any-return]
-
         results: Floats | None = None
-        # Both settings are per thread and end with the block, so the caller's are left alone.
+        shared = None
+        # The setting is per thread and ends with the block, so the caller's is left alone.
         with jax.enable_x64(True), jax.debug_nans(False):
             for layout, members in work:
-                output, tree = launch(layout, members)
-                values = np.asarray(output).reshape(len(output), -1)
+                chosen = numbers[:, members]
+                if not layout.source:
+                    rows = tuple(
+                        pad_rows(c, chosen[1].astype(int), layout) for c in columns.values()
+                    )
+                else:
+                    rows = shared = shared or self._upload(columns.values(), layout.source)
+                padded = np.zeros((len(chosen), layout.capacity))
+                padded[:, : chosen.shape[1]] = chosen
+                program = Program(kernel, tuple(static.items()), tuple(columns), arguments, layout)
+                run = compiled(program, self.jax_device).get()
+                output, shape = run(rows, padded.reshape(-1, layout.tiles, layout.lots))
+                values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))
-                results[:, members] = values[:, : numbers[0, members].size]
+                results[:, members] = values[:, : chosen.shape[1]]
         assert results is not None, "a launch needs at least one lot"
-        return jax.tree.structure(tree, is_leaf=lambda leaf: leaf is None).unflatten(list(results))
+        return shape.tree.unflatten(list(results))
 
-
-def _pad_numbers(numbers: Floats, layout: Layout) -> tuple[Any, ...]:
-    fields, count = numbers.shape
-    padded = np.zeros((fields, layout.tiles * layout.lots))
-    padded[:, :count] = numbers
-    padded = padded.reshape(fields, layout.tiles, layout.lots)
-    return (padded, np.int32(-(-count // layout.lots))) if layout.tiles > 1 else (padded,)
+    def _upload(self, columns: Iterable[Any], length: int) -> tuple[Any, ...]:
+        rows = tuple(extend(column, length) for column in columns)
+        return rows if self.jax_device.platform == "cpu" else jax.device_put(rows, self.jax_device)
 
 
 @functools.cache
@@ -97,4 +103,16 @@ def find_devices(choice: str) -> tuple[Device, ...]:
                 "device is gpu, but JAX finds no GPU. Install lotfit with its `cuda` extra on a "
                 f"machine with an NVIDIA driver, or choose cpu. JAX said: {error}"
             ) from None
-    return (Device(jax.local_devices(backend="cpu")[0], CPU_PLAN),)
+    return (_cpu(),)
+
+
+@functools.cache
+def _cpu() -> Device:
+    # JAX's own client hands each launch to a pool thread. One of ours runs it on the worker that
+    # has the rows in its cache, and needs no change to the caller's settings.
+    try:
+        client: Any = xla_client.make_cpu_client(asynchronous=False)
+        device = client.local_devices()[0]
+    except (AttributeError, TypeError):  # jaxlib does not promise this function
+        device = jax.local_devices(backend="cpu")[0]
+    return Device(device, CPU_PLAN)

@@ -1,6 +1,7 @@
 """The one place where a kernel of one lot becomes a compiled program for many."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -20,48 +21,63 @@ class Program(NamedTuple):
     arguments: Any  # the tree of the per-lot arguments
     layout: Layout
 
-    def signature(self, sharding: Any = None) -> tuple[Any, ...]:
-        """Shapes of the inputs: the row columns, the per-lot numbers, and how many tiles are used."""
-
-        def array(shape: tuple[int, ...], dtype: str) -> Any:
-            return jax.ShapeDtypeStruct(shape, dtype, sharding=sharding)
-
-        tiles, lots, _ = self.layout
-        columns = tuple(
-            array(self.layout, "uint8" if name == "status" else "float64") for name in self.columns
+    def lower(self, device: Any) -> Any:
+        """Lower for a device, which need not be present."""
+        on_one = getattr(jax.sharding, "make_single_device_sharding", None)  # new in JAX 0.11
+        return self.jit().lower(
+            *self.signature((on_one or jax.sharding.SingleDeviceSharding)(device))
         )
-        numbers = array((1 + self.arguments.num_leaves, tiles, lots), "float64")
-        return (columns, numbers, array((), "int32")) if tiles > 1 else (columns, numbers)
+
+    def signature(self, sharding: Any = None) -> tuple[Any, ...]:
+        """Shapes of the inputs: the row columns, and the per-lot numbers.
+
+        Each lot's numbers are its size, its start in the columns, and its arguments. Unused
+        places have size 0.
+        """
+        tiles, lots, width, source = self.layout
+        length = (source or tiles * lots * width,)
+        dtypes = ["uint8" if name == "status" else "float64" for name in self.columns]
+        numbers = (2 + self.arguments.num_leaves, tiles, lots)
+        return (
+            tuple(jax.ShapeDtypeStruct(length, dtype, sharding=sharding) for dtype in dtypes),
+            jax.ShapeDtypeStruct(numbers, "float64", sharding=sharding),
+        )
 
     def jit(self) -> Any:
         """A function of `signature()`. It returns one array of results, and their empty tree.
 
         One array in and one out keeps the cost of a launch, and a GPU's transfers, to a minimum.
         """
+        tiles, lots, width, source = self.layout
         trees = []
 
-        def one_lot(columns: tuple[Array, ...], numbers: Array) -> Array:
-            size, *leaves = jnp.unstack(numbers)
+        @jax.jit
+        @jax.vmap
+        def one_lot(columns: tuple[Array, ...], numbers: list[Array]) -> list[Array]:
+            size, _, *leaves = numbers
             arguments = self.arguments.unflatten(leaves)
             if self.columns:
                 arguments = (self._rows(columns, size), *arguments)
             results = self.kernel(*arguments, **dict(self.static))
-            trees.append(jax.tree.map(lambda _: None, results))
-            return jnp.stack([jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)])
+            trees.append(jax.tree.map(lambda _: 0, results))
+            return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
 
-        def run(columns: tuple[Array, ...], numbers: Array, used: Any = None) -> tuple[Array, Any]:
-            one_tile = jax.jit(jax.vmap(one_lot, in_axes=(0, 1), out_axes=1))
-
+        def run(columns: tuple[Array, ...], numbers: Array) -> tuple[Array, Any]:
             def tile(k: Any) -> Array:
-                results: Array = one_tile(tuple(c[k] for c in columns), numbers[:, k])
-                return results
+                if source:
+                    padded = _cut(columns, numbers[1, k].astype(jnp.uint32), width)
+                else:
+                    padded = tuple(column.reshape(tiles, lots, width)[k] for column in columns)
+                return jnp.stack(one_lot(padded, list(numbers[:, k])))
 
-            if self.layout.tiles == 1:
-                return tile(0)[:, None], trees[0]
-            # The number of tiles is traced, so the empty end of a launch costs nothing.
-            fields, lots = jax.eval_shape(tile, 0).shape
-            empty = jnp.zeros((fields, self.layout.tiles, lots))
-            return lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty), trees[0]
+            if tiles == 1:
+                results = tile(0)[:, None]
+            else:
+                # The number of tiles is traced, so the empty end of a launch costs nothing.
+                used = jnp.sum(numbers[0, :, 0] > 0)
+                empty = jnp.zeros((jax.eval_shape(tile, 0).shape[0], tiles, lots))
+                results = lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty)
+            return results, Shape(jax.tree.structure(trees[0]))
 
         return jax.jit(run, keep_unused=True)
 
@@ -69,3 +85,20 @@ class Program(NamedTuple):
         given = dict(zip(self.columns, columns, strict=True))
         inside = jnp.arange(self.layout.width) < size.astype(jnp.int64)
         return Rows(**given | {"count": jnp.where(inside, given.get("count", 1.0), jnp.float64(0))})
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Shape:
+    """How a kernel nests its results. It is stored with the executable, and costs no output."""
+
+    tree: Any
+
+
+def _cut(columns: tuple[Array, ...], starts: Array, width: int) -> tuple[Array, ...]:
+    def rows(start: Array) -> tuple[Array, ...]:
+        return tuple(lax.dynamic_slice(column, (start,), (width,)) for column in columns)
+
+    # Without the barrier XLA would gather again in every pass.
+    padded: tuple[Array, ...] = lax.optimization_barrier(jax.vmap(rows)(starts))
+    return padded

@@ -53,6 +53,7 @@ def over_slabs(
     # Whole rounds of equal slabs, so that the workers finish together.
     rounds = math.ceil(rows / (most * len(workers)))
     slab = max(math.ceil(1.002 * rows / (rounds * len(workers))), 2 * SMALL_JOB_ROWS // effort)
+    slab = min(slab, most)
     pool = ThreadPoolExecutor(len(workers), thread_name_prefix="lotfit")
     try:
         spans = enumerate(lots.spans(slab, ROWS_PER_LOT))

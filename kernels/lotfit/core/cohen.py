@@ -60,7 +60,7 @@ def newton_step(b: Array, at: Cumulants) -> Array:
     return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
 
 
-def _bracketed(start: Array, highest: Array, z: Array, count: Array, steps: int) -> Array:
+def _bracketed(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
     def advance(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         b, low, high = state
         step = newton_step(b, cumulants(b, z, count))
@@ -95,7 +95,7 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
 
     highest = 1 + log(units)
     start = 1 + (jnp.sqrt(highest) - 1) * jnp.sqrt(failures / units)
-    b = _bracketed(*(x.astype(dtype) for x in (start, highest, z, count)), steps=steps)  # type: ignore[misc]
+    b = _bracketed(steps, *(x.astype(dtype) for x in (start, highest, z, count)))
     b = b.astype(jnp.float64)
 
     at = cumulants(b, z, count)
@@ -107,7 +107,7 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     log_exposure = log_ratio(at.weight, failures) + step * (at.mean + step * at.variance / 2)
 
     shape, log_latest = b / d, log(latest)
-    # The information is diagonal at the centre: r for the height, r (1 + b^2 variance) for ln shape.
+    # At the centre the information is diagonal: r for height, r (1 + b^2 variance) for ln shape.
     line = Line(
         shape=shape,
         centre=log_latest + mean * d,

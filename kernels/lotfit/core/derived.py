@@ -23,19 +23,23 @@ class Basics(NamedTuple, Generic[T]):
     shape: Bounded[T]
     scale: Bounded[T]
     shape_corrected: T
+    b_life: Bounded[T]
     mean: T
     covariance: tuple[T, T, T]
 
 
-def basics(estimate: Estimate[Array], failures: Array, units: Array, reach: Reach) -> Basics[Array]:
+def basics(
+    estimate: Estimate[Array], failures: Array, units: Array, z: Array, reach: Reach
+) -> Basics[Array]:
     """The columns that every fit has, in one kernel because each launch has a price."""
     line = estimate.line
     log_scale, var_log_scale = log_life(line, 0.0)
     error = jnp.sqrt(line.var_log_shape)
     return Basics(
-        Bounded(line.shape, *(line.shape * jnp.exp(z * error) for z in reach)),
+        Bounded(line.shape, *(line.shape * jnp.exp(k * error) for k in reach)),
         _on_log_scale(log_scale, var_log_scale, reach),
         line.shape * bias.automatic(line, failures, units, estimate.ends_in_failure),
+        life(line, z, reach),
         jnp.exp(log_scale + gammaln(1 + 1 / line.shape)),
         covariance(line),
     )

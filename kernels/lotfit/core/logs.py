@@ -1,7 +1,7 @@
 """Logarithms of ratios, to full relative precision and in vector instructions.
 
 `log(a) - log(b)` loses the digits that tell close times apart, `log(a / b)` overflows, and XLA's
-float64 logarithm on a CPU is a scalar call that would cost more than the rest of a fit's first pass.
+float64 logarithm on a CPU is a scalar call that would cost more than the rest of the first pass.
 """
 
 import math

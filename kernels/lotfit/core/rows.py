@@ -14,7 +14,7 @@ class Rows(NamedTuple):
 
     time: Array  # f64[n]
     status: Array  # u8[n]
-    count: Array  # f64[n]
+    count: Array  # type: ignore[assignment]  # f64[n]
     time_upper: Array | None = None  # f64[n]; None promises no left or interval rows
     entry: Array | None = None  # f64[n]; None promises no truncation
 

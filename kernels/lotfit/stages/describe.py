@@ -18,16 +18,16 @@ def describe(
 ) -> None:
     reach = options.reach
     counts = sheet.failures[lots], sheet.units[lots]
-    basics: derived.Basics[Floats] = device.over_values(derived.basics, estimate, *counts, reach)
+    heights = [math.log(-math.log1p(-percent / 100)) for percent in options.b_life]
+    basics = device.over_values(derived.basics, estimate, *counts, heights[0], reach)
     sheet.put(lots, with_bounds("shape"), basics.shape)
     sheet.put(lots, with_bounds("scale"), basics.scale)
     sheet.put(lots, COVARIANCE, basics.covariance)
     sheet.put(lots, ("mean", "log_likelihood"), (basics.mean, estimate.log_likelihood))
     if options.correction == "auto":
         sheet.put(lots, ["shape_corrected"], [basics.shape_corrected])
-    for percent in options.b_life:
-        z = math.log(-math.log1p(-percent / 100))
-        life = device.over_values(derived.life, estimate.line, z, reach)
+    for k, (percent, z) in enumerate(zip(options.b_life, heights, strict=True)):
+        life = device.over_values(derived.life, estimate.line, z, reach) if k else basics.b_life
         sheet.put(lots, with_bounds(named("b", percent)), life)
 
 

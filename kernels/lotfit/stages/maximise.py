@@ -15,11 +15,9 @@ from lotfit.types import Floats
 def maximise(device: Device, lots: Ragged) -> Estimate[Floats]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
     lots = replace(lots, time_upper=None, entry=None)
-    estimate: Estimate[Floats]
-    if is_small(lots.sizes):  # the short round would save less than loading it costs
-        estimate = device.over_rows(cohen.thorough, lots)
-        return estimate
-    estimate = device.over_rows(cohen.quick, lots)
-    if (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
+    # In a small job the short round would save less than loading it costs.
+    first = cohen.thorough if is_small(lots.sizes) else cohen.quick
+    estimate: Estimate[Floats] = device.over_rows(first, lots)
+    if first is cohen.quick and (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
         place(estimate, again, device.over_rows(cohen.thorough, lots[again]))
     return estimate

@@ -12,7 +12,15 @@ def screen(lots: Ragged, sheet: Sheet) -> Ragged:
     """The valid ones of compact lots."""
     _count_units(lots, sheet)
     faults = find_faults(lots)
-    if not faults.causes:
+    others = (
+        np.isin(lots.status, (3, 5)) | (lots.filled("entry") > 0)
+        if lots.status.max(initial=0) > 2 or lots.entry is not None
+        else None
+    )
+    if others is not None:
+        text = "Left, interval and truncated rows cannot be fitted."
+        sheet.refuse(np.flatnonzero(lots.total(others)), Outcome.UNSUPPORTED, text)
+    elif not faults.causes:
         return lots
     # Rows are counted within the lot, so that the message does not depend on its neighbours.
     rows = (faults.rows - lots.starts[faults.lots] + 1).tolist()

@@ -1,0 +1,69 @@
+"""Other Python libraries, each called as its manual shows. Each returns (shape, scale)."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+
+import lifelines
+import numpy as np
+import surpyval
+from reliability.Fitters import Fit_Weibull_2P
+from scipy import stats
+
+from lotfit import Fits, Lots
+from lotfit.ragged import Ragged
+from lotfit.status import Status
+
+Peer = Callable[[Ragged], tuple[float, float]]
+
+
+def with_scipy(lot: Ragged) -> tuple[float, float]:
+    data = stats.CensoredData.right_censored(lot.time, lot.status == Status.RIGHT)
+    shape, _, scale = stats.weibull_min.fit(data, floc=0)
+    return shape, scale
+
+
+def with_lifelines(lot: Ragged) -> tuple[float, float]:
+    model = lifelines.WeibullFitter().fit(lot.time, lot.status == Status.FAILED, entry=lot.entry)
+    return model.rho_, model.lambda_
+
+
+def with_reliability(lot: Ragged) -> tuple[float, float]:
+    failed = lot.status == Status.FAILED
+    quiet = {"show_probability_plot": False, "print_results": False}
+    model = Fit_Weibull_2P(
+        lot.time[failed], lot.time[~failed] if not failed.all() else None, **quiet
+    )
+    return model.beta, model.alpha
+
+
+def with_surpyval(lot: Ragged) -> tuple[float, float]:
+    censored = (lot.status == Status.RIGHT).astype(int)
+    scale, shape = surpyval.Weibull.fit(x=lot.time, c=censored, tl=lot.entry).params
+    return shape, scale
+
+
+PEERS: dict[str, Peer] = {
+    "SciPy": with_scipy,
+    "lifelines": with_lifelines,
+    "reliability": with_reliability,
+    "surpyval": with_surpyval,
+}
+
+
+def time_peers(
+    peers: dict[str, Peer], lots: Lots, fits: Fits, sample: int = 30
+) -> Iterator[tuple[str, float, float]]:
+    """Each peer's lots per second, and its median relative difference from our estimates."""
+    chosen = np.flatnonzero((fits["outcome"] == "ok") & (fits["failures"] > 2))[:sample]
+    rows = [lots._rows.span(k, k + 1) for k in chosen]
+    ours = np.stack([fits["shape"], fits["scale"]], axis=1)[chosen]
+    for name, peer in peers.items():
+        with warnings.catch_warnings(action="ignore"):
+            peer(rows[0])
+            began = time.perf_counter()
+            theirs = np.array([peer(lot) for lot in rows])
+            rate = len(rows) / (time.perf_counter() - began)
+        difference = float(np.median(np.abs(theirs / ours - 1).max(axis=1)))
+        assert difference < 1e-3, f"{name} disagrees with lotfit by {difference:.1e}"
+        yield name, rate, difference

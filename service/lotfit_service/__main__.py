@@ -1,0 +1,3 @@
+from lotfit_service.cli import main
+
+main()

@@ -1,0 +1,50 @@
+"""The `lotfit` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import lotfit
+from lotfit_service.cli import fit, serve, simulate
+
+app = typer.Typer(
+    help="Fit life distributions to thousands of censored lots at once.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit.fit, serve.serve, simulate.simulate):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"lotfit {lotfit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit 0, 1 for `--strict`, 2 for bad usage or input, or 3 when a server or cluster fails."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # we report gRPC's failures ourselves
+    try:
+        app(prog_name="lotfit")
+    except Exception as error:
+        from lotfit_service.cli.terminal import describe_error, say
+        from lotfit_service.client.errors import ServerError
+
+        say(f"lotfit: {describe_error(error)}")
+        sys.exit(3 if isinstance(error, ServerError) else 2)

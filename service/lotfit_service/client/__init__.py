@@ -1,0 +1,1 @@
+"""Calling a lotfit server. Nothing here imports JAX."""

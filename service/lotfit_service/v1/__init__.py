@@ -1,0 +1,1 @@
+"""Messages generated from protos/lotfit/v1 by `make protos`."""

@@ -1,0 +1,251 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STATUS_UNSPECIFIED: _ClassVar[Status]
+    STATUS_FAILED: _ClassVar[Status]
+    STATUS_RIGHT: _ClassVar[Status]
+    STATUS_LEFT: _ClassVar[Status]
+    STATUS_REMOVED: _ClassVar[Status]
+    STATUS_INTERVAL: _ClassVar[Status]
+
+class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OUTCOME_UNSPECIFIED: _ClassVar[Outcome]
+    OUTCOME_OK: _ClassVar[Outcome]
+    OUTCOME_NO_FAILURES: _ClassVar[Outcome]
+    OUTCOME_NO_MAXIMUM: _ClassVar[Outcome]
+    OUTCOME_OUT_OF_RANGE: _ClassVar[Outcome]
+    OUTCOME_INVALID: _ClassVar[Outcome]
+    OUTCOME_UNSUPPORTED: _ClassVar[Outcome]
+    OUTCOME_NOT_CONVERGED: _ClassVar[Outcome]
+
+class Correction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CORRECTION_UNSPECIFIED: _ClassVar[Correction]
+    CORRECTION_AUTO: _ClassVar[Correction]
+    CORRECTION_NONE: _ClassVar[Correction]
+
+class Bounds(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    BOUNDS_UNSPECIFIED: _ClassVar[Bounds]
+    BOUNDS_WALD: _ClassVar[Bounds]
+    BOUNDS_NONE: _ClassVar[Bounds]
+
+class Sides(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SIDES_UNSPECIFIED: _ClassVar[Sides]
+    SIDES_TWO: _ClassVar[Sides]
+    SIDES_LOWER: _ClassVar[Sides]
+    SIDES_UPPER: _ClassVar[Sides]
+STATUS_UNSPECIFIED: Status
+STATUS_FAILED: Status
+STATUS_RIGHT: Status
+STATUS_LEFT: Status
+STATUS_REMOVED: Status
+STATUS_INTERVAL: Status
+OUTCOME_UNSPECIFIED: Outcome
+OUTCOME_OK: Outcome
+OUTCOME_NO_FAILURES: Outcome
+OUTCOME_NO_MAXIMUM: Outcome
+OUTCOME_OUT_OF_RANGE: Outcome
+OUTCOME_INVALID: Outcome
+OUTCOME_UNSUPPORTED: Outcome
+OUTCOME_NOT_CONVERGED: Outcome
+CORRECTION_UNSPECIFIED: Correction
+CORRECTION_AUTO: Correction
+CORRECTION_NONE: Correction
+BOUNDS_UNSPECIFIED: Bounds
+BOUNDS_WALD: Bounds
+BOUNDS_NONE: Bounds
+SIDES_UNSPECIFIED: Sides
+SIDES_TWO: Sides
+SIDES_LOWER: Sides
+SIDES_UPPER: Sides
+
+class FitRequest(_message.Message):
+    __slots__ = ("lots", "options", "packed")
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    lots: _containers.RepeatedCompositeFieldContainer[Lot]
+    options: Options
+    packed: PackedLots
+    def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ...) -> None: ...
+
+class FitResponse(_message.Message):
+    __slots__ = ("estimates", "packed")
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    estimates: _containers.RepeatedCompositeFieldContainer[Estimate]
+    packed: PackedEstimates
+    def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ...) -> None: ...
+
+class GetServerInfoRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetServerInfoResponse(_message.Message):
+    __slots__ = ("version", "devices", "limits")
+    class LimitsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    DEVICES_FIELD_NUMBER: _ClassVar[int]
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    version: str
+    devices: _containers.RepeatedScalarFieldContainer[str]
+    limits: _containers.ScalarMap[str, int]
+    def __init__(self, version: _Optional[str] = ..., devices: _Optional[_Iterable[str]] = ..., limits: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class Lot(_message.Message):
+    __slots__ = ("lot", "failure_times", "suspension_times", "rows")
+    LOT_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_TIMES_FIELD_NUMBER: _ClassVar[int]
+    SUSPENSION_TIMES_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    lot: str
+    failure_times: _containers.RepeatedScalarFieldContainer[float]
+    suspension_times: _containers.RepeatedScalarFieldContainer[float]
+    rows: _containers.RepeatedCompositeFieldContainer[Row]
+    def __init__(self, lot: _Optional[str] = ..., failure_times: _Optional[_Iterable[float]] = ..., suspension_times: _Optional[_Iterable[float]] = ..., rows: _Optional[_Iterable[_Union[Row, _Mapping]]] = ...) -> None: ...
+
+class Row(_message.Message):
+    __slots__ = ("time", "status", "count", "time_upper", "entry")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    TIME_UPPER_FIELD_NUMBER: _ClassVar[int]
+    ENTRY_FIELD_NUMBER: _ClassVar[int]
+    time: float
+    status: Status
+    count: int
+    time_upper: float
+    entry: float
+    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ...) -> None: ...
+
+class PackedLots(_message.Message):
+    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot")
+    SIZES_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    TIME_UPPER_FIELD_NUMBER: _ClassVar[int]
+    ENTRY_FIELD_NUMBER: _ClassVar[int]
+    LOT_FIELD_NUMBER: _ClassVar[int]
+    sizes: bytes
+    time: bytes
+    status: bytes
+    count: bytes
+    time_upper: bytes
+    entry: bytes
+    lot: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Estimate(_message.Message):
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values")
+    class ValuesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    LOT_FIELD_NUMBER: _ClassVar[int]
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_FIELD_NUMBER: _ClassVar[int]
+    SCALE_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_CORRECTED_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_LOWER_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_UPPER_FIELD_NUMBER: _ClassVar[int]
+    SCALE_LOWER_FIELD_NUMBER: _ClassVar[int]
+    SCALE_UPPER_FIELD_NUMBER: _ClassVar[int]
+    B10_FIELD_NUMBER: _ClassVar[int]
+    B10_LOWER_FIELD_NUMBER: _ClassVar[int]
+    B10_UPPER_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    VAR_SHAPE_FIELD_NUMBER: _ClassVar[int]
+    COV_SHAPE_SCALE_FIELD_NUMBER: _ClassVar[int]
+    VAR_SCALE_FIELD_NUMBER: _ClassVar[int]
+    LOG_LIKELIHOOD_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    lot: str
+    index: int
+    outcome: Outcome
+    message: str
+    units: int
+    failures: int
+    shape: float
+    scale: float
+    shape_corrected: float
+    shape_lower: float
+    shape_upper: float
+    scale_lower: float
+    scale_upper: float
+    b10: float
+    b10_lower: float
+    b10_upper: float
+    mean: float
+    var_shape: float
+    cov_shape_scale: float
+    var_scale: float
+    log_likelihood: float
+    covariance: _containers.RepeatedScalarFieldContainer[float]
+    values: _containers.ScalarMap[str, float]
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class PackedEstimates(_message.Message):
+    __slots__ = ("first_index", "lot", "outcome", "columns")
+    FIRST_INDEX_FIELD_NUMBER: _ClassVar[int]
+    LOT_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    first_index: int
+    lot: _containers.RepeatedScalarFieldContainer[str]
+    outcome: bytes
+    columns: _containers.RepeatedCompositeFieldContainer[PackedColumn]
+    def __init__(self, first_index: _Optional[int] = ..., lot: _Optional[_Iterable[str]] = ..., outcome: _Optional[bytes] = ..., columns: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
+
+class PackedColumn(_message.Message):
+    __slots__ = ("name", "floats", "integers", "text_codes", "texts")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    FLOATS_FIELD_NUMBER: _ClassVar[int]
+    INTEGERS_FIELD_NUMBER: _ClassVar[int]
+    TEXT_CODES_FIELD_NUMBER: _ClassVar[int]
+    TEXTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    floats: bytes
+    integers: bytes
+    text_codes: bytes
+    texts: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Options(_message.Message):
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life")
+    CORRECTION_FIELD_NUMBER: _ClassVar[int]
+    BOUNDS_FIELD_NUMBER: _ClassVar[int]
+    CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
+    SIDES_FIELD_NUMBER: _ClassVar[int]
+    B_LIFE_FIELD_NUMBER: _ClassVar[int]
+    correction: Correction
+    bounds: Bounds
+    confidence: float
+    sides: Sides
+    b_life: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ...) -> None: ...

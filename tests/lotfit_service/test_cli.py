@@ -1,0 +1,75 @@
+import io
+import socket
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import lotfit
+from lotfit.fleets import standard_fleet
+from tests.support.references import HARD
+from tests.support.servers import run
+
+
+def test_simulate_then_fit_locally_and_on_a_server(tmp_path, server):
+    fleet = standard_fleet(30, seed=4)
+    wanted = lotfit.fit(
+        lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), b_life=[1, 5]
+    )
+    for name, where in (("a.csv", []), ("a.parquet", ["--server", server.address])):
+        assert run("simulate", "--lots", 30, "--seed", 4, "-o", tmp_path / name).returncode == 0
+        done = run("fit", tmp_path / name, "--b-life", 1, "--b-life", 5, "--strict", *where)
+        assert done.returncode == 0, done.stderr
+        assert "30 lots" in done.stderr
+        got = pl.read_csv(io.StringIO(done.stdout)).drop("lot", "message")
+        assert_frame_equal(got, wanted.to_polars().drop("lot", "message"), rel_tol=1e-9)
+
+
+def test_chosen_columns_from_standard_input():
+    text = "a,b,age,state\n007,x,1,D\n007,x,2,D\n007,y,3,-\n"
+    flags = [
+        "--lot",
+        "a",
+        "--lot",
+        "b",
+        "--time",
+        "age",
+        "--status",
+        "state",
+        "--failed-value",
+        "D",
+    ]
+    done = run("fit", "-", *flags, "--strict", input=text)
+    assert done.returncode == 1
+    rows = [line.split(",")[:4] for line in done.stdout.splitlines()[1:]]
+    assert rows == [["007/x", "ok", "2", "2"], ["007/y", "no_failures", "1", "0"]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "absent.csv"),
+        ([HARD, "--confidence", 95], "confidence"),
+        ([HARD, "--time", "hours"], "hours"),
+        ([HARD, "--format", "doc"], "doc"),
+    ],
+)
+def test_bad_usage_exits_2_and_keeps_the_old_output(tmp_path, arguments, cause):
+    (out := tmp_path / "out.csv").write_text("old")
+    done = run("fit", *arguments, "-o", out)
+    assert done.returncode == 2
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_absent_server_exits_3():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        done = run("fit", HARD, "--server", f"127.0.0.1:{unheard.getsockname()[1]}")
+    assert done.returncode == 3
+    assert "127.0.0.1" in done.stderr
+
+
+def test_version():
+    assert run("--version").stdout == f"lotfit {lotfit.__version__}\n"

@@ -1,0 +1,115 @@
+import asyncio
+
+import grpc
+import grpclib.client
+import numpy as np
+import pytest
+from google.protobuf import json_format
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
+    ProtoReflectionDescriptorDatabase,
+)
+
+import lotfit
+from lotfit.fleets import standard_fleet
+from lotfit_service import Client
+from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import SERVICE
+from tests.support.papers import ZAIONTZ
+from tests.support.references import HARD, assert_same, load
+
+
+def call_fit(server, request):
+    with grpc.insecure_channel(server.address) as channel:
+        fit = channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
+        return list(fit(request if isinstance(request, bytes) else request.SerializeToString()))
+
+
+def as_plain(lots):
+    rows = lots._rows
+    columns = {name: column.tolist() for name, column in rows.columns.items()}
+    for name, start, size in zip(lots.names, rows.starts, rows.sizes, strict=True):
+        cells = [{key: columns[key][k] for key in columns} for k in range(start, start + size)]
+        yield pb.Lot(lot=name, rows=[row | {"count": int(row["count"])} for row in cells])
+
+
+def test_an_independent_client_gets_the_published_answer(server):
+    lot = {"lot": "A17", "failure_times": ZAIONTZ["time"][:12], "suspension_times": [900, 900]}
+    asked = {"lots": [lot, {"suspension_times": [1]}], "options": {"b_life": [10, 1]}}
+
+    async def call():
+        async with grpclib.client.Channel("127.0.0.1", server.port) as channel:
+            route = (channel, f"/{SERVICE}/Fit", pb.FitRequest, pb.FitResponse)
+            request = json_format.ParseDict(asked, pb.FitRequest())
+            return await grpclib.client.UnaryStreamMethod(*route)(request)
+
+    (response,) = asyncio.run(call())
+    fitted, empty = json_format.MessageToDict(response, preserving_proto_field_name=True)[
+        "estimates"
+    ]
+    assert (fitted["lot"], fitted["index"], fitted["outcome"]) == ("A17", 0, "OUTCOME_OK")
+    assert (fitted["shape"], fitted["scale"]) == pytest.approx((3.554356, 755.03826))
+    assert fitted["covariance"][::3] == [fitted["var_shape"], fitted["var_scale"]]
+    assert fitted["values"].keys() == {"b1", "b1_lower", "b1_upper"}
+    assert empty.keys() == {"index", "outcome", "message", "units", "failures"}
+
+
+def test_both_forms_equal_the_library(server):
+    lots = load(HARD)
+    wanted = lotfit.fit(lots, confidence=0.8, sides="lower")
+    with Client(server.address) as client:
+        assert_same(client.fit(lots, confidence=0.8, sides="lower"), wanted)
+        assert len(client.fit(lotfit.Lots([], sizes=[]))) == 0
+    request = pb.FitRequest(
+        lots=as_plain(lots), options={"confidence": 0.8, "sides": "SIDES_LOWER"}
+    )
+    estimates = [e for response in call_fit(server, request) for e in response.estimates]
+    outcomes = [pb.Outcome.Name(e.outcome).removeprefix("OUTCOME_").lower() for e in estimates]
+    assert outcomes == wanted["outcome"].tolist()
+    for name in wanted.columns[2:-1]:
+        got = [getattr(e, name) if e.HasField(name) else np.nan for e in estimates]
+        np.testing.assert_allclose(got, wanted[name], rtol=1e-9)
+
+
+def test_a_large_job_streams_in_order(server):
+    fleet = standard_fleet(sizes=np.resize(np.arange(49, 65), 30_000))
+    lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
+    with Client(server.address) as client:
+        parts = list(client.stream(lots))
+    assert len(parts) > 2
+    assert_same(lotfit.Fits.concat(parts), lotfit.fit(lots))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"options": {"confidence": 95}}, "confidence"),
+        ({"options": {"sides": 9}}, "sides"),
+        ({"options": pb.Options.FromString(b"\xf8\x07\x01")}, "field 127"),
+        ({"lots": [{}], "packed": {}}, "not both"),
+        ({"lots": [{"rows": [{"status": 77}]}]}, "status 77"),
+        ({"packed": {"sizes": b"\1\0\0"}}, "packed.sizes"),
+        ({"packed": {"sizes": b"\1\0\0\0", "time": bytes(7), "status": b"\1"}}, "packed.time"),
+        ({"packed": {"sizes": b"\1\0\0\0", "time": bytes(8), "status": b"\7"}}, "packed.status"),
+        ({"packed": {"sizes": bytes(4), "lot": ["a", "b"]}}, "packed.lot"),
+    ],
+)
+def test_a_malformed_request_names_its_fault(server, fields, cause):
+    with pytest.raises(grpc.RpcError) as caught:
+        call_fit(server, pb.FitRequest(**fields))
+    assert caught.value.code() == grpc.StatusCode.INVALID_ARGUMENT
+    assert cause in caught.value.details()
+
+
+def test_health_reflection_and_info(server):
+    with grpc.insecure_channel(server.address) as channel:
+        health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
+        described = ProtoReflectionDescriptorDatabase(channel)
+        assert SERVICE in described.get_services()
+        assert described.FindFileContainingSymbol(SERVICE).package == "lotfit.v1"
+        answer = channel.unary_unary(f"/{SERVICE}/GetServerInfo")(b"")
+    info = pb.GetServerInfoResponse.FromString(answer)
+    assert health.status == health_pb2.HealthCheckResponse.SERVING
+    assert info.version == lotfit.__version__
+    assert info.devices
+    assert info.limits["max_message_bytes"] > 4 << 20
