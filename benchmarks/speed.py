@@ -1,5 +1,7 @@
 """lotfit against C and against other Python libraries, in one run."""
 
+from functools import partial
+
 import numpy as np
 
 import lotfit
@@ -37,6 +39,28 @@ def standard() -> None:
     )
 
 
+def other_rows() -> None:
+    """The standard fleet as if inspected every 100 hours, and as if half its units joined late."""
+    time, failed, sizes, _ = standard_fleet(50_000)
+    last_seen = np.where(failed, np.floor(time / 100) * 100, time)
+    status = np.where(failed, "interval", "right")
+    inspected = lotfit.Lots(last_seen, status=status, time_upper=last_seen + 100, sizes=sizes)
+    entry = np.maximum(np.random.default_rng(1).uniform(-300, 300, len(time)), 0)
+    seen, lot = entry < time, np.repeat(np.arange(len(sizes)), sizes)
+    truncated = lotfit.Lots(time[seen], failed=failed[seen], entry=entry[seen], lot=lot[seen])
+    rows = []
+    for name, lots, able in (
+        ("Interval-censored", inspected, ("SciPy", "lifelines", "surpyval")),
+        ("Truncated", truncated, ("lifelines", "surpyval")),
+    ):
+        rate = len(lots) / race({"": partial(lotfit.fit, lots)}, rounds=3)[""]
+        peers = time_peers({peer: PEERS[peer] for peer in able}, lots, lotfit.fit(lots))
+        peer, best, _ = max(peers, key=lambda result: result[1])
+        rows.append((name, f"{rate:,.0f}", f"{peer}, {best:.0f}", f"{rate / best:,.0f}"))
+    table(["Fleet", "Lots per second", "Fastest peer", "lotfit is this many times as fast"], rows)
+
+
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")
     standard()
+    other_rows()

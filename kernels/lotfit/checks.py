@@ -7,7 +7,7 @@ import numpy as np
 
 from lotfit.ragged import Ragged
 from lotfit.status import MISSING, Status
-from lotfit.types import Ints, Mask
+from lotfit.types import Floats, Ints, Mask
 
 # XLA reads anything smaller as zero.
 SMALLEST_TIME = float(np.finfo(np.float64).tiny)
@@ -62,7 +62,39 @@ def _rules(lots: Ragged) -> Iterator[tuple[Mask, str]]:
     if status.min() == MISSING:
         yield status == MISSING, "the status is missing. Say whether the unit failed."
     if count is not None:
-        yield (
-            ~((count >= 0) & (count <= LARGEST_COUNT) & (count == np.floor(count))),
-            "the count ({count:.15g}) must be a whole number from 0 to 1e15.",
-        )
+        yield ~is_count(count), "the count ({count:.15g}) must be a whole number from 0 to 1e15."
+    if status.max() > Status.RIGHT or lots.entry is not None:
+        yield from _span_rules(lots)
+
+
+def _span_rules(lots: Ragged) -> Iterator[tuple[Mask, str]]:
+    time, upper, entry = lots.time, lots.filled("time_upper"), lots.filled("entry")
+    left, interval = lots.status == int(Status.LEFT), lots.status == int(Status.INTERVAL)
+    yield left & (time == 0), "a `left` row needs the age by which the unit had failed, not 0."
+    yield interval & np.isnan(upper), "an `interval` row needs a number in time_upper."
+    yield interval & (upper == np.inf), "time_upper is infinite. Record the row as `right`."
+    yield (
+        interval & ((upper <= time) | (upper < SMALLEST_TIME)),
+        "time_upper ({upper:.15g}) must be later than the time ({time:.15g}). For a failure at a "
+        "known age, use `failed`.",
+    )
+    if lots.entry is None:
+        return
+    yield (
+        (entry < 0) | ((entry > 0) & (entry < SMALLEST_TIME)),
+        "the entry age ({entry:.15g}) must be 0 or a positive number.",
+    )
+    # An interval from 0 is a `left` row by another name.
+    from_zero = interval & (time == 0)
+    yield (
+        (entry > time) & ~from_zero,
+        "the entry age ({entry:.15g}) is after the time ({time:.15g}). Check that both are ages.",
+    )
+    yield (
+        (left & (entry == time)) | (from_zero & (entry >= upper)),
+        "the unit failed before its entry age ({entry:.15g}), so it cannot have been observed.",
+    )
+
+
+def is_count(count: Floats) -> Mask:
+    return np.asarray((count >= 0) & (count <= LARGEST_COUNT) & (count == np.floor(count)))

@@ -1,13 +1,19 @@
 """The one declaration of the result columns, and their order."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from lotfit.options import Options
 
-COUNTS = ("units", "failures")
 COVARIANCE = ("var_shape", "cov_shape_scale", "var_scale")
+PARAMETERS = {
+    "gamma-theta": ("gamma", "theta", "var_gamma", "cov_gamma_theta", "var_theta"),
+    "mu-sigma": ("mu", "sigma", "var_mu", "cov_mu_sigma", "var_sigma"),
+}
+# Every column that does not hold floats.
+OTHER_TYPES = {"units": np.int64, "failures": np.int64, "distribution": object, "message": object}
 
 
 def named(prefix: str, number: float) -> str:
@@ -19,12 +25,32 @@ def with_bounds(name: str) -> tuple[str, str, str]:
     return name, f"{name}_lower", f"{name}_upper"
 
 
+def lives(options: Options) -> dict[str, float]:
+    """Each B-life's column, and the cumulative hazard that defines it."""
+    return {named("b", percent): -math.log1p(-percent / 100) for percent in options.b_life}
+
+
+def reliabilities(options: Options) -> dict[str, float]:
+    return {named("reliability_", age): age for age in options.reliability_at}
+
+
+def parameter_sets(options: Options) -> list[str]:
+    wanted = {options.parameters, "mu-sigma" if options.distribution != "weibull" else ""}
+    return [name for name in PARAMETERS if name in wanted]
+
+
 @lru_cache(maxsize=64)
-def estimate_columns(options: Options) -> tuple[str, ...]:
-    """The float columns of a fit. They depend on the options alone, never on the data."""
-    names = ["shape", "scale", "shape_corrected"]
+def fit_columns(options: Options) -> tuple[str, ...]:
+    """The columns after `lot` and `outcome`. They depend on the options, never on the data."""
+    names = ["units", "failures", "shape", "scale", "shape_corrected"]
     names += with_bounds("shape")[1:] + with_bounds("scale")[1:]
-    for percent in options.b_life:
-        names += with_bounds(named("b", percent))
+    for name in lives(options):
+        names += with_bounds(name)
     names += ["mean", *COVARIANCE, "log_likelihood"]
-    return tuple(names)
+    for name in reliabilities(options):
+        names += with_bounds(name)
+    for name in parameter_sets(options):
+        names += PARAMETERS[name]
+    if options.distribution == "best":
+        names += ["distribution", "aicc"]
+    return (*names, "message")

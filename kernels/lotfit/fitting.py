@@ -11,14 +11,15 @@ import numpy as np
 
 from lotfit.batch.device import Device, find_devices
 from lotfit.batch.workers import over_slabs
-from lotfit.columns import estimate_columns
+from lotfit.columns import fit_columns
 from lotfit.fits import Fits
 from lotfit.lots import Lots, require_lots
+from lotfit.models import candidates
 from lotfit.options import Options
-from lotfit.outcomes import EXPLANATIONS, Verdict
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
-from lotfit.stages.describe import describe, note_overflows
+from lotfit.stages.choose import choose_models
+from lotfit.stages.describe import describe, describe_unfailed, note_overflows
 from lotfit.stages.maximise import maximise
 from lotfit.stages.screen import screen
 from lotfit.stages.trees import pick
@@ -54,7 +55,7 @@ def fit_on(
     progress: Callable[[int], object] | None = None,
 ) -> Fits:
     """`fit`, spread over these devices."""
-    sheet = Sheet.allocate(estimate_columns(options), len(lots))
+    sheet = Sheet.allocate(fit_columns(options), len(lots))
 
     def task(device: Device, start: int, stop: int) -> int:
         _fit_slab(device, lots._rows.span(start, stop), options, sheet.part(start, stop))
@@ -67,13 +68,20 @@ def fit_on(
 
 
 def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> None:
-    lots = screen(lots, sheet)
+    lots = screen(lots, options, sheet)
+    models = candidates(options)
     failing = sheet.failures[lots.index] > 0
-    sheet.refuse(lots.index[~failing], *EXPLANATIONS[Verdict.NO_FAILURES])
-    if not np.any(failing):
+    if not failing.all():
+        describe_unfailed(device, lots[~failing], models[0], options, sheet)
+    if not len(lots := lots[failing]):
         return
-    lots = lots[failing]
-    estimate = maximise(device, lots)
-    if (solved := sheet.record(lots.index, estimate.verdict)).any():
-        describe(device, lots.index[solved], pick(estimate, solved), options, sheet)
-        note_overflows(sheet)
+    estimates = [maximise(device, lots, model) for model in models]
+    chosen = np.zeros(len(lots), np.int64)
+    if len(models) > 1:
+        chosen = choose_models(lots.index, models, estimates, sheet)
+    for k, (model, estimate) in enumerate(zip(models, estimates, strict=True)):
+        own = chosen == k
+        own[own] = sheet.record(lots.index[own], estimate.verdict[own])
+        if own.any():
+            describe(device, lots[own], model, pick(estimate, own), options, sheet)
+    note_overflows(sheet)

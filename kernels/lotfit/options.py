@@ -8,6 +8,8 @@ from numbers import Real
 from statistics import NormalDist
 from typing import Any, Self
 
+from lotfit.conflicts import conflicts
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -49,7 +51,17 @@ class Numbers:
         return tuple(dict.fromkeys(self.each.check(name, item) for item in values))
 
 
-Kind = Choice | Number | Numbers
+@dataclass(frozen=True)
+class Switch:
+    """On or off."""
+
+    def check(self, name: str, value: Any) -> bool:
+        if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+            raise ValueError(f"{name} must be True or False; got {value!r:.80}")
+        return bool(value)
+
+
+Kind = Choice | Number | Numbers | Switch
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,10 @@ def _choice(words: str, help: str) -> Any:
 class Options:
     """Checked options. Build them with `Options.parse`."""
 
+    distribution: str = _choice(
+        "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
+    )
+    shape: float | None = _option(None, Number(), "Fix the shape at this value (Weibayes).")
     correction: str = _choice("auto none", "How shape_corrected removes the small-sample bias.")
     bounds: str = _choice("wald none", "How confidence bounds are found.")
     confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
@@ -80,6 +96,13 @@ class Options:
     b_life: tuple[float, ...] = _option(
         (10.0,), Numbers(Number(0, 100)), "Percentages failed at which to give the life."
     )
+    reliability_at: tuple[float, ...] = _option(
+        (), Numbers(Number()), "Ages at which to give the share that survives."
+    )
+    parameters: str = _choice(
+        "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
+    )
+    drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -92,7 +115,11 @@ class Options:
                 raise TypeError(f"unknown option {name!r}: {hint}")
             if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
                 checked[name] = value
-        return cls(**checked)
+        options = cls(**checked)
+        for conflict, reason in conflicts(options):
+            if conflict:
+                raise ValueError(reason)
+        return options
 
     @property
     def tail(self) -> float:

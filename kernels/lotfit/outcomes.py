@@ -23,6 +23,13 @@ class Verdict(IntEnum):
     NO_FAILURES = auto()
     FAILURES_LAST = auto()
     SCALE_OUT_OF_RANGE = auto()
+    NO_SURVIVAL = auto()
+    SINGLE_INSPECTION = auto()
+    ONE_AGE_FITS_ALL = auto()
+    NO_RISE = auto()
+    STEEP_LIMIT = auto()
+    FLAT_LIMIT = auto()
+    LEVEL = auto()
 
 
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
@@ -42,6 +49,43 @@ EXPLANATIONS: dict[Verdict, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "Every failure is at the latest time, so the likelihood rises without end as the shape "
         f"grows. {_FIX_SHAPE}",
+    ),
+    Verdict.NO_SURVIVAL: (
+        Outcome.NO_MAXIMUM,
+        "No unit is known to have survived for any time: each had failed when it was first seen, "
+        "so ever shorter lives fit ever better. Add the units still running, or inspect earlier.",
+    ),
+    Verdict.SINGLE_INSPECTION: (
+        Outcome.NO_MAXIMUM,
+        "All units were inspected at a single age. That gives the share failed by then, but every "
+        "shape fits it equally well. Inspect at a second age, or fix the shape with `shape`.",
+    ),
+    Verdict.ONE_AGE_FITS_ALL: (
+        Outcome.NO_MAXIMUM,
+        "All the failures could have come at one age that no unit is known to have outlived, so "
+        "the likelihood keeps rising as the shape grows. Inspect more often, or fix the shape with "
+        "`shape`.",
+    ),
+    Verdict.NO_RISE: (
+        Outcome.NO_MAXIMUM,
+        "The share found failed does not rise with age, so the likelihood is highest as the shape "
+        "goes to 0. Check for units that were dead on arrival, or fix the shape with `shape`.",
+    ),
+    Verdict.STEEP_LIMIT: (
+        Outcome.NO_MAXIMUM,
+        "With these entry ages, no finite shape fits better than all failures coming at one age, "
+        "which is the limit as the shape grows. Inspect more often, or fix the shape with `shape`.",
+    ),
+    Verdict.FLAT_LIMIT: (
+        Outcome.NO_MAXIMUM,
+        "With these entry ages, failures thin out with age so fast that the likelihood keeps "
+        "rising as the shape or the scale goes to 0. Add units that were watched from new, or fit "
+        "a Weibull with a fixed `shape`.",
+    ),
+    Verdict.LEVEL: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood is level, to within rounding, over a range of estimates. Inspect more "
+        "often, or give a smaller `shape`.",
     ),
     Verdict.SCALE_OUT_OF_RANGE: (
         Outcome.OUT_OF_RANGE,

@@ -24,13 +24,15 @@ class Ragged:
     starts: Ints
     sizes: Ints
     index: Ints  # where each lot's result belongs
+    kinds: Bytes  # of row in each lot; 0 until the lots are classified
 
     @classmethod
     def of(cls, sizes: Ints, **columns: Any) -> Self:
         """Lots whose rows follow one another and fill the columns."""
         columns = dict.fromkeys(DEFAULTS) | columns
         starts = np.cumsum(sizes) - sizes
-        return cls(**columns, starts=starts, sizes=sizes, index=np.arange(len(sizes)))
+        index, kinds = np.arange(len(sizes)), np.zeros(len(sizes), np.uint8)
+        return cls(**columns, starts=starts, sizes=sizes, index=index, kinds=kinds)
 
     @classmethod
     def concat(cls, parts: Sequence[Self]) -> Self:
@@ -45,9 +47,8 @@ class Ragged:
     def __getitem__(self, which: Mask | Ints) -> Self:
         if which.dtype == bool and which.all():
             return self
-        return replace(
-            self, starts=self.starts[which], sizes=self.sizes[which], index=self.index[which]
-        )
+        per_lot = ("starts", "sizes", "index", "kinds")
+        return replace(self, **{name: getattr(self, name)[which] for name in per_lot})
 
     @property
     def columns(self) -> dict[str, Column]:

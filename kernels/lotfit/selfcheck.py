@@ -8,25 +8,40 @@ from lotfit.fitting import fit_on
 from lotfit.fleets import standard_fleet
 from lotfit.lots import Lots
 from lotfit.options import Options
+from lotfit.stages.kinds import classify, over_kinds
+from lotfit.status import WORDS
 
 _TOLERANCE = 1e-8
 
 
 def self_check(device: Device) -> None:
-    """Raise RuntimeError unless fits agree with autodiff of the plain log-likelihood."""
-    fleet = standard_fleet(sizes=np.arange(30, 46))
-    lots = Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
-    if not (error := disagreement(device, lots, Options())) < _TOLERANCE:
-        raise RuntimeError(
-            f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
-        )
+    """Raise RuntimeError unless both Weibull solvers agree with autodiff."""
+    for mixed in (False, True):
+        if not (error := disagreement(device, sample_lots(mixed), "weibull")) < _TOLERANCE:
+            raise RuntimeError(
+                f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
+            )
 
 
-def disagreement(device: Device, lots: Lots, options: Options) -> float:
+def sample_lots(mixed: bool) -> Lots:
+    """Seeded lots, each followed by a row of NaN with count 0. `mixed` adds every kind of row."""
+    time, failed, sizes, _ = standard_fleet(sizes=np.arange(33, 49))
+    random = np.random.default_rng(0)
+    count = random.integers(1, 4, len(time))
+    time[np.cumsum(sizes) - 1], count[np.cumsum(sizes) - 1] = np.nan, 0
+    if not mixed:
+        return Lots(time, failed=failed, count=count, sizes=sizes)
+    status = random.choice(list(WORDS), len(time), p=[0.3, 0.2, 0.1, 0.1, 0.3])
+    upper = time * (1 + 10 ** random.uniform(-3.5, 0, len(time)))
+    entry = time * np.maximum(random.uniform(-0.5, 0.5, len(time)), 0)
+    return Lots(time, status=status, count=count, time_upper=upper, entry=entry, sizes=sizes)
+
+
+def disagreement(device: Device, lots: Lots, family: str) -> float:
     """The worst relative error of maximum, log-likelihood and covariance; NaN if a fit fails."""
-    fits = fit_on([device], lots, options)
-    value, *slopes, aa, ab, bb = device.over_rows(
-        plain.derivatives, lots._rows, fits["shape"], fits["scale"]
+    fits = fit_on([device], lots, Options(distribution=family))
+    value, *slopes, aa, ab, bb = over_kinds(
+        device, plain.derivatives, classify(lots._rows), fits["shape"], fits["scale"], family=family
     )
     covariance = np.array([[-bb, ab], [ab, -aa]]) / (aa * bb - ab**2)
     errors = np.sqrt(np.abs([covariance[0, 0], covariance[1, 1]]))

@@ -1,53 +1,47 @@
 """The results of some lots while the stages of a fit fill them in."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from lotfit.columns import OTHER_TYPES
 from lotfit.fits import Fits
 from lotfit.names import Names
 from lotfit.outcomes import EXPLANATIONS, Outcome, Verdict
-from lotfit.types import Bytes, Column, Floats, Ints, Mask, Texts
+from lotfit.types import Bytes, Column, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class Sheet:
     """Every lot starts `ok` with every number absent. Methods take the positions of lots."""
 
+    columns: Sequence[str]
     rows: dict[str, int]  # each float column's row in `numbers`
     numbers: Floats
-    units: Ints
-    failures: Ints
+    extras: dict[str, Column]  # the columns of other types
     outcomes: Bytes
-    messages: Texts
 
     @classmethod
     def allocate(cls, columns: Sequence[str], lots: int) -> Self:
         """Room for a whole job. Each worker then clears its own `part`."""
-        return cls(
-            {name: row for row, name in enumerate(columns)},
-            np.empty((len(columns), lots)),
-            units=np.empty(lots, np.int64),
-            failures=np.empty(lots, np.int64),
-            outcomes=np.empty(lots, np.uint8),
-            messages=np.empty(lots, object),
-        )
+        rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
+        extras = {name: np.empty(lots, OTHER_TYPES[name]) for name in columns if name not in rows}
+        return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
 
     def part(self, start: int, stop: int) -> Self:
         """A blank view of some lots, which writes through to this sheet."""
-        columns: tuple[Column, ...] = (
-            self.numbers,
-            self.units,
-            self.failures,
-            self.outcomes,
-            self.messages,
+        part = replace(
+            self,
+            numbers=self.numbers[:, start:stop],
+            extras={name: column[start:stop] for name, column in self.extras.items()},
+            outcomes=self.outcomes[start:stop],
         )
-        part = type(self)(self.rows, *(column[..., start:stop] for column in columns))
         part.numbers.fill(np.nan)
         part.outcomes.fill(Outcome.OK)
-        part.messages.fill("")
+        for column in part.extras.values():
+            column.fill("" if column.dtype == object else 0)
         return part
 
     @property
@@ -55,12 +49,19 @@ class Sheet:
         mask: Mask = self.outcomes == int(Outcome.OK)
         return mask
 
-    def column(self, name: str) -> Floats:
-        column: Floats = self.numbers[self.rows[name]]
-        return column
+    @property
+    def units(self) -> Ints:
+        return self.extras["units"]
 
-    def put(self, lots: Ints, names: Iterable[str], columns: Iterable[Floats]) -> None:
-        """Write columns for lots in ascending order."""
+    @property
+    def failures(self) -> Ints:
+        return self.extras["failures"]
+
+    def column(self, name: str) -> Column:
+        return self.numbers[self.rows[name]] if name in self.rows else self.extras[name]
+
+    def put(self, lots: Ints, names: Iterable[str], columns: Iterable[Floats | float]) -> None:
+        """Write float columns for lots in ascending order."""
         where = slice(None) if len(lots) == len(self.outcomes) else lots
         for name, values in zip(names, columns, strict=True):
             self.numbers[self.rows[name], where] = values
@@ -68,9 +69,9 @@ class Sheet:
     def note(self, lots: Ints, text: str | Sequence[str]) -> None:
         """Add one sentence, or one each, to the lots' messages."""
         if len(lots):
-            before = self.messages[lots]
+            before = self.extras["message"][lots]
             before[before != ""] += " "
-            self.messages[lots] = before + np.asarray(text, dtype=object)
+            self.extras["message"][lots] = before + np.asarray(text, dtype=object)
 
     def refuse(self, lots: Ints, outcome: Outcome, text: str | Sequence[str]) -> None:
         """End the lots' fits without estimates."""
@@ -88,6 +89,4 @@ class Sheet:
         return solved
 
     def to_fits(self, names: Names) -> Fits:
-        numbers = dict(zip(self.rows, self.numbers, strict=True))
-        counts = {"units": self.units, "failures": self.failures}
-        return Fits(names, self.outcomes, {**counts, **numbers, "message": self.messages})
+        return Fits(names, self.outcomes, {name: self.column(name) for name in self.columns})

@@ -16,7 +16,7 @@ from lotfit.core import cohen
 from lotfit.fitting import fit_on
 from lotfit.fleets import standard_fleet
 from lotfit.options import Options
-from lotfit.selfcheck import self_check
+from lotfit.selfcheck import disagreement, sample_lots, self_check
 from tests.support.references import assert_same
 
 
@@ -75,7 +75,7 @@ def test_a_missing_gpu_is_an_error():
 
 def test_the_self_check_catches_a_wrong_hessian(monkeypatch):
     device = find_devices("auto")[0]
-    self_check(device)
+    assert disagreement(device, sample_lots(mixed=False), "weibull") < 1e-9
     right = cohen.thorough
 
     def wrong(rows):

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -21,7 +23,9 @@ def test_hessians_match_autodiff_with_nan_in_the_padding():
     with jax.enable_x64(True):
         fits = jax.jit(lotfit.fit_padded)(time, failed, count)
         rows = Rows(time, (2 - failed).astype(np.uint8), count)
-        derivatives = jax.jit(jax.vmap(plain.derivatives))(rows, fits.shape, fits.scale)
+        derivatives = jax.jit(jax.vmap(partial(plain.derivatives, family="weibull")))(
+            rows, fits.shape, fits.scale
+        )
     value, by_shape, by_scale, aa, ab, bb = map(np.asarray, derivatives)
     assert (np.asarray(fits.outcome) == lotfit.Outcome.OK).all()
     assert_allclose(fits.covariance, np.linalg.inv(-np.array([[aa, ab], [ab, bb]]).T), rtol=1e-9)

@@ -32,7 +32,23 @@ def test_weibull(path, answers):
     fits = lotfit.fit(load(path))
     assert set(fits["lot"]) == set(answers)
     for lot, answer in answers.items():
-        if (got := row(fits, lot))["outcome"] != "unsupported":
+        assert_matches(row(fits, lot), answer)
+        if "without_zeros" in answer:
+            got = row(lotfit.fit(load(path), drop_zeros=True), lot)
+            assert_matches(got, answer["without_zeros"])
+            assert "Left out" in got["message"]
+
+
+@pytest.mark.parametrize("family", ["lognormal", "loglogistic"])
+@pytest.mark.parametrize(("path", "answers"), datasets())
+def test_other_families(path, answers, family):
+    fits = lotfit.fit(load(path), distribution=family)
+    assert "not_converged" not in fits["outcome"]
+    for lot, answer in answers.items():
+        got = row(fits, lot)
+        if "mu" in answer.get(family, {}):
+            assert {name: got[name] for name in answer[family]} == approx(answer[family], rel=1e-8)
+        elif "shape" not in answer:
             assert_matches(got, answer)
 
 

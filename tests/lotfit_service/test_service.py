@@ -12,9 +12,11 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 
 import lotfit
 from lotfit.fleets import standard_fleet
+from lotfit.options import Options
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE
+from lotfit_service.wire.options import encode_options
 from tests.support.papers import ZAIONTZ
 from tests.support.references import HARD, assert_same, load
 
@@ -54,15 +56,16 @@ def test_an_independent_client_gets_the_published_answer(server):
     assert empty.keys() == {"index", "outcome", "message", "units", "failures"}
 
 
-def test_both_forms_equal_the_library(server):
+@pytest.mark.parametrize(
+    "options", [{"confidence": 0.8, "sides": "lower"}, {"shape": 2, "drop_zeros": True}]
+)
+def test_both_forms_equal_the_library(server, options):
     lots = load(HARD)
-    wanted = lotfit.fit(lots, confidence=0.8, sides="lower")
+    wanted = lotfit.fit(lots, **options)
     with Client(server.address) as client:
-        assert_same(client.fit(lots, confidence=0.8, sides="lower"), wanted)
+        assert_same(client.fit(lots, **options), wanted)
         assert len(client.fit(lotfit.Lots([], sizes=[]))) == 0
-    request = pb.FitRequest(
-        lots=as_plain(lots), options={"confidence": 0.8, "sides": "SIDES_LOWER"}
-    )
+    request = pb.FitRequest(lots=as_plain(lots), options=encode_options(Options.parse(options)))
     estimates = [e for response in call_fit(server, request) for e in response.estimates]
     outcomes = [pb.Outcome.Name(e.outcome).removeprefix("OUTCOME_").lower() for e in estimates]
     assert outcomes == wanted["outcome"].tolist()

@@ -6,13 +6,19 @@ import numpy as np
 
 import lotfit
 from lotfit.batch import cache, device
+from lotfit.core.families import FAMILIES
 from lotfit.fleets import standard_fleet
+from lotfit.selfcheck import sample_lots
 
 
 def use_everything():
     for lots in (3, 1000):
         fleet = standard_fleet(sizes=np.full(lots, 60))
         lotfit.fit(lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), b_life=[1, 2])
+    for family in FAMILIES:
+        lotfit.fit(sample_lots(mixed=True), distribution=family, reliability_at=[1])
+    unfailed = lotfit.Lots([1, 2], failed=[0, 1], sizes=[1, 1])
+    lotfit.fit(unfailed, shape=2, parameters="gamma-theta")
 
 
 def every_program():

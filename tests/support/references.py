@@ -47,7 +47,7 @@ def assert_same(got, wanted, rtol=1e-9):
     for name in wanted.columns:
         if wanted[name].dtype.kind == "f":
             # A covariance may be near zero, so it is measured against the variances.
-            size = np.abs(wanted["scale"]) if name == "cov_shape_scale" else 0
+            size = np.nan_to_num(wanted["scale"]) if name == "cov_shape_scale" else 0
             close = np.isclose(got[name], wanted[name], rtol, rtol * 1e-3 * size, equal_nan=True)
             assert close.all(), (name, got[name][~close][:3], wanted[name][~close][:3])
         else:

@@ -13,6 +13,9 @@ from lotfit.types import Ints
 SMALL_JOB_ROWS = 1 << 15
 _COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
 _FINE = np.array([8, 16, 32, 48, 64, 96, 128, 192, *(1 << power for power in range(8, 40))])
+# Kernels for every kind of row take several times as long to compile, so they have fewer widths.
+_FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
+_FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
 # A small launch is short enough that a caller with one lot does not notice the padding.
 _SMALL_LAUNCH_CELLS = 1 << 10
 # A bucket moves into the next wider one when that adds at most this much padding.
@@ -26,6 +29,7 @@ class Plan:
     slab_rows: int  # a worker's share of the job, which bounds its memory
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
+    frugal: bool = False
 
 
 # A CPU's tile stays in cache through all the passes. A GPU wants one wide launch.
@@ -55,7 +59,8 @@ def is_small(sizes: Ints) -> bool:
 def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints]]:
     """Each launch's layout, and which lots go in it. `rows` is the length of their columns."""
     small = is_small(sizes)
-    for width, members in _buckets(sizes, _COARSE if small else _FINE):
+    coarse, fine = (_FRUGAL_COARSE, _FRUGAL_FINE) if plan.frugal else (_COARSE, _FINE)
+    for width, members in _buckets(sizes, coarse if small else fine):
         lots = max(1, (_SMALL_LAUNCH_CELLS if small else plan.tile_cells) // width)
         layout = Layout(1 if small else max(1, plan.launch_cells // (lots * width)), lots, width)
         if not small and layout.capacity > 1 and rows <= plan.slab_rows:

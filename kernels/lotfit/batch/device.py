@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -33,6 +33,12 @@ class Device:
     def __str__(self) -> str:
         device = self.jax_device
         return f"{device.platform}:{device.id} {device.device_kind}".removesuffix(" cpu")
+
+    @functools.cached_property
+    def frugal(self) -> "Device":
+        """This device, for a kernel that is costly to compile and has many intermediate arrays."""
+        tile = self.plan.tile_cells // (4 if self.plan.tile_cells < self.plan.launch_cells else 1)
+        return Device(self.jax_device, replace(self.plan, tile_cells=tile, frugal=True))
 
     def over_rows(self, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any) -> Any:
         """`kernel(rows, *each, **static)` for one or more lots, none of them empty."""

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from lotfit.core.line import Estimate, Line, judge
 from lotfit.core.logs import log, log_ratio
-from lotfit.core.rows import Rows, largest, total
+from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.outcomes import Verdict
 from lotfit.status import Status
 
@@ -41,6 +41,11 @@ def quick(rows: Rows) -> Estimate[Array]:
 def thorough(rows: Rows) -> Estimate[Array]:
     """Enough steps in float64 to settle any lot."""
     return _solve(rows, steps=9, dtype=jnp.float64)
+
+
+def first_guess(failures: Array, units: Array) -> Array:
+    """b: near 1 under heavy censoring, and the bracket's geometric middle for a complete lot."""
+    return 1 + (jnp.sqrt(1 + log(units)) - 1) * jnp.sqrt(failures / units)
 
 
 def cumulants(b: Array, z: Array, count: Array) -> Cumulants:
@@ -85,7 +90,7 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     # Select instead of multiplying by the mask, because 0 * NaN is NaN.
     used = rows.present & (rows.time > 0)
     latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
-    u = jnp.where(used, log_ratio(rows.time, latest), 0.0)
+    u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
     count = jnp.where(used, rows.count, 0.0)
     failing = jnp.where(failed, rows.count, 0.0)
     units, failures = total(count), total(failing)
@@ -94,7 +99,7 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     z = jnp.maximum(u * (1 / d), -800.0)
 
     highest = 1 + log(units)
-    start = 1 + (jnp.sqrt(highest) - 1) * jnp.sqrt(failures / units)
+    start = first_guess(failures, units)
     b = _bracketed(steps, *(x.astype(dtype) for x in (start, highest, z, count)))
     b = b.astype(jnp.float64)
 

@@ -58,8 +58,12 @@ def judge(line: Line[Array], settled: Array, *obstacles: tuple[Array, Verdict]) 
     in_range = (log_scale > math.log(sys.float_info.min)) & (
         log_scale < math.log(sys.float_info.max)
     )
-    verdict = jnp.where(in_range, int(Verdict.SOLVED), int(Verdict.SCALE_OUT_OF_RANGE))
-    verdict = jnp.where(settled, verdict, int(Verdict.UNSETTLED))
-    for holds, obstacle in reversed(obstacles):
-        verdict = jnp.where(holds, int(obstacle), verdict)
+    ends = (~settled, Verdict.UNSETTLED), (~in_range, Verdict.SCALE_OUT_OF_RANGE)
+    return first_that_holds(*obstacles, *ends, otherwise=Verdict.SOLVED)
+
+
+def first_that_holds(*cases: tuple[Array, Verdict], otherwise: int) -> Array:
+    verdict = jnp.asarray(int(otherwise))
+    for holds, case in reversed(cases):
+        verdict = jnp.where(holds, int(case), verdict)
     return verdict

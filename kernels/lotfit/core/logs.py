@@ -23,13 +23,7 @@ def log_ratio(a: Array, b: Array) -> Array:
     shift = (b_bits >> _FRACTION_BITS) - _EXPONENT_OF_ONE
     a = lax.bitcast_convert_type(a_bits - ((twos + shift) << _FRACTION_BITS), jnp.float64)
     b = lax.bitcast_convert_type(b_bits - (shift << _FRACTION_BITS), jnp.float64)
-    # ln(a / b) = 2 atanh(s), and |s| <= 1/5, so eleven terms of the series reach float64's limit.
-    s = (a - b) / (a + b)
-    square = s * s
-    series = 2 / 21 * square + 2 / 19
-    for power in range(17, 0, -2):
-        series = series * square + 2 / power
-    return twos.astype(jnp.float64) * math.log(2) + s * series
+    return twos.astype(jnp.float64) * math.log(2) + _twice_atanh((a - b) / (a + b))
 
 
 @log_ratio.defjvp
@@ -40,3 +34,25 @@ def _derivative(at: tuple[Array, Array], change: tuple[Array, Array]) -> tuple[A
 def log(a: Array) -> Array:
     """ln(a), for positive, finite, normal float64."""
     return log_ratio(a, jnp.ones((), a.dtype))
+
+
+def log1p(x: Array) -> Array:
+    """ln(1 + x), for x > -1."""
+    return jnp.where(jnp.abs(x) < 0.3, _twice_atanh(x / (2 + x)), log(1 + x))
+
+
+def expm1(x: Array) -> Array:
+    """exp(x) - 1."""
+    series = x / 12 + 1
+    for term in range(11, 1, -1):
+        series = series * x * (1 / term) + 1
+    return jnp.where(jnp.abs(x) < 0.25, x * series, jnp.exp(x) - 1)
+
+
+def _twice_atanh(s: Array) -> Array:
+    """ln((1 + s) / (1 - s)). For |s| <= 1/5, eleven terms of the series reach float64's limit."""
+    square = s * s
+    series = 2 / 21 * square + 2 / 19
+    for power in range(17, 0, -2):
+        series = series * square + 2 / power
+    return s * series

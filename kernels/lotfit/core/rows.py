@@ -1,12 +1,14 @@
 """One padded lot, and sums over it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from lotfit.status import Status
+
+Tree = TypeVar("Tree")
 
 
 class Rows(NamedTuple):
@@ -42,3 +44,9 @@ def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
         return values
     a, b, c, d = jnp.split(values, 4)
     return combine(combine(a, b), combine(c, d))
+
+
+def keep(values: Tree) -> Tree:
+    """Have these computed once and stored. XLA would repeat their arithmetic in every use."""
+    kept: Tree = lax.optimization_barrier(values)
+    return kept

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import DECLARED, Choice, Numbers
+from lotfit.options import DECLARED, Choice, Numbers, Switch
 
 Command = Callable[..., None]
 # A flag's type and declaration, by the name of its keyword.
@@ -66,9 +66,15 @@ def option_flags() -> Flags:
         elif isinstance(kind, Numbers):
             holds, help = list[float], f"{help} May be repeated."
             default = ", ".join(f"{number:g}" for number in default) or None
+        elif isinstance(kind, Switch):
+            holds, default = bool, None
         if default is not None:
             help += f"  [default: {default}]"
-        flags[name] = holds, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=help)
+        flag = f"--{name.replace('_', '-')}"
+        flags[name] = (
+            holds,
+            typer.Option(flag, metavar=None if holds is bool else metavar, help=help),
+        )
     return flags
 
 

@@ -27,6 +27,22 @@ class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OUTCOME_UNSUPPORTED: _ClassVar[Outcome]
     OUTCOME_NOT_CONVERGED: _ClassVar[Outcome]
 
+class Distribution(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    DISTRIBUTION_UNSPECIFIED: _ClassVar[Distribution]
+    DISTRIBUTION_WEIBULL: _ClassVar[Distribution]
+    DISTRIBUTION_EXPONENTIAL: _ClassVar[Distribution]
+    DISTRIBUTION_LOGNORMAL: _ClassVar[Distribution]
+    DISTRIBUTION_LOGLOGISTIC: _ClassVar[Distribution]
+    DISTRIBUTION_BEST: _ClassVar[Distribution]
+
+class Parameters(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    PARAMETERS_UNSPECIFIED: _ClassVar[Parameters]
+    PARAMETERS_SHAPE_SCALE: _ClassVar[Parameters]
+    PARAMETERS_GAMMA_THETA: _ClassVar[Parameters]
+    PARAMETERS_MU_SIGMA: _ClassVar[Parameters]
+
 class Correction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     CORRECTION_UNSPECIFIED: _ClassVar[Correction]
@@ -59,6 +75,16 @@ OUTCOME_OUT_OF_RANGE: Outcome
 OUTCOME_INVALID: Outcome
 OUTCOME_UNSUPPORTED: Outcome
 OUTCOME_NOT_CONVERGED: Outcome
+DISTRIBUTION_UNSPECIFIED: Distribution
+DISTRIBUTION_WEIBULL: Distribution
+DISTRIBUTION_EXPONENTIAL: Distribution
+DISTRIBUTION_LOGNORMAL: Distribution
+DISTRIBUTION_LOGLOGISTIC: Distribution
+DISTRIBUTION_BEST: Distribution
+PARAMETERS_UNSPECIFIED: Parameters
+PARAMETERS_SHAPE_SCALE: Parameters
+PARAMETERS_GAMMA_THETA: Parameters
+PARAMETERS_MU_SIGMA: Parameters
 CORRECTION_UNSPECIFIED: Correction
 CORRECTION_AUTO: Correction
 CORRECTION_NONE: Correction
@@ -154,7 +180,7 @@ class PackedLots(_message.Message):
     def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Estimate(_message.Message):
-    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values")
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -185,6 +211,7 @@ class Estimate(_message.Message):
     LOG_LIKELIHOOD_FIELD_NUMBER: _ClassVar[int]
     COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    DISTRIBUTION_FIELD_NUMBER: _ClassVar[int]
     lot: str
     index: int
     outcome: Outcome
@@ -208,7 +235,8 @@ class Estimate(_message.Message):
     log_likelihood: float
     covariance: _containers.RepeatedScalarFieldContainer[float]
     values: _containers.ScalarMap[str, float]
-    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    distribution: str
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ...) -> None: ...
 
 class PackedEstimates(_message.Message):
     __slots__ = ("first_index", "lot", "outcome", "columns")
@@ -237,15 +265,25 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros")
     CORRECTION_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
     SIDES_FIELD_NUMBER: _ClassVar[int]
     B_LIFE_FIELD_NUMBER: _ClassVar[int]
+    DISTRIBUTION_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_FIELD_NUMBER: _ClassVar[int]
+    RELIABILITY_AT_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    DROP_ZEROS_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
     sides: Sides
     b_life: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ...) -> None: ...
+    distribution: Distribution
+    shape: float
+    reliability_at: _containers.RepeatedScalarFieldContainer[float]
+    parameters: Parameters
+    drop_zeros: bool
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ...) -> None: ...
