@@ -1,5 +1,6 @@
 """lotfit against C and against other Python libraries, in one run."""
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -60,7 +61,25 @@ def other_rows() -> None:
     table(["Fleet", "Lots per second", "Fastest peer", "lotfit is this many times as fast"], rows)
 
 
+def better_bounds() -> None:
+    fleet = standard_fleet()
+    lots, few = as_lots(fleet), as_lots(fleet)._span(0, 50)  # 50 lots, 2,000 simulations each
+    runners = {
+        "plain": partial(lotfit.fit, lots),
+        "likelihood": partial(lotfit.fit, lots, bounds="likelihood"),
+        "simulated": partial(lotfit.fit, few, bounds="simulated"),
+    }
+    times = race(runners, rounds=3)
+    rows = [
+        ("`likelihood`, 100,000 lots", f"{times['likelihood'] / times['plain']:.1f}"),
+        ("`simulated`, 50 lots of 2,000 simulations", f"{times['simulated'] / times['plain']:.1f}"),
+    ]
+    table(["Bounds", "Time over that of 100,000 plain fits"], rows)
+
+
+PARTS = {part.__name__: part for part in (standard, other_rows, better_bounds)}
+
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")
-    standard()
-    other_rows()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

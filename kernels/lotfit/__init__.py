@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lotfit.fits import Fits
     from lotfit.fitting import fit
+    from lotfit.iteration import iterate
     from lotfit.lots import Lots
     from lotfit.outcomes import Outcome
     from lotfit.padded import fit_padded
 
 __version__ = "0.1.0"
-__all__ = ["Fits", "Lots", "Outcome", "fit", "fit_padded"]
+__all__ = ["Fits", "Lots", "Outcome", "fit", "fit_padded", "iterate"]
 
 # Loaded on first use, so that a client, or `lotfit --help`, never pays for importing JAX.
 _HOMES = {
@@ -26,6 +27,7 @@ _HOMES = {
     "Outcome": "outcomes",
     "fit": "fitting",
     "fit_padded": "padded",
+    "iterate": "iteration",
 }
 
 if not TYPE_CHECKING:

@@ -12,8 +12,15 @@ PARAMETERS = {
     "gamma-theta": ("gamma", "theta", "var_gamma", "cov_gamma_theta", "var_theta"),
     "mu-sigma": ("mu", "sigma", "var_mu", "cov_mu_sigma", "var_sigma"),
 }
+SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
 # Every column that does not hold floats.
-OTHER_TYPES = {"units": np.int64, "failures": np.int64, "distribution": object, "message": object}
+OTHER_TYPES = {
+    "units": np.int64,
+    "failures": np.int64,
+    "steps": np.int64,
+    "distribution": object,
+    "message": object,
+}
 
 
 def named(prefix: str, number: float) -> str:
@@ -34,6 +41,10 @@ def reliabilities(options: Options) -> dict[str, float]:
     return {named("reliability_", age): age for age in options.reliability_at}
 
 
+def residual_lives(options: Options) -> dict[str, float]:
+    return {named("residual_life_", age): age for age in options.residual_life_at}
+
+
 def parameter_sets(options: Options) -> list[str]:
     wanted = {options.parameters, "mu-sigma" if options.distribution != "weibull" else ""}
     return [name for name in PARAMETERS if name in wanted]
@@ -47,10 +58,18 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     for name in lives(options):
         names += with_bounds(name)
     names += ["mean", *COVARIANCE, "log_likelihood"]
-    for name in reliabilities(options):
+    for name in reliabilities(options) | residual_lives(options):
         names += with_bounds(name)
     for name in parameter_sets(options):
         names += PARAMETERS[name]
+    if options.sample_moments:
+        names += SAMPLE_MOMENTS
+    if options.correction == "johnson":
+        names.append("scale_corrected")
+    if options.method in ("rank", "rank-y"):
+        names.append("plot_correlation")
+    if options.threshold:
+        names.append("threshold")
     if options.distribution == "best":
         names += ["distribution", "aicc"]
     return (*names, "message")

@@ -1,5 +1,6 @@
 """Combinations of options that make no sense, each with its reason."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -20,4 +21,45 @@ def conflicts(options: "Options") -> Iterator[tuple[bool, str]]:
     yield (
         options.parameters == "gamma-theta" and distribution not in ("weibull", "exponential"),
         f"parameters gamma-theta describe a Weibull; use mu-sigma with distribution {distribution}",
+    )
+    method, weibull = options.method, distribution == "weibull"
+    yield (
+        options.threshold and method == "mle",
+        "threshold cannot be found by method mle: maximum likelihood puts the minimum life at the "
+        "lowest sample value, which is no sensible estimate. Use method rank",
+    )
+    yield (
+        options.threshold and method in ("moments", "menon"),
+        f"threshold needs method rank or rank-y, not {method}",
+    )
+    yield (
+        method != "mle" and (fixed or distribution == "exponential"),
+        f"method {method} estimates the shape; for a fixed shape or an exponential use method mle",
+    )
+    yield (
+        method != "mle" and distribution == "best",
+        f"distribution best compares likelihoods, so it needs method mle, not {method}",
+    )
+    yield (
+        method in ("moments", "menon") and not weibull,
+        f"method {method} is for distribution weibull, not {distribution}",
+    )
+    yield (
+        method != "mle" and options.bounds in ("likelihood", "simulated"),
+        f"bounds {options.bounds} belong to the maximum-likelihood estimate, not to method "
+        f"{method}",
+    )
+    plain_weibull = method == "mle" and weibull and not fixed
+    yield (
+        options.correction not in ("auto", "none") and not plain_weibull,
+        f"correction {options.correction} is for a Weibull shape estimated by method mle",
+    )
+    yield (
+        options.bounds == "simulated" and not plain_weibull,
+        "bounds simulated are for a Weibull with a free shape; use bounds likelihood",
+    )
+    needed = math.ceil(1 / max(min(options.tail, 1 - options.tail), 1e-18) - 1 - 1e-6)
+    yield (
+        options.bounds == "simulated" and options.simulations < max(needed, 2),
+        f"simulations must be at least {max(needed, 2):,} for a confidence of {options.confidence}",
     )

@@ -12,17 +12,24 @@ import numpy as np
 from lotfit.batch.device import Device, find_devices
 from lotfit.batch.workers import over_slabs
 from lotfit.columns import fit_columns
+from lotfit.core.line import Estimate
+from lotfit.effort import effort
 from lotfit.fits import Fits
 from lotfit.lots import Lots, require_lots
-from lotfit.models import candidates
+from lotfit.models import Model, candidates
 from lotfit.options import Options
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.choose import choose_models
 from lotfit.stages.describe import describe, describe_unfailed, note_overflows
 from lotfit.stages.maximise import maximise
+from lotfit.stages.other_methods import by_moments, by_ranks, rankable
+from lotfit.stages.profile_bounds import profile_bounds
 from lotfit.stages.screen import screen
+from lotfit.stages.simulation import simulate
+from lotfit.stages.suitability import suitable
 from lotfit.stages.trees import pick
+from lotfit.types import Floats
 
 
 def fit(
@@ -61,7 +68,7 @@ def fit_on(
         _fit_slab(device, lots._rows.span(start, stop), options, sheet.part(start, stop))
         return stop - start
 
-    for done in over_slabs(task, lots._rows, devices):
+    for done in over_slabs(task, lots._rows, devices, effort(options)):
         if progress is not None:
             progress(done)
     return sheet.to_fits(lots._names)
@@ -73,9 +80,12 @@ def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> N
     failing = sheet.failures[lots.index] > 0
     if not failing.all():
         describe_unfailed(device, lots[~failing], models[0], options, sheet)
-    if not len(lots := lots[failing]):
+    lots = suitable(lots[failing], options, sheet)
+    if options.method in ("rank", "rank-y"):
+        lots = rankable(lots, sheet)
+    if not len(lots):
         return
-    estimates = [maximise(device, lots, model) for model in models]
+    estimates = [_estimate(device, lots, model, options, sheet) for model in models]
     chosen = np.zeros(len(lots), np.int64)
     if len(models) > 1:
         chosen = choose_models(lots.index, models, estimates, sheet)
@@ -84,4 +94,31 @@ def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> N
         own[own] = sheet.record(lots.index[own], estimate.verdict[own])
         if own.any():
             describe(device, lots[own], model, pick(estimate, own), options, sheet)
+            _refine(device, lots[own], model, pick(estimate, own), options, sheet)
     note_overflows(sheet)
+
+
+def _estimate(
+    device: Device, lots: Ragged, model: Model, options: Options, sheet: Sheet
+) -> Estimate[Floats]:
+    if options.method == "mle":
+        return maximise(device, lots, model)
+    if options.method in ("rank", "rank-y"):
+        return by_ranks(device, lots, model, options, sheet)
+    return by_moments(device, lots, options, sheet)
+
+
+def _refine(
+    device: Device,
+    lots: Ragged,
+    model: Model,
+    estimate: Estimate[Floats],
+    options: Options,
+    sheet: Sheet,
+) -> None:
+    """Replace the Wald bounds and the default correction, if better ones were asked for."""
+    shape_done = rest_done = np.zeros(len(lots), bool)
+    if options.simulates:
+        shape_done, rest_done = simulate(device, lots, estimate.line, options, sheet)
+    if options.bounds in ("likelihood", "simulated"):
+        profile_bounds(device, lots, model, estimate, (~shape_done, ~rest_done), options, sheet)

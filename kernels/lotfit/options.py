@@ -29,15 +29,36 @@ class Number:
 
     above: float = 0
     below: float = math.inf
+    or_zero: bool = False
 
     def check(self, name: str, value: Any) -> float:
-        number = float(value) if isinstance(value, Real) and value is not True else math.nan
+        number = (
+            float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+        )
+        if self.or_zero and number == 0:
+            return 0.0
         if not self.above < number < self.below:
             limit = "finite" if math.isinf(self.below) else f"below {self.below:g}"
-            raise ValueError(
-                f"{name} must be a number above {self.above:g} and {limit}; got {value!r:.80}"
-            )
+            least = "from 0" if self.or_zero else f"above {self.above:g}"
+            raise ValueError(f"{name} must be a number {least} and {limit}; got {value!r:.80}")
         return number
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A whole number from `least` to `most`."""
+
+    least: int
+    most: int
+
+    def check(self, name: str, value: Any) -> int:
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and self.least <= value <= self.most and value == int(value)):
+            raise ValueError(
+                f"{name} must be a whole number from {self.least:,} to {self.most:,}; "
+                f"got {value!r:.80}"
+            )
+        return int(value)
 
 
 @dataclass(frozen=True)
@@ -61,7 +82,7 @@ class Switch:
         return bool(value)
 
 
-Kind = Choice | Number | Numbers | Switch
+Kind = Choice | Number | Numbers | Switch | Whole
 
 
 @dataclass(frozen=True)
@@ -88,16 +109,31 @@ class Options:
     distribution: str = _choice(
         "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
     )
+    method: str = _choice("mle rank rank-y moments menon", "How the estimates are found.")
+    threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
     shape: float | None = _option(None, Number(), "Fix the shape at this value (Weibayes).")
-    correction: str = _choice("auto none", "How shape_corrected removes the small-sample bias.")
-    bounds: str = _choice("wald none", "How confidence bounds are found.")
+    correction: str = _choice(
+        "auto johnson rba simulated none", "How shape_corrected removes the small-sample bias."
+    )
+    bounds: str = _choice("wald likelihood simulated none", "How confidence bounds are found.")
     confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
     sides: str = _choice("two lower upper", "Which bounds to give.")
+    simulations: int = _option(2000, Whole(1, 10**6), "Simulated lots for each lot or design.")
+    seed: int = _option(0, Whole(0, 2**53 - 1), "The same seed gives the same simulations.")
+    design: str = _choice("auto type1 type2 random", "How the test ended.")
     b_life: tuple[float, ...] = _option(
         (10.0,), Numbers(Number(0, 100)), "Percentages failed at which to give the life."
     )
     reliability_at: tuple[float, ...] = _option(
-        (), Numbers(Number()), "Ages at which to give the share that survives."
+        (), Numbers(Number(or_zero=True)), "Ages at which to give the share that survives."
+    )
+    residual_life_at: tuple[float, ...] = _option(
+        (), Numbers(Number(or_zero=True)), "Ages at which to give the mean life that is left."
+    )
+    sample_moments: bool = _option(
+        False,
+        Switch(),
+        "Add the variance, and the sample's mean and variance once all have failed.",
     )
     parameters: str = _choice(
         "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
@@ -120,6 +156,10 @@ class Options:
             if conflict:
                 raise ValueError(reason)
         return options
+
+    @property
+    def simulates(self) -> bool:
+        return "simulated" in (self.bounds, self.correction)
 
     @property
     def tail(self) -> float:

@@ -30,6 +30,9 @@ class Verdict(IntEnum):
     STEEP_LIMIT = auto()
     FLAT_LIMIT = auto()
     LEVEL = auto()
+    NO_SPREAD = auto()
+    TOO_FEW_FOR_THRESHOLD = auto()
+    ITERATION_FAILED = auto()
 
 
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
@@ -86,6 +89,18 @@ EXPLANATIONS: dict[Verdict, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "The likelihood is level, to within rounding, over a range of estimates. Inspect more "
         "often, or give a smaller `shape`.",
+    ),
+    Verdict.NO_SPREAD: (
+        Outcome.UNSUPPORTED,
+        "This method needs failures at two different ages. Use method mle.",
+    ),
+    Verdict.TOO_FEW_FOR_THRESHOLD: (
+        Outcome.UNSUPPORTED,
+        "A threshold needs failures at three different ages. Fit without `threshold`.",
+    ),
+    Verdict.ITERATION_FAILED: (
+        Outcome.NOT_CONVERGED,
+        "The iteration did not reach the root from this start. Try another, or use `fit`.",
     ),
     Verdict.SCALE_OUT_OF_RANGE: (
         Outcome.OUT_OF_RANGE,

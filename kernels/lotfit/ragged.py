@@ -69,16 +69,8 @@ class Ragged:
         return self.of(sizes, **{name: column[rows] for name, column in self.columns.items()})
 
     def spans(self, rows: int, rows_per_lot: int = 1) -> Iterator[tuple[int, int]]:
-        """Cut into runs of at most `rows` rows, each lot charged `rows_per_lot` extra.
-
-        A longer lot is a run of its own.
-        """
-        ends = np.cumsum(self.sizes + rows_per_lot)
-        start, done = 0, 0
-        while start < len(self):
-            stop = max(start + 1, int(np.searchsorted(ends, done + rows, side="right")))
-            yield start, stop
-            start, done = stop, int(ends[stop - 1])
+        """Cut into runs of at most `rows` rows, each lot charged `rows_per_lot` extra."""
+        return runs(self.sizes + rows_per_lot, rows)
 
     def total(self, values: Column) -> Column:
         """Sum a value over the rows of each compact lot."""
@@ -92,3 +84,13 @@ class Ragged:
         filled = self.sizes > 0
         totals[filled] = np.add.reduceat(values, self.starts[filled], dtype=dtype)
         return totals
+
+
+def runs(costs: Ints, budget: int) -> Iterator[tuple[int, int]]:
+    """Cut into runs that cost at most `budget`. An item that costs more is a run of its own."""
+    ends = np.cumsum(costs)
+    start, done = 0, 0
+    while start < len(ends):
+        stop = max(start + 1, int(np.searchsorted(ends, done + budget, side="right")))
+        yield start, stop
+        start, done = stop, int(ends[stop - 1])

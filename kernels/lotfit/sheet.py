@@ -66,6 +66,11 @@ class Sheet:
         for name, values in zip(names, columns, strict=True):
             self.numbers[self.rows[name], where] = values
 
+    def put_bounds(self, lots: Ints, name: str, bounds: Sequence[Floats], sides: str) -> None:
+        for side, values in zip(("lower", "upper"), bounds, strict=True):
+            if sides in ("two", side):
+                self.put(lots, [f"{name}_{side}"], [values])
+
     def note(self, lots: Ints, text: str | Sequence[str]) -> None:
         """Add one sentence, or one each, to the lots' messages."""
         if len(lots):

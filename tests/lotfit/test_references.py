@@ -52,6 +52,21 @@ def test_other_families(path, answers, family):
             assert_matches(got, answer)
 
 
+@pytest.mark.parametrize(("path", "answers"), datasets())
+def test_likelihood_bounds_and_rank_regression(path, answers):
+    bounded = lotfit.fit(load(path), bounds="likelihood")
+    ranked = lotfit.fit(load(path), method="rank")
+    assert "not_converged" not in bounded["outcome"]
+    for lot, answer in answers.items():
+        got = row(bounded, lot)
+        for name, wanted in answer.get("lr95", {}).items():
+            assert [got[f"{name}_lower"], got[f"{name}_upper"]] == approx(wanted, rel=1e-8, abs=0)
+        if "mrr" in answer:
+            got = row(ranked, lot)
+            got["r"] = got["plot_correlation"]
+            assert {name: got[name] for name in answer["mrr"]} == approx(answer["mrr"], rel=1e-9)
+
+
 def test_cohens_example():
     got = row(lotfit.fit(lotfit.Lots(COHEN)), "all")
     assert got["shape"] == approx(0.505731, abs=5e-7)

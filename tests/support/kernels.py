@@ -9,6 +9,7 @@ from lotfit.batch import cache, device
 from lotfit.core.families import FAMILIES
 from lotfit.fleets import standard_fleet
 from lotfit.selfcheck import sample_lots
+from tests.support.papers import ZAIONTZ
 
 
 def use_everything():
@@ -19,6 +20,13 @@ def use_everything():
         lotfit.fit(sample_lots(mixed=True), distribution=family, reliability_at=[1])
     unfailed = lotfit.Lots([1, 2], failed=[0, 1], sizes=[1, 1])
     lotfit.fit(unfailed, shape=2, parameters="gamma-theta")
+    lots = lotfit.Lots(**ZAIONTZ)
+    lotfit.fit(lots, bounds="simulated", correction="johnson", simulations=300)
+    lotfit.fit(lots, correction="rba", residual_life_at=[1], sample_moments=True)
+    for options in ({"method": "rank"}, {"method": "rank", "threshold": True}):
+        lotfit.fit(lots, **options)
+    for start in ("menon", "moments"):
+        lotfit.iterate(lots, start=start)
 
 
 def every_program():

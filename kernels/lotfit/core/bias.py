@@ -2,12 +2,37 @@
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import gammaln
 
 from lotfit.core.line import Line
 
 
 def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) -> Array:
-    """The default factor, (r - c) / (r - q) for r failures; NaN below three."""
+    """(r - c) / (r - q) for r failures; NaN below three.
+
+    c is the number of failures spent on the scale and the stopping time, and q is what the units'
+    spread adds to the information on the shape. Under heavy censoring q is 0 and this is exact.
+    """
     spread = 1 / (failures * line.var_log_shape) - 1
-    lost = jnp.where(type2 > 0, 2.0, 1 + failures / units)
-    return jnp.where(failures >= 3, (failures - lost) / (failures - spread), jnp.nan)
+    spent = jnp.where(type2 > 0, 2.0, 1 + failures / units)
+    return jnp.where(
+        failures >= 3, (failures - spent) / (failures - jnp.minimum(spread, 1.5)), jnp.nan
+    )
+
+
+def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:
+    """The bulletin's (1) for the shape, and its (2), at that shape, for the scale."""
+    shape = shape * -jnp.expm1(-(((failures - 1.64) / 0.92585) ** 0.300952))
+    return shape, scale * jnp.exp(-_log_gamma_ratio(failures, 1 / shape))
+
+
+def reduced_bias(shape: Array, failures: Array) -> Array:
+    """Abernethy's C4^6, where C4 unbiases a normal sample's standard deviation."""
+    factor = jnp.exp(6 * _log_gamma_ratio((failures - 1) / 2, jnp.asarray(0.5)))
+    return jnp.where(failures >= 2, shape * factor, jnp.nan)
+
+
+def _log_gamma_ratio(n: Array, k: Array) -> Array:
+    """ln(Gamma(n + k) / (Gamma(n) n^k)). For large n the gammas cancel, so Stirling takes over."""
+    stirling = (n + k - 0.5) * jnp.log1p(k / n) - k - k / (12 * n * (n + k))
+    return jnp.where(n > 1e3, stirling, gammaln(n + k) - gammaln(n) - k * jnp.log(n))

@@ -96,13 +96,16 @@ def _move(
 ) -> Climb[Array]:
     height, log_shape = state.height, state.log_shape
     size = jnp.maximum(jnp.abs(height.x), 1)
-    lift = -here.a / here.aa
-    near = (here.aa < 0) & (jnp.abs(lift) < jnp.where(hasty, 0.7, _ROUNDING * size)) & ~level
-    stuck = (here.a == 0) | (height.high - height.low < 1e-14 * size)
+    lift, close = -here.a / here.aa, jnp.minimum(_ROUNDING * size, 1e-4)
+    near = (here.aa < 0) & (jnp.abs(lift) < jnp.where(hasty, 0.7, close)) & ~level
+    # Far from the rows that matter the height has too few digits, so the centre moves to them.
+    gap, to_rows = height.high - height.low, here.ab / here.aa
+    coarse = (gap < 1e-9 * size) & (here.aa < 0) & (jnp.abs(height.x + to_rows) < size / 100 - 1)
+    stuck = (here.a == 0) | ((gap < 1e-14 * size) & ~coarse)
     ready = near | level | stuck
     lift = jnp.where(near, lift, 0.0)
     # Turned about this point, the line's height stays the best one, to first order.
-    rise = jnp.where(level, entry_rise, jnp.where(near, here.ab / here.aa, 0.0))
+    rise = jnp.where(level, entry_rise, jnp.where(near, to_rows, 0.0))
     ready, near, lift, rise = keep((ready, near, lift, rise))
     slope, curve = keep(here.turned_at(rise))
     turn = jnp.where(free, jnp.where(curve < 0, -slope / curve, jnp.inf), 0.0)
@@ -124,6 +127,8 @@ def _move(
         residual=residual,
     )
     lifted = state._replace(height=advance(height, here.a, here.aa))
+    centre = state.centre + to_rows * jnp.exp(-log_shape.x)
+    lifted = choose(coarse, state._replace(centre=centre, height=begin(height.x + to_rows)), lifted)
     verdict = first_that_holds(
         (done & curved, Verdict.SOLVED), (done, Verdict.LEVEL), otherwise=int(Verdict.UNSETTLED)
     )

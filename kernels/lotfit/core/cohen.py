@@ -35,12 +35,12 @@ class Cumulants(NamedTuple):
 
 def quick(rows: Rows) -> Estimate[Array]:
     """Two steps in float32 and one in float64, which settle nearly every ordinary lot."""
-    return _solve(rows, steps=2, dtype=jnp.float32)
+    return _fit(rows, steps=2, dtype=jnp.float32)
 
 
 def thorough(rows: Rows) -> Estimate[Array]:
     """Enough steps in float64 to settle any lot."""
-    return _solve(rows, steps=9, dtype=jnp.float64)
+    return _fit(rows, steps=9, dtype=jnp.float64)
 
 
 def first_guess(failures: Array, units: Array) -> Array:
@@ -85,14 +85,21 @@ def _latest(time: Array, failed: Array) -> tuple[Array, Array]:
     return lax.bitcast_convert_type(key >> 1, jnp.float64), (key & 1) == 1
 
 
-def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
+def _fit(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     failed = rows.are(Status.FAILED)
     # Select instead of multiplying by the mask, because 0 * NaN is NaN.
     used = rows.present & (rows.time > 0)
     latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
     u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
-    count = jnp.where(used, rows.count, 0.0)
-    failing = jnp.where(failed, rows.count, 0.0)
+    count, failing = jnp.where(used, rows.count, 0.0), jnp.where(failed, rows.count, 0.0)
+    line, log_likelihood, _, verdict = solve(u, count, failing, log(latest), steps, dtype)
+    return Estimate(verdict, line, log_likelihood, ends_in_failure)
+
+
+def solve(
+    u: Array, count: Array, failing: Array, log_latest: Array, steps: int, dtype: type
+) -> tuple[Line[Array], Array, Array, Array]:
+    """Line, log-likelihood, failures and verdict. Of each row's `count`, `failing` failed."""
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
     # Rows below -800 weigh exactly nothing, and their cubes could overflow float32.
@@ -111,7 +118,7 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     variance = at.variance + step * at.skew
     log_exposure = log_ratio(at.weight, failures) + step * (at.mean + step * at.variance / 2)
 
-    shape, log_latest = b / d, log(latest)
+    shape = b / d
     # At the centre the information is diagonal: r for height, r (1 + b^2 variance) for ln shape.
     line = Line(
         shape=shape,
@@ -120,9 +127,6 @@ def _solve(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
         var_log_shape=1 / (failures * (1 + b**2 * variance)),
         var_height=1 / failures,
     )
-    return Estimate(
-        judge(line, settled, (failures == 0, Verdict.NO_FAILURES), (d <= 0, Verdict.FAILURES_LAST)),
-        line,
-        failures * (log(shape) - b + d - log_latest - log_exposure - 1),
-        ends_in_failure,
-    )
+    obstacles = (failures == 0, Verdict.NO_FAILURES), (d <= 0, Verdict.FAILURES_LAST)
+    log_likelihood = failures * (log(shape) - b + d - log_latest - log_exposure - 1)
+    return line, log_likelihood, failures, judge(line, settled, *obstacles)

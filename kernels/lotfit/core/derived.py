@@ -58,9 +58,9 @@ def life(line: Line[Array], hazard: Array, reach: Reach, *, family: str) -> Boun
 
 def reliability(line: Line[Array], age: Array, reach: Reach, *, family: str) -> Bounded[Array]:
     """The share that survives. It is bounded through z, and so stays within [0, 1]."""
-    rise = line.shape * (jnp.log(age) - line.centre)
+    rise = line.shape * (jnp.log(jnp.where(age > 0, age, 1.0)) - line.centre)
     error = jnp.sqrt(line.var_height + rise**2 * line.var_log_shape)
-    z = line.height + rise
+    z = jnp.where(age > 0, line.height + rise, -jnp.inf)
     return Bounded(
         *survival(jnp.stack([z, z - reach[0] * error, z - reach[1] * error]), family=family)
     )

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lotfit.core.families import Family
+from lotfit.core.families import Family, weibull
 from lotfit.core.families.jet import Jet
 from lotfit.core.logs import expm1, log, log1p
 from lotfit.core.rows import keep, total
@@ -45,6 +45,8 @@ class Surface(NamedTuple):
 def surface(family: Family, lot: Spans, centre: Array, height: Array, shape: Array) -> Surface:
     """The log-likelihood of the line z = height + shape (x - centre), x being the log age."""
     rise = shape * (lot.survived.top - centre)
+    if family is weibull and lot.survived.width is None and lot.inspected is None:
+        return _simple_weibull(lot, rise, centre, height, shape)
     hazard, logs = _gathered(family, lot.survived, centre, height, shape)
     terms = [
         (lot.survived.units, _chain(Jet(-hazard, -hazard, -hazard), logs)),
@@ -58,6 +60,16 @@ def surface(family: Family, lot: Spans, centre: Array, height: Array, shape: Arr
     exact = lot.exact_failures
     value = sums.value + exact * log(shape) - lot.log_ages
     return sums._replace(value=value, b=sums.b + exact, bb=sums.bb - exact)
+
+
+def _simple_weibull(lot: Spans, rise: Array, centre: Array, height: Array, shape: Array) -> Surface:
+    """The same in three sums, because the log hazard is linear and every row starts at age 0."""
+    hazard = lot.survived.units * jnp.exp(jnp.minimum(height + rise, _LARGEST_LOG))
+    plain, once, twice = keep((total(hazard), total(hazard * rise), total(hazard * rise * rise)))
+    exact = lot.exact_failures
+    lift = shape * (lot.exact_positions - exact * centre)
+    value = exact * (height + log(shape)) + lift - plain - lot.log_ages
+    return Surface(value, exact - plain, exact + lift - once, -plain, -once, -twice - exact)
 
 
 def _gathered(

@@ -67,3 +67,11 @@ def first_that_holds(*cases: tuple[Array, Verdict], otherwise: int) -> Array:
     for holds, case in reversed(cases):
         verdict = jnp.where(holds, int(case), verdict)
     return verdict
+
+
+def point_estimate(shape: Array, centre: Array, height: Array) -> Estimate[Array]:
+    """From a method that gives a line, but no covariance or likelihood."""
+    absent = jnp.full_like(shape, jnp.nan)
+    line = Line(shape, centre, height, absent, absent)
+    alike = ~((shape > 0) & (shape < jnp.inf))
+    return Estimate(judge(line, ~alike, (alike, Verdict.NO_SPREAD)), line, absent, absent)

@@ -38,6 +38,19 @@ def largest(values: Array) -> Array:
     return jnp.max(_fold(values, jnp.maximum))
 
 
+def running_total(values: Array, place: Array | None = None) -> Array:
+    """Cumulative sums, which begin again at each row whose `place` is 0.
+
+    They are formed by doubling, which vectorises, and rounds the same at every padded width.
+    """
+    step = 1
+    while step < len(values):
+        before = jnp.pad(values[:-step], (step, 0))
+        values = keep(values + (before if place is None else jnp.where(place >= step, before, 0)))
+        step *= 2
+    return values
+
+
 def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
     # XLA's CPU reductions are several times slower per element than its elementwise code.
     if len(values) % 4 or len(values) < 32:

@@ -37,6 +37,7 @@ class Spans(NamedTuple):
     exact: Array  # units that failed at the top of `survived`
     inspected: Span | None
     exact_failures: Array  # their total
+    exact_positions: Array  # the sum of their log ages from the pivot
     log_ages: Array  # the sum of ln t over the exact failures
 
 
@@ -74,6 +75,8 @@ def spans(rows: Rows, pivot: Array) -> Spans:
         inspected = Span(
             at.inspected, position(at.upper, at.inspected), width(at.lower, at.upper, at.inspected)
         )
-    failures = total(at.exact)
-    log_ages = total(at.exact * top) + failures * log(pivot)
-    return Spans(Span(at.surviving, top, exposed), at.exact, inspected, failures, log_ages)
+    failures, positions = total(at.exact), total(at.exact * top)
+    log_ages = positions + failures * log(pivot)
+    return Spans(
+        Span(at.surviving, top, exposed), at.exact, inspected, failures, positions, log_ages
+    )

@@ -58,7 +58,7 @@ def _obstacle(at: Ages, lot: Spans, last_alive: Array, first_dead: Array, weibul
     one_age = (last_alive < first_dead) | ((last_alive == first_dead) & (any_exact | ~truncated))
     # A Weibull's hazard grows so fast that a failure on entry, beyond that age, can outweigh the
     # rest.
-    lead = total(at.exact * lot.survived.top)
+    lead = lot.exact_positions
     only_checks = no_rise = jnp.array(False)
     if lot.inspected is not None:
         lead += total(at.inspected * jnp.minimum(lot.inspected.top, 0))
@@ -140,16 +140,18 @@ def _finite(span: Span) -> tuple[Array, Array]:
 
 def _rough_line(lot: Spans, extent: Array, fixed_shape: Array) -> tuple[Array, Array, Array]:
     """As if no row were truncated, and every failure had come in the middle of its interval."""
+    blur = jnp.zeros_like(extent)
     x, failing, units = lot.survived.top, lot.exact, jnp.maximum(lot.survived.units, lot.exact)
     if lot.inspected is not None:
         count, top, width = lot.inspected
         assert width is not None
-        x = jnp.where(count > 0, top - jnp.minimum(width, jnp.minimum(extent, 1.5)) / 2, x)
+        half = jnp.minimum(width, jnp.minimum(extent, 1.5)) / 2
+        x, blur = jnp.where(count > 0, top - half, x), total(count * half) / 4
         failing, units = failing + count, jnp.maximum(units, count)
     latest = largest(jnp.where(units > 0, x, -jnp.inf))
     x = jnp.where(units > 0, x - latest, 0.0)
     failures = total(failing)
-    lag = -total(failing * x) / failures
+    lag = jnp.maximum(-total(failing * x), blur) / failures
     shape = first_guess(failures, total(units)) / jnp.where(lag > 0, lag, extent)
     shape = jnp.where(jnp.isnan(fixed_shape), shape, fixed_shape)
     weights = units * jnp.exp(shape * x)

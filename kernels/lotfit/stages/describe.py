@@ -5,8 +5,17 @@ import math
 import numpy as np
 
 from lotfit.batch.device import Device
-from lotfit.columns import COVARIANCE, PARAMETERS, lives, parameter_sets, reliabilities, with_bounds
-from lotfit.core import derived, unfailed
+from lotfit.columns import (
+    COVARIANCE,
+    PARAMETERS,
+    SAMPLE_MOMENTS,
+    lives,
+    parameter_sets,
+    reliabilities,
+    residual_lives,
+    with_bounds,
+)
+from lotfit.core import bias, derived, remaining, unfailed
 from lotfit.core.line import Estimate
 from lotfit.models import Model
 from lotfit.options import Options
@@ -27,30 +36,61 @@ def describe(
     options: Options,
     sheet: Sheet,
 ) -> None:
+    """Estimates and Wald bounds. What a method cannot give is NaN in its estimate, and so here."""
     index, line, reach, family = lots.index, estimate.line, options.reach, model.family
+    if options.design != "auto":
+        estimate = estimate._replace(ends_in_failure=np.full(len(lots), options.design == "type2"))
     (first, hazard), *others = lives(options).items()
     counts = sheet.failures[index], sheet.units[index]
     basics = device.over_values(derived.basics, estimate, *counts, hazard, reach, family=family)
-    sheet.put(
-        index, with_bounds("shape"), basics.shape if model.free else (line.shape, np.nan, np.nan)
-    )
-    sheet.put(index, with_bounds("scale"), basics.scale)
-    sheet.put(index, with_bounds(first), basics.b_life)
+    # The line describes the life beyond the threshold.
+    minimum = sheet.column("threshold")[index] if options.threshold else 0.0
+
+    def put(name: str, values: derived.Bounded[Floats], is_age: bool = False) -> None:
+        shifted = is_age and options.threshold
+        sheet.put(index, with_bounds(name), (v + minimum for v in values) if shifted else values)
+
+    if options.method == "mle" and model.free:
+        put("shape", basics.shape)
+    else:
+        sheet.put(index, ["shape"], [line.shape])
+    put("scale", basics.scale)
+    put(first, basics.b_life, is_age=True)
     sheet.put(index, COVARIANCE, basics.covariance)
-    sheet.put(index, ("mean", "log_likelihood"), (basics.mean, estimate.log_likelihood))
-    if options.correction == "auto" and family == "weibull" and model.free:
-        suits = lots.kinds == int(Kind.SIMPLE)
-        sheet.put(index, ["shape_corrected"], [np.where(suits, basics.shape_corrected, np.nan)])
-    for kernel, wanted in (
-        (derived.life, others),
-        (derived.reliability, reliabilities(options).items()),
+    sheet.put(index, ("mean", "log_likelihood"), (basics.mean + minimum, estimate.log_likelihood))
+    if family == "weibull" and model.free and options.method == "mle":
+        _correct(device, lots, basics, options, sheet)
+    for name, hazard in others:
+        put(name, device.over_values(derived.life, line, hazard, reach, family=family), is_age=True)
+    for kernel, ages in (
+        (derived.reliability, reliabilities(options)),
+        (remaining.residual_life, residual_lives(options)),
     ):
-        for name, at in wanted:
-            sheet.put(
-                index, with_bounds(name), device.over_values(kernel, line, at, reach, family=family)
-            )
+        for name, age in ages.items():
+            put(name, device.over_values(kernel, line, age - minimum, reach, family=family))
     for name in parameter_sets(options):
         sheet.put(index, PARAMETERS[name], device.over_values(_CONVERSIONS[name], line))
+    if options.sample_moments:
+        moments = over_kinds(device, remaining.sample_moments, lots, line, minimum, family=family)
+        sheet.put(index, SAMPLE_MOMENTS, moments)
+
+
+def _correct(
+    device: Device, lots: Ragged, basics: derived.Basics[Floats], options: Options, sheet: Sheet
+) -> None:
+    index, shape, failures = lots.index, basics.shape.value, sheet.failures[lots.index]
+    if options.correction == "johnson":
+        corrected = device.over_values(bias.johnson, shape, basics.scale.value, failures)
+        sheet.put(index, ("shape_corrected", "scale_corrected"), corrected)
+    elif options.correction == "rba":
+        sheet.put(
+            index, ["shape_corrected"], [device.over_values(bias.reduced_bias, shape, failures)]
+        )
+    elif options.correction != "none":  # simulation writes over this where it can
+        suits = lots.kinds == int(Kind.SIMPLE)
+        sheet.put(index, ["shape_corrected"], [np.where(suits, basics.shape_corrected, np.nan)])
+    if least := {"johnson": 2, "rba": 2, "simulated": 3}.get(options.correction):
+        sheet.note(index[failures < least], f"This correction needs {least} failures.")
 
 
 def describe_unfailed(
@@ -81,7 +121,13 @@ def describe_unfailed(
 def note_overflows(sheet: Sheet) -> None:
     """Say so where a derived value has left the range of float64."""
     beyond = np.isinf(sheet.numbers).any(axis=0)
-    for name in {"var_scale", "var_theta", "theta"} & sheet.rows.keys():
+    for name in {
+        "var_scale",
+        "var_theta",
+        "theta",
+        "shape_lower",
+        "scale_lower",
+    } & sheet.rows.keys():
         beyond |= sheet.column(name) == 0
     sheet.note(
         np.flatnonzero(beyond),

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import DECLARED, Choice, Numbers, Switch
+from lotfit.options import DECLARED, Choice, Numbers, Switch, Whole
 
 Command = Callable[..., None]
 # A flag's type and declaration, by the name of its keyword.
@@ -66,6 +66,8 @@ def option_flags() -> Flags:
         elif isinstance(kind, Numbers):
             holds, help = list[float], f"{help} May be repeated."
             default = ", ".join(f"{number:g}" for number in default) or None
+        elif isinstance(kind, Whole):
+            holds = int
         elif isinstance(kind, Switch):
             holds, default = bool, None
         if default is not None:

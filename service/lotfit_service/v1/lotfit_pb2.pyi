@@ -27,6 +27,23 @@ class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OUTCOME_UNSUPPORTED: _ClassVar[Outcome]
     OUTCOME_NOT_CONVERGED: _ClassVar[Outcome]
 
+class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    METHOD_UNSPECIFIED: _ClassVar[Method]
+    METHOD_MLE: _ClassVar[Method]
+    METHOD_RANK: _ClassVar[Method]
+    METHOD_RANK_Y: _ClassVar[Method]
+    METHOD_MOMENTS: _ClassVar[Method]
+    METHOD_MENON: _ClassVar[Method]
+
+class Design(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    DESIGN_UNSPECIFIED: _ClassVar[Design]
+    DESIGN_AUTO: _ClassVar[Design]
+    DESIGN_TYPE1: _ClassVar[Design]
+    DESIGN_TYPE2: _ClassVar[Design]
+    DESIGN_RANDOM: _ClassVar[Design]
+
 class Distribution(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     DISTRIBUTION_UNSPECIFIED: _ClassVar[Distribution]
@@ -48,12 +65,17 @@ class Correction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CORRECTION_UNSPECIFIED: _ClassVar[Correction]
     CORRECTION_AUTO: _ClassVar[Correction]
     CORRECTION_NONE: _ClassVar[Correction]
+    CORRECTION_JOHNSON: _ClassVar[Correction]
+    CORRECTION_RBA: _ClassVar[Correction]
+    CORRECTION_SIMULATED: _ClassVar[Correction]
 
 class Bounds(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     BOUNDS_UNSPECIFIED: _ClassVar[Bounds]
     BOUNDS_WALD: _ClassVar[Bounds]
     BOUNDS_NONE: _ClassVar[Bounds]
+    BOUNDS_LIKELIHOOD: _ClassVar[Bounds]
+    BOUNDS_SIMULATED: _ClassVar[Bounds]
 
 class Sides(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -75,6 +97,17 @@ OUTCOME_OUT_OF_RANGE: Outcome
 OUTCOME_INVALID: Outcome
 OUTCOME_UNSUPPORTED: Outcome
 OUTCOME_NOT_CONVERGED: Outcome
+METHOD_UNSPECIFIED: Method
+METHOD_MLE: Method
+METHOD_RANK: Method
+METHOD_RANK_Y: Method
+METHOD_MOMENTS: Method
+METHOD_MENON: Method
+DESIGN_UNSPECIFIED: Design
+DESIGN_AUTO: Design
+DESIGN_TYPE1: Design
+DESIGN_TYPE2: Design
+DESIGN_RANDOM: Design
 DISTRIBUTION_UNSPECIFIED: Distribution
 DISTRIBUTION_WEIBULL: Distribution
 DISTRIBUTION_EXPONENTIAL: Distribution
@@ -88,9 +121,14 @@ PARAMETERS_MU_SIGMA: Parameters
 CORRECTION_UNSPECIFIED: Correction
 CORRECTION_AUTO: Correction
 CORRECTION_NONE: Correction
+CORRECTION_JOHNSON: Correction
+CORRECTION_RBA: Correction
+CORRECTION_SIMULATED: Correction
 BOUNDS_UNSPECIFIED: Bounds
 BOUNDS_WALD: Bounds
 BOUNDS_NONE: Bounds
+BOUNDS_LIKELIHOOD: Bounds
+BOUNDS_SIMULATED: Bounds
 SIDES_UNSPECIFIED: Sides
 SIDES_TWO: Sides
 SIDES_LOWER: Sides
@@ -265,7 +303,7 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments")
     CORRECTION_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
@@ -276,6 +314,13 @@ class Options(_message.Message):
     RELIABILITY_AT_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     DROP_ZEROS_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    THRESHOLD_FIELD_NUMBER: _ClassVar[int]
+    SIMULATIONS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    RESIDUAL_LIFE_AT_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_MOMENTS_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -286,4 +331,11 @@ class Options(_message.Message):
     reliability_at: _containers.RepeatedScalarFieldContainer[float]
     parameters: Parameters
     drop_zeros: bool
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ...) -> None: ...
+    method: Method
+    threshold: bool
+    simulations: int
+    seed: int
+    design: Design
+    residual_life_at: _containers.RepeatedScalarFieldContainer[float]
+    sample_moments: bool
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ...) -> None: ...

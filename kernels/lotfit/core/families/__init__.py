@@ -13,6 +13,7 @@ class Family(Protocol):
 
     # The z from which the hazard is constant to within 1e-8; infinity if it keeps growing.
     LEVEL_FROM: float
+    HAZARD_AT_SCALE: float  # H(0)
 
     def log_cumulative_hazard(self, z: Array) -> Jet: ...
 
@@ -23,6 +24,12 @@ class Family(Protocol):
 
     def log_mean(self, shape: Array) -> Array:
         """ln of the mean life at scale 1."""
+
+    def log_spread(self, shape: Array) -> Array:
+        """ln(1 + the squared coefficient of variation)."""
+
+    def log_tail_moment(self, z: Array, k: Array) -> Array:
+        """ln E[exp(k (Z - z)) | Z > z]."""
 
 
 FAMILIES: dict[str, Family] = {

@@ -1,12 +1,15 @@
 """Z is logistic: H(z) = ln(1 + exp(z)), and h(z) = 1 / (1 + exp(-z))."""
 
+import math
+
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from lotfit.core.families.jet import Jet
 from lotfit.core.logs import log, log1p
 
 LEVEL_FROM = 20.0
+HAZARD_AT_SCALE = math.log(2)
 
 
 def log_cumulative_hazard(z: Array) -> Jet:
@@ -30,3 +33,24 @@ def height(cumulative_hazard: Array) -> Array:
 
 def log_mean(shape: Array) -> Array:
     return jnp.where(shape > 1, -jnp.log(jnp.sinc(1 / shape)), jnp.inf)
+
+
+def log_spread(shape: Array) -> Array:
+    angle = jnp.pi / shape
+    small = angle**2 / 3 + 7 * angle**4 / 90 + 62 * angle**6 / 2835
+    spread = jnp.where(angle < 0.01, small, jnp.log(jnp.tan(angle) / angle))
+    return jnp.where(shape > 2, spread, jnp.inf)
+
+
+def log_tail_moment(z: Array, k: Array) -> Array:
+    """An incomplete beta function, as the series 2F1(1, 1; c; x) in the smaller tail x."""
+    x, c = 1 / (1 + jnp.exp(jnp.minimum(jnp.abs(z), 300))), jnp.where(z < 0, 1 + k, 2 - k)
+
+    def fold(n: Array, series: Array) -> Array:
+        n = (55 - n).astype(jnp.float64)
+        return 1 + series * x * (n + 1) / (c + n)
+
+    series = lax.fori_loop(0, 56, fold, jnp.ones_like(x))
+    whole = log_mean(1 / k) - k * z - jnp.log1p(-x)
+    left = whole + jnp.log1p(-(series - 1) * jnp.exp(-whole))
+    return jnp.where(k < 1, jnp.where(z < 0, left, jnp.log1p(k / (1 - k) * series)), jnp.inf)

@@ -11,6 +11,7 @@ from lotfit.core.logs import log, log1p
 from lotfit.core.rows import keep
 
 LEVEL_FROM = math.inf
+HAZARD_AT_SCALE = math.log(2)
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -62,3 +63,14 @@ def _tail(z: Array) -> tuple[Array, Array, Array, Array]:
     slope = jnp.where(y > 6, excess * (excess - rest), excess * (y + excess) - 1)
     excess = keep(excess)
     return y, excess, keep(slope), keep(log_density - log(y + excess))
+
+
+def log_spread(shape: Array) -> Array:
+    return 1 / shape**2
+
+
+def log_tail_moment(z: Array, k: Array) -> Array:
+    # The general form, k^2 / 2 - k z + H(z) - H(z - k), cancels on the right.
+    left = k * (k / 2 - z) + jnp.exp(log_cumulative_hazard(z).value)
+    left -= jnp.exp(log_cumulative_hazard(z - k).value)
+    return jnp.where(z < 1, left, log_hazard(z).value - log_hazard(z - k).value)

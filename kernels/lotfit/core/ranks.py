@@ -1,0 +1,73 @@
+"""Median-rank regression, with Johnson's adjusted ranks and Benard's plotting positions."""
+
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.core.families import FAMILIES
+from lotfit.core.line import Estimate, T, point_estimate
+from lotfit.core.logs import expm1, log, log1p
+from lotfit.core.rows import Rows, keep, running_total, total
+
+# The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
+_LEAST_GAP = 1e-9
+_GRID = 60
+
+
+class Regression(NamedTuple, Generic[T]):
+    estimate: Estimate[T]
+    correlation: T
+    threshold: T
+    edge: T  # -1 if the best threshold is 0, and 1 if it runs up to the first failure
+
+
+def regress(
+    failures: Rows, units: Array, y_on_x: Array, *, family: str, threshold: bool
+) -> Regression[Array]:
+    """Each row is one failure, in order, and `time_upper` is the number at risk just before it."""
+    assert failures.time_upper is not None
+    used, first = failures.present, failures.time[0]
+    n = total(failures.count)
+
+    def centred(values: Array) -> tuple[Array, Array]:
+        mean = total(jnp.where(used, values, 0.0)) / n
+        return mean, keep(jnp.where(used, values - mean, 0.0))
+
+    # Johnson's recursion, solved: units + 1 - rank shrinks by at_risk / (at_risk + 1) each time.
+    shrunk = -running_total(keep(jnp.where(used, log1p(1 / failures.time_upper), 0.0)))
+    failed = (-(units + 1) * expm1(shrunk) - 0.3) / (units + 0.4)
+    mean_y, y = centred(FAMILIES[family].height(-log1p(-failed)))
+    later = jnp.where(used, failures.time - first, 0.0)
+
+    def logs(gap: Array) -> tuple[Array, Array]:
+        """ln((t - threshold) / gap), centred."""
+        return centred(jnp.where(later < gap, log1p(later / gap), log(later + gap) - log(gap)))
+
+    def correlation(gap: Array) -> Array:
+        x = logs(gap)[1]
+        return total(x * y) / jnp.sqrt(total(x * x) * total(y * y))
+
+    def widening_helps(gap: Array) -> Array:
+        x, change = logs(gap)[1], -later / (later + gap)
+        return total(change * y) * total(x * x) > total(change * x) * total(x * y)
+
+    gap, edge = first, jnp.zeros_like(first)
+    if threshold:
+        grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID)
+        best = jnp.argmax(lax.map(lambda at: correlation(first * jnp.exp(at)), grid))
+        ends = grid[jnp.minimum(best + 1, _GRID - 1)], grid[jnp.maximum(best - 1, 0)]
+
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            up = widening_helps(first * jnp.exp(middle))
+            return jnp.where(up, middle, ends[0]), jnp.where(up, ends[1], middle)
+
+        low, high = jax.lax.fori_loop(0, 46, halve, ends)
+        gap = first * jnp.exp(high)
+        edge = jnp.where(high == 0, -1.0, jnp.where(low == grid[-1], 1.0, 0.0))
+    mean_x, x = logs(gap)
+    shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
+    estimate = point_estimate(shape, log(gap) + mean_x, mean_y)
+    return Regression(estimate, jnp.minimum(correlation(gap), 1), first - gap, edge)

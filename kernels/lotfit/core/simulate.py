@@ -1,0 +1,61 @@
+"""Draw one lot from the unit exponential under a test plan, and fit it.
+
+A plan is a list of slots, one for each failure that a group of units might have. The k-th failure
+among n units comes an exponential time with mean 1 / (n - k + 1) after the one before, so a group
+of a million units needs only as many slots as it might have failures.
+"""
+
+from typing import Generic, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from lotfit.core import cohen
+from lotfit.core.line import T
+from lotfit.core.logs import log, log_ratio
+from lotfit.core.rows import Rows, keep, largest, running_total
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+class Draw(NamedTuple, Generic[T]):
+    """The fitted line is z = intercept + shape * (true z). The shape is NaN without a maximum."""
+
+    failures: T
+    shape: T
+    intercept: T
+    error: T  # of ln shape
+
+
+def draw(slots: Rows, seed: Array, number: Array) -> Draw[Array]:
+    """Slots travel as rows.
+
+    `time` is the cumulative hazard at which the slot's group is suspended, `count` the units that
+    leave the test in this slot, `time_upper` the units at risk, and `entry` its place in the group.
+    """
+    assert slots.time_upper is not None
+    assert slots.entry is not None
+    used = slots.present
+    gaps = jnp.where(used, -log(_uniform(seed, number, len(used))) / slots.time_upper, 0.0)
+    life = running_total(keep(gaps), slots.entry)
+    age = keep(jnp.where(used, jnp.minimum(life, slots.time), 0.0))
+    latest = largest(age)
+    u = keep(jnp.where(used, log_ratio(age, latest), 0.0))
+    failing = (used & (life < slots.time)).astype(jnp.float64)
+    line, _, failures, _ = cohen.solve(u, slots.count, failing, log(latest), 3, jnp.float32)
+    shape = jnp.where((line.shape > 0) & (line.shape < jnp.inf), line.shape, jnp.nan)
+    return Draw(failures, shape, line.height - shape * line.centre, jnp.sqrt(line.var_log_shape))
+
+
+def _uniform(seed: Array, number: Array, slots: int) -> Array:
+    """SplitMix64, whose k-th number needs no others: padding and neighbours cannot change it."""
+    stream = _mix(_mix(seed.astype(jnp.uint64)) + number.astype(jnp.uint64) * jnp.uint64(_GOLDEN))
+    bits = _mix(stream + jnp.arange(1, slots + 1, dtype=jnp.uint64) * jnp.uint64(_GOLDEN))
+    whole: Array = (bits >> 12).astype(jnp.int64).astype(jnp.float64)
+    return keep((whole + 0.5) * 2.0**-52)
+
+
+def _mix(x: Array) -> Array:
+    x = (x ^ (x >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> 27)) * jnp.uint64(0x94D049BB133111EB)
+    return x ^ (x >> 31)

@@ -1,0 +1,73 @@
+"""Profile-likelihood bounds, for many lots and columns at once."""
+
+import math
+
+import numpy as np
+
+from lotfit.batch.device import Device
+from lotfit.columns import lives, reliabilities
+from lotfit.core import profile
+from lotfit.core.families import FAMILIES
+from lotfit.core.line import Estimate
+from lotfit.core.profile import Target
+from lotfit.models import Model
+from lotfit.options import Options
+from lotfit.outcomes import EXPLANATIONS, Verdict
+from lotfit.ragged import Ragged
+from lotfit.sheet import Sheet
+from lotfit.stages.kinds import over_kinds
+from lotfit.stages.trees import pick, place
+from lotfit.types import Floats, Mask
+
+_HASTY_ROUNDS = 1
+_MOST_ROUNDS = 400
+_BOUNDS_AT_ONCE = 1 << 16
+
+
+def profile_bounds(
+    device: Device,
+    lots: Ragged,
+    model: Model,
+    estimate: Estimate[Floats],
+    wanted: tuple[Mask, Mask],
+    options: Options,
+    sheet: Sheet,
+) -> None:
+    """`wanted` says which lots need bounds on the shape, and which on the other columns."""
+    targets = {"shape": (Target.SHAPE, 1.0)} if model.free else {}
+    targets["scale"] = Target.LIFE, FAMILIES[model.family].HAZARD_AT_SCALE
+    targets |= {name: (Target.LIFE, hazard) for name, hazard in lives(options).items()}
+    targets |= {name: (Target.RELIABILITY, age) for name, age in reliabilities(options).items()}
+    jobs = []
+    for name, (target, at) in targets.items():
+        for side, reach in zip(("lower", "upper"), options.reach, strict=True):
+            if not math.isnan(reach):
+                sign = -1 if target == Target.RELIABILITY else 1  # reliability falls as z rises
+                jobs.append((sheet.rows[f"{name}_{side}"], target, at, sign * reach))
+    table = np.array(jobs)
+    asked = np.where(table[:, 1] == Target.SHAPE, wanted[0][:, None], wanted[1][:, None])
+    lot, job = np.nonzero(asked)
+    failed = np.zeros(len(lots), bool)
+    for first in range(0, len(lot), _BOUNDS_AT_ONCE):
+        some = lot[first : first + _BOUNDS_AT_ONCE]
+        column, *goals = table[job[first : first + _BOUNDS_AT_ONCE]].T
+        bounds = _walk(device, lots[some], model, pick(estimate, some), goals)
+        sheet.numbers[column.astype(int), lots.index[some]] = bounds
+        failed[some[np.isnan(bounds)]] = True
+    sheet.refuse(lots.index[failed], *EXPLANATIONS[Verdict.UNSETTLED])
+
+
+def _walk(
+    device: Device, lots: Ragged, model: Model, estimate: Estimate[Floats], goals: list[Floats]
+) -> Floats:
+    family = model.family
+    goal, state = device.over_values(
+        profile.start, estimate.line, estimate.log_likelihood, *goals, family=family
+    )
+    for done in range(_MOST_ROUNDS):
+        if not (going := state.done == 0).any():
+            break
+        each = (*pick((goal, state), going), not model.free, done < _HASTY_ROUNDS)
+        place(state, going, over_kinds(device, profile.walk, lots[going], *each, family=family))
+    bounds: Floats = device.over_values(profile.finish, goal, state, family=family)
+    return bounds
