@@ -1,4 +1,4 @@
-"""Tables 1 and 2 of Wang, Keats and Leu: mean steps of two iterations, beside the printed values."""
+"""Tables 1 and 2 of Wang, Keats and Leu: mean steps to converge, beside the printed values."""
 
 import sys
 
@@ -8,6 +8,7 @@ import lotfit
 
 SAMPLES = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
 # Which of the ordered units failed. Table 2's cases have 8 suspensions: first, last, and mixed.
+# That is how the paper describes them, but its steps for case 1 are those that case 2 takes here.
 PATTERNS = {
     "case 1": [0] * 8 + [1] * 12,
     "case 2": [1] * 12 + [0] * 8,

@@ -24,7 +24,7 @@ from lotfit.stages.choose import choose_models
 from lotfit.stages.describe import describe, describe_unfailed, note_overflows
 from lotfit.stages.maximise import maximise
 from lotfit.stages.other_methods import by_moments, by_ranks, rankable
-from lotfit.stages.profile_bounds import profile_bounds
+from lotfit.stages.profile_bounds import Wanted, profile_bounds
 from lotfit.stages.screen import screen
 from lotfit.stages.simulation import simulate
 from lotfit.stages.suitability import suitable
@@ -117,8 +117,8 @@ def _refine(
     sheet: Sheet,
 ) -> None:
     """Replace the Wald bounds and the default correction, if better ones were asked for."""
-    shape_done = rest_done = np.zeros(len(lots), bool)
+    wanted = Wanted(np.ones(len(lots), bool), np.ones(len(lots), bool), np.ones(len(lots)))
     if options.simulates:
-        shape_done, rest_done = simulate(device, lots, estimate.line, options, sheet)
+        wanted = simulate(device, lots, estimate.line, options, sheet)
     if options.bounds in ("likelihood", "simulated"):
-        profile_bounds(device, lots, model, estimate, (~shape_done, ~rest_done), options, sheet)
+        profile_bounds(device, lots, model, estimate, wanted, options, sheet)

@@ -5,19 +5,22 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from lotfit.core.line import Line
+from lotfit.core.logs import log
 
 
 def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) -> Array:
-    """(r - c) / (r - q) for r failures; NaN below three.
+    """NaN below three failures.
 
-    c is the number of failures spent on the scale and the stopping time, and q is what the units'
-    spread adds to the information on the shape. Under heavy censoring q is 0 and this is exact.
+    Under heavy censoring the exact factor for r failures is (r - 2) / r if the test ends at a
+    failure, and (r - 1) / r if not. The other terms cover lighter censoring, through the share that
+    failed and through what the units' spread adds to the information. Their constants were fitted
+    to simulations of 33 designs.
     """
-    spread = 1 / (failures * line.var_log_shape) - 1
-    spent = jnp.where(type2 > 0, 2.0, 1 + failures / units)
-    return jnp.where(
-        failures >= 3, (failures - spent) / (failures - jnp.minimum(spread, 1.5)), jnp.nan
-    )
+    spread = jnp.clip(1 / (failures * line.var_log_shape) - 1, 1e-30, 1.5)
+    share = failures / units
+    at_failure = (failures - 2) / (failures - 1.17 * jnp.exp(0.84 * log(spread)))
+    at_age = (failures - 1 - 0.35 * share * jnp.sqrt(share)) / (failures - 0.92 * spread)
+    return jnp.where(failures >= 3, jnp.where(type2 > 0, at_failure, at_age), jnp.nan)
 
 
 def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:

@@ -73,7 +73,9 @@ def start(
     pivot = jnp.exp(jnp.clip(line.centre, -700, 700))
     free = begin(jnp.where(target == Target.SHAPE.value, height, log_shape))
     distance = begin(jnp.zeros_like(z), jnp.inf)._replace(low=jnp.zeros_like(z))
-    settled = (farthest <= 0) | ~jnp.isfinite(height)
+    # A reliability that is 0 or 1 in float64 by many standard errors has bounds that are too.
+    remote = (jnp.abs(height) - 750) ** 2 > 100 * reach**2 * variance
+    settled = (farthest <= 0) | ~jnp.isfinite(height) | ((jnp.abs(height) > 750) & remote)
     distance = distance._replace(x=jnp.where(farthest <= 0, jnp.inf, 0.0))
     goal = Goal(target, reach, jnp.sqrt(variance), farthest, log_likelihood, pivot)
     return goal, Walk(settled, centre - log(pivot), height, log_shape, free, distance)

@@ -17,11 +17,12 @@ class Search(NamedTuple, Generic[T]):
     low: T
     high: T
     last: T  # the length of the last move
+    proposed: T  # Newton's step there, with its sign
 
 
 def begin(x: Array, first_move: float = 2.0) -> Search[Array]:
     endless = jnp.full_like(x, jnp.inf)
-    return Search(x, -endless, endless, jnp.full_like(x, first_move / 0.6))
+    return Search(x, -endless, endless, jnp.full_like(x, first_move / 0.6), endless)
 
 
 def advance(
@@ -31,11 +32,16 @@ def advance(
     x, onward = search.x, value > 0
     low, high = jnp.where(onward, x, search.low), jnp.where(onward, search.high, x)
     newton = jnp.where(slope < 0, jnp.abs(value / slope), jnp.inf)
-    trusted = (newton <= 0.6 * search.last) & (newton <= 0.9 * (high - low))
+    # Down an exponential wall Newton's steps all have one length, and would take for ever.
+    again = onward == (search.proposed > 0)
+    before = jnp.where(again, jnp.minimum(search.last, jnp.abs(search.proposed)), search.last)
+    trusted = (newton <= 0.6 * before) & (newton <= 0.9 * (high - low))
     stride = jnp.fmin(2 * jnp.maximum(search.last, newton), jnp.maximum(2 * search.last, 1))
     move = jnp.where(trusted, newton, jnp.where(high - low < jnp.inf, (high - low) / 2, stride))
     move = keep(jnp.minimum(move, most))
-    return Search(x + jnp.where(onward, move, -move), low, high, move)
+    return Search(
+        x + jnp.where(onward, move, -move), low, high, move, jnp.where(onward, newton, -newton)
+    )
 
 
 def root(function: Callable[[Array], tuple[Array, Array]], start: Array, steps: int) -> Array:

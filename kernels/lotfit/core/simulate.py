@@ -13,7 +13,7 @@ from jax import Array
 from lotfit.core import cohen
 from lotfit.core.line import T
 from lotfit.core.logs import log, log_ratio
-from lotfit.core.rows import Rows, keep, largest, running_total
+from lotfit.core.rows import Rows, keep, largest, running_total, total
 
 _GOLDEN = 0x9E3779B97F4A7C15
 
@@ -25,6 +25,7 @@ class Draw(NamedTuple, Generic[T]):
     shape: T
     intercept: T
     error: T  # of ln shape
+    deviance: T  # of the true shape
 
 
 def draw(slots: Rows, seed: Array, number: Array) -> Draw[Array]:
@@ -42,9 +43,11 @@ def draw(slots: Rows, seed: Array, number: Array) -> Draw[Array]:
     latest = largest(age)
     u = keep(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots.time)).astype(jnp.float64)
-    line, _, failures, _ = cohen.solve(u, slots.count, failing, log(latest), 3, jnp.float32)
+    line, best, failures, _ = cohen.solve(u, slots.count, failing, log(latest), 3, jnp.float32)
     shape = jnp.where((line.shape > 0) & (line.shape < jnp.inf), line.shape, jnp.nan)
-    return Draw(failures, shape, line.height - shape * line.centre, jnp.sqrt(line.var_log_shape))
+    at_truth = failures * (log_ratio(failures, total(slots.count * age)) - 1)
+    intercept, error = line.height - shape * line.centre, jnp.sqrt(line.var_log_shape)
+    return Draw(failures, shape, intercept, error, 2 * (best - at_truth))
 
 
 def _uniform(seed: Array, number: Array, slots: int) -> Array:
@@ -52,10 +55,11 @@ def _uniform(seed: Array, number: Array, slots: int) -> Array:
     stream = _mix(_mix(seed.astype(jnp.uint64)) + number.astype(jnp.uint64) * jnp.uint64(_GOLDEN))
     bits = _mix(stream + jnp.arange(1, slots + 1, dtype=jnp.uint64) * jnp.uint64(_GOLDEN))
     whole: Array = (bits >> 12).astype(jnp.int64).astype(jnp.float64)
-    return keep((whole + 0.5) * 2.0**-52)
+    uniform: Array = keep((whole + 0.5) * 2.0**-52)
+    return uniform
 
 
 def _mix(x: Array) -> Array:
     x = (x ^ (x >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> 27)) * jnp.uint64(0x94D049BB133111EB)
-    return x ^ (x >> 31)
+    return jnp.bitwise_xor(x, x >> 31)

@@ -1,6 +1,7 @@
 """Profile-likelihood bounds, for many lots and columns at once."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,16 +25,23 @@ _MOST_ROUNDS = 400
 _BOUNDS_AT_ONCE = 1 << 16
 
 
+class Wanted(NamedTuple):
+    """Which lots need bounds on the shape, which on all else, and a factor on their reach."""
+
+    shape: Mask
+    others: Mask
+    widening: Floats
+
+
 def profile_bounds(
     device: Device,
     lots: Ragged,
     model: Model,
     estimate: Estimate[Floats],
-    wanted: tuple[Mask, Mask],
+    wanted: Wanted,
     options: Options,
     sheet: Sheet,
 ) -> None:
-    """`wanted` says which lots need bounds on the shape, and which on the other columns."""
     targets = {"shape": (Target.SHAPE, 1.0)} if model.free else {}
     targets["scale"] = Target.LIFE, FAMILIES[model.family].HAZARD_AT_SCALE
     targets |= {name: (Target.LIFE, hazard) for name, hazard in lives(options).items()}
@@ -45,12 +53,13 @@ def profile_bounds(
                 sign = -1 if target == Target.RELIABILITY else 1  # reliability falls as z rises
                 jobs.append((sheet.rows[f"{name}_{side}"], target, at, sign * reach))
     table = np.array(jobs)
-    asked = np.where(table[:, 1] == Target.SHAPE, wanted[0][:, None], wanted[1][:, None])
+    asked = np.where(table[:, 1] == Target.SHAPE, wanted.shape[:, None], wanted.others[:, None])
     lot, job = np.nonzero(asked)
     failed = np.zeros(len(lots), bool)
     for first in range(0, len(lot), _BOUNDS_AT_ONCE):
         some = lot[first : first + _BOUNDS_AT_ONCE]
         column, *goals = table[job[first : first + _BOUNDS_AT_ONCE]].T
+        goals[-1] *= wanted.widening[some]
         bounds = _walk(device, lots[some], model, pick(estimate, some), goals)
         sheet.numbers[column.astype(int), lots.index[some]] = bounds
         failed[some[np.isnan(bounds)]] = True

@@ -14,6 +14,7 @@ from lotfit.ragged import Ragged, runs
 from lotfit.sheet import Sheet
 from lotfit.stages import plans
 from lotfit.stages.ordering import in_order
+from lotfit.stages.profile_bounds import Wanted
 from lotfit.stages.trees import pick
 from lotfit.types import Floats, Ints, Mask
 
@@ -22,11 +23,8 @@ _DRAWS_AT_ONCE = 1 << 17
 
 def simulate(
     device: Device, lots: Ragged, line: Line[Floats], options: Options, sheet: Sheet
-) -> tuple[Mask, Mask]:
-    """Write what simulation gives.
-
-    Say which lots got bounds on the shape, and which on all else.
-    """
+) -> Wanted:
+    """Write what simulation gives, and say which bounds are left to the likelihood."""
     failures, rows = sheet.failures[lots.index], in_order(lots)
     modest = failures <= MOST_SIMULATED_FAILURES
     modest &= np.bincount(rows.lot, minlength=len(lots)) <= MOST_SIMULATED_ROWS
@@ -40,7 +38,7 @@ def simulate(
         if options.design == "auto"
         else np.full(len(lots), options.design == "type2")
     )
-    bounded = np.zeros(len(lots), bool)
+    bounded, widening = np.zeros(len(lots), bool), np.ones(len(lots))
     for exact in (True, False):
         chosen = np.flatnonzero(modest & (pivotal == exact))
         # Slots take more room than rows do, so they are made for some of the lots at a time.
@@ -54,10 +52,10 @@ def simulate(
                     _by_pivots(lots.index[own], pick(line, own), draws, options, sheet)
                     bounded[own] = True
                 elif options.bounds == "simulated":
-                    bounded[own] = _by_bootstrap(
+                    bounded[own], widening[own] = _by_bootstrap(
                         lots.index[own], pick(line, own), draws, options, sheet
                     )
-    return bounded, bounded & pivotal
+    return Wanted(~bounded, ~(bounded & pivotal), widening)
 
 
 def _draws(
@@ -111,9 +109,10 @@ def _by_pivots(
 
 def _by_bootstrap(
     index: Ints, line: Line[Floats], draws: Draw[Floats], options: Options, sheet: Sheet
-) -> Mask:
-    """Studentised, among simulated lots with two failures or more, as this one has."""
+) -> tuple[Mask, Floats]:
+    """Studentised bounds on the shape. Returns where that worked, and Bartlett's widening."""
     comparable = draws.failures >= np.minimum(sheet.failures[index], 2)[:, None]
+    comparable &= ~np.isnan(draws.shape)
     studentised = np.where(comparable, np.log(draws.shape) / draws.error, np.nan)
     lower, upper = _quantiles(studentised, options)
     error = np.sqrt(line.var_log_shape)
@@ -122,7 +121,8 @@ def _by_bootstrap(
     sheet.put_bounds(index, "shape", bounds, options.sides)
     done: Mask = ~np.isnan(lower)
     sheet.note(index[~done], "Too few simulated lots had an estimate, so bounds are by likelihood.")
-    return done
+    deviance = np.sum(draws.deviance, axis=1, where=comparable) / comparable.sum(axis=1).clip(1)
+    return done, np.where(done, np.sqrt(np.maximum(deviance, 1)), 1)
 
 
 def _quantiles(values: Floats, options: Options) -> tuple[Floats, Floats]:

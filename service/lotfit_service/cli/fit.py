@@ -10,10 +10,11 @@ from lotfit.options import Options
 from lotfit_service.cli import flags
 
 
-@flags.with_flags(reading=flags.READING, options=flags.option_flags())
+@flags.with_flags(reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags())
 def fit(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Life data; - is standard input.")],
     reading: dict[str, Any],
+    connection: dict[str, Any],
     options: dict[str, Any],
     output: flags.Output = None,
     format: flags.Format = None,
@@ -40,7 +41,7 @@ def fit(
             from lotfit_service.client.blocking import Client
 
             parts = []
-            with Client(server) as client:
+            with Client(server, **connection) as client:
                 for part in client.stream(lots, **options):
                     parts.append(part)
                     advance(len(part))

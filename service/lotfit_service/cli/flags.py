@@ -93,3 +93,21 @@ READING: Flags = {
     "entry": _column("ages at which observation began"),
     "failed_value": (str, typer.Option(metavar="TEXT", help="The status that means failed.")),
 }
+
+
+def _client(kind: Any, name: str, help: str) -> tuple[Any, Any]:
+    flag, variable = f"--{name.replace('_', '-')}", f"LOTFIT_CLIENT_{name.upper()}"
+    return kind, typer.Option(flag, envvar=variable, help=f"With --server: {help}")
+
+
+CONNECTION: Flags = {
+    name: _client(kind, name, help)
+    for name, kind, help in (
+        ("tls", bool, "use TLS, and trust the usual public authorities."),
+        ("tls_ca", Path, "use TLS, and trust this authority."),
+        ("tls_cert", Path, "our certificate, for mutual TLS."),
+        ("tls_key", Path, "its private key."),
+        ("token_file", Path, "a file that holds the bearer token."),
+        ("timeout", float, "seconds allowed for the whole job."),
+    )
+}
