@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format protos bench
+.PHONY: demo test lint format protos bench check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 	$(BIN)/lotfit fit build/fleet.parquet -o build/fits.csv
 	@head -n 6 build/fits.csv | cut -d, -f1-6
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev $(VENV)/.deploy
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(VENV)/.dev
@@ -30,6 +30,14 @@ protos: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 
+check-deploy: $(VENV)/.deploy
+	$(BIN)/hadolint deploy/Dockerfile
+	$(BIN)/python deploy/check_kubernetes.py deploy/kubernetes/*
+	$(BIN)/envoy --mode validate --log-level warning --config-path deploy/envoy/envoy.yaml
+
+failover: $(VENV)/.dev $(VENV)/.deploy
+	$(BIN)/python -m benchmarks.failover
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -39,4 +47,8 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+$(VENV)/.deploy: deploy/requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --requirement $<
 	touch $@

@@ -1,0 +1,3 @@
+- op: replace
+  path: /spec/maxReplicas
+  value: 4
