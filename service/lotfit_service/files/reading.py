@@ -1,16 +1,23 @@
-"""Read life data from a file."""
+"""Read life data from files."""
 
+import glob
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from lotfit.lots import Lots
+from lotfit.names import group_rows
+from lotfit.ragged import Ragged
+
+Sources = str | Path | Sequence[str | Path]
 
 
 def read_lots(
-    source: str | Path,
+    source: Sources,
     *,
     time: str | None = None,
     status: str | None = None,
@@ -20,7 +27,56 @@ def read_lots(
     entry: str | None = None,
     failed_value: str | None = None,
 ) -> Lots:
-    """Read a CSV or Parquet file; "-" is standard input. The keywords name columns."""
+    """Read CSV or Parquet: a path, a glob or a list of them; "-" is standard input.
+
+    The keywords name columns. A lot's rows may lie in several files.
+    """
+    roles = (time, status, lot, count, time_upper, entry, failed_value)
+    return _join([_read_file(file, *roles) for file in find_files(source)])
+
+
+def find_files(source: Sources) -> list[str]:
+    """The files in the order given, and those of a glob by name. Each counts only once."""
+    files: dict[str, str] = {}
+    for name in map(str, [source] if isinstance(source, str | Path) else source):
+        found = [name]
+        if glob.escape(name) != name and not os.path.exists(name):
+            found = sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
+            if not found:
+                raise ValueError(f"no file matches {name}")
+        for file in found:
+            files.setdefault(file if file == "-" else os.path.realpath(file), file)
+    if not files:
+        raise ValueError("no files to read")
+    return list(files.values())
+
+
+def _join(parts: Sequence[Lots]) -> Lots:
+    """Lots of the same name become one, with their rows in the order of the parts."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = Ragged.concat([part._rows for part in parts])
+    names, pieces, order = group_rows(np.concatenate([part.names for part in parts]))
+    sizes, columns = rows.sizes, rows.columns
+    if order is not None:
+        sizes = sizes[order]
+        moves = rows.starts[order] - (np.cumsum(sizes) - sizes)
+        taken = np.repeat(moves, sizes) + np.arange(len(rows.time))
+        columns = {name: values[taken] for name, values in columns.items()}
+    sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
+    return Lots._of(Ragged.of(sizes, **columns), names)
+
+
+def _read_file(
+    source: str,
+    time: str | None,
+    status: str | None,
+    lot: str | Sequence[str] | None,
+    count: str | None,
+    time_upper: str | None,
+    entry: str | None,
+    failed_value: str | None,
+) -> Lots:
     data = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     try:
         is_parquet = data.startswith(b"PAR1")
@@ -47,12 +103,14 @@ def read_lots(
         raise ValueError(f"{source} has no column 'status': name one with --status")
     failed = None if words is None or failed_value is None else words.cast(str) == failed_value
     keys = [column("lot", name) for name in ([lot] if isinstance(lot, str) else lot or [""])]
-    return Lots(
-        numbers("time", time),
-        failed=failed,
-        status=words if failed is None else None,
-        lot=None if keys[0] is None else pl.select(pl.concat_str(keys, separator="/")).to_series(),
-        count=numbers("count", count, blank=1),
-        time_upper=numbers("time_upper", time_upper),
-        entry=numbers("entry", entry, blank=0),
-    )
+    names = None if keys[0] is None else pl.select(pl.concat_str(keys, separator="/")).to_series()
+    values = {
+        "time": numbers("time", time),
+        "count": numbers("count", count, blank=1),
+        "time_upper": numbers("time_upper", time_upper),
+        "entry": numbers("entry", entry, blank=0),
+    }
+    try:
+        return Lots(**values, failed=failed, status=words if failed is None else None, lot=names)
+    except ValueError as error:  # among many files, say which
+        raise ValueError(f"{source}: {error}") from None
