@@ -1,7 +1,13 @@
 """How much work a fit is, so that it can be shared out, and limited by a server."""
 
-from lotfit.options import Options
+import numpy as np
 
+from lotfit.options import Options
+from lotfit.ragged import Ragged
+from lotfit.types import Ints
+
+# Results and bookkeeping make a lot cost about as much as this many more rows.
+ROWS_PER_LOT = 12
 # Beyond these, likelihood bounds are as good as simulated ones, or simulation is too slow.
 MOST_SIMULATED_FAILURES = 1000
 MOST_SIMULATED_ROWS = 20_000
@@ -21,3 +27,15 @@ def effort(options: Options) -> int:
         + (len(options.b_life) + len(options.reliability_at)) // 8
         + len(options.residual_life_at)
     )
+
+
+def lot_work(lots: Ragged, options: Options) -> Ints:
+    """The cost of each compact lot, in rows of a plain Weibull fit."""
+    rows = lots.sizes + ROWS_PER_LOT
+    ranks = options.method in ("rank", "rank-y")
+    if lots.count is not None and (ranks or options.simulates):  # these expand counts
+        most = MOST_RANKED_FAILURES if ranks else MOST_SIMULATED_FAILURES
+        failing = np.fmax(np.fmin(lots.count, most), 0) * (lots.status & 1)
+        rows = rows + np.minimum(lots.total(failing), most).astype(np.int64)
+    general = lots.entry is not None or lots.status.max(initial=0) > 2
+    return rows * (effort(options) + 8 * general)

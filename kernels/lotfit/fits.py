@@ -31,6 +31,8 @@ class Fits:
         """Join results that have the same columns, such as the parts of a stream."""
         if not parts or any(part.columns != parts[0].columns for part in parts):
             raise ValueError("parts must be one or more results with the same columns")
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             join_names([part._names for part in parts]),
             np.concatenate([part._outcomes for part in parts]),

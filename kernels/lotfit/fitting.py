@@ -74,6 +74,13 @@ def fit_on(
     return sheet.to_fits(lots._names)
 
 
+def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
+    """`fit` as one slab on this thread, for a caller that shares the work out itself."""
+    sheet = Sheet.allocate(fit_columns(options), len(lots)).part(0, len(lots))
+    _fit_slab(device, lots._rows, options, sheet)
+    return sheet.to_fits(lots._names)
+
+
 def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> None:
     lots = screen(lots, options, sheet)
     models = candidates(options)

@@ -1,5 +1,6 @@
 """Life data as callers hand it over."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,12 @@ class Lots:
         lots = cls.__new__(cls)
         lots._rows, lots._names = rows, names
         return lots
+
+    @classmethod
+    def _join(cls, parts: Sequence["Lots"]) -> "Lots":
+        """The lots of all the parts, named by position."""
+        rows = Ragged.concat([part._rows for part in parts])
+        return cls._of(rows, range(len(rows)))
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):

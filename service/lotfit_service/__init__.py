@@ -4,14 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lotfit_service.client.asynchronous import AsyncClient
     from lotfit_service.client.blocking import Client
     from lotfit_service.client.errors import ServerError
+    from lotfit_service.cluster.frames import fit_dask
     from lotfit_service.files.reading import read_lots
 
-__all__ = ["Client", "ServerError", "read_lots"]
+__all__ = ["AsyncClient", "Client", "ServerError", "fit_dask", "read_lots"]
 
 # Loaded on first use, so that each program pays only for the libraries that it needs.
 _HOMES = {
+    "AsyncClient": "client.asynchronous",
+    "fit_dask": "cluster.frames",
     "Client": "client.blocking",
     "ServerError": "client.errors",
     "read_lots": "files.reading",

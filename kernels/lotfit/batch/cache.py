@@ -45,6 +45,10 @@ class Compiled:
         self._lock = threading.Lock()
         self._executable: Any = None
 
+    @property
+    def ready(self) -> bool:
+        return self._executable is not None
+
     def get(self) -> Any:
         with self._lock:
             if self._executable is None:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -19,6 +19,13 @@ from lotfit.types import Floats, Ints
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
 
 
+class Launch(NamedTuple):
+    ready: bool  # False if the program must first be compiled, or loaded from disk
+    frugal: bool
+    rows: int
+    padding: int
+
+
 @dataclass(frozen=True)
 class Device:
     """Kernels take and return trees of scalars. Here each leaf is a column, one entry per lot.
@@ -29,6 +36,8 @@ class Device:
 
     jax_device: Any
     plan: Plan
+    # A server counts launches with this, and may raise from it to end a fit.
+    before_launch: Callable[[Launch], None] | None = None
 
     def __str__(self) -> str:
         device = self.jax_device
@@ -38,7 +47,7 @@ class Device:
     def frugal(self) -> "Device":
         """This device, for a kernel that is costly to compile and has many intermediate arrays."""
         tile = self.plan.tile_cells // (4 if self.plan.tile_cells < self.plan.launch_cells else 1)
-        return Device(self.jax_device, replace(self.plan, tile_cells=tile, frugal=True))
+        return replace(self, plan=replace(self.plan, tile_cells=tile, frugal=True))
 
     def over_rows(self, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any) -> Any:
         """`kernel(rows, *each, **static)` for one or more lots, none of them empty."""
@@ -82,8 +91,12 @@ class Device:
                 padded = np.zeros((len(chosen), layout.capacity))
                 padded[:, : chosen.shape[1]] = chosen
                 program = Program(kernel, tuple(static.items()), tuple(columns), arguments, layout)
-                run = compiled(program, self.jax_device).get()
-                output, shape = run(rows, padded.reshape(-1, layout.tiles, layout.lots))
+                run = compiled(program, self.jax_device)
+                if self.before_launch:
+                    used = int(chosen[0].sum()) if layout.width else 0
+                    cells = -(-chosen.shape[1] // layout.lots) * layout.lots * layout.width
+                    self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
+                output, shape = run.get()(rows, padded.reshape(-1, layout.tiles, layout.lots))
                 values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))

@@ -12,6 +12,8 @@ def pad_rows(column: Column, starts: Ints, layout: Layout) -> Column:
     """`width` rows from each start on. Past a lot's end stand its neighbours' rows."""
     if layout.capacity == 1:
         return extend(column[starts[0] : starts[0] + layout.width], layout.width)
+    if column.strides == (0,):  # a default for every row, which `take` would first write out
+        return np.full(layout.capacity * layout.width, column[0])
     padded_starts = np.zeros(layout.capacity, np.int64)
     padded_starts[: len(starts)] = starts
     return column.take(padded_starts[:, None] + np.arange(layout.width), mode="clip").ravel()

@@ -9,12 +9,10 @@ from typing import TypeVar
 
 from lotfit.batch.buckets import SMALL_JOB_ROWS
 from lotfit.batch.device import Device
+from lotfit.effort import ROWS_PER_LOT
 from lotfit.ragged import Ragged
 
 Result = TypeVar("Result")
-
-# Results and bookkeeping make a lot cost about as much as this many more rows.
-ROWS_PER_LOT = 12
 
 
 def usable_cores() -> int:

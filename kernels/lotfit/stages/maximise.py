@@ -1,5 +1,8 @@
 """Find each lot's maximum-likelihood estimate."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from lotfit.batch.buckets import is_small
@@ -33,11 +36,15 @@ def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
 
 def by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
+
+    def thorough(lots: Ragged) -> Any:  # always with counts, so that one program serves
+        return device.over_rows(cohen.thorough, replace(lots, count=lots.filled("count")))
+
     # In a small job the short round would save less than loading it costs.
-    first = cohen.thorough if is_small(lots.sizes) else cohen.quick
-    estimate: Estimate[Floats] = device.over_rows(first, lots)
-    if first is cohen.quick and (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
-        place(estimate, again, device.over_rows(cohen.thorough, lots[again]))
+    small = is_small(lots.sizes)
+    estimate: Estimate[Floats] = thorough(lots) if small else device.over_rows(cohen.quick, lots)
+    if not small and (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
+        place(estimate, again, thorough(lots[again]))
     return estimate
 
 

@@ -1,19 +1,55 @@
 """`lotfit serve`."""
 
-import asyncio
-from typing import Annotated
+import gc
+import os
+import signal
+import sys
+from dataclasses import fields
+from typing import Any
 
 import typer
 
 from lotfit_service.cli import flags
+from lotfit_service.server.settings import Settings
 
 
-def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(help="The port; 0 takes a free one.")] = 50051,
-    device: flags.Device = "auto",
-) -> None:
-    """Serve fits over gRPC."""
-    from lotfit_service.server import lifecycle
+def _setting_flags() -> flags.Flags:
+    found = {}
+    for each in fields(Settings):
+        flag, variable = f"--{each.name.replace('_', '-')}", f"LOTFIT_{each.name.upper()}"
+        default = (
+            "" if each.default is None or each.default is False else f"  [default: {each.default}]"
+        )
+        found[each.name] = (
+            each.type,
+            typer.Option(flag, envvar=variable, help=each.metadata["help"] + default),
+        )
+    return found
 
-    asyncio.run(lifecycle.serve(host, port, device))
+
+@flags.with_flags(given=_setting_flags())
+def serve(given: dict[str, Any]) -> None:
+    """Serve fits over gRPC, until SIGTERM or Ctrl-C."""
+    settings = Settings(**given)
+
+    import asyncio
+
+    from lotfit.batch.device import find_devices
+    from lotfit_service.server import logs
+    from lotfit_service.server.lifecycle import Server
+    from lotfit_service.server.scheduler import Scheduler
+
+    async def run() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await Server(settings, Scheduler(find_devices(settings.device))).run(stop)
+
+    logs.configure(settings.log_level)
+    # Both keep a small call from waiting: on another thread's Python, or on a sweep of the imports.
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    asyncio.run(run())
+    # A thread may still be compiling, and XLA crashes if Python is torn down under it.
+    sys.stderr.flush()
+    os._exit(0)

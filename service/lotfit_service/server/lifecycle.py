@@ -1,41 +1,157 @@
 """Start the server, report its health, and stop it."""
 
 import asyncio
-import signal
-import sys
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any
 
 import grpc
+import prometheus_client
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from lotfit.batch.device import find_devices
-from lotfit.selfcheck import self_check
-from lotfit_service.server.handlers import MAX_MESSAGE_BYTES, Handlers
+import lotfit
+from lotfit.batch.device import Device
+from lotfit_service.addresses import address
+from lotfit_service.client.errors import ServerError
+from lotfit_service.server import metrics, security
+from lotfit_service.server.handlers import Handlers
+from lotfit_service.server.logs import log
+from lotfit_service.server.scheduler import Scheduler
+from lotfit_service.server.settings import Settings
+from lotfit_service.server.warmup import warm_up
+from lotfit_service.tokens import read_tokens
 from lotfit_service.wire import SERVICE
 
 
-async def serve(host: str, port: int, device: str) -> None:
-    devices = find_devices(device)
-    limits = [("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES)]
-    server = grpc.aio.server(handlers=[Handlers(devices).routes()], options=limits)
-    probe = health.aio.HealthServicer()
-    health_pb2_grpc.add_HealthServicer_to_server(probe, server)
-    reflection.enable_server_reflection(
-        [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME], server
-    )
-    port = server.add_insecure_port(f"{host}:{port}")
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    for name in ("", SERVICE):
-        await probe.set(name, health_pb2.HealthCheckResponse.NOT_SERVING)
-    await server.start()
-    try:
-        for each in devices:
-            await asyncio.to_thread(self_check, each)
+class Server:
+    """Make it inside the event loop. Its ports are bound at once."""
+
+    def __init__(self, settings: Settings, scheduler: Scheduler) -> None:
+        self._settings, self._scheduler = settings, scheduler
+        self._handlers = Handlers(settings, scheduler)
+        self._health = health.aio.HealthServicer()
+        self._servers: list[grpc.aio.Server] = []
+        tokens = (
+            [security.RequireToken(read_tokens(settings.token_file))] if settings.token_file else []
+        )
+        self.addresses = {
+            "address": self._listen(settings.port, security.credentials(settings), tokens)
+        }
+        self._servers[0].add_generic_rpc_handlers([self._handlers.routes()])
+        services = [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(services, self._servers[0])
+        if settings.health_port is not None:
+            self.addresses["health"] = self._listen(settings.health_port, None, [])
+        if settings.metrics_port is not None:
+            try:
+                web, _ = prometheus_client.start_http_server(
+                    settings.metrics_port, settings.host.strip("[]")
+                )
+            except OSError as error:
+                raise _cannot_listen(address(settings.host, settings.metrics_port)) from error
+            self.addresses["metrics"] = address(settings.host, web.server_port)
+
+    async def run(
+        self, stop: asyncio.Event, prepare: Callable[[Sequence[Device]], None] = warm_up
+    ) -> None:
+        """Serve until `stop` is set. Raises ServerError if the devices fail their self-check."""
+        await self._report(serving=False)
+        for server in self._servers:
+            await server.start()
+        log(logging.INFO, "warming up", **self.addresses, version=lotfit.__version__)
+        tending = asyncio.create_task(self._tend(prepare))
+        stopped = asyncio.create_task(stop.wait())
+        try:
+            await asyncio.wait([tending, stopped], return_when=asyncio.FIRST_COMPLETED)
+            if tending.done() and (error := tending.exception()):
+                raise ServerError(f"cannot start: {error}")
+            await stopped
+        finally:
+            tending.cancel()
+            await self._shut_down()
+
+    async def _tend(self, prepare: Callable[[Sequence[Device]], None]) -> None:
+        await _in_daemon(lambda: prepare(self._scheduler.devices))
+        self._handlers.ready = True
+        await self._report(serving=True)
+        log(
+            logging.INFO,
+            "serving",
+            **self.addresses,
+            devices=list(map(str, self._scheduler.devices)),
+        )
+        while not self._scheduler.failure:
+            await asyncio.sleep(0.2)
+            self._scheduler.watch(self._settings.device_timeout)
+        await self._report(serving=False)
+        log(logging.ERROR, "the device failed", reason=self._scheduler.failure)
+
+    async def _shut_down(self) -> None:
+        await self._report(serving=False)
+        log(logging.INFO, "stopping")
+        await asyncio.sleep(self._settings.drain if self._handlers.ready else 0)
+        self._handlers.stopping.set()
+        main, *others = self._servers
+        closing = asyncio.ensure_future(main.stop(self._settings.grace))
+        # A health watch or a reflection stream would otherwise use up the whole grace period.
+        while not closing.done() and self._handlers.calls:
+            await asyncio.sleep(0.05)
+        await asyncio.gather(
+            closing, main.stop(min(self._settings.grace, 5)), *(s.stop(0) for s in others)
+        )
+        log(logging.INFO, "stopped")
+
+    async def _report(self, serving: bool) -> None:
+        states = health_pb2.HealthCheckResponse
+        metrics.SERVING.set(serving)
         for name in ("", SERVICE):
-            await probe.set(name, health_pb2.HealthCheckResponse.SERVING)
-        print(f"serving on {host}:{port}", file=sys.stderr)
-        await stop.wait()
-    finally:
-        await server.stop(5)
+            await self._health.set(name, states.SERVING if serving else states.NOT_SERVING)
+
+    def _listen(
+        self, port: int, credentials: grpc.ServerCredentials | None, guards: list[Any]
+    ) -> str:
+        # The transport's limit is a little above ours, so that a near miss gets our clearer error.
+        largest = min(self._settings.max_message_bytes + (4 << 20), 2**31 - 1)
+        options = {
+            "grpc.so_reuseport": 0,
+            "grpc.max_receive_message_length": largest if not self._servers else 1 << 12,
+            "grpc.keepalive_time_ms": 60_000,
+            "grpc.keepalive_permit_without_calls": 1,
+            "grpc.http2.min_ping_interval_without_data_ms": 10_000,
+        }
+        server = grpc.aio.server(options=list(options.items()), interceptors=guards)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        where = address(self._settings.host, port)
+        try:
+            port = (
+                server.add_secure_port(where, credentials)
+                if credentials
+                else server.add_insecure_port(where)
+            )
+        except RuntimeError:
+            raise _cannot_listen(where) from None
+        self._servers.append(server)
+        return address(self._settings.host, port)
+
+
+def _cannot_listen(where: str) -> ServerError:
+    return ServerError(f"cannot listen on {where}: the port is in use, or the address is not ours")
+
+
+async def _in_daemon(work: Callable[[], None]) -> None:
+    """Like `asyncio.to_thread`, but a shutdown does not wait for it."""
+    done: Future[None] = Future()
+
+    def run() -> None:
+        done.set_running_or_notify_cancel()
+        try:
+            work()
+            done.set_result(None)
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    await asyncio.wrap_future(done)

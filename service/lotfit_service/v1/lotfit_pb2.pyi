@@ -152,6 +152,30 @@ class FitResponse(_message.Message):
     packed: PackedEstimates
     def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ...) -> None: ...
 
+class FitStreamRequest(_message.Message):
+    __slots__ = ("lots", "options", "packed", "batch")
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    BATCH_FIELD_NUMBER: _ClassVar[int]
+    lots: _containers.RepeatedCompositeFieldContainer[Lot]
+    options: Options
+    packed: PackedLots
+    batch: str
+    def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ..., batch: _Optional[str] = ...) -> None: ...
+
+class FitStreamResponse(_message.Message):
+    __slots__ = ("estimates", "packed", "batch", "last")
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    BATCH_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    estimates: _containers.RepeatedCompositeFieldContainer[Estimate]
+    packed: PackedEstimates
+    batch: str
+    last: bool
+    def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ..., batch: _Optional[str] = ..., last: _Optional[bool] = ...) -> None: ...
+
 class GetServerInfoRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...

@@ -1,5 +1,7 @@
 """The packed form: whole columns as little-endian bytes."""
 
+from typing import Any
+
 import numpy as np
 
 from lotfit.fits import Fits
@@ -11,11 +13,35 @@ from lotfit.types import Column, Texts
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 
-def encode_lots(rows: Ragged, message: pb.PackedLots) -> None:
-    """Write compact lots. Their names stay with the caller, who knows their order."""
-    message.sizes = rows.sizes.astype("<u4").tobytes()
-    for name, column in rows.columns.items():
-        setattr(message, name, column.astype(_row_type(name), copy=False).tobytes())
+def request_bytes(rows: Ragged, rest: bytes) -> bytes:
+    """A serialised request with these compact lots, and the serialised other fields.
+
+    Protobuf would copy each column four times, so the fields are framed here. The names stay with
+    the caller, who knows their order.
+    """
+    columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
+    columns |= {name: np.ascontiguousarray(c, _row_type(name)) for name, c in rows.columns.items()}
+    parts: list[Any] = []
+    for name, column in columns.items():
+        parts += (_frame(pb.PackedLots, name, column.nbytes), column.view("u1").data)
+    return b"".join([rest, _frame(pb.FitRequest, "packed", sum(map(len, parts))), *parts])
+
+
+def _frame(message: Any, field: str, length: int) -> bytes:
+    """The tag and the length that go before a field of bytes."""
+    framed = [message.DESCRIPTOR.fields_by_name[field].number << 3 | 2]
+    while length > 127:
+        framed.append(length & 127 | 128)
+        length >>= 7
+    return bytes([*framed, length])
+
+
+def count_lots(message: pb.PackedLots) -> int:
+    return len(message.sizes) // 4
+
+
+def count_rows(message: pb.PackedLots) -> int:
+    return len(message.status)
 
 
 def decode_lots(message: pb.PackedLots) -> Lots:

@@ -9,52 +9,57 @@ import numpy as np
 from lotfit.columns import COVARIANCE
 from lotfit.fits import Fits
 from lotfit.lots import Lots
-from lotfit.ragged import Ragged
+from lotfit.ragged import DEFAULTS, Ragged
 from lotfit.status import MISSING, Status
 from lotfit.types import Column
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 _FIELDS = frozenset(pb.Estimate.DESCRIPTOR.fields_by_name)
+_ROW = np.dtype([(name, "f8") for name in ("time", "status", *DEFAULTS)])
+
+
+def count_lots(lots: Sequence[pb.Lot]) -> int:
+    return len(lots)
+
+
+def count_rows(lots: Sequence[pb.Lot]) -> int:
+    return sum(len(lot.failure_times) + len(lot.suspension_times) + len(lot.rows) for lot in lots)
 
 
 def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
-    times: list[Any] = [np.empty(0)]
-    names = []
+    times, tables, names = [np.empty(0)], [], []
     runs: list[int] = []
-    rows: list[pb.Row] = []
     for lot in lots:
-        failures, suspensions, own = lot.failure_times, lot.suspension_times, lot.rows
+        failures, suspensions, rows = lot.failure_times, lot.suspension_times, lot.rows
         names.append(lot.lot)
-        runs += (len(failures), len(suspensions), len(own))
-        times += (np.asarray(failures), np.asarray(suspensions))
-        if own:
-            rows += own
-            times.append([row.time for row in own])
-    kinds = np.tile(np.array([Status.FAILED, Status.RIGHT, MISSING], np.uint8), len(names))
+        runs += (len(failures), len(suspensions), len(rows))
+        times += [np.asarray(ages) for ages in (failures, suspensions) if ages]
+        if rows:
+            tables.append(np.fromiter(map(_row, rows), _ROW, len(rows)))
+            times.append(tables[-1]["time"])
+    kinds = np.frombuffer(bytes([Status.FAILED, Status.RIGHT, MISSING]) * len(names), np.uint8)
     lengths = np.array(runs, np.int64)
-    columns = {"time": np.concatenate(times), "status": np.repeat(kinds, lengths)}
-    if rows:
-        _add_rows(columns, rows)
+    columns: dict[str, Column] = {"time": np.concatenate(times), "status": kinds.repeat(lengths)}
+    if tables:
+        _add_rows(columns, np.concatenate(tables))
     sizes = lengths.reshape(-1, 3).sum(axis=1)
     return Lots._of(Ragged.of(sizes, **columns), np.array(names, dtype=object))
 
 
-def _add_rows(columns: dict[str, Column], rows: list[pb.Row]) -> None:
+def _row(row: pb.Row) -> tuple[float, ...]:
+    upper = row.time_upper if row.HasField("time_upper") else math.nan
+    return row.time, row.status, row.count if row.HasField("count") else 1, upper, row.entry
+
+
+def _add_rows(columns: dict[str, Column], table: Column) -> None:
     places = columns["status"] == MISSING
-    statuses = [row.status for row in rows]
-    if strangers := set(statuses) - {MISSING, *Status}:
-        raise ValueError(f"a row has the status {min(strangers)}, which is no Status")
-    columns["status"][places] = statuses
-
-    def add(name: str, default: float, values: list[Any]) -> None:
-        if any(value != default and value is not default for value in values):
+    if len(strangers := table["status"][(table["status"] < 0) | (table["status"] > max(Status))]):
+        raise ValueError(f"a row has the status {strangers[0]:.0f}, which is no Status")
+    columns["status"][places] = table["status"]
+    for name, default in DEFAULTS.items():
+        if not np.array_equal(table[name], np.full(len(table), default), equal_nan=True):
             columns[name] = np.full(len(places), default)
-            columns[name][places] = values
-
-    add("count", 1.0, [row.count if row.HasField("count") else 1 for row in rows])
-    add("entry", 0.0, [row.entry for row in rows])
-    uppers = [row.time_upper if row.HasField("time_upper") else math.nan for row in rows]
-    add("time_upper", math.nan, uppers)
+            columns[name][places] = table[name]
 
 
 def encode_fits(fits: Fits, first_index: int, estimates: Any) -> None:

@@ -1,0 +1,62 @@
+"""The asyncio client."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import grpc
+
+from lotfit.fits import Fits
+from lotfit.lots import Lots
+from lotfit_service.client.connection import Connection
+from lotfit_service.client.job import Job, Request
+from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import SERVICE
+
+
+@dataclass(eq=False)
+class AsyncClient(Connection):
+    """`Client` for asyncio. Make it inside the event loop that will use it."""
+
+    def __post_init__(self) -> None:
+        self._channel = self._open(grpc.aio)
+        self._fit = self._channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
+
+    async def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
+        """All the results, in the order of the lots."""
+        return Fits.concat([part async for part in self.stream(lots, timeout=timeout, **options)])
+
+    def stream(
+        self, lots: Lots, *, timeout: float | None = None, **options: Any
+    ) -> AsyncIterator[Fits]:
+        """The results in parts, in the order of the lots, as they arrive."""
+        return self._run(Job(self, lots, options, timeout), self._fit)
+
+    async def close(self) -> None:
+        await self._channel.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def _run(self, job: Job, rpc: Any) -> AsyncIterator[Fits]:
+        calls: deque[tuple[Request, Any]] = deque()
+        while not job.finished:
+            try:
+                while calls or not job.finished:
+                    while request := job.next_request(len(calls)):
+                        calls.append((request, rpc(request.data, **job.call_settings())))
+                    async for response in calls[0][1]:
+                        yield job.deliver(calls[0][0], response)
+                    job.ended(calls.popleft()[0])
+                return
+            except grpc.RpcError as error:
+                pause = job.pause_after(calls[0][0], error)
+            finally:
+                while calls:
+                    calls.pop()[1].cancel()
+            await asyncio.sleep(pause)

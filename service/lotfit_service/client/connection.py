@@ -1,0 +1,71 @@
+"""How to reach a server: TLS, the token and the channel's settings."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from lotfit.options import Number, Whole
+from lotfit_service.addresses import is_loopback
+from lotfit_service.tokens import check_token, read_tokens
+
+_CHANNEL = {
+    "grpc.max_receive_message_length": -1,
+    # Pings find a server that vanished without closing its connections.
+    "grpc.keepalive_time_ms": 30_000,
+    "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.max_pings_without_data": 0,
+    # Our own retries decide how long to wait, so the channel should reconnect promptly.
+    "grpc.initial_reconnect_backoff_ms": 100,
+    "grpc.max_reconnect_backoff_ms": 1000,
+    "grpc.enable_retries": 0,
+    "grpc.lb_policy_name": "round_robin",
+}
+
+
+@dataclass(eq=False)
+class Connection:
+    """The arguments of `Client` and `AsyncClient`.
+
+    Attributes:
+        address: HOST:PORT.
+        timeout: Seconds allowed for each job, retries included. None sets no deadline.
+        retries: How often to try again, with growing pauses, while no results arrive.
+        tls: Use TLS, and trust the usual public authorities. Any of the next three implies TLS.
+        tls_ca: A PEM file with the authority to trust.
+        tls_cert: A PEM file with our certificate, for mutual TLS.
+        tls_key: A PEM file with its private key.
+        token: A bearer token.
+        token_file: A file that holds one.
+    """
+
+    address: str = "127.0.0.1:50051"
+    timeout: float | None = field(default=None, kw_only=True)
+    retries: int = field(default=8, kw_only=True)
+    tls: bool = field(default=False, kw_only=True)
+    tls_ca: str | Path | None = field(default=None, kw_only=True)
+    tls_cert: str | Path | None = field(default=None, kw_only=True)
+    tls_key: str | Path | None = field(default=None, kw_only=True)
+    token: str | None = field(default=None, kw_only=True, repr=False)
+    token_file: str | Path | None = field(default=None, kw_only=True)
+
+    def _open(self, api: Any, **extra: Any) -> Any:
+        """A channel of `grpc` or of `grpc.aio`."""
+        Whole(0, 10**6).check("retries", self.retries)
+        if self.timeout is not None:
+            Number().check("timeout", self.timeout)
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise ValueError("mutual TLS needs both tls_cert and tls_key")
+        token = read_tokens(self.token_file)[0] if self.token_file else self.token
+        self._metadata = (
+            () if token is None else (("authorization", f"Bearer {check_token(token)}"),)
+        )
+        options = list((_CHANNEL | extra).items())
+        files = (self.tls_ca, self.tls_key, self.tls_cert)
+        if self.tls or any(files):
+            pems = (Path(file).read_bytes() if file else None for file in files)
+            return api.secure_channel(self.address, grpc.ssl_channel_credentials(*pems), options)
+        if token and not is_loopback(self.address.rpartition(":")[0]):
+            raise ValueError(f"a token would reach {self.address} unencrypted: add tls or tls_ca")
+        return api.insecure_channel(self.address, options)

@@ -1,0 +1,109 @@
+"""One job's progress, apart from how calls are made: what to send next, and when to give up.
+
+Results are taken strictly in order, and after a failure the job goes back to the first lot that it
+has not delivered. So each lot is delivered exactly once.
+"""
+
+import logging
+import random
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+from grpc import StatusCode
+
+from lotfit.effort import lot_work
+from lotfit.fits import Fits
+from lotfit.lots import Lots, require_lots
+from lotfit.options import Number, Options
+from lotfit_service.client.connection import Connection
+from lotfit_service.client.errors import ServerError
+from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import REASON, packed
+from lotfit_service.wire.options import encode_options
+
+_logger = logging.getLogger("lotfit_service.client")
+
+_REQUEST_ROWS = 1 << 20
+_REQUEST_WORK = 1 << 25
+_IN_FLIGHT = 3
+# How a broken connection may show, directly or through a proxy.
+_BROKEN = (StatusCode.UNAVAILABLE, StatusCode.INTERNAL, StatusCode.UNKNOWN, StatusCode.CANCELLED)
+
+
+class Request(NamedTuple):
+    data: bytes
+    start: int
+    stop: int
+
+
+class Job:
+    def __init__(
+        self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
+    ) -> None:
+        require_lots(lots)
+        self._to, self._lots, parsed = to, lots, Options.parse(options)
+        self._options = pb.FitRequest(options=encode_options(parsed)).SerializeToString()
+        self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
+        self._began = time.monotonic()
+        work = lot_work(lots._rows, parsed) // (_REQUEST_WORK // _REQUEST_ROWS)
+        self._ends = np.cumsum(np.maximum(lots._rows.sizes + 12, work))
+        self._most_lots = len(lots)
+        self._sent = self._delivered = 0
+        self._failures = 0.0
+        self.finished = False
+
+    def next_request(self, in_flight: int) -> Request | None:
+        start = self._sent
+        if in_flight >= (1 if self._failures else _IN_FLIGHT) or (
+            in_flight and start == len(self._lots)
+        ):
+            return None
+        before = self._ends[start - 1] if start else 0
+        stop = max(start + 1, int(self._ends.searchsorted(before + _REQUEST_ROWS, "right")))
+        self._sent = stop = min(stop, start + self._most_lots, len(self._lots))
+        return Request(
+            packed.request_bytes(self._lots._span(start, stop)._rows, self._options), start, stop
+        )
+
+    def call_settings(self) -> dict[str, Any]:
+        return {"timeout": self._time_left(), "metadata": self._to._metadata}
+
+    def deliver(self, request: Request, response: Any) -> Fits:
+        names = self._lots._names[request.start : request.stop]
+        fits = packed.decode_fits(response.packed, names)
+        first = request.start + response.packed.first_index
+        if first != self._delivered or first + len(fits) > request.stop:
+            raise ServerError(f"{self._to.address} answered out of order", StatusCode.DATA_LOSS)
+        self._delivered += len(fits)
+        self._failures = 0
+        self.finished = self._delivered == len(self._lots)
+        return fits
+
+    def ended(self, request: Request) -> None:
+        if self._delivered != request.stop:
+            raise ServerError(f"{self._to.address} ended its answer early", StatusCode.DATA_LOSS)
+        self.finished = request.stop == len(self._lots)
+
+    def pause_after(self, request: Request, error: Any) -> float:
+        """Go back to the first undelivered lot, and say how long to wait; or raise ServerError."""
+        code, self._sent = error.code(), self._delivered
+        reason = dict(tuple(error.trailing_metadata() or ())).get(REASON)
+        if self.finished:
+            return 0.0
+        if code == StatusCode.RESOURCE_EXHAUSTED and request.stop - request.start > 1:
+            self._most_lots = (request.stop - request.start) // 2  # its limits are below our size
+            return 0.0
+        # A busy server is alive, and deserves more patience than an absent one.
+        self._failures += 0.25 if reason == "busy" else 1
+        pause = min(0.05 * 2 ** min(self._failures, 9), 2.0) * random.uniform(0.5, 1)
+        hopeless = code not in _BROKEN or reason == "fault" or self._failures > self._to.retries
+        if not hopeless and (left := self._time_left()) is not None and left <= pause:
+            hopeless, code = True, StatusCode.DEADLINE_EXCEEDED
+        if hopeless:
+            raise ServerError(f"{self._to.address}: {code.name}: {error.details()}", code) from None
+        _logger.info("%s: retrying from lot %d: %s", code.name, self._delivered, error.details())
+        return pause
+
+    def _time_left(self) -> float | None:
+        return self._timeout and max(self._timeout - (time.monotonic() - self._began), 1e-3)

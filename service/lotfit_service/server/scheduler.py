@@ -1,0 +1,204 @@
+"""Threads that drive the devices.
+
+Small and bulk pieces have lanes of their own, so that neither waits for the other. A free worker of
+the small lane fits, in one go, all the waiting pieces that have the same options: under load calls
+share launches, and an idle server adds no delay. No worker of these lanes ever compiles. A piece
+that needs a new kernel, or a small one that proves slow, moves to the side lane.
+"""
+
+import contextlib
+import logging
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, InvalidStateError
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+from lotfit.batch.buckets import SMALL_JOB_ROWS
+from lotfit.batch.device import Device, Launch
+from lotfit.batch.workers import seats
+from lotfit.fits import Fits
+from lotfit.fitting import fit_here
+from lotfit.lots import Lots
+from lotfit.options import Options
+from lotfit.selfcheck import self_check
+from lotfit_service.server import metrics
+from lotfit_service.server.logs import log
+from lotfit_service.server.refusals import Reason, Refusal
+
+SMALL_WORK = SMALL_JOB_ROWS // 2
+_MOST_SMALL_LAUNCHES = 150
+
+Fitter = Callable[[Device, Lots, Options], Any]
+
+
+@dataclass(eq=False)
+class Piece:
+    """Cancel `answer` to drop the work, even while it runs."""
+
+    lots: Lots
+    options: Options
+    work: int
+    finish: Callable[[Any], Any]  # turns the fits into the answer, on the worker
+    fitter: Fitter | None = None  # for work that cannot share a launch; the default is `fit`
+    answer: Future[Any] = field(default_factory=Future)
+
+
+class _Detour(Exception):
+    """These pieces should not go on in this lane."""
+
+
+class _Lane:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._waiting: deque[Piece] = deque()
+        self._changed = threading.Condition()
+
+    def put(self, piece: Piece) -> None:
+        with self._changed:
+            self._waiting.append(piece)
+            self._changed.notify()
+        if self.name != "small":  # a cancelled piece must not keep its rows while the lane is slow
+            piece.answer.add_done_callback(lambda done: self._drop(piece) if done.cancelled() else None)
+
+    def take(self) -> list[Piece]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting)
+            taken = [first := self._waiting.popleft()]
+            room = SMALL_WORK - first.work
+            if self.name == "small" and first.fitter is None:
+                for _ in range(len(self._waiting)):
+                    piece = self._waiting.popleft()
+                    shares = piece.work <= room and (piece.fitter, piece.options) == (
+                        None,
+                        first.options,
+                    )
+                    (taken if shares else self._waiting).append(piece)
+                    room -= piece.work * shares
+            return taken
+
+    def _drop(self, piece: Piece) -> None:
+        with self._changed, contextlib.suppress(ValueError):
+            self._waiting.remove(piece)
+
+
+class Scheduler:
+    def __init__(
+        self,
+        devices: Sequence[Device],
+        fitter: Fitter = fit_here,
+        check: Callable[[Device], None] = self_check,
+    ) -> None:
+        self.devices, self._fitter, self._check = devices, fitter, check
+        self.failure: str | None = None
+        self.bulk_workers = len(seats(devices))
+        self._small, self._bulk, self._side = _Lane("small"), _Lane("bulk"), _Lane("side")
+        self._open: set[Future[Any]] = set()
+        self._launched: dict[int, float] = {}  # when each busy worker began its latest launch
+        for lane, places in (
+            (self._small, devices),
+            (self._bulk, seats(devices)),
+            (self._side, [*devices] * 2),
+        ):
+            for device in places:
+                # Daemons, so that a hung device cannot keep the process from ending.
+                threading.Thread(target=self._work, args=(lane, device), daemon=True).start()
+
+    def submit(self, piece: Piece, small: bool) -> Future[Any]:
+        answer = piece.answer
+        self._open.add(answer)
+        answer.add_done_callback(self._open.discard)
+        (self._small if small else self._bulk).put(piece)
+        if self.failure:
+            self.fail(self.failure)
+        return answer
+
+    def fail(self, why: str) -> None:
+        """Give up on the devices: end every open piece, and all later ones."""
+        self.failure = why
+        for answer in list(self._open):
+            _settle(answer.set_exception, Refusal(Reason.NOT_SERVING, why))
+
+    def watch(self, timeout: float) -> None:
+        """Call this now and then, to turn a hung device into a failed one."""
+        if any(time.monotonic() - began > timeout for began in list(self._launched.values())):
+            self.fail(f"the device has not answered for {timeout:g} s")
+
+    def _work(self, lane: _Lane, device: Device) -> None:
+        if lane is not self._small and sys.platform == "linux":
+            with contextlib.suppress(OSError):  # on Linux this lowers the one thread
+                os.nice(5)
+        while True:
+            self._run(lane, device, lane.take())
+
+    def _run(self, lane: _Lane, device: Device, pieces: list[Piece]) -> None:
+        if not (pieces := [piece for piece in pieces if not piece.answer.done()]):
+            return
+        worker, launches = threading.get_ident(), 0
+
+        def before(launch: Launch) -> None:
+            nonlocal launches
+            launches += 10 if launch.frugal else 1
+            slow = lane is self._small and launches > _MOST_SMALL_LAUNCHES
+            unwanted = all(piece.answer.done() for piece in pieces)
+            if slow or unwanted or (not launch.ready and lane is not self._side):
+                raise _Detour
+            self._launched[worker] = time.monotonic()
+            count_launch(launch)
+
+        try:
+            self._launched[worker] = time.monotonic()
+            self._fit(replace(device, before_launch=before), pieces)
+        except Exception as error:
+            if len(pieces) > 1:  # only one of them may be at fault
+                for piece in pieces:
+                    self._run(lane, device, [piece])
+            elif not isinstance(error, _Detour):
+                self._examine(device, pieces[0], error)
+            elif not pieces[0].answer.done():
+                self._side.put(pieces[0])
+        finally:
+            self._launched.pop(worker, None)
+
+    def _fit(self, device: Device, pieces: list[Piece]) -> None:
+        first = pieces[0]
+        if len(pieces) == 1:
+            parts = [(first.fitter or self._fitter)(device, first.lots, first.options)]
+        else:
+            fits: Fits = self._fitter(device, Lots._join([p.lots for p in pieces]), first.options)
+            ends = pairwise(accumulate((len(piece.lots) for piece in pieces), initial=0))
+            parts = [fits._slice(*span) for span in ends]
+        for piece, part in zip(pieces, parts, strict=True):
+            part._names = piece.lots._names
+            metrics.count_lots(part)
+            _settle(piece.answer.set_result, piece.finish(part))
+
+    def _examine(self, device: Device, piece: Piece, error: Exception) -> None:
+        """A fault in one fit ends that call. If the self-check now fails too, it is the device."""
+        log(logging.ERROR, "a fit failed", error)
+        try:
+            self._check(device)
+        except Exception as again:
+            self.fail(f"the device has failed: {again!s:.300}")
+        _settle(
+            piece.answer.set_exception, Refusal(Reason.FAULT, f"the fit failed: {error!r:.300}")
+        )
+
+
+def count_launch(launch: Launch) -> None:
+    metrics.LAUNCHES.inc()
+    if launch.rows:
+        metrics.ROWS.inc(launch.rows)
+        metrics.PADDING.inc(launch.padding)
+    if not launch.ready:
+        metrics.COMPILES.inc()
+
+
+def _settle(method: Callable[[Any], None], outcome: Any) -> None:
+    with contextlib.suppress(InvalidStateError):  # the caller may just have gone
+        method(outcome)
