@@ -32,6 +32,7 @@ bench: $(VENV)/.bench
 
 check-deploy: $(VENV)/.deploy
 	$(BIN)/hadolint deploy/Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
 	$(BIN)/python deploy/check_kubernetes.py deploy/kubernetes/*
 	$(BIN)/envoy --mode validate --log-level warning --config-path deploy/envoy/envoy.yaml
 

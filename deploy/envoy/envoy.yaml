@@ -59,6 +59,16 @@ static_resources:
       common_lb_config:
         # Never fall back on replicas that are warming up or draining.
         healthy_panic_threshold: {value: 0}
+      # Shun a replica at its first broken connection, without waiting for two health checks.
+      # Its own answers never count against it: UNAVAILABLE may only mean busy.
+      outlier_detection:
+        split_external_local_origin_errors: true
+        consecutive_local_origin_failure: 1
+        enforcing_consecutive_5xx: 0
+        enforcing_success_rate: 0
+        enforcing_local_origin_success_rate: 0
+        base_ejection_time: 5s
+        max_ejection_percent: 50
       circuit_breakers:
         thresholds:
           # The default of 3 retries at once is too few for all the calls of a dead replica.

@@ -10,11 +10,22 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/protobuf/proto"
 
 	pb "lotfit/v1"
 )
 
+// Debian 12's gRPC is built on protobuf 1.3, which panics on the messages that its protoc-gen-go
+// writes. With a current gRPC module this codec is not needed.
+type codec struct{}
+
+func (codec) Name() string                    { return "proto" }
+func (codec) Marshal(v any) ([]byte, error)   { return proto.Marshal(v.(proto.Message)) }
+func (codec) Unmarshal(b []byte, v any) error { return proto.Unmarshal(b, v.(proto.Message)) }
+
 func main() {
+	encoding.RegisterCodec(codec{})
 	server := flag.String("server", "127.0.0.1:50051", "HOST:PORT of a server without TLS")
 	flag.Parse()
 	if err := fit(*server); err != nil {
