@@ -39,7 +39,8 @@ def designs(lots: int) -> Iterator[tuple[str, lotfit.Lots]]:
         yield f"Type II, {r} of {n}", progressive([0] * (r - 1) + [n - r])
     yield "Progressive, 5 of 20", progressive([3] * 5)
     yield "Progressive, 5 of 50, early", progressive([45, 0, 0, 0, 0])
-    for r, n in ((5, 10), (5, 20), (5, 500), (20, 100)):
+    yield "Progressive, 5 of 1005, early", progressive([1000, 0, 0, 0, 0])
+    for r, n in ((5, 6), (5, 10), (5, 20), (5, 500), (20, 100)):
         yield f"Type I, about {r} of {n}", timed(r, n, staggered=False)
     for r, n in ((5, 10), (5, 60), (20, 60)):
         yield f"Staggered, about {r} of {n}", timed(r, n, staggered=True)

@@ -90,8 +90,14 @@ def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> N
     lots = suitable(lots[failing], options, sheet)
     if options.method in ("rank", "rank-y"):
         lots = rankable(lots, sheet)
-    if not len(lots):
-        return
+    if len(lots):
+        _fit_failing(device, lots, models, options, sheet)
+    note_overflows(sheet)
+
+
+def _fit_failing(
+    device: Device, lots: Ragged, models: list[Model], options: Options, sheet: Sheet
+) -> None:
     estimates = [_estimate(device, lots, model, options, sheet) for model in models]
     chosen = np.zeros(len(lots), np.int64)
     if len(models) > 1:
@@ -102,7 +108,6 @@ def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> N
         if own.any():
             describe(device, lots[own], model, pick(estimate, own), options, sheet)
             _refine(device, lots[own], model, pick(estimate, own), options, sheet)
-    note_overflows(sheet)
 
 
 def _estimate(

@@ -123,9 +123,10 @@ def _numbers(name: str, column: Any) -> Floats:
     values = np.asarray(column)
     if values.ndim != 1:
         raise ValueError(f"{name} must be one column of values; got shape {values.shape}")
-    if values.dtype.kind in "mMc":
+    dtype = getattr(column, "dtype", values.dtype)
+    if values.dtype.kind in "mMc" or getattr(dtype, "kind", "f") in "mM":
         raise ValueError(
-            f"{name} must be plain numbers; got {values.dtype}. Convert it to a unit such as days"
+            f"{name} must be plain numbers; got {dtype}. Convert it to a unit such as days"
         )
     try:
         try:

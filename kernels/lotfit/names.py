@@ -71,6 +71,8 @@ def as_series(name: str, column: Any) -> "polars.Series":
 
     if isinstance(column, polars.Series):
         return column.fill_nan(None) if column.dtype.is_float() else column
+    if np.ma.is_masked(column):
+        column = column.tolist()
     values = np.asarray(column, dtype=None if hasattr(column, "dtype") else object)
     if values.ndim != 1:
         raise ValueError(f"{name} must be one column of values; got shape {values.shape}")

@@ -1,5 +1,6 @@
 """The one declaration of every option. The command line, the wire and the docs follow it."""
 
+import contextlib
 import difflib
 import math
 from collections.abc import Iterable, Mapping
@@ -32,9 +33,10 @@ class Number:
     or_zero: bool = False
 
     def check(self, name: str, value: Any) -> float:
-        number = (
-            float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-        )
+        number = math.nan
+        if isinstance(value, Real) and not isinstance(value, bool):
+            with contextlib.suppress(OverflowError):
+                number = float(value)
         if self.or_zero and number == 0:
             return 0.0
         if not self.above < number < self.below:
@@ -68,6 +70,7 @@ class Numbers:
     each: Number
 
     def check(self, name: str, value: Any) -> tuple[float, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
         values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
         return tuple(dict.fromkeys(self.each.check(name, item) for item in values))
 

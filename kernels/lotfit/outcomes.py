@@ -104,7 +104,7 @@ EXPLANATIONS: dict[Verdict, tuple[Outcome, str]] = {
     ),
     Verdict.SCALE_OUT_OF_RANGE: (
         Outcome.OUT_OF_RANGE,
-        "The likelihood has a maximum, but its scale is beyond the range of float64: the data "
-        f"show almost no trend with age. {_FIX_SHAPE}",
+        "The likelihood has a maximum, but the shape is so small that the scale is beyond the "
+        "range of float64. Fix a larger `shape`, or pool this lot with similar ones.",
     ),
 }

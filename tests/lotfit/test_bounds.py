@@ -104,3 +104,23 @@ def test_lots_that_cannot_be_simulated():
     assert fits["outcome"].tolist() == ["ok", "unsupported"]
     assert "likelihood" in fits["message"][0]
     assert fits["shape_lower"][0] < fits["shape"][0]
+
+
+def test_heavy_early_removals_are_solved_in_data_and_in_simulations():
+    # A million units leave at the first of five failures, where plain Newton steps bounce about.
+    random, at_risk = np.random.default_rng(1), np.array([1e6 + 5, 4, 3, 2, 1])
+    time = np.cumsum(random.exponential(size=(1500, 5)) / at_risk, axis=1)[:, [0, 0, 1, 2, 3, 4]]
+    rows = {"failed": [1, 0, 1, 1, 1, 1] * 1500, "count": [1, 1e6, 1, 1, 1, 1] * 1500}
+    fits = lotfit.fit(
+        Lots(time.ravel(), **rows, sizes=[6] * 1500), bounds="simulated", confidence=0.8
+    )
+    assert set(fits["outcome"]) == {"ok"}
+    assert np.mean((fits["shape_lower"] < 1) & (fits["shape_upper"] > 1)) == approx(0.8, abs=0.04)
+    assert fits["shape_corrected"].mean() == approx(1, abs=0.05)
+
+
+def test_reliability_bounds_far_from_the_data():
+    rows = {"failed": [1, 1, 1, 1, 0] + [1] * 4, "entry": [6, 12, 15, 18, 9] + [0] * 4}
+    lots = Lots([10, 20, 25, 30, 28, 1000.001, 1000.002, 1000.004, 1000.007], **rows, sizes=[5, 4])
+    fits = lotfit.fit(lots, bounds="likelihood", reliability_at=15, confidence=0.999)
+    assert fits["reliability_15_lower"].tolist() == [0, 1]

@@ -5,7 +5,6 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from lotfit.core.line import Line
-from lotfit.core.logs import log
 
 
 def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) -> Array:
@@ -14,12 +13,14 @@ def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) ->
     Under heavy censoring the exact factor for r failures is (r - 2) / r if the test ends at a
     failure, and (r - 1) / r if not. The other terms cover lighter censoring, through the share that
     failed and through what the units' spread adds to the information. Their constants were fitted
-    to simulations of 33 designs.
+    to simulations of 45 designs.
     """
-    spread = jnp.clip(1 / (failures * line.var_log_shape) - 1, 1e-30, 1.5)
+    spread = jnp.maximum(1 / (failures * line.var_log_shape) - 1, 0)
     share = failures / units
-    at_failure = (failures - 2) / (failures - 1.17 * jnp.exp(0.84 * log(spread)))
-    at_age = (failures - 1 - 0.35 * share * jnp.sqrt(share)) / (failures - 0.92 * spread)
+    at_failure = (failures - 2) / (failures - 2.16 * spread / (1 + spread))
+    at_age = (failures - 1 - 0.4 * share * jnp.sqrt(share)) / (
+        failures - 1.1 * spread / (0.7 + spread)
+    )
     return jnp.where(failures >= 3, jnp.where(type2 > 0, at_failure, at_age), jnp.nan)
 
 

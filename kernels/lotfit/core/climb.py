@@ -88,7 +88,7 @@ def finish(state: Climb[Array], fixed_shape: Array) -> Estimate[Array]:
     line = Line(shape, centre, state.height.x, state.var_log_shape, state.var_height)
     solved = state.verdict == int(Verdict.SOLVED)
     verdict = jnp.where(solved, judge(line, solved).astype(jnp.float64), state.verdict)
-    return Estimate(verdict, line, state.log_likelihood, jnp.zeros_like(shape))
+    return Estimate(verdict, line, state.log_likelihood, *[jnp.full_like(shape, jnp.nan)] * 2)
 
 
 def _move(

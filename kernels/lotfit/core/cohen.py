@@ -22,6 +22,7 @@ from lotfit.status import Status
 
 # The last step is taken by Taylor series, whose relative error is below half the square of this.
 _TOLERANCE = 1e-5
+STEPS = 13
 
 
 class Cumulants(NamedTuple):
@@ -40,7 +41,7 @@ def quick(rows: Rows) -> Estimate[Array]:
 
 def thorough(rows: Rows) -> Estimate[Array]:
     """Enough steps in float64 to settle any lot."""
-    return _fit(rows, steps=9, dtype=jnp.float64)
+    return _fit(rows, steps=STEPS, dtype=jnp.float64)
 
 
 def first_guess(failures: Array, units: Array) -> Array:
@@ -66,14 +67,18 @@ def newton_step(b: Array, at: Cumulants) -> Array:
 
 
 def _bracketed(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
-    def advance(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        b, low, high = state
+    def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        b, low, high, last = state
         step = newton_step(b, cumulants(b, z, count))
         low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
-        b = jnp.maximum(b + step, 1)
-        return jnp.where((b >= low) & (b <= high), b, jnp.sqrt(low * high)), low, high
+        to = jnp.maximum(b + step, 1)
+        # Newton's steps can also bounce from end to end of the bracket, without closing in.
+        closing = (to >= low) & (to <= high) & (jnp.abs(to - b) <= jnp.maximum(last / 2, 1e-3))
+        to = jnp.where(closing, to, jnp.sqrt(low * high))
+        return to, low, high, jnp.abs(to - b)
 
-    b: Array = lax.fori_loop(0, steps, advance, (start, jnp.ones_like(start), highest))[0]
+    first = (start, jnp.ones_like(start), highest, 2 * highest)
+    b: Array = lax.fori_loop(0, steps, advance, first)[0]
     return b
 
 
@@ -92,14 +97,14 @@ def _fit(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
     u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
     count, failing = jnp.where(used, rows.count, 0.0), jnp.where(failed, rows.count, 0.0)
-    line, log_likelihood, _, verdict = solve(u, count, failing, log(latest), steps, dtype)
-    return Estimate(verdict, line, log_likelihood, ends_in_failure)
+    line, log_likelihood, (_, units), verdict = solve(u, count, failing, log(latest), steps, dtype)
+    return Estimate(verdict, line, log_likelihood, ends_in_failure, units)
 
 
 def solve(
     u: Array, count: Array, failing: Array, log_latest: Array, steps: int, dtype: type
-) -> tuple[Line[Array], Array, Array, Array]:
-    """Line, log-likelihood, failures and verdict. Of each row's `count`, `failing` failed."""
+) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
+    """Line, log-likelihood, (failures, units), verdict. Of each row's `count`, `failing` failed."""
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
     # Rows below -800 weigh exactly nothing, and their cubes could overflow float32.
@@ -129,4 +134,4 @@ def solve(
     )
     obstacles = (failures == 0, Verdict.NO_FAILURES), (d <= 0, Verdict.FAILURES_LAST)
     log_likelihood = failures * (log(shape) - b + d - log_latest - log_exposure - 1)
-    return line, log_likelihood, failures, judge(line, settled, *obstacles)
+    return line, log_likelihood, (failures, units), judge(line, settled, *obstacles)

@@ -31,7 +31,6 @@ class Basics(NamedTuple, Generic[T]):
 def basics(
     estimate: Estimate[Array],
     failures: Array,
-    units: Array,
     hazard: Array,
     reach: Reach,
     *,
@@ -44,7 +43,7 @@ def basics(
     return Basics(
         Bounded(line.shape, *(line.shape * jnp.exp(k * error) for k in reach)),
         _on_log_scale(log_scale, var_log_scale, reach),
-        line.shape * bias.automatic(line, failures, units, estimate.ends_in_failure),
+        line.shape * bias.automatic(line, failures, estimate.aged_units, estimate.ends_in_failure),
         life(line, hazard, reach, family=family),
         jnp.exp(log_scale + FAMILIES[family].log_mean(line.shape)),
         covariance(line),

@@ -32,6 +32,7 @@ class Estimate(NamedTuple, Generic[T]):
     line: Line[T]
     log_likelihood: T
     ends_in_failure: T  # 1 if the latest time is a failure's, which marks a type II test
+    aged_units: T  # those with an age above 0. Both are for the bias, and come from `cohen` alone
 
 
 def log_life(line: Line[Array], z: Array | float) -> tuple[Array, Array]:
@@ -74,4 +75,4 @@ def point_estimate(shape: Array, centre: Array, height: Array) -> Estimate[Array
     absent = jnp.full_like(shape, jnp.nan)
     line = Line(shape, centre, height, absent, absent)
     alike = ~((shape > 0) & (shape < jnp.inf))
-    return Estimate(judge(line, ~alike, (alike, Verdict.NO_SPREAD)), line, absent, absent)
+    return Estimate(judge(line, ~alike, (alike, Verdict.NO_SPREAD)), line, absent, absent, absent)

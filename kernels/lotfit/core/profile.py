@@ -55,6 +55,7 @@ def start(
     z = FAMILIES[family].height(at)
     life, var_life = log_life(line, z)
     rise = line.shape * (jnp.log(at) - line.centre)
+    all_alive, all_dead = FAMILIES[family].height(jnp.array([1e-17, 700.0]))
     side, log_shape = jnp.sign(reach), jnp.log(line.shape)
     centre, height, variance, farthest = choose(
         target == Target.LIFE.value,
@@ -66,7 +67,7 @@ def start(
                 jnp.log(at),
                 line.height + rise,
                 line.var_height + rise**2 * line.var_log_shape,
-                750 - side * (line.height + rise),
+                side * (jnp.where(side > 0, all_dead, all_alive) - line.height - rise),
             ),
         ),
     )
@@ -74,8 +75,12 @@ def start(
     free = begin(jnp.where(target == Target.SHAPE.value, height, log_shape))
     distance = begin(jnp.zeros_like(z), jnp.inf)._replace(low=jnp.zeros_like(z))
     # A reliability that is 0 or 1 in float64 by many standard errors has bounds that are too.
-    remote = (jnp.abs(height) - 750) ** 2 > 100 * reach**2 * variance
-    settled = (farthest <= 0) | ~jnp.isfinite(height) | ((jnp.abs(height) > 750) & remote)
+    remote = jnp.maximum(all_alive - height, height - all_dead) > 10 * jnp.abs(reach) * jnp.sqrt(
+        variance
+    )
+    settled = (
+        (farthest <= 0) | ~jnp.isfinite(height) | (remote & (target == Target.RELIABILITY.value))
+    )
     distance = distance._replace(x=jnp.where(farthest <= 0, jnp.inf, 0.0))
     goal = Goal(target, reach, jnp.sqrt(variance), farthest, log_likelihood, pivot)
     return goal, Walk(settled, centre - log(pivot), height, log_shape, free, distance)
@@ -144,7 +149,8 @@ def _move(
     # Newton's last step is taken unseen: its error is the square of these.
     settled = gain < 1e-8 + rounding
     found = settled & (jnp.abs(short) < 1e-6 + rounding) & (jnp.abs(short) <= -1e-5 * steep)
-    found |= ~hasty & (distance.high - distance.low < 1e-11 * (goal.error + distance.x).clip(max=1))
+    resolution = 1e-11 * (goal.error + distance.x).clip(max=1) + 1e-13 * distance.x
+    found |= ~hasty & (distance.high - distance.low < resolution)
     endless = settled & (distance.x >= goal.farthest) & (short > 0)
     last = distance.x + jnp.where(jnp.abs(short) <= -1e-5 * steep, -short / steep, 0.0)
     reached = jnp.where(found, last, jnp.clip(onward.x, distance.x / 4, goal.farthest))

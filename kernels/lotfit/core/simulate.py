@@ -21,6 +21,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 class Draw(NamedTuple, Generic[T]):
     """The fitted line is z = intercept + shape * (true z). The shape is NaN without a maximum."""
 
+    verdict: T
     failures: T
     shape: T
     intercept: T
@@ -28,7 +29,7 @@ class Draw(NamedTuple, Generic[T]):
     deviance: T  # of the true shape
 
 
-def draw(slots: Rows, seed: Array, number: Array) -> Draw[Array]:
+def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Array]:
     """Slots travel as rows.
 
     `time` is the cumulative hazard at which the slot's group is suspended, `count` the units that
@@ -43,11 +44,12 @@ def draw(slots: Rows, seed: Array, number: Array) -> Draw[Array]:
     latest = largest(age)
     u = keep(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots.time)).astype(jnp.float64)
-    line, best, failures, _ = cohen.solve(u, slots.count, failing, log(latest), 3, jnp.float32)
+    effort = (cohen.STEPS, jnp.float64) if thorough else (3, jnp.float32)
+    line, best, (failures, _), verdict = cohen.solve(u, slots.count, failing, log(latest), *effort)
     shape = jnp.where((line.shape > 0) & (line.shape < jnp.inf), line.shape, jnp.nan)
     at_truth = failures * (log_ratio(failures, total(slots.count * age)) - 1)
     intercept, error = line.height - shape * line.centre, jnp.sqrt(line.var_log_shape)
-    return Draw(failures, shape, intercept, error, 2 * (best - at_truth))
+    return Draw(verdict, failures, shape, intercept, error, 2 * (best - at_truth))
 
 
 def _uniform(seed: Array, number: Array, slots: int) -> Array:

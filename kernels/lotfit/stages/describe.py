@@ -38,11 +38,12 @@ def describe(
 ) -> None:
     """Estimates and Wald bounds. What a method cannot give is NaN in its estimate, and so here."""
     index, line, reach, family = lots.index, estimate.line, options.reach, model.family
-    if options.design != "auto":
-        estimate = estimate._replace(ends_in_failure=np.full(len(lots), options.design == "type2"))
+    if options.design == "type2":
+        estimate = estimate._replace(ends_in_failure=np.ones(len(lots)))
     (first, hazard), *others = lives(options).items()
-    counts = sheet.failures[index], sheet.units[index]
-    basics = device.over_values(derived.basics, estimate, *counts, hazard, reach, family=family)
+    basics = device.over_values(
+        derived.basics, estimate, sheet.failures[index], hazard, reach, family=family
+    )
     # The line describes the life beyond the threshold.
     minimum = sheet.column("threshold")[index] if options.threshold else 0.0
 
@@ -97,7 +98,11 @@ def describe_unfailed(
     device: Device, lots: Ragged, model: Model, options: Options, sheet: Sheet
 ) -> None:
     """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
-    if model.free or options.distribution == "best":
+    if options.distribution == "best":
+        text = "No unit failed. For lower bounds on life, choose a distribution and give a `shape`."
+        sheet.refuse(lots.index, Outcome.NO_FAILURES, text)
+        return
+    if model.free:
         sheet.refuse(lots.index, *EXPLANATIONS[Verdict.NO_FAILURES])
         return
     text = "No unit failed, so there is no estimate. Only lower bounds on life can be given."

@@ -31,7 +31,11 @@ def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
         parts.append((fast, by_cohen(device, simple(lots[fast]))))
     if not fast.all():
         parts.append((~fast, _by_climbing(device, lots[~fast], model)))
-    return gather(parts)
+    estimate = gather(parts)
+    # No lot is known to need this, but the fast path's steps are counted and the climb's are not.
+    if (again := fast & (estimate.verdict == int(Verdict.UNSETTLED))).any():
+        place(estimate, again, _by_climbing(device, lots[again], model))
+    return estimate
 
 
 def by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:

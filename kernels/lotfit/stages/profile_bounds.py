@@ -13,7 +13,7 @@ from lotfit.core.line import Estimate
 from lotfit.core.profile import Target
 from lotfit.models import Model
 from lotfit.options import Options
-from lotfit.outcomes import EXPLANATIONS, Verdict
+from lotfit.outcomes import Outcome
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.kinds import over_kinds
@@ -63,7 +63,8 @@ def profile_bounds(
         bounds = _walk(device, lots[some], model, pick(estimate, some), goals)
         sheet.numbers[column.astype(int), lots.index[some]] = bounds
         failed[some[np.isnan(bounds)]] = True
-    sheet.refuse(lots.index[failed], *EXPLANATIONS[Verdict.UNSETTLED])
+    text = "A likelihood bound was not found. This is a fault in lotfit: please report it."
+    sheet.refuse(lots.index[failed], Outcome.NOT_CONVERGED, text)
 
 
 def _walk(

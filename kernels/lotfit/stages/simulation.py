@@ -10,12 +10,13 @@ from lotfit.core.line import Line
 from lotfit.core.simulate import Draw, draw
 from lotfit.effort import MOST_SIMULATED_FAILURES, MOST_SIMULATED_ROWS
 from lotfit.options import Options
+from lotfit.outcomes import Verdict
 from lotfit.ragged import Ragged, runs
 from lotfit.sheet import Sheet
 from lotfit.stages import plans
 from lotfit.stages.ordering import in_order
 from lotfit.stages.profile_bounds import Wanted
-from lotfit.stages.trees import pick
+from lotfit.stages.trees import pick, place
 from lotfit.types import Floats, Ints, Mask
 
 _DRAWS_AT_ONCE = 1 << 17
@@ -50,11 +51,14 @@ def simulate(
                     _correct(lots.index[own], line.shape[own], draws, sheet)
                 if options.bounds == "simulated" and exact:
                     _by_pivots(lots.index[own], pick(line, own), draws, options, sheet)
-                    bounded[own] = True
+                    bounded[own] = ~np.isnan(draws.shape).any(axis=1)
                 elif options.bounds == "simulated":
                     bounded[own], widening[own] = _by_bootstrap(
                         lots.index[own], pick(line, own), draws, options, sheet
                     )
+    if options.bounds == "simulated":
+        text = "Too few simulated lots had an estimate, so bounds are by likelihood."
+        sheet.note(lots.index[modest & ~bounded], text)
     return Wanted(~bounded, ~(bounded & pivotal), widening)
 
 
@@ -73,7 +77,11 @@ def _draws(
     for first in range(0, len(slots), step):
         batch = by_size[first : first + step]
         numbers = np.tile(np.arange(n), len(batch))
-        draws = device.frugal.over_rows(draw, slots[np.repeat(batch, n)], options.seed, numbers)
+        each = slots[np.repeat(batch, n)]
+        draws = device.frugal.over_rows(draw, each, options.seed, numbers, thorough=False)
+        if (again := draws.verdict == int(Verdict.UNSETTLED)).any():
+            rest = each[again], options.seed, numbers[again]
+            place(draws, again, device.frugal.over_rows(draw, *rest, thorough=True))
         users = np.flatnonzero((turn >= first) & (turn < first + step))
         for k in range(0, len(users), step):
             some = users[k : k + step]
@@ -120,7 +128,6 @@ def _by_bootstrap(
         bounds = line.shape * np.exp(-upper * error), line.shape * np.exp(-lower * error)
     sheet.put_bounds(index, "shape", bounds, options.sides)
     done: Mask = ~np.isnan(lower)
-    sheet.note(index[~done], "Too few simulated lots had an estimate, so bounds are by likelihood.")
     deviance = np.sum(draws.deviance, axis=1, where=comparable) / comparable.sum(axis=1).clip(1)
     return done, np.where(done, np.sqrt(np.maximum(deviance, 1)), 1)
 

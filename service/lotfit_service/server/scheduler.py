@@ -64,7 +64,9 @@ class _Lane:
             self._waiting.append(piece)
             self._changed.notify()
         if self.name != "small":  # a cancelled piece must not keep its rows while the lane is slow
-            piece.answer.add_done_callback(lambda done: self._drop(piece) if done.cancelled() else None)
+            piece.answer.add_done_callback(
+                lambda done: self._drop(piece) if done.cancelled() else None
+            )
 
     def take(self) -> list[Piece]:
         with self._changed:

@@ -1,0 +1,250 @@
+"""Scheduling, overload and failure, against a fitter whose pace the test controls."""
+
+import asyncio
+import contextlib
+import threading
+import time
+from types import SimpleNamespace
+
+import grpc
+import numpy as np
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from lotfit import Lots
+from lotfit.batch.device import Launch, find_devices
+from lotfit.columns import fit_columns
+from lotfit.sheet import Sheet
+from lotfit_service import AsyncClient, Client, ServerError
+from lotfit_service.server.lifecycle import Server
+from lotfit_service.server.refusals import Reason, Refusal
+from lotfit_service.server.scheduler import Scheduler
+from lotfit_service.server.settings import Settings
+from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import REASON, SERVICE, packed
+
+HELD, RARE, BROKEN = 101, 102, 103
+
+
+class FakeFitter:
+    """A lot's shape is its first time. Some times make it wait, compile or fail."""
+
+    def __init__(self):
+        self.go, self.jobs, self.device_is_broken = threading.Event(), [], False
+
+    def __call__(self, device, lots, options):
+        first = lots._rows.time[lots._rows.starts]
+        device.before_launch(Launch(RARE not in first, False, 1, 0))
+        self.jobs.append(first.tolist()[:20])
+        if HELD in first or RARE in first:
+            assert self.go.wait(60)
+        if BROKEN in first:
+            raise RuntimeError("no good")
+        sheet = Sheet.allocate(fit_columns(options), len(lots)).part(0, len(lots))
+        sheet.column("shape")[:] = first
+        return sheet.to_fits(lots._names)
+
+    def check(self, device):
+        if self.device_is_broken:
+            raise RuntimeError("fell off the bus")
+
+
+@contextlib.asynccontextmanager
+async def serving(**settings):
+    fitter, stop = FakeFitter(), asyncio.Event()
+    scheduler = Scheduler(find_devices("cpu"), fitter, fitter.check)
+    server = Server(Settings(**{"port": 0, "grace": 5.0} | settings), scheduler)
+    running = asyncio.create_task(server.run(stop, prepare=lambda _: None))
+    where = server.addresses["address"]
+    async with grpc.aio.insecure_channel(where) as channel, AsyncClient(where, retries=0) as client:
+        await until(lambda: server._handlers.ready)
+        try:
+            yield SimpleNamespace(
+                fitter=fitter,
+                scheduler=scheduler,
+                handlers=server._handlers,
+                stop=stop,
+                channel=channel,
+                client=client,
+                address=where,
+                running=running,
+                start=lambda *a, **k: asyncio.create_task(client.fit(lots_of(*a), **k)),
+            )
+        finally:
+            fitter.go.set()
+            stop.set()
+    await running
+
+
+def lots_of(first, lots=1, rows=1):
+    return Lots(np.full(lots * rows, float(first)), sizes=[rows] * lots)
+
+
+async def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        await asyncio.sleep(0.005)
+
+
+async def is_serving(s):
+    answer = await health_pb2_grpc.HealthStub(s.channel).Check(health_pb2.HealthCheckRequest())
+    return answer.status == health_pb2.HealthCheckResponse.SERVING
+
+
+def scenario(**settings):
+    def decorate(test):
+        async def run():
+            async with serving(**settings) as s:
+                await asyncio.wait_for(test(s), 120)
+
+        return lambda: asyncio.run(run())
+
+    return decorate
+
+
+@scenario()
+async def test_waiting_calls_share_a_launch_and_cancelled_ones_are_dropped(s):
+    held = s.start(HELD)
+    await until(lambda: s.fitter.jobs)
+    calls = [s.start(first) for first in (1, 2, 3)] + [s.start(4, confidence=0.5)]
+    await until(lambda: len(s.scheduler._open) == 5)
+    calls.pop(1).cancel()
+    with pytest.raises(ServerError, match="DEADLINE"):
+        await s.start(5, timeout=0.2)
+    await until(lambda: len(s.scheduler._open) == 4)
+    s.fitter.go.set()
+    assert [fits["shape"][0] for fits in await asyncio.gather(held, *calls)] == [HELD, 1, 3, 4]
+    assert sorted(map(sorted, s.fitter.jobs)) == [[1, 3], [4], [HELD]]
+
+
+@scenario()
+async def test_neither_bulk_work_nor_a_compile_holds_up_a_monitor(s):
+    slow = [s.start(HELD, 40_000, 100), s.start(RARE)]
+    await until(lambda: len(s.fitter.jobs) > s.scheduler.bulk_workers or [RARE] in s.fitter.jobs)
+    assert (await s.start(7))["shape"] == [7]
+    assert not any(call.done() for call in slow)
+    s.fitter.go.set()
+    assert [len(fits) for fits in await asyncio.gather(*slow)] == [40_000, 1]
+
+
+@scenario(
+    max_small_queue=600,
+    max_lots=10,
+    max_rows=50,
+    max_option_values=2,
+    max_work=10**5,
+    max_message_bytes=9000,
+)
+async def test_busy_and_too_big_are_told_apart(s):
+    fit = s.channel.unary_stream(f"/{SERVICE}/Fit", pb.FitRequest.SerializeToString)
+    lot = {"failure_times": [1]}
+    for limit, fields in {
+        "max_lots": {"lots": [lot] * 11},
+        "max_rows": {"lots": [{"failure_times": [1] * 51}]},
+        "max_option_values": {"options": {"b_life": [1, 2, 3]}},
+        "max_work": {
+            "lots": [lot],
+            "options": {"bounds": "BOUNDS_SIMULATED", "simulations": 10**5},
+        },
+        "max_message_bytes": {"lots": [{"lot": "x" * 9000}]},
+    }.items():
+        call = fit(pb.FitRequest(**fields))
+        assert await call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        assert limit in await call.details()
+    async with AsyncClient(s.address) as adapting:
+        fits = await adapting.fit(Lots(np.arange(1, 36), sizes=[1] * 35))
+    assert fits["shape"].tolist() == [*range(1, 36)]
+    await until(lambda: s.handlers.calls == 0)
+    held = [s.start(HELD), s.start(HELD)]
+    await until(lambda: len(s.scheduler._open) == 2)
+    call = fit(pb.FitRequest(lots=[lot]))
+    assert await call.code() == grpc.StatusCode.UNAVAILABLE
+    assert (await call.trailing_metadata())[REASON] == "busy"
+    asyncio.get_running_loop().call_later(0.2, s.fitter.go.set)
+    async with AsyncClient(s.address) as patient:
+        assert (await patient.fit(lots_of(3)))["shape"] == [3]
+    await asyncio.gather(*held)
+
+
+@scenario(stall_timeout=1.0)
+async def test_a_client_that_stops_reading_holds_little_and_is_let_go(s):
+    options = pb.FitRequest(options={"b_life": np.arange(1, 100)}).SerializeToString()
+    request = packed.request_bytes(lots_of(1, 400_000)._rows, options)  # a gigabyte of answers
+    call = s.channel.unary_stream(f"/{SERVICE}/Fit")(request)
+    await until(lambda: s.fitter.jobs)
+    await until(lambda: s.handlers._bulk.held == 0)
+    assert len(s.fitter.jobs) < 30
+    call.cancel()
+
+
+@scenario()
+async def test_a_fault_ends_one_call_and_a_failed_device_ends_all(s):
+    with pytest.raises(ServerError, match=r"INTERNAL.*no good"):
+        await s.start(BROKEN)
+    assert await is_serving(s)
+    waiting = s.start(HELD, 1, 100_000)
+    await until(lambda: [HELD] in s.fitter.jobs)
+    s.fitter.device_is_broken = True
+    for call in (lambda: s.start(BROKEN), lambda: waiting, lambda: s.start(1)):
+        with pytest.raises(ServerError, match=r"UNAVAILABLE.*fell off"):
+            await call()
+    while await is_serving(s):
+        await asyncio.sleep(0.05)
+
+
+@scenario(device_timeout=0.3)
+async def test_a_hung_device_fails_its_calls(s):
+    with pytest.raises(ServerError, match="not answered"):
+        await s.start(HELD)
+
+
+@scenario(drain=0.5)
+async def test_stopping_finishes_running_calls(s):
+    held = s.start(HELD)
+    idle = s.channel.stream_stream(f"/{SERVICE}/FitStream")()
+    await until(lambda: s.fitter.jobs and s.handlers.calls == 2)
+    s.stop.set()
+    await asyncio.sleep(0.05)
+    assert not await is_serving(s)
+    assert await idle.code() == grpc.StatusCode.UNAVAILABLE
+    s.fitter.go.set()
+    assert (await held)["shape"] == [HELD]
+
+
+@scenario()
+async def test_a_stream_tags_its_answers(s):
+    rpc = s.channel.stream_stream(
+        f"/{SERVICE}/FitStream",
+        pb.FitStreamRequest.SerializeToString,
+        pb.FitStreamResponse.FromString,
+    )
+    batches = {"a": [{"failure_times": [4]}], "empty": [], "big": [{"failure_times": [2]}] * 9000}
+    requests = [pb.FitStreamRequest(batch=tag, lots=lots) for tag, lots in batches.items()]
+    requests.append(pb.FitStreamRequest(batch="bad", options={"confidence": 2}))
+    answers = []
+    with pytest.raises(grpc.RpcError, match="batch 'bad': confidence"):  # noqa: PT012
+        async for answer in rpc(iter(requests)):
+            answers.append(answer)
+    assert [answer.batch for answer in answers if answer.last] == list(batches)
+    assert [e.index for answer in answers[2:] for e in answer.estimates] == list(range(9000))
+    assert len(answers) > 3
+
+
+@scenario()
+async def test_a_broken_stream_resumes_with_each_lot_once(s):
+    write, breaks = s.handlers._in_time, iter([False, True, False, False, True])
+
+    async def unreliable(step, what):
+        if "read" in what and next(breaks, False):
+            step.close()
+            raise Refusal(Reason.NOT_SERVING, "gone")
+        return await write(step, what)
+
+    s.handlers._in_time = unreliable
+    lots = Lots(np.arange(1000.0, 61_000), sizes=[1] * 60_000)
+    with Client(s.address) as client:
+        fits = await asyncio.to_thread(client.fit, lots)
+    assert next(breaks, None) is None
+    assert np.array_equal(fits["shape"], np.arange(1000, 61_000))
+    assert fits["lot"][-1] == "59999"
