@@ -71,7 +71,7 @@ def fit_on(
     for done in over_slabs(task, lots._rows, devices, effort(options)):
         if progress is not None:
             progress(done)
-    return sheet.to_fits(lots._names)
+    return lots._located(sheet.to_fits(lots._names))
 
 
 def fit_here(device: Device, lots: Lots, options: Options) -> Fits:

@@ -61,7 +61,7 @@ def iterate(
             sheet.record(rows.index, verdict)
 
     list(over_slabs(task, lots._rows, find_devices(device), effort=4))
-    return whole.to_fits(lots._names)
+    return lots._located(whole.to_fits(lots._names))
 
 
 def _first_shape(device: Device, lots: Ragged, start: str | float) -> Floats | float:

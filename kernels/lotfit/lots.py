@@ -1,10 +1,11 @@
 """Life data as callers hand it over."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from lotfit.fits import Fits
 from lotfit.names import Names, as_series, as_texts, group_rows, read_names
 from lotfit.ragged import Ragged
 from lotfit.status import MISSING, WORDS, Status
@@ -32,6 +33,9 @@ class Lots:
 
     _rows: Ragged
     _names: Names
+    # A file reader sets this, to put its line numbers into the messages of invalid lots. It is
+    # called with results, and the position of their first lot.
+    _locate: "Callable[[Fits, int], None] | None" = None
 
     def __init__(
         self,
@@ -84,6 +88,11 @@ class Lots:
         """The lots of all the parts, named by position."""
         rows = Ragged.concat([part._rows for part in parts])
         return cls._of(rows, range(len(rows)))
+
+    def _located(self, fits: Fits, first: int = 0) -> Fits:
+        if self._locate is not None:
+            self._locate(fits, first)
+        return fits
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):

@@ -78,7 +78,7 @@ class Job:
         self._delivered += len(fits)
         self._failures = 0
         self.finished = self._delivered == len(self._lots)
-        return fits
+        return self._lots._located(fits, first)
 
     def ended(self, request: Request) -> None:
         if self._delivered != request.stop:
