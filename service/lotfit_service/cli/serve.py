@@ -1,6 +1,5 @@
 """`lotfit serve`."""
 
-import gc
 import os
 import signal
 import sys
@@ -10,6 +9,7 @@ from typing import Any
 import typer
 
 from lotfit_service.cli import flags
+from lotfit_service.server import memory
 from lotfit_service.server.settings import Settings
 
 
@@ -32,6 +32,8 @@ def serve(given: dict[str, Any]) -> None:
     """Serve fits over gRPC, until SIGTERM or Ctrl-C."""
     settings = Settings(**given)
 
+    memory.share_arenas()
+
     import asyncio
 
     from lotfit.batch.device import find_devices
@@ -46,9 +48,7 @@ def serve(given: dict[str, Any]) -> None:
         await Server(settings, Scheduler(find_devices(settings.device))).run(stop)
 
     logs.configure(settings.log_level)
-    # Both keep a small call from waiting: on another thread's Python, or on a sweep of the imports.
-    sys.setswitchinterval(0.0005)
-    gc.freeze()
+    sys.setswitchinterval(0.0005)  # so that a small call does not wait long for the GIL
     asyncio.run(run())
     # A thread may still be compiling, and XLA crashes if Python is torn down under it.
     sys.stderr.flush()

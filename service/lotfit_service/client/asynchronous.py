@@ -49,7 +49,7 @@ class AsyncClient(Connection):
             try:
                 while calls or not job.finished:
                     while request := job.next_request(len(calls)):
-                        calls.append((request, rpc(request.data, **job.call_settings())))
+                        calls.append((request, rpc(request.data, **job.call_settings(request))))
                     async for response in calls[0][1]:
                         yield job.deliver(calls[0][0], response)
                     job.ended(calls.popleft()[0])

@@ -19,7 +19,7 @@ from lotfit.options import Number, Options
 from lotfit_service.client.connection import Connection
 from lotfit_service.client.errors import ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import REASON, packed
+from lotfit_service.wire import REASON, SIZE, packed
 from lotfit_service.wire.options import encode_options
 
 _logger = logging.getLogger("lotfit_service.client")
@@ -66,8 +66,9 @@ class Job:
             packed.request_bytes(self._lots._span(start, stop)._rows, self._options), start, stop
         )
 
-    def call_settings(self) -> dict[str, Any]:
-        return {"timeout": self._time_left(), "metadata": self._to._metadata}
+    def call_settings(self, request: Request) -> dict[str, Any]:
+        metadata = (*self._to._metadata, (SIZE, str(len(request.data))))
+        return {"timeout": self._time_left(), "metadata": metadata}
 
     def deliver(self, request: Request, response: Any) -> Fits:
         names = self._lots._names[request.start : request.stop]

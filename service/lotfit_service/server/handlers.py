@@ -27,7 +27,7 @@ from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import REASON, SERVICE
+from lotfit_service.wire import REASON, SERVICE, SIZE
 
 T = TypeVar("T")
 
@@ -42,7 +42,7 @@ class Handlers:
         self._bulk = Queue("bulk", settings.max_bulk_queue)
         # One thread, because a message may take many times its size while it is decoded.
         self._decoder = ThreadPoolExecutor(1)
-        self.calls = 0
+        self.calls = self.bulk_bytes = 0
         self.ready = False
         self.stopping = asyncio.Event()
 
@@ -121,6 +121,7 @@ class Handlers:
         if len(data) <= _SMALL_BYTES:
             batch = batches.decode(data, kind, self._settings)
         else:
+            self.bulk_bytes += len(data)
             with self._bulk.holding(len(data) // 8):
                 decoding = self._decoder.submit(batches.decode, data, kind, self._settings)
                 batch = await asyncio.wrap_future(decoding)
@@ -156,7 +157,15 @@ class Handlers:
                 answer.cancel()
 
     async def _only_message(self, context: Any) -> bytes:
-        data: bytes = await self._in_time(context.read(), "send its request")
+        announced = dict(context.invocation_metadata()).get(SIZE, "")
+        size = (
+            int(announced)
+            if announced.isascii() and announced.isdigit() and len(announced) < 19
+            else 0
+        )
+        check_limit("max_message_bytes", self._settings.max_message_bytes, size, "bytes")
+        with self._bulk.holding(size // 8) if size > _SMALL_BYTES else contextlib.nullcontext():
+            data: bytes = await self._in_time(context.read(), "send its request")
         if data is grpc.aio.EOF:  # type: ignore[comparison-overlap]
             raise Refusal(Reason.MALFORMED, "the call has no request")
         return data

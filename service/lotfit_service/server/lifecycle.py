@@ -1,6 +1,7 @@
 """Start the server, report its health, and stop it."""
 
 import asyncio
+import gc
 import logging
 import threading
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ import lotfit
 from lotfit.batch.device import Device
 from lotfit_service.addresses import address
 from lotfit_service.client.errors import ServerError
-from lotfit_service.server import metrics, security
+from lotfit_service.server import memory, metrics, security
 from lotfit_service.server.handlers import Handlers
 from lotfit_service.server.logs import log
 from lotfit_service.server.scheduler import Scheduler
@@ -24,6 +25,8 @@ from lotfit_service.server.settings import Settings
 from lotfit_service.server.warmup import warm_up
 from lotfit_service.tokens import read_tokens
 from lotfit_service.wire import SERVICE
+
+_TIDY_AFTER_BYTES = 1 << 30
 
 
 class Server:
@@ -75,6 +78,7 @@ class Server:
 
     async def _tend(self, prepare: Callable[[Sequence[Device]], None]) -> None:
         await _in_daemon(lambda: prepare(self._scheduler.devices))
+        gc.freeze()  # so that no call waits for a sweep of the imports and the kernels
         self._handlers.ready = True
         await self._report(serving=True)
         log(
@@ -86,6 +90,9 @@ class Server:
         while not self._scheduler.failure:
             await asyncio.sleep(0.2)
             self._scheduler.watch(self._settings.device_timeout)
+            if self._handlers.bulk_bytes > _TIDY_AFTER_BYTES:
+                self._handlers.bulk_bytes = 0
+                await asyncio.to_thread(memory.tidy)
         await self._report(serving=False)
         log(logging.ERROR, "the device failed", reason=self._scheduler.failure)
 
