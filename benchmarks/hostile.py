@@ -46,6 +46,7 @@ def study(family: str, total: int, sample: int) -> list[object]:
     for seed in range(-(-total // BATCH)):
         lots = hostile_lots(min(BATCH, total - seed * BATCH), seed)
         fits = lotfit.fit(lots, distribution=family)
+        print(f"{family}: batch {seed}", file=sys.stderr)
         outcomes.update(fits["outcome"].tolist())
         for k in np.flatnonzero(fits["outcome"] == "not_converged"):
             print(f"not converged: {family}, seed {seed}, lot {k}", file=sys.stderr)

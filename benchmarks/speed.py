@@ -77,7 +77,16 @@ def better_bounds() -> None:
     table(["Bounds", "Time over that of 100,000 plain fits"], rows)
 
 
-PARTS = {part.__name__: part for part in (standard, other_rows, better_bounds)}
+def pooled() -> None:
+    fleet = standard_fleet()
+    times = race(
+        {"pool": lambda: lotfit.pool(as_lots(fleet)), "C": c_loop("plain", fleet)}, rounds=3
+    )
+    row = [f"{times['pool']:.2f}", f"{times['pool'] / times['C']:.1f}"]
+    table(["Seconds to pool the standard fleet", "Over the plain C loop's time to fit it"], [row])
+
+
+PARTS = {part.__name__: part for part in (standard, other_rows, better_bounds, pooled)}
 
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")

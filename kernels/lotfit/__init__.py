@@ -10,15 +10,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lotfit.fits import Fits
+    from lotfit.fits import Fits, PooledFits
     from lotfit.fitting import fit
+    from lotfit.fleet.pooling import pool
     from lotfit.iteration import iterate
     from lotfit.lots import Lots
     from lotfit.outcomes import Outcome
     from lotfit.padded import fit_padded
 
 __version__ = "0.1.0"
-__all__ = ["Fits", "Lots", "Outcome", "fit", "fit_padded", "iterate"]
+__all__ = ["Fits", "Lots", "Outcome", "PooledFits", "fit", "fit_padded", "iterate", "pool"]
 
 # Loaded on first use, so that a client, or `lotfit --help`, never pays for importing JAX.
 _HOMES = {
@@ -28,6 +29,8 @@ _HOMES = {
     "fit": "fitting",
     "fit_padded": "padded",
     "iterate": "iteration",
+    "pool": "fleet.pooling",
+    "PooledFits": "fits",
 }
 
 if not TYPE_CHECKING:

@@ -14,10 +14,11 @@ PARAMETERS = {
 }
 SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
 # Every column that does not hold floats.
-OTHER_TYPES = {
+OTHER_TYPES: dict[str, type] = {
     "units": np.int64,
     "failures": np.int64,
     "steps": np.int64,
+    "flagged": np.bool_,
     "distribution": object,
     "message": object,
 }
@@ -60,6 +61,8 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     names += ["mean", *COVARIANCE, "log_likelihood"]
     for name in reliabilities(options) | residual_lives(options):
         names += with_bounds(name)
+    if options.horizon is not None:
+        names += with_bounds("forecast")
     for name in parameter_sets(options):
         names += PARAMETERS[name]
     if options.sample_moments:
@@ -73,3 +76,19 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     if options.distribution == "best":
         names += ["distribution", "aicc"]
     return (*names, "message")
+
+
+def pool_columns(options: Options) -> tuple[str, ...]:
+    added = (*with_bounds("hazard_ratio"), "expected_failures", "p_worse", "flagged")
+    return (*fit_columns(options)[:-1], *added, "message")
+
+
+# The keys of a pooled fleet's summary.
+SUMMARY = (
+    *("outcome", "lots", "lots_pooled", "units", "failures", "flagged"),
+    *with_bounds("shape"),
+    *with_bounds("scale"),
+    *("spread", "outlier_share", "p_one_shape", "shape_spread"),
+    *with_bounds("forecast"),
+    "message",
+)

@@ -63,3 +63,18 @@ def conflicts(options: "Options") -> Iterator[tuple[bool, str]]:
         options.bounds == "simulated" and options.simulations < max(needed, 2),
         f"simulations must be at least {max(needed, 2):,} for a confidence of {options.confidence}",
     )
+
+
+def pool_conflicts(options: "Options") -> Iterator[tuple[bool, str]]:
+    allowed = {
+        "distribution": ("weibull", "exponential"),
+        "method": ("mle",),
+        "bounds": ("wald", "none"),
+        "correction": ("auto", "none"),
+        "threshold": (False,),
+        "sample_moments": (False,),
+    }
+    for name, values in allowed.items():
+        value = getattr(options, name)
+        chosen = name if value is True else f"{name} {value}"
+        yield value not in values, f"{chosen} is for fit: pool has a model and bounds of its own"

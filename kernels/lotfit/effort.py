@@ -21,6 +21,7 @@ def effort(options: Options) -> int:
         cost *= 6 * (2 + len(options.b_life) + len(options.reliability_at))
     if options.simulates:
         cost += options.simulations
+    cost += 4 * (options.horizon is not None)
     cost += 4 * (options.method != "mle") + 40 * options.threshold + 30 * options.sample_moments
     return (
         cost
@@ -29,6 +30,7 @@ def effort(options: Options) -> int:
     )
 
 
+@np.errstate(invalid="ignore")  # the rows have not been checked yet
 def lot_work(lots: Ragged, options: Options) -> Ints:
     """The cost of each compact lot, in rows of a plain Weibull fit."""
     rows = lots.sizes + ROWS_PER_LOT

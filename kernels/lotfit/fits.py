@@ -92,3 +92,15 @@ class Fits:
     def _slice(self, start: int, stop: int) -> Self:
         columns = {name: values[start:stop] for name, values in self._columns.items()}
         return type(self)(self._names[start:stop], self._outcomes[start:stop], columns)
+
+
+class PooledFits(Fits):
+    """`Fits`, and a `summary` of the fleet: a dict in which an absent number is NaN."""
+
+    summary: dict[str, Any]
+
+    @classmethod
+    def _of(cls, fits: Fits, summary: dict[str, Any]) -> Self:
+        pooled = cls(fits._names, fits._outcomes, fits._columns)
+        pooled.summary = summary
+        return pooled

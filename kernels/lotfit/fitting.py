@@ -22,6 +22,7 @@ from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.choose import choose_models
 from lotfit.stages.describe import describe, describe_unfailed, note_overflows
+from lotfit.stages.forecasts import forecast_each
 from lotfit.stages.maximise import maximise
 from lotfit.stages.other_methods import by_moments, by_ranks, rankable
 from lotfit.stages.profile_bounds import Wanted, profile_bounds
@@ -128,9 +129,11 @@ def _refine(
     options: Options,
     sheet: Sheet,
 ) -> None:
-    """Replace the Wald bounds and the default correction, if better ones were asked for."""
+    """What needs the rows once more: simulation, forecasts and likelihood bounds."""
     wanted = Wanted(np.ones(len(lots), bool), np.ones(len(lots), bool), np.ones(len(lots)))
     if options.simulates:
         wanted = simulate(device, lots, estimate.line, options, sheet)
+    if options.horizon is not None:
+        forecast_each(device, lots, estimate.line, model.family, options, sheet)
     if options.bounds in ("likelihood", "simulated"):
         profile_bounds(device, lots, model, estimate, wanted, options, sheet)

@@ -9,7 +9,7 @@ from numbers import Real
 from statistics import NormalDist
 from typing import Any, Self
 
-from lotfit.conflicts import conflicts
+from lotfit.conflicts import conflicts, pool_conflicts
 
 
 @dataclass(frozen=True)
@@ -141,10 +141,17 @@ class Options:
     parameters: str = _choice(
         "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
     )
+    horizon: float | None = _option(
+        None, Number(), "Forecast the failures within this much more time."
+    )
     drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.")
+    worse_than: float = _option(2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.")
+    false_discovery: float = _option(
+        0.05, Number(0, 1), "Pooling: the share of flags that may be false."
+    )
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> Self:
+    def parse(cls, given: Mapping[str, Any], pooled: bool = False) -> Self:
         """Check options as a caller spells them. None and an empty list mean the default."""
         checked = {}
         for name, value in given.items():
@@ -155,7 +162,7 @@ class Options:
             if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
                 checked[name] = value
         options = cls(**checked)
-        for conflict, reason in conflicts(options):
+        for conflict, reason in (*(pool_conflicts(options) if pooled else ()), *conflicts(options)):
             if conflict:
                 raise ValueError(reason)
         return options

@@ -27,7 +27,9 @@ class Sheet:
     def allocate(cls, columns: Sequence[str], lots: int) -> Self:
         """Room for a whole job. Each worker then clears its own `part`."""
         rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
-        extras = {name: np.empty(lots, OTHER_TYPES[name]) for name in columns if name not in rows}
+        extras: dict[str, Column] = {
+            name: np.empty(lots, OTHER_TYPES[name]) for name in columns if name not in rows
+        }
         return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
 
     def part(self, start: int, stop: int) -> Self:

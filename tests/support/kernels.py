@@ -25,6 +25,7 @@ def use_everything():
     lotfit.fit(lots, correction="rba", residual_life_at=[1], sample_moments=True)
     for options in ({"method": "rank"}, {"method": "rank", "threshold": True}):
         lotfit.fit(lots, **options)
+    lotfit.pool(lots, horizon=1)
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)
 

@@ -12,6 +12,7 @@ from lotfit.batch.device import Device
 from lotfit.effort import ROWS_PER_LOT
 from lotfit.ragged import Ragged
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -58,3 +59,10 @@ def over_slabs(
         yield from pool.map(lambda k: task(workers[k[0] % len(workers)], *k[1]), spans)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    if len(items) <= 1:
+        return list(map(task, items))
+    with ThreadPoolExecutor(usable_cores(), thread_name_prefix="lotfit") as pool:
+        return list(pool.map(task, items))

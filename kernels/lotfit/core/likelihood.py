@@ -47,13 +47,13 @@ def surface(family: Family, lot: Spans, centre: Array, height: Array, shape: Arr
     rise = shape * (lot.survived.top - centre)
     if family is weibull and lot.survived.width is None and lot.inspected is None:
         return _simple_weibull(lot, rise, centre, height, shape)
-    hazard, logs = _gathered(family, lot.survived, centre, height, shape)
+    hazard, logs = gathered(family, lot.survived, centre, height, shape)
     terms = [
         (lot.survived.units, _chain(Jet(-hazard, -hazard, -hazard), logs)),
         (lot.exact, _along(_jet(family.log_hazard, height + rise), rise)),
     ]
     if lot.inspected is not None:
-        hazard, logs = _gathered(family, lot.inspected, centre, height, shape)
+        hazard, logs = gathered(family, lot.inspected, centre, height, shape)
         terms.append((lot.inspected.units, _chain(keep(_log_chance(hazard, logs.value)), logs)))
     sums = Surface(*(total(sum(units * each[k] for units, each in terms)) for k in range(6)))  # type: ignore[arg-type]
     # A density in age, rather than in z, has the factor shape / t.
@@ -72,7 +72,7 @@ def _simple_weibull(lot: Spans, rise: Array, centre: Array, height: Array, shape
     return Surface(value, exact - plain, exact + lift - once, -plain, -once, -twice - exact)
 
 
-def _gathered(
+def gathered(
     family: Family, span: Span, centre: Array, height: Array, shape: Array
 ) -> tuple[Array, Surface]:
     """D over each span, and ln D with its derivatives."""

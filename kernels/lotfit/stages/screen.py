@@ -13,6 +13,7 @@ from lotfit.stages.kinds import classify
 from lotfit.status import Status
 
 
+@np.errstate(invalid="ignore")  # the rows may hold any bits, signalling NaNs included
 def screen(lots: Ragged, options: Options, sheet: Sheet) -> Ragged:
     """The valid ones of compact lots, with their kinds."""
     dropped = None

@@ -4,14 +4,14 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import grpc
 
-from lotfit.fits import Fits
+from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.job import Job, Request
+from lotfit_service.client.job import Job, PoolJob, Request
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE
 
@@ -23,6 +23,9 @@ class AsyncClient(Connection):
     def __post_init__(self) -> None:
         self._channel = self._open(grpc.aio)
         self._fit = self._channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
+        self._pool = self._channel.unary_stream(
+            f"/{SERVICE}/Pool", None, pb.PoolResponse.FromString
+        )
 
     async def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
         """All the results, in the order of the lots."""
@@ -33,6 +36,12 @@ class AsyncClient(Connection):
     ) -> AsyncIterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
         return self._run(Job(self, lots, options, timeout), self._fit)
+
+    async def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
+        """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
+        job = PoolJob(self, lots, options, timeout)
+        (fits,) = [part async for part in self._run(job, self._pool)]
+        return cast(PooledFits, fits)
 
     async def close(self) -> None:
         await self._channel.close()
@@ -51,7 +60,8 @@ class AsyncClient(Connection):
                     while request := job.next_request(len(calls)):
                         calls.append((request, rpc(request.data, **job.call_settings(request))))
                     async for response in calls[0][1]:
-                        yield job.deliver(calls[0][0], response)
+                        for part in job.deliver(calls[0][0], response):
+                            yield part
                     job.ended(calls.popleft()[0])
                 return
             except grpc.RpcError as error:

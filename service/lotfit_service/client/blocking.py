@@ -4,14 +4,14 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import grpc
 
-from lotfit.fits import Fits
+from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.job import Job, Request
+from lotfit_service.client.job import Job, PoolJob, Request
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE
 
@@ -28,6 +28,9 @@ class Client(Connection):
         # Without this option gRPC starts a thread for each call.
         self._channel = self._open(grpc, SingleThreadedUnaryStream=1)
         self._fit = self._channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
+        self._pool = self._channel.unary_stream(
+            f"/{SERVICE}/Pool", None, pb.PoolResponse.FromString
+        )
 
     def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
         """All the results, in the order of the lots."""
@@ -36,6 +39,12 @@ class Client(Connection):
     def stream(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Iterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
         return self._run(Job(self, lots, options, timeout), self._fit)
+
+    def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
+        """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
+        job = PoolJob(self, lots, options, timeout)
+        (fits,) = self._run(job, self._pool)
+        return cast(PooledFits, fits)
 
     def close(self) -> None:
         self._channel.close()
@@ -54,7 +63,7 @@ class Client(Connection):
                     while request := job.next_request(len(calls)):
                         calls.append((request, rpc(request.data, **job.call_settings(request))))
                     for response in calls[0][1]:
-                        yield job.deliver(calls[0][0], response)
+                        yield from job.deliver(calls[0][0], response)
                     job.ended(calls.popleft()[0])
                 return
             except grpc.RpcError as error:

@@ -13,7 +13,7 @@ import numpy as np
 from grpc import StatusCode
 
 from lotfit.effort import lot_work
-from lotfit.fits import Fits
+from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots
 from lotfit.options import Number, Options
 from lotfit_service.client.connection import Connection
@@ -21,6 +21,7 @@ from lotfit_service.client.errors import ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SIZE, packed
 from lotfit_service.wire.options import encode_options
+from lotfit_service.wire.summary import decode_summary
 
 _logger = logging.getLogger("lotfit_service.client")
 
@@ -38,11 +39,13 @@ class Request(NamedTuple):
 
 
 class Job:
+    pooled = False
+
     def __init__(
         self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
-        self._to, self._lots, parsed = to, lots, Options.parse(options)
+        self._to, self._lots, parsed = to, lots, Options.parse(options, self.pooled)
         self._options = pb.FitRequest(options=encode_options(parsed)).SerializeToString()
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
@@ -70,7 +73,7 @@ class Job:
         metadata = (*self._to._metadata, (SIZE, str(len(request.data))))
         return {"timeout": self._time_left(), "metadata": metadata}
 
-    def deliver(self, request: Request, response: Any) -> Fits:
+    def deliver(self, request: Request, response: Any) -> list[Fits]:
         names = self._lots._names[request.start : request.stop]
         fits = packed.decode_fits(response.packed, names)
         first = request.start + response.packed.first_index
@@ -79,7 +82,7 @@ class Job:
         self._delivered += len(fits)
         self._failures = 0
         self.finished = self._delivered == len(self._lots)
-        return self._lots._located(fits, first)
+        return [self._lots._located(fits, first)]
 
     def ended(self, request: Request) -> None:
         if self._delivered != request.stop:
@@ -92,7 +95,11 @@ class Job:
         reason = dict(tuple(error.trailing_metadata() or ())).get(REASON)
         if self.finished:
             return 0.0
-        if code == StatusCode.RESOURCE_EXHAUSTED and request.stop - request.start > 1:
+        if (
+            code == StatusCode.RESOURCE_EXHAUSTED
+            and request.stop - request.start > 1
+            and not self.pooled
+        ):
             self._most_lots = (request.stop - request.start) // 2  # its limits are below our size
             return 0.0
         # A busy server is alive, and deserves more patience than an absent one.
@@ -108,3 +115,26 @@ class Job:
 
     def _time_left(self) -> float | None:
         return self._timeout and max(self._timeout - (time.monotonic() - self._began), 1e-3)
+
+
+class PoolJob(Job):
+    """A fleet's lots affect each other: it is never split, and after a failure it starts again."""
+
+    pooled = True
+    _summary: dict[str, Any]
+    _parts: list[Fits]
+
+    def next_request(self, in_flight: int) -> Request | None:
+        if in_flight:
+            return None
+        self._delivered, self._parts = 0, []
+        return Request(packed.request_bytes(self._lots._rows, self._options), 0, len(self._lots))
+
+    def deliver(self, request: Request, response: Any) -> list[Fits]:
+        if response.HasField("summary"):
+            self._summary = decode_summary(response.summary)
+            return []
+        failures = self._failures  # part of an answer is no progress here
+        self._parts += super().deliver(request, response)
+        self._failures = failures
+        return [PooledFits._of(Fits.concat(self._parts), self._summary)] if self.finished else []

@@ -16,6 +16,7 @@ from lotfit.ragged import runs
 from lotfit.types import Ints
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
+from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import packed, plain
 from lotfit_service.wire.options import decode_options
 
@@ -71,7 +72,7 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
             if field.is_repeated:
                 what = f"values in {field.name}"
                 check_limit("max_option_values", settings.max_option_values, len(values), what)
-        options = decode_options(request.options)
+        options = decode_options(request.options, pooled=kind is pb.PoolRequest)
         if (is_packed := request.HasField("packed")) and request.lots:
             raise ValueError("give lots or packed, not both")
         form, given = (packed, request.packed) if is_packed else (plain, request.lots)
@@ -82,6 +83,9 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
         raise Refusal(Reason.MALFORMED, f"the request is no {kind.DESCRIPTOR.full_name}") from None
     except ValueError as error:
         raise Refusal(Reason.MALFORMED, f"batch {tag!r}: {error}" if tag else str(error)) from None
+    if kind is pb.PoolRequest:  # all of its results are held at once
+        cells = len(lots) * len(fit_columns(options))
+        check_limit("max_rows", settings.max_rows, cells // 4, "rows' worth of results")
     work = lot_work(lots._rows, options)
     what = "units of work (rows times the cost of its options and simulations)"
     check_limit("max_work", settings.max_work, int(work.sum(dtype=float)), what)

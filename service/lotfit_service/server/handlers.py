@@ -18,7 +18,12 @@ from typing import Any, TypeVar
 import grpc
 
 import lotfit
+from lotfit.batch.device import Device
+from lotfit.columns import pool_columns
 from lotfit.fits import Fits
+from lotfit.fleet.pooling import pool_on
+from lotfit.lots import Lots
+from lotfit.options import Options
 from lotfit_service.server import batches, metrics
 from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch
@@ -28,6 +33,7 @@ from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, SIZE
+from lotfit_service.wire.summary import encode_summary
 
 T = TypeVar("T")
 
@@ -48,7 +54,12 @@ class Handlers:
 
     def routes(self) -> grpc.GenericRpcHandler:
         """All are streams here, so that a call can be refused before its message is read."""
-        rpcs = {"Fit": self._fit, "FitStream": self._fit_stream, "GetServerInfo": self._info}
+        rpcs = {
+            "Fit": self._fit,
+            "FitStream": self._fit_stream,
+            "Pool": self._pool,
+            "GetServerInfo": self._info,
+        }
         return grpc.method_handlers_generic_handler(
             SERVICE,
             {
@@ -70,6 +81,18 @@ class Handlers:
                 respond = lambda last, tag=batch.tag: pb.FitStreamResponse(batch=tag, last=last)  # noqa: E731
                 await self._answer(context, batch, small, respond)
             del data, batch  # an idle stream holds no rows
+
+    async def _pool(self, context: Any) -> None:
+        async with self._admitted(await self._only_message(context), pb.PoolRequest) as (batch, _):
+            piece = Piece(batch.lots, batch.options, 0, lambda fits: fits, _pool_on_one)
+            fits = await asyncio.wrap_future(self._scheduler.submit(piece, small=False))
+            first = pb.PoolResponse(summary=encode_summary(fits.summary))
+            await self._in_time(context.write(first.SerializeToString()), "read its answers")
+            for start, stop in batch.pieces(pool_columns(batch.options)):
+                data = await asyncio.to_thread(
+                    batch.encode, fits._slice(start, stop), start, pb.PoolResponse()
+                )
+                await self._in_time(context.write(data), "read its answers")
 
     async def _info(self, context: Any) -> None:
         await self._only_message(context)
@@ -192,6 +215,10 @@ class Handlers:
             raise Refusal(
                 Reason.STALLED, f"the client did not {what} within stall_timeout"
             ) from None
+
+
+def _pool_on_one(device: Device, lots: Lots, options: Options) -> Fits:
+    return pool_on([device], lots, options)
 
 
 def _is_cancelling() -> bool:

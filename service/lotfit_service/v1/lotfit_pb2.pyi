@@ -176,6 +176,70 @@ class FitStreamResponse(_message.Message):
     last: bool
     def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ..., batch: _Optional[str] = ..., last: _Optional[bool] = ...) -> None: ...
 
+class PoolRequest(_message.Message):
+    __slots__ = ("lots", "options", "packed")
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    lots: _containers.RepeatedCompositeFieldContainer[Lot]
+    options: Options
+    packed: PackedLots
+    def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ...) -> None: ...
+
+class PoolResponse(_message.Message):
+    __slots__ = ("estimates", "packed", "summary")
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    estimates: _containers.RepeatedCompositeFieldContainer[Estimate]
+    packed: PackedEstimates
+    summary: FleetSummary
+    def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ..., summary: _Optional[_Union[FleetSummary, _Mapping]] = ...) -> None: ...
+
+class FleetSummary(_message.Message):
+    __slots__ = ("outcome", "message", "lots", "lots_pooled", "units", "failures", "flagged", "shape", "shape_lower", "shape_upper", "scale", "scale_lower", "scale_upper", "spread", "outlier_share", "p_one_shape", "shape_spread", "forecast", "forecast_lower", "forecast_upper")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    LOTS_POOLED_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    FLAGGED_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_LOWER_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_UPPER_FIELD_NUMBER: _ClassVar[int]
+    SCALE_FIELD_NUMBER: _ClassVar[int]
+    SCALE_LOWER_FIELD_NUMBER: _ClassVar[int]
+    SCALE_UPPER_FIELD_NUMBER: _ClassVar[int]
+    SPREAD_FIELD_NUMBER: _ClassVar[int]
+    OUTLIER_SHARE_FIELD_NUMBER: _ClassVar[int]
+    P_ONE_SHAPE_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_SPREAD_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    outcome: Outcome
+    message: str
+    lots: int
+    lots_pooled: int
+    units: int
+    failures: int
+    flagged: int
+    shape: float
+    shape_lower: float
+    shape_upper: float
+    scale: float
+    scale_lower: float
+    scale_upper: float
+    spread: float
+    outlier_share: float
+    p_one_shape: float
+    shape_spread: float
+    forecast: float
+    forecast_lower: float
+    forecast_upper: float
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_pooled: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., flagged: _Optional[int] = ..., shape: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., spread: _Optional[float] = ..., outlier_share: _Optional[float] = ..., p_one_shape: _Optional[float] = ..., shape_spread: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ...) -> None: ...
+
 class GetServerInfoRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
@@ -242,7 +306,7 @@ class PackedLots(_message.Message):
     def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Estimate(_message.Message):
-    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution")
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -274,6 +338,7 @@ class Estimate(_message.Message):
     COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
     DISTRIBUTION_FIELD_NUMBER: _ClassVar[int]
+    FLAGGED_FIELD_NUMBER: _ClassVar[int]
     lot: str
     index: int
     outcome: Outcome
@@ -298,7 +363,8 @@ class Estimate(_message.Message):
     covariance: _containers.RepeatedScalarFieldContainer[float]
     values: _containers.ScalarMap[str, float]
     distribution: str
-    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ...) -> None: ...
+    flagged: bool
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ...) -> None: ...
 
 class PackedEstimates(_message.Message):
     __slots__ = ("first_index", "lot", "outcome", "columns")
@@ -313,21 +379,23 @@ class PackedEstimates(_message.Message):
     def __init__(self, first_index: _Optional[int] = ..., lot: _Optional[_Iterable[str]] = ..., outcome: _Optional[bytes] = ..., columns: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
 
 class PackedColumn(_message.Message):
-    __slots__ = ("name", "floats", "integers", "text_codes", "texts")
+    __slots__ = ("name", "floats", "integers", "text_codes", "flags", "texts")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FLOATS_FIELD_NUMBER: _ClassVar[int]
     INTEGERS_FIELD_NUMBER: _ClassVar[int]
     TEXT_CODES_FIELD_NUMBER: _ClassVar[int]
+    FLAGS_FIELD_NUMBER: _ClassVar[int]
     TEXTS_FIELD_NUMBER: _ClassVar[int]
     name: str
     floats: bytes
     integers: bytes
     text_codes: bytes
+    flags: bytes
     texts: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery")
     CORRECTION_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
@@ -345,6 +413,9 @@ class Options(_message.Message):
     DESIGN_FIELD_NUMBER: _ClassVar[int]
     RESIDUAL_LIFE_AT_FIELD_NUMBER: _ClassVar[int]
     SAMPLE_MOMENTS_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_FIELD_NUMBER: _ClassVar[int]
+    WORSE_THAN_FIELD_NUMBER: _ClassVar[int]
+    FALSE_DISCOVERY_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -362,4 +433,7 @@ class Options(_message.Message):
     design: Design
     residual_life_at: _containers.RepeatedScalarFieldContainer[float]
     sample_moments: bool
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ...) -> None: ...
+    horizon: float
+    worse_than: float
+    false_discovery: float
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ...) -> None: ...

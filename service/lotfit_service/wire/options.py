@@ -21,7 +21,7 @@ def encode_options(options: Options) -> pb.Options:
     return pb.Options(**fields)
 
 
-def decode_options(message: pb.Options) -> Options:
+def decode_options(message: pb.Options, pooled: bool = False) -> Options:
     # To ignore an option would be to answer another question than the one asked.
     if len(unknown := UnknownFieldSet(message)):
         raise ValueError(f"options has a field {unknown[0].field_number} that this server lacks")
@@ -33,4 +33,4 @@ def decode_options(message: pb.Options) -> Options:
             given[field.name] = known.name[len(field.name) + 1 :].lower().replace("_", "-")
         else:
             raise ValueError(f"{field.name} has a value {value} that this server does not know")
-    return Options.parse(given)
+    return Options.parse(given, pooled)

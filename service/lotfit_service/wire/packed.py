@@ -68,6 +68,8 @@ def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> No
         column = message.columns.add(name=name)
         if values.dtype == object:
             _encode_texts(values, column)
+        elif values.dtype == bool:
+            column.flags = values.tobytes()
         elif values.dtype.kind == "i":
             column.integers = values.astype("<i8", copy=False).tobytes()
         else:
@@ -80,7 +82,7 @@ def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
     columns = {}
     for column in message.columns:
         kind = column.WhichOneof("data") or "floats"
-        dtype = {"floats": "<f8", "integers": "<i8", "text_codes": "<u4"}[kind]
+        dtype = {"floats": "<f8", "integers": "<i8", "text_codes": "<u4", "flags": "?"}[kind]
         values = _column(column.name, getattr(column, kind), dtype, len(outcomes))
         texts = np.array(column.texts[:], dtype=object)
         columns[column.name] = texts[values] if kind == "text_codes" else values.copy()

@@ -1,0 +1,72 @@
+"""An uncertain number: a mixture of nearly normal parts, each known by three cumulants."""
+
+from typing import Generic, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import erfc
+
+from lotfit.core.line import T
+from lotfit.core.logs import expm1
+from lotfit.core.rows import keep
+from lotfit.core.search import Search, advance, begin, choose
+
+
+class Part(NamedTuple, Generic[T]):
+    weight: T
+    mean: T
+    variance: T
+    third: T
+
+
+Blur = tuple[Part[Array], ...]
+
+
+def mean(blur: Blur) -> Array:
+    return sum((part.weight * part.mean for part in blur), jnp.zeros(()))
+
+
+def variance(blur: Blur) -> Array:
+    return sum((p.weight * (p.variance + (p.mean - mean(blur)) ** 2) for p in blur), jnp.zeros(()))
+
+
+def widened(blur: Blur, more: Array) -> Blur:
+    """With independent normal noise of this variance."""
+    return tuple(part._replace(variance=part.variance + more) for part in blur)
+
+
+def normal_below(z: Array) -> Array:
+    return erfc(-z / 2**0.5) / 2
+
+
+def below(blur: Blur, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array]:
+    """The chance of a value below x, or with sign -1 above it, and the density there.
+
+    Each part is made normal by Wilson and Hilferty's cube root, which suits the log of a gamma.
+    """
+    chance = density = jnp.zeros(())
+    for part in blur:
+        spread = jnp.sqrt(part.variance)
+        bend = jnp.clip(-part.third / (3 * part.variance * spread), 1e-9, 0.35)
+        grown = keep(expm1(jnp.minimum(bend * (x - part.mean) / spread, 30)))
+        z = keep((grown / bend - bend / 2) / jnp.sqrt(1 + bend**2 / 2))
+        chance += part.weight * normal_below(sign * z)
+        slope = (1 + grown) / (spread * jnp.sqrt(2 * jnp.pi * (1 + bend**2 / 2)))
+        density += part.weight * jnp.exp(-z * z / 2) * slope
+    return keep((chance, density))
+
+
+def quantile(blur: Blur, reach: Array) -> Array:
+    """The value that is exceeded as often as a standard normal exceeds `reach`."""
+    sign, tail = jnp.where(reach > 0, -1.0, 1.0), normal_below(-jnp.abs(reach))
+    likeliest = choose(blur[0].weight >= blur[-1].weight, blur[0], blur[-1])
+    unit = jnp.sqrt(variance(blur))
+
+    def step(_: int, search: Search[Array]) -> Search[Array]:
+        chance, density = below(blur, search.x * unit, sign)
+        moved = advance(search, sign * (tail - chance), -density * unit, most=16.0)
+        return choose(jnp.abs(tail - chance) < 1e-12 * tail, search, moved)
+
+    start = begin((likeliest.mean + reach * jnp.sqrt(likeliest.variance)) / unit, 1.0)
+    x: Array = lax.fori_loop(0, 12, step, start).x * unit
+    return jnp.where(jnp.isnan(reach), reach, x)

@@ -1,0 +1,1 @@
+"""Pooling: one model for a whole fleet."""

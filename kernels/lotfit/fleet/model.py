@@ -1,0 +1,170 @@
+"""Fit the fleet: ln shape, the typical log rate, ln spread, and the log odds of an outlier."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lotfit.batch.device import Device
+from lotfit.batch.workers import in_parallel
+from lotfit.core import pooling
+from lotfit.core.pooling import Exposure
+from lotfit.ragged import Ragged
+from lotfit.sheet import Sheet
+from lotfit.stages.kinds import over_kinds
+from lotfit.types import Floats
+
+# Weak normal priors on the last two parameters. They matter in a small fleet, and they keep the
+# spread of identical lots off 0, where each lot's bounds would have no width.
+_PRIOR_MEAN = np.array([0, 0, math.log(0.5), math.log(0.03)])
+_PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
+_LONGEST_STEP = np.array([1.0, 8.0, 1.0, 2.0])
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Slab:
+    device: Device
+    lots: Ragged
+    sheet: Sheet
+
+    @property
+    def failures(self) -> Floats:
+        return self.sheet.failures[self.lots.index].astype(np.float64)
+
+    def exposure(self, shape: float) -> Exposure[Floats]:
+        found: Exposure[Floats] = over_kinds(self.device, pooling.exposure, self.lots, shape)
+        return found
+
+
+class Standing(NamedTuple):
+    """Each lot at given parameters. Slopes are in ln shape."""
+
+    y: Floats  # ln of the failures expected at the typical rate
+    slope: Floats
+    curve: Floats  # beyond `slope` itself
+    failure_rise: Floats  # the sum of shape (ln t - centre) over its failures
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The typical lot has the cumulative hazard exp(parameters[1] + shape (ln t - centre))."""
+
+    centre: float
+    parameters: Floats
+    covariance: Floats
+    fixed_shape: float | None
+
+    @property
+    def shape(self) -> float:
+        return self.fixed_shape or math.exp(self.parameters[0])
+
+    def standing(self, slab: Slab) -> Standing:
+        at = slab.exposure(self.shape)
+        rise = self.shape * (at.log_last - self.centre)
+        y = self.parameters[1] + rise + at.log_value
+        rest = (rise + at.slope, at.curve, self.shape * at.failure_logs + slab.failures * rise)
+        return Standing(np.fmax(y, -1e6), *map(np.nan_to_num, rest))
+
+
+class Solution(NamedTuple):
+    fleet: Fleet
+    standings: list[Standing]
+
+
+def fit_fleet(
+    slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], shape: float | None
+) -> Solution | None:
+    """None if there is no maximum. `first` holds the exposures at shape 1."""
+    failures = np.concatenate([slab.failures for slab in slabs])
+    last, logs = (
+        np.concatenate([getattr(e, name) for e in first]) for name in ("log_last", "failure_logs")
+    )
+    latest = np.nanmax(last)
+    lag = -np.nansum(logs + failures * (last - latest)) / failures.sum()
+    if shape is None and lag <= 0:
+        return None
+    start = _PRIOR_MEAN + np.array([math.log(shape or 1.5 / lag), 0, 0, 0])
+    fleet = Fleet(float(latest - lag), start, np.zeros((4, 4)), shape)
+    if len(failures) > 4 * _SAMPLE:  # a sample leaves the whole fleet only the last few steps
+        some = np.arange(0, len(slabs[0].lots), max(1, len(slabs[0].lots) // _SAMPLE))
+        sample = replace(slabs[0], lots=slabs[0].lots[some])
+        rough = sample.failures.sum() > 100 and _maximise(
+            [sample], _levelled([sample], fleet), 1e-2
+        )
+        if rough and (found := _maximise(slabs, rough.fleet, 1e-6)):
+            return found
+    return _maximise(slabs, _levelled(slabs, fleet), 1e-8)
+
+
+def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
+    """With the typical rate at which the fleet would have as many failures as it has."""
+    y = np.concatenate(in_parallel(lambda slab: fleet.standing(slab).y, slabs))
+    level = math.log(sum(slab.failures.sum() for slab in slabs)) - np.logaddexp.reduce(y)
+    return replace(fleet, parameters=fleet.parameters + np.array([0, level, 0, 0]))
+
+
+def _maximise(slabs: Sequence[Slab], fleet: Fleet, tolerance: float) -> Solution | None:
+    """Newton's method, with short steps, and halving those that lose height."""
+    free = slice(0 if fleet.fixed_shape is None else 1, 4)
+    best, step, first_shape = -math.inf, np.zeros(4), fleet.parameters[0]
+    for _ in range(200):
+        trial = replace(fleet, parameters=fleet.parameters + step)
+        value, gradient, hessian, standings = _survey(slabs, trial)
+        if not (value >= best - 1e-9 - 1e-13 * abs(best) and np.isfinite(hessian).all()):
+            step = step / 2
+            continue
+        fleet, best = trial, value
+        # Scaled first, since the parameters' information may differ by many orders.
+        unit = 1 / np.sqrt(np.abs(np.diag(hessian)[free]) + 1e-12)
+        sizes, axes = np.linalg.eigh(-hessian[free, free] * unit * unit[:, None])
+        covariance = np.zeros((4, 4))
+        covariance[free, free] = (
+            (axes / np.maximum(np.abs(sizes), 1e-12)) @ axes.T * unit * unit[:, None]
+        )
+        step = covariance @ gradient
+        noise = 1e-16 * abs(value) * np.diag(covariance).max()
+        if sizes.min() > 0 and np.abs(step).max() < min(max(tolerance, 30 * noise), 1e-2):
+            return Solution(replace(fleet, covariance=covariance), standings)
+        if abs(fleet.parameters[0] - first_shape) > 12:
+            return None
+        step /= max(1, np.max(np.abs(step) / _LONGEST_STEP))
+    raise ArithmeticError("the fleet's parameters did not settle")
+
+
+def _survey(slabs: Sequence[Slab], fleet: Fleet) -> tuple[float, Floats, Floats, list[Standing]]:
+    """The log posterior, its gradient and its Hessian."""
+    log_shape, level, *rest = fleet.parameters
+
+    def survey(slab: Slab) -> tuple[float, Floats, Floats, Standing]:
+        at, r = fleet.standing(slab), slab.failures
+        value, y, s, o, yy, ys, yo, ss, so, oo = slab.device.over_values(
+            pooling.evidence, at.y, r, *rest
+        )
+        rise, k = at.failure_rise, at.slope
+        upper = [
+            [rise + y * (k + at.curve) + yy * k * k, yy * k, ys * k, yo * k],
+            [0, yy, ys, yo],
+            [0, 0, ss, so],
+            [0, 0, 0, oo],
+        ]
+        hessian = np.array([[np.sum(entry) for entry in row] for row in upper])
+        gradient = np.sum([r + rise + y * k, r + y, s, o], axis=1)
+        return (
+            np.sum(r * (log_shape + level) + rise + value),
+            gradient,
+            hessian + np.triu(hessian, 1).T,
+            at,
+        )
+
+    values, gradients, hessians, standings = zip(*in_parallel(survey, slabs), strict=True)
+    off = fleet.parameters - _PRIOR_MEAN
+    value = sum(values) - _PRIOR_WEIGHT @ off**2 / 2
+    return (
+        value,
+        sum(gradients) - _PRIOR_WEIGHT * off,
+        sum(hessians) - np.diag(_PRIOR_WEIGHT),
+        list(standings),
+    )

@@ -1,0 +1,132 @@
+"""`pool`: lots that borrow strength from each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotfit.batch.device import Device, find_devices
+from lotfit.batch.workers import in_parallel, over_slabs
+from lotfit.columns import SUMMARY, pool_columns
+from lotfit.core.pooling import Exposure
+from lotfit.fits import PooledFits
+from lotfit.fleet import summary
+from lotfit.fleet.members import describe_members
+from lotfit.fleet.model import Slab, Standing, fit_fleet
+from lotfit.lots import Lots, require_lots
+from lotfit.options import Options
+from lotfit.outcomes import Outcome
+from lotfit.sheet import Sheet
+from lotfit.stages.describe import note_overflows
+from lotfit.stages.kinds import Kind
+from lotfit.stages.screen import screen
+from lotfit.stages.trees import pick
+from lotfit.types import Floats
+
+
+class _NoModel(Exception):
+    """Its arguments are the outcome and the message for every lot."""
+
+
+def pool(lots: Lots, *, device: str = "auto", **options: Any) -> PooledFits:
+    """Fit one Weibull shape to all the lots, and a rate to each that leans on the others.
+
+    Args:
+        lots: Lots of one product, with exact, right-censored and truncated rows.
+        device: "auto", "cpu" or "gpu".
+        **options: Those of `fit` that suit a pooled Weibull, with `worse_than` and
+            `false_discovery`. See docs/fleet.md.
+
+    Returns:
+        One row per lot, with failures or without, and the fleet's `summary`.
+    """
+    require_lots(lots)
+    return pool_on(find_devices(device), lots, Options.parse(options, pooled=True))
+
+
+def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFits:
+    whole = Sheet.allocate(pool_columns(options), len(lots))
+
+    def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
+        sheet = whole.part(start, stop)
+        return _admit(Slab(device, screen(lots._rows.span(start, stop), options, sheet), sheet))
+
+    admitted = [(slab, first) for slab, first in over_slabs(admit, lots._rows, devices) if first]
+    found: dict[str, Any] = dict.fromkeys(SUMMARY, math.nan) | {"outcome": "ok", "message": ""}
+    pooled = whole.ok
+    found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
+    found |= {
+        name: int(min(whole.column(name)[pooled].sum(dtype=float), 2**62))
+        for name in ("units", "failures")
+    }
+    try:
+        if not found["failures"]:
+            raise _NoModel(
+                Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else "No lot can be pooled."
+            )
+        found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
+    except _NoModel as ending:
+        outcome, text = ending.args
+        whole.refuse(np.flatnonzero(pooled), outcome, text)
+        found |= {"outcome": outcome.name.lower(), "message": text}
+    whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
+    found["flagged"] = int(whole.column("flagged").sum())
+    note_overflows(whole)
+    return PooledFits._of(lots._located(whole.to_fits(lots._names)), found)
+
+
+_NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
+
+
+def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
+    """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
+    lots, sheet = slab.lots, slab.sheet
+    inspected = lots.kinds & int(Kind.INSPECTED) > 0
+    text = "Pooling cannot use left or interval rows, so this lot was left out. Use `fit`."
+    sheet.refuse(lots.index[inspected], Outcome.UNSUPPORTED, text)
+    empty = ~inspected & (sheet.units[lots.index] == 0)
+    sheet.refuse(lots.index[empty], Outcome.NO_FAILURES, "This lot has no units, and was left out.")
+    if not len((slab := replace(slab, lots=lots[~inspected & ~empty])).lots):
+        return slab, None
+    first = slab.exposure(1.0)
+    instant = np.isnan(first.log_last) & (slab.failures > 0)
+    text = "No unit was seen running, so this lot has no rate, and was left out."
+    sheet.refuse(slab.lots.index[instant], Outcome.UNSUPPORTED, text)
+    return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
+
+
+def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+    shape = 1.0 if options.distribution == "exponential" else options.shape
+    try:
+        solution = fit_fleet(slabs, first, shape)
+    except ArithmeticError:
+        text = "The fleet's model did not converge. Give a `shape`, and please report these data."
+        raise _NoModel(Outcome.NOT_CONVERGED, text) from None
+    if solution is None:
+        text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
+        raise _NoModel(Outcome.NO_MAXIMUM, text)
+    fleet, standings = solution
+    found = summary.describe_fleet(fleet, options)
+    if not 0 < found["scale"] < math.inf:
+        raise _NoModel(
+            Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
+        )
+    shares = in_parallel(
+        lambda k: describe_members(slabs[k], fleet, standings[k], options), range(len(slabs))
+    )
+    if options.horizon is not None:
+        found |= summary.total_forecast(slabs[0].device, [s for s in shares if s], fleet, options)
+    failures = np.concatenate([slab.failures for slab in slabs])
+    standing = Standing(*map(np.concatenate, zip(*standings, strict=True)))
+    found |= summary.compare_shapes(failures, standing, shape is not None)
+    warnings = []
+    if found.get("p_one_shape", 1) < 0.01 and found["shape_spread"] > 0.15:
+        warnings.append(
+            "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
+            "lots that fail in the same way, or use `fit`."
+        )
+    if len(failures) < 5 or failures.sum() < 10:
+        warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")
+    return found | {"message": " ".join(warnings)}

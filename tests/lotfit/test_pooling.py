@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import integrate, stats
+
+import lotfit
+from lotfit import Lots
+from lotfit.core.pooling import OUTLIER_SPREAD
+from lotfit.fleet.summary import flag
+from tests.support.references import REAL, load, needs_real, row
+
+
+def fleet(shape=2.0, lots=60, seed=0, bad=3):
+    random = np.random.default_rng(seed)
+    rate = (
+        0.3
+        * np.exp(0.3 * random.normal(size=(lots, 1)))
+        * np.where(np.arange(lots) < bad, 9, 1)[:, None]
+    )
+    life = (random.exponential(size=(lots, 60)) / rate) ** (1 / np.reshape(shape, (-1, 1)))
+    age = random.uniform(0.2, 1, life.shape)
+    return {
+        "time": np.minimum(life, age).ravel(),
+        "failed": (life < age).ravel(),
+        "sizes": [60] * lots,
+    }
+
+
+def test_planted_lots_are_flagged_and_the_truth_is_within_bounds():
+    fits = lotfit.pool(Lots(**fleet()), horizon=0.2)
+    summary = fits.summary
+    assert np.flatnonzero(fits["flagged"]).tolist() == [0, 1, 2]
+    assert summary["shape_lower"] < 2 < summary["shape_upper"]
+    assert summary["scale_lower"] < 0.3**-0.5 < summary["scale_upper"]
+    assert (summary["outcome"], summary["message"], summary["flagged"]) == ("ok", "", 3)
+    assert summary["forecast_lower"] < summary["forecast"] == approx(fits["forecast"].sum())
+    assert fits["scale"] == approx(
+        summary["scale"] * fits["hazard_ratio"] ** (-1 / summary["shape"])
+    )
+    for name in ("scale", "b10", "hazard_ratio", "forecast"):
+        assert np.all((fits[f"{name}_lower"] <= fits[name]) & (fits[name] <= fits[f"{name}_upper"]))
+
+
+def test_a_lots_posterior_matches_quadrature():
+    fits = lotfit.pool(Lots(**fleet(lots=400)), shape=2)
+    spread, share = fits.summary["spread"], fits.summary["outlier_share"]
+    u = np.linspace(-12, 8, 20_001)
+    prior = (1 - share) * stats.norm.pdf(u, 0, spread) + share * stats.norm.pdf(
+        u, 0, np.hypot(spread, OUTLIER_SPREAD)
+    )
+    for k in (0, 5, int(np.argmin(fits["failures"])), int(np.argmin(abs(fits["p_worse"] - 0.5)))):
+        got = row(fits, k)
+        below = integrate.cumulative_trapezoid(
+            prior * stats.poisson.pmf(got["failures"], got["expected_failures"] * np.exp(u)),
+            initial=0,
+        )
+        below /= below[-1]
+        ratios = np.exp(np.interp([0.025, 0.5, 0.975], below, u))
+        # Ours also carry the small uncertainty of the fleet's own parameters.
+        assert [got[f"hazard_ratio{end}"] for end in ("_lower", "", "_upper")] == approx(
+            ratios, rel=0.05
+        )
+        assert got["p_worse"] == approx(1 - np.interp(np.log(2), u, below), abs=0.02)
+
+
+def test_expected_failures_use_each_units_own_span():
+    rows = fleet()
+    entry = rows["time"] * np.resize([0, 0.5], len(rows["time"]))
+    fits = lotfit.pool(Lots(**rows, entry=entry))
+    shape, scale = fits.summary["shape"], fits.summary["scale"]
+    spans = (rows["time"] / scale) ** shape - (entry / scale) ** shape
+    assert fits["expected_failures"] == approx(spans.reshape(-1, 60).sum(axis=1))
+
+
+def test_units_and_order_change_nothing_and_strangers_are_left_out():
+    rows = fleet()
+    wanted = lotfit.pool(Lots(**rows))
+    status = [*np.where(rows["failed"], "failed", "right")[::-1], "left", "failed", "right"]
+    got = lotfit.pool(
+        Lots([*rows["time"][::-1] * 1e9, 1, -1, 5e8], status=status, sizes=[60] * 60 + [1, 1, 0, 1])
+    )
+    assert got["outcome"][-4:].tolist() == ["unsupported", "invalid", "no_failures", "ok"]
+    assert got["b10"][59::-1] == approx(wanted["b10"] * 1e9, rel=1e-3)  # one more unit survived
+    assert got["hazard_ratio_lower"][-1] < 0.7 < 1.4 < got["hazard_ratio_upper"][-1]
+
+
+def test_different_shapes_are_warned_of():
+    summary = lotfit.pool(Lots(**fleet(shape=np.resize([1, 3], 60), bad=0))).summary
+    assert summary["p_one_shape"] < 1e-3
+    assert "One shape" in summary["message"]
+
+
+def test_small_and_degenerate_fleets():
+    one = fleet(lots=1)
+    alone, pooled = row(lotfit.fit(Lots(**one)), 0), lotfit.pool(Lots(**one))
+    for name in ("shape", "b10", "b10_lower", "shape_upper"):
+        assert pooled[name][0] == approx(alone[name], rel=0.03)
+    assert "few lots" in pooled.summary["message"]
+    for copies in (2, 50):
+        same = lotfit.pool(Lots(**{name: np.tile(values, copies) for name, values in one.items()}))
+        assert same["hazard_ratio"] == approx(1, abs=0.02)
+        assert not same["flagged"].any()
+    for failed, outcome in (([0, 0], "no_failures"), ([0, 1], "no_maximum")):
+        fits = lotfit.pool(Lots([1, 2], failed=failed, sizes=[1, 1]))
+        assert [fits.summary["outcome"], *fits["outcome"]] == [outcome] * 3
+    assert lotfit.pool(Lots([], sizes=[])).summary["lots"] == 0
+    with pytest.raises(ValueError, match="method rank"):
+        lotfit.pool(Lots([1]), method="rank")
+
+
+def test_flags_keep_the_expected_false_share():
+    chances = np.array([1, 0.99, 0.9, 0.8, 0.8, np.nan, 0.3])
+    assert flag(chances, 0.08).tolist() == [True] * 3 + [False] * 4  # 0.11 / 3, but 0.51 / 5
+    assert flag(chances, 0.4).sum() == 5
+
+
+def test_forecasts_count_running_units_and_allow_for_chance_and_error():
+    status = ["failed", "right", "removed"] * 2 + ["failed", "failed"]
+    lots = Lots(
+        [1, 2, 2] * 2 + [1, 2],
+        status=status,
+        count=[1e9, 40, 4e9, 4, 1000, 0, 1, 1],
+        sizes=[3, 3, 2],
+    )
+    fits = lotfit.fit(lots, distribution="exponential", horizon=3)
+    chance = -np.expm1(-3 / fits["scale"])
+    assert fits["forecast"] == approx([40, 1000, 0] * chance)
+    bounds = np.c_[fits["forecast_lower"], fits["forecast_upper"]].tolist()
+    assert bounds[0] == list(stats.binom.interval(0.95, 40, chance[0]))  # a billion failures
+    assert bounds[1][1] > stats.binom.interval(0.95, 1000, chance[1])[1] + 4  # four failures
+    assert bounds[2] == [0, 0]
+
+
+@needs_real
+def test_the_bearing_cage_forecast():
+    assert lotfit.fit(load(REAL / "bearing_cage.csv"), horizon=300)["forecast"][0] == approx(
+        5.058209, abs=1e-6
+    )
