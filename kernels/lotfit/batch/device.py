@@ -11,7 +11,7 @@ from jaxlib import xla_client
 
 from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches
 from lotfit.batch.cache import compiled
-from lotfit.batch.packing import extend, pad_rows
+from lotfit.batch.packing import pad_rows, window
 from lotfit.batch.program import Program
 from lotfit.ragged import Ragged
 from lotfit.types import Floats, Ints
@@ -57,7 +57,7 @@ class Device:
     def over_values(self, kernel: Callable[..., Any], *each: Any, **static: Any) -> Any:
         """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
-        lots = 64 if count <= 512 else self.plan.tile_cells // 2
+        lots = 64 if count <= 512 else self.plan.tile_cells // 4
         work = [(Layout(1, lots, 0), slice(k, k + lots)) for k in range(0, count, lots)]
         return self._run(kernel, static, None, count, each, work)
 
@@ -86,8 +86,9 @@ class Device:
                     rows = tuple(
                         pad_rows(c, chosen[1].astype(int), layout) for c in columns.values()
                     )
+                    shifts: list[Any] = []
                 else:
-                    rows = shared = shared or self._upload(columns.values(), layout.source)
+                    rows, *shifts = shared = shared or self._upload(columns.values(), layout.source)
                 padded = np.zeros((len(chosen), layout.capacity))
                 padded[:, : chosen.shape[1]] = chosen
                 program = Program(kernel, tuple(static.items()), tuple(columns), arguments, layout)
@@ -96,7 +97,7 @@ class Device:
                     used = int(chosen[0].sum()) if layout.width else 0
                     cells = -(-chosen.shape[1] // layout.lots) * layout.lots * layout.width
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
-                output, shape = run.get()(rows, padded.reshape(-1, layout.tiles, layout.lots))
+                output, shape = run.get()(rows, padded.reshape(-1, layout.tiles, layout.lots), *shifts)
                 values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))
@@ -105,8 +106,10 @@ class Device:
         return shape.tree.unflatten(list(results))
 
     def _upload(self, columns: Iterable[Any], length: int) -> tuple[Any, ...]:
-        rows = tuple(extend(column, length) for column in columns)
-        return rows if self.jax_device.platform == "cpu" else jax.device_put(rows, self.jax_device)
+        rows, shifts = zip(*(window(column, length) for column in columns), strict=True)
+        if self.jax_device.platform != "cpu":
+            rows = jax.device_put(rows, self.jax_device)
+        return rows, np.array(shifts, np.uint32)
 
 
 @functools.cache

@@ -27,3 +27,18 @@ def extend(column: Column, length: int) -> Column:
     extended = raw[skip : skip + size].view(column.dtype)
     extended[: len(column)] = column
     return extended
+
+
+def window(column: Column, length: int) -> tuple[Column, int]:
+    """`length` aligned rows that contain the column, and its place among them.
+
+    Where the column is a slab of a longer one, that is a view, and no row is copied.
+    """
+    whole = column.base
+    if isinstance(whole, np.ndarray) and column.strides == (column.itemsize,):
+        alike = whole.dtype == column.dtype and whole.strides == column.strides
+        place = (column.ctypes.data - whole.ctypes.data) // column.itemsize
+        skip, odd = divmod(column.ctypes.data % _ALIGNMENT, column.itemsize)
+        if alike and not odd and skip <= place <= len(whole) - length + skip:
+            return whole[place - skip : place - skip + length], skip
+    return extend(column, length), 0

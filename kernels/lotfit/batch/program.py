@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.batch.buckets import Layout
-from lotfit.core.rows import Rows
+from lotfit.core.rows import Rows, keep
 
 
 class Program(NamedTuple):
@@ -32,7 +32,7 @@ class Program(NamedTuple):
         """Shapes of the inputs: the row columns, and the per-lot numbers.
 
         Each lot's numbers are its size, its start in the columns, and its arguments. Unused
-        places have size 0.
+        places have size 0. With a `source`, a last input shifts the starts for each column.
         """
         tiles, lots, width, source = self.layout
         length = (source or tiles * lots * width,)
@@ -41,6 +41,7 @@ class Program(NamedTuple):
         return (
             tuple(jax.ShapeDtypeStruct(length, dtype, sharding=sharding) for dtype in dtypes),
             jax.ShapeDtypeStruct(numbers, "float64", sharding=sharding),
+            *[jax.ShapeDtypeStruct((len(dtypes),), "uint32", sharding=sharding)] * bool(source),
         )
 
     def jit(self) -> Any:
@@ -62,13 +63,13 @@ class Program(NamedTuple):
             trees.append(jax.tree.map(lambda _: 0, results))
             return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
 
-        def run(columns: tuple[Array, ...], numbers: Array) -> tuple[Array, Any]:
+        def run(columns: tuple[Array, ...], numbers: Array, shifts: Any = None) -> tuple[Array, Any]:
             def tile(k: Any) -> Array:
                 if source:
-                    padded = _cut(columns, numbers[1, k].astype(jnp.uint32), width)
+                    padded = _cut(columns, shifts, numbers[1, k].astype(jnp.uint32), width)
                 else:
                     padded = tuple(column.reshape(tiles, lots, width)[k] for column in columns)
-                return jnp.stack(one_lot(padded, list(numbers[:, k])))
+                return jnp.stack(keep(one_lot(padded, keep(list(numbers[:, k])))))
 
             if tiles == 1:
                 results = tile(0)[:, None]
@@ -95,10 +96,8 @@ class Shape:
     tree: Any
 
 
-def _cut(columns: tuple[Array, ...], starts: Array, width: int) -> tuple[Array, ...]:
+def _cut(columns: tuple[Array, ...], shifts: Array, starts: Array, width: int) -> tuple[Array, ...]:
     def rows(start: Array) -> tuple[Array, ...]:
-        return tuple(lax.dynamic_slice(column, (start,), (width,)) for column in columns)
+        return tuple(lax.dynamic_slice(c, (start + shifts[k],), (width,)) for k, c in enumerate(columns))
 
-    # Without the barrier XLA would gather again in every pass.
-    padded: tuple[Array, ...] = lax.optimization_barrier(jax.vmap(rows)(starts))
-    return padded
+    return keep(jax.vmap(rows)(starts))

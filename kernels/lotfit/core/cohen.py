@@ -51,7 +51,7 @@ def first_guess(failures: Array, units: Array) -> Array:
 
 def cumulants(b: Array, z: Array, count: Array) -> Cumulants:
     """One pass over the rows."""
-    weights = count * jnp.exp(b * z)
+    weights = keep(count * jnp.exp(b * z))
     weight = total(weights)
     mean, square, cube = (total(weights * power) / weight for power in (z, z * z, z * z * z))
     # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
@@ -69,7 +69,7 @@ def newton_step(b: Array, at: Cumulants) -> Array:
 def _bracketed(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
     def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
         b, low, high, last = state
-        step = newton_step(b, cumulants(b, z, count))
+        step = keep(newton_step(b, cumulants(b, z, count)))
         low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
         to = jnp.maximum(b + step, 1)
         # Newton's steps can also bounce from end to end of the bracket, without closing in.
@@ -97,7 +97,7 @@ def _fit(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
     u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
     count, failing = jnp.where(used, rows.count, 0.0), jnp.where(failed, rows.count, 0.0)
-    line, log_likelihood, (_, units), verdict = solve(u, count, failing, log(latest), steps, dtype)
+    line, log_likelihood, (_, units), verdict = solve(u, count, failing, keep(log(latest)), steps, dtype)
     return Estimate(verdict, line, log_likelihood, ends_in_failure, units)
 
 
@@ -108,20 +108,19 @@ def solve(
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
     # Rows below -800 weigh exactly nothing, and their cubes could overflow float32.
-    z = jnp.maximum(u * (1 / d), -800.0)
+    z = keep(jnp.maximum(u * keep(1 / d), -800.0))
 
-    highest = 1 + log(units)
-    start = first_guess(failures, units)
+    highest, start = keep((1 + log(units), first_guess(failures, units)))
     b = _bracketed(steps, *(x.astype(dtype) for x in (start, highest, z, count)))
     b = b.astype(jnp.float64)
 
     at = cumulants(b, z, count)
-    step = newton_step(b, at)
+    step = keep(newton_step(b, at))
     settled = jnp.abs(step) * highest < _TOLERANCE * b
     b = b + step
     mean = at.mean + step * (at.variance + step * at.skew / 2)
     variance = at.variance + step * at.skew
-    log_exposure = log_ratio(at.weight, failures) + step * (at.mean + step * at.variance / 2)
+    log_exposure = keep(log_ratio(at.weight, failures)) + step * (at.mean + step * at.variance / 2)
 
     shape = b / d
     # At the centre the information is diagonal: r for height, r (1 + b^2 variance) for ln shape.

@@ -8,6 +8,7 @@ from jax import Array
 from lotfit.core import bias
 from lotfit.core.families import FAMILIES
 from lotfit.core.line import Estimate, Line, T, covariance, log_life
+from lotfit.core.rows import keep
 
 # The lower and upper bound, in standard errors from the estimate. NaN leaves that bound out.
 Reach = tuple[Array, Array]
@@ -38,7 +39,7 @@ def basics(
 ) -> Basics[Array]:
     """The columns that every fit has, in one kernel because each launch has a price."""
     line = estimate.line
-    log_scale, var_log_scale = log_life(line, 0.0)
+    log_scale, var_log_scale = keep(log_life(line, 0.0))
     error = jnp.sqrt(line.var_log_shape)
     return Basics(
         Bounded(line.shape, *(line.shape * jnp.exp(k * error) for k in reach)),
@@ -52,7 +53,7 @@ def basics(
 
 def life(line: Line[Array], hazard: Array, reach: Reach, *, family: str) -> Bounded[Array]:
     """The age at which the cumulative hazard is this: a B-life."""
-    return _on_log_scale(*log_life(line, FAMILIES[family].height(hazard)), reach)
+    return _on_log_scale(*keep(log_life(line, keep(FAMILIES[family].height(hazard)))), reach)
 
 
 def reliability(line: Line[Array], age: Array, reach: Reach, *, family: str) -> Bounded[Array]:

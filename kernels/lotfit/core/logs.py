@@ -56,3 +56,14 @@ def _twice_atanh(s: Array) -> Array:
     for power in range(17, 0, -2):
         series = series * square + 2 / power
     return s * series
+
+
+def log_gamma(x: Array) -> Array:
+    """ln Gamma(x) for x >= 1: Stirling's series at x + 9, to an absolute 1e-14."""
+    x = jnp.minimum(x, 1e30)
+    y, inverse = x + 9, 1 / (x + 9)
+    series = 1 / 156 * inverse**2 - 691 / 360360
+    for term in (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
+        series = series * inverse**2 + term
+    skipped = math.prod((x + k for k in range(1, 9)), start=x)
+    return (y - 0.5) * log(y) - y + math.log(2 * math.pi) / 2 + series * inverse - log(skipped)

@@ -6,7 +6,7 @@ and exp(y) expected at the typical rate, the lot's likelihood is exp(r u - exp(y
 method, with its first correction, integrates u out.
 """
 
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -61,16 +61,21 @@ def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> t
     return height, *gradient, *(hessian[i, j] for i in range(3) for j in range(i, 3))
 
 
-def posterior(
-    y: Array, failures: Array, log_spread: Array, log_odds: Array
-) -> tuple[Blur, Array, Array, tuple[Array, ...]]:
-    """The offset's distribution, its median and variance, and the gradient of its mean."""
+def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Any, ...]:
+    """The offset's distribution, its median and variance, and two gradients of its mean.
+
+    The first holds the parts' weights still, because doubt about them does not widen a mixture.
+    """
+
+    def means(at: Array) -> tuple[Array, Array]:
+        parts = _integrate(failures, *at)[1]
+        held = tuple(part._replace(weight=lax.stop_gradient(part.weight)) for part in parts)
+        return blur.mean(held), blur.mean(parts)
+
     at = jnp.stack([y, log_spread, log_odds])
     offset = keep(_integrate(failures, *at)[1])
-    gradient = jax.jacfwd(lambda at: blur.mean(_integrate(failures, *at)[1]))(at)
-    return offset, blur.quantile(offset, jnp.zeros_like(y)), blur.variance(offset), tuple(gradient)
-
-
+    median = blur.quantile(offset, jnp.zeros_like(y))
+    return offset, median, blur.variance(offset), *map(tuple, jax.jacfwd(means)(at))
 def bounds(offset: Blur, shared: Array, reach: tuple[Array, Array]) -> tuple[Array, ...]:
     """`shared` is the variance that the fleet's own parameters add."""
     return tuple(jax.vmap(blur.quantile, (None, 0))(blur.widened(offset, shared), jnp.stack(reach)))

@@ -30,12 +30,12 @@ class Rows(NamedTuple):
 
 def total(values: Array) -> Array:
     """Sum over the rows."""
-    return jnp.sum(_fold(values, jnp.add))
+    return keep(jnp.sum(_fold(values, jnp.add)))
 
 
 def largest(values: Array) -> Array:
     """Maximum over the rows."""
-    return jnp.max(_fold(values, jnp.maximum))
+    return keep(jnp.max(_fold(values, jnp.maximum)))
 
 
 def running_total(values: Array, place: Array | None = None) -> Array:

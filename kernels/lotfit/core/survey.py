@@ -58,17 +58,17 @@ def _obstacle(at: Ages, lot: Spans, last_alive: Array, first_dead: Array, weibul
     one_age = (last_alive < first_dead) | ((last_alive == first_dead) & (any_exact | ~truncated))
     # A Weibull's hazard grows so fast that a failure on entry, beyond that age, can outweigh the
     # rest.
-    lead = lot.exact_positions
+    leads = at.exact * lot.survived.top
     only_checks = no_rise = jnp.array(False)
     if lot.inspected is not None:
-        lead += total(at.inspected * jnp.minimum(lot.inspected.top, 0))
+        leads += at.inspected * jnp.minimum(lot.inspected.top, 0)
         # With only found-failed and found-running rows, the slope at shape 0 is the difference of
         # their mean log ages. A difference within rounding is a tie.
         only_checks = ~any_exact & ~truncated & ~jnp.any((at.inspected > 0) & (at.lower > 0))
         dead = at.inspected * lot.inspected.top / inspected
         alive = at.surviving * lot.survived.top / total(at.surviving)
         no_rise = total(dead - alive) <= 1e-14 * total(jnp.abs(dead) + jnp.abs(alive))
-    one_age |= weibull & any_exact & (lead >= 0)
+    one_age |= weibull & any_exact & (total(leads) >= -1e-13 * total(jnp.abs(leads)))
     same_age = jnp.all((at.surviving + at.inspected == 0) | (at.upper == last_alive))
     return first_that_holds(
         (one_age & (inspected == 0), Verdict.FAILURES_LAST),

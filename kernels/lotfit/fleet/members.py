@@ -28,11 +28,11 @@ class Share(NamedTuple):
 
 def describe_members(slab: Slab, fleet: Fleet, at: Standing, options: Options) -> Share | None:
     device, index, sheet, shape = slab.device, slab.lots.index, slab.sheet, fleet.shape
-    offset, median, own, (by_y, *by_rest) = device.over_values(
+    offset, median, own, *gradients = device.over_values(
         pooling.posterior, at.y, slab.failures, *fleet.parameters[2:]
     )
     # How the lot's offset, and its line's height at the fleet's centre, follow the fleet's errors.
-    of_offset = np.array([by_y * at.slope, by_y, *by_rest])
+    of_offset, of_mean = (np.array([by[0] * at.slope, *by]) for by in gradients)
     of_height = of_offset + np.array([[0], [1], [0], [0]])
     turn = np.array([[1], [0], [0], [0]])
 
@@ -101,6 +101,7 @@ def describe_members(slab: Slab, fleet: Fleet, at: Standing, options: Options) -
     wider = tuple(part._replace(variance=part.variance + shared(slopes)) for part in hazard)
     bounds = device.over_values(forecast.interval, ahead.running, wider, options.reach)
     sheet.put(index, with_bounds("forecast"), (expected, *bounds))
+    slopes = slopes + a * (of_mean - of_offset)
     return Share(
         ahead.running.sum(), expected.sum(), variance.sum(), np.sum(slope * slopes, axis=1)
     )

@@ -7,6 +7,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from lotfit.core.families.jet import Jet
+from lotfit.core.logs import log, log_gamma
 
 LEVEL_FROM = math.inf
 HAZARD_AT_SCALE = 1.0
@@ -33,11 +34,11 @@ def log_hazard(z: Array) -> Jet:
 
 
 def height(cumulative_hazard: Array) -> Array:
-    return jnp.log(cumulative_hazard)
+    return jnp.where(cumulative_hazard > 0, log(cumulative_hazard), -jnp.inf)
 
 
 def log_mean(shape: Array) -> Array:
-    return gammaln(1 + 1 / shape)
+    return log_gamma(1 + 1 / shape)
 
 
 def log_spread(shape: Array) -> Array:
