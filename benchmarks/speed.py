@@ -1,15 +1,19 @@
 """lotfit against C and against other Python libraries, in one run."""
 
+import re
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import lotfit
 from benchmarks.c_loop import BUILDS, c_loop
 from benchmarks.peers import PEERS, time_peers
 from benchmarks.timing import race, table
 from lotfit.batch.device import find_devices
+from lotfit.batch.workers import in_parallel, usable_cores
 from lotfit.fleets import Fleet, standard_fleet
 
 
@@ -17,10 +21,24 @@ def as_lots(fleet: Fleet) -> lotfit.Lots:
     return lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
 
 
+def floor(fleet: Fleet) -> None:
+    def share(time: np.ndarray) -> None:
+        logs, powers = np.empty((2, 1 << 14))
+        for start in range(0, len(time), len(logs)):
+            n = len(part := time[start : start + len(logs)])
+            np.log(part, out=logs[:n])
+            for _ in range(3):
+                np.exp(logs[:n], out=powers[:n])
+
+    in_parallel(share, np.array_split(fleet.time, usable_cores()))
+
+
 def standard() -> None:
     fleet = standard_fleet()
     loops = {f"C loop, {build}": c_loop(build, fleet) for build in BUILDS}
-    times = race({"lotfit": lambda: lotfit.fit(as_lots(fleet)), **loops})
+    times = race(
+        {"lotfit": lambda: lotfit.fit(as_lots(fleet)), **loops, "floor": partial(floor, fleet)}, 15
+    )
     fits = lotfit.fit(as_lots(fleet))
     assert (fits["outcome"] == "ok").all()
     ours = np.stack([fits["shape"], fits["scale"], fits["var_shape"]], axis=1)
@@ -29,6 +47,7 @@ def standard() -> None:
         difference = np.abs(loop() / ours - 1).max()
         assert difference < 1e-7, f"{name} disagrees with lotfit by {difference:.1e}"
         results.append((name, len(fits) / times[name], difference))
+    results.append(("Floor: one `log` and three `exp` a row", len(fits) / times["floor"], None))
     results += time_peers(PEERS, as_lots(fleet), fits)
     rows = [
         (name, f"{rate:,.0f}", f"{results[0][1] / rate:,.2f}", f"{off:.0e}" if off else "")
@@ -86,7 +105,63 @@ def pooled() -> None:
     table(["Seconds to pool the standard fleet", "Over the plain C loop's time to fit it"], [row])
 
 
-PARTS = {part.__name__: part for part in (standard, other_rows, better_bounds, pooled)}
+def other_shapes() -> None:
+    random = np.random.default_rng(0)
+    fleets = {
+        "A million lots of 5 rows": standard_fleet(sizes=np.full(10**6, 5)),
+        "100 lots of 100,000 rows": standard_fleet(sizes=np.full(100, 10**5)),
+        "6,000 lots of 1 to 10,000 rows": standard_fleet(
+            sizes=(10 ** random.uniform(0, 4, 6000)).astype(int)
+        ),
+    }
+    rows = []
+    for name, fleet in fleets.items():
+        times = race({"us": lambda f=fleet: lotfit.fit(as_lots(f)), "C": c_loop("plain", fleet)}, 3)
+        rows.append((name, f"{times['us']:.2f} s", f"{times['C'] / times['us']:.2f}"))
+    fleet = standard_fleet()
+    order = random.permutation(len(fleet.time))
+    names = "L" + pl.Series(np.repeat(np.arange(len(fleet.sizes)), fleet.sizes)[order]).cast(str)
+    shuffled = {"time": fleet.time[order], "failed": fleet.failed[order], "lot": names}
+    times = race(
+        {"us": lambda: lotfit.fit(lotfit.Lots(**shuffled)), "C": c_loop("plain", fleet)}, 3
+    )
+    rows.append(
+        (
+            "The standard fleet, shuffled and named by text",
+            f"{times['us']:.2f} s",
+            f"{times['C'] / times['us']:.2f}",
+        )
+    )
+    one = standard_fleet(1)
+    rows.append(
+        ("One lot", f"{1e3 * race({'': lambda: lotfit.fit(as_lots(one))}, 300)['']:.2f} ms", "")
+    )
+    table(["Job", "Time", "Times as fast as the plain C loop on grouped rows"], rows)
+
+
+def scaling() -> None:
+    """Ten times the standard fleet. The peak is read from Linux's own record."""
+
+    def memory(field: str) -> int:
+        return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) << 10
+
+    fleet = standard_fleet()
+    tenfold = Fleet(*(np.tile(column, 10) for column in fleet))
+    lotfit.fit(as_lots(fleet))
+    Path("/proc/self/clear_refs").write_text("5")
+    before, fits = memory("VmRSS"), lotfit.fit(as_lots(tenfold))
+    extra = memory("VmHWM") - before - 8 * len(fits) * (len(fits.columns) - 2)
+    times = race(
+        {n: lambda f=f: lotfit.fit(as_lots(f)) for n, f in (("1", fleet), ("10", tenfold))}, 4
+    )
+    row = [f"{times['10'] / times['1']:.1f}", extra >> 20]
+    table(["Time for ten times the lots", "MiB beyond the input and the results"], [row])
+
+
+PARTS = {
+    part.__name__: part
+    for part in (standard, other_rows, better_bounds, pooled, other_shapes, scaling)
+}
 
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")

@@ -12,7 +12,7 @@ from lotfit.types import Ints
 # A large job takes finer ones, to waste less on padding.
 SMALL_JOB_ROWS = 1 << 15
 _COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
-_FINE = np.array([8, 16, 32, 48, 64, 96, 128, 192, *(1 << power for power in range(8, 40))])
+_FINE = np.array([8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))])
 # Kernels for every kind of row take several times as long to compile, so they have fewer widths.
 _FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
 _FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
@@ -29,12 +29,13 @@ class Plan:
     slab_rows: int  # a worker's share of the job, which bounds its memory
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
+    value_lots: int  # in a launch of a kernel that reads no rows
     frugal: bool = False
 
 
 # A CPU's tile stays in cache through all the passes. A GPU wants one wide launch.
-CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 18, tile_cells=1 << 13)
-GPU_PLAN = Plan(slab_rows=1 << 23, launch_cells=1 << 21, tile_cells=1 << 21)
+CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 18, tile_cells=1 << 13, value_lots=1 << 12)
+GPU_PLAN = Plan(slab_rows=1 << 23, launch_cells=1 << 21, tile_cells=1 << 21, value_lots=1 << 15)
 
 
 class Layout(NamedTuple):

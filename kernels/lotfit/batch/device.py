@@ -57,7 +57,7 @@ class Device:
     def over_values(self, kernel: Callable[..., Any], *each: Any, **static: Any) -> Any:
         """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
-        lots = 64 if count <= 512 else self.plan.tile_cells // 4
+        lots = 64 if count <= 512 else self.plan.value_lots
         work = [(Layout(1, lots, 0), slice(k, k + lots)) for k in range(0, count, lots)]
         return self._run(kernel, static, None, count, each, work)
 
@@ -97,7 +97,9 @@ class Device:
                     used = int(chosen[0].sum()) if layout.width else 0
                     cells = -(-chosen.shape[1] // layout.lots) * layout.lots * layout.width
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
-                output, shape = run.get()(rows, padded.reshape(-1, layout.tiles, layout.lots), *shifts)
+                output, shape = run.get()(
+                    rows, padded.reshape(-1, layout.tiles, layout.lots), *shifts
+                )
                 values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))

@@ -63,7 +63,9 @@ class Program(NamedTuple):
             trees.append(jax.tree.map(lambda _: 0, results))
             return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
 
-        def run(columns: tuple[Array, ...], numbers: Array, shifts: Any = None) -> tuple[Array, Any]:
+        def run(
+            columns: tuple[Array, ...], numbers: Array, shifts: Any = None
+        ) -> tuple[Array, Any]:
             def tile(k: Any) -> Array:
                 if source:
                     padded = _cut(columns, shifts, numbers[1, k].astype(jnp.uint32), width)
@@ -98,6 +100,8 @@ class Shape:
 
 def _cut(columns: tuple[Array, ...], shifts: Array, starts: Array, width: int) -> tuple[Array, ...]:
     def rows(start: Array) -> tuple[Array, ...]:
-        return tuple(lax.dynamic_slice(c, (start + shifts[k],), (width,)) for k, c in enumerate(columns))
+        return tuple(
+            lax.dynamic_slice(c, (start + shifts[k],), (width,)) for k, c in enumerate(columns)
+        )
 
     return keep(jax.vmap(rows)(starts))

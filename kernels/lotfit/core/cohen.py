@@ -53,7 +53,8 @@ def cumulants(b: Array, z: Array, count: Array) -> Cumulants:
     """One pass over the rows."""
     weights = keep(count * jnp.exp(b * z))
     weight = total(weights)
-    mean, square, cube = (total(weights * power) / weight for power in (z, z * z, z * z * z))
+    once = weights * z
+    mean, square, cube = (total(x) / weight for x in (once, once * z, once * z * z))
     # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
     variance = square - mean**2
     return Cumulants(weight, mean, variance, cube - mean * (3 * variance + mean**2))
@@ -97,7 +98,9 @@ def _fit(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
     latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
     u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
     count, failing = jnp.where(used, rows.count, 0.0), jnp.where(failed, rows.count, 0.0)
-    line, log_likelihood, (_, units), verdict = solve(u, count, failing, keep(log(latest)), steps, dtype)
+    line, log_likelihood, (_, units), verdict = solve(
+        u, count, failing, keep(log(latest)), steps, dtype
+    )
     return Estimate(verdict, line, log_likelihood, ends_in_failure, units)
 
 

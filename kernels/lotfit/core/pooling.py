@@ -76,6 +76,8 @@ def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> 
     offset = keep(_integrate(failures, *at)[1])
     median = blur.quantile(offset, jnp.zeros_like(y))
     return offset, median, blur.variance(offset), *map(tuple, jax.jacfwd(means)(at))
+
+
 def bounds(offset: Blur, shared: Array, reach: tuple[Array, Array]) -> tuple[Array, ...]:
     """`shared` is the variance that the fleet's own parameters add."""
     return tuple(jax.vmap(blur.quantile, (None, 0))(blur.widened(offset, shared), jnp.stack(reach)))

@@ -19,7 +19,7 @@ from lotfit_service.server.scheduler import count_launch
 
 # Lots and rows per lot: a monitor's calls, then bulk jobs.
 _JOBS = [(1, rows) for rows in (16, 64, 256, 1024)]
-_JOBS += [(SMALL_JOB_ROWS // rows + 300, rows) for rows in (16, 32, 48, 64, 96, 128)]
+_JOBS += [(SMALL_JOB_ROWS // rows + 300, rows) for rows in (16, 32, 48, 64, 80, 96, 128)]
 
 
 def warm_up(devices: Sequence[Device]) -> None:
