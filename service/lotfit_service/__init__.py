@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from lotfit_service.client.errors import ServerError
     from lotfit_service.cluster.frames import fit_dask
     from lotfit_service.files.reading import read_lots
+    from lotfit_service.looking.figure import plot
+    from lotfit_service.looking.page import report
 
-__all__ = ["AsyncClient", "Client", "ServerError", "fit_dask", "read_lots"]
+__all__ = ["AsyncClient", "Client", "ServerError", "fit_dask", "plot", "read_lots", "report"]
 
 # Loaded on first use, so that each program pays only for the libraries that it needs.
 _HOMES = {
@@ -19,6 +21,8 @@ _HOMES = {
     "Client": "client.blocking",
     "ServerError": "client.errors",
     "read_lots": "files.reading",
+    "plot": "looking.figure",
+    "report": "looking.page",
 }
 
 if not TYPE_CHECKING:

@@ -1,0 +1,63 @@
+"""`lotfit plot`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lotfit.options import Options
+from lotfit_service.cli import flags
+
+_FORMATS = ("png", "svg", "pdf")
+
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
+]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
+AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
+
+
+@flags.with_flags(reading=flags.READING, options=flags.option_flags())
+def plot(
+    files: Files,
+    reading: dict[str, Any],
+    options: dict[str, Any],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")
+    ] = Path("plot.png"),
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Draw this lot. May be repeated. Default: the worst four."
+        ),
+    ] = None,
+    title: Title = None,
+    age_label: AgeLabel = "Age",
+    device: flags.Device = "auto",
+) -> None:
+    """Draw one lot or a few on probability paper, with the fitted line and its band."""
+    Options.parse(options)  # a mistake should show before a large file is read
+    if (format := output.suffix[1:].lower()) not in _FORMATS:
+        raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
+
+    from lotfit_service.cli import terminal
+    from lotfit_service.files import writing
+    from lotfit_service.files.reading import read_lots
+    from lotfit_service.looking import figure
+
+    lots = read_lots(files, **reading)
+    drawn = figure.plot(
+        lots,
+        only=only,
+        title=title,
+        age_label=age_label,
+        explain=terminal.say,
+        device=device,
+        **options,
+    )
+    with writing.replacing(output) as file:
+        drawn.savefig(file, format=format)
+    if not only and len(lots) > figure.DEFAULT_LOTS:
+        terminal.say("Choose lots with --only NAME, or see them all with `lotfit report`.")
+    terminal.say(f"Wrote {output}")

@@ -1,0 +1,43 @@
+"""`lotfit report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lotfit.options import Options
+from lotfit_service.cli import flags
+from lotfit_service.cli.plot import AgeLabel, Files, Title
+
+
+@flags.with_flags(reading=flags.READING, options=flags.option_flags())
+def report(
+    files: Files,
+    reading: dict[str, Any],
+    options: dict[str, Any],
+    output: Annotated[Path, typer.Option("--output", "-o", help="An .html file.")] = Path(
+        "report.html"
+    ),
+    title: Title = None,
+    age_label: AgeLabel = "Age",
+    device: flags.Device = "auto",
+) -> None:
+    """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
+    Options.parse(options)  # a mistake should show before a large file is read
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"cannot write a report to {output.name!r}: end its name in .html")
+
+    from lotfit_service.cli import terminal
+    from lotfit_service.files import writing
+    from lotfit_service.files.reading import read_lots
+    from lotfit_service.looking import page
+
+    lots = read_lots(files, **reading)
+    if title is None:
+        named = len(files) == 1 and files != ["-"]
+        title = f"Life data: {Path(files[0]).name}" if named else "Life data report"
+    html = page.report(lots, title=title, age_label=age_label, device=device, **options)
+    with writing.replacing(output) as file:
+        file.write(html.encode())
+    size = f"{len(lots):,} lot{'s' * (len(lots) != 1)}, {len(html) / 1e6:.2f} MB"
+    terminal.say(f"Wrote {output} ({size})")

@@ -1,0 +1,1 @@
+"""Probability plots and the HTML report."""

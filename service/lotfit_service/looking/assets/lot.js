@@ -1,0 +1,67 @@
+// The picked lot: its probability plot and its estimates.
+
+function lotCard() {
+  const card = el("div", { class: "card", id: "lot" });
+  onPick.push((lot) => {
+    const family = columns.distribution?.[lot];
+    const tally = `${whole(columns.failures[lot])} of ${counted(columns.units[lot], "unit")} failed.`;
+    card.replaceChildren();
+    fill(card, {}, [
+      el("h3", {}, nameOf(lot)),
+      note(family ? `${tally} Best distribution: ${family}.` : tally),
+      columns.message[lot] && el("p", { class: "message" }, printable(columns.message[lot])),
+      probabilityPlot(lot),
+      estimatesTable(lot),
+    ]);
+  });
+  return card;
+}
+
+// In order: the range of ages; line, lower and upper bound at each rung; the points' ages, heights.
+function unpack(packed, rungs) {
+  const bytes = Uint8Array.from(atob(packed), (c) => c.charCodeAt(0));
+  const numbers = Array.from(new Float32Array(bytes.buffer));
+  const [range, line, lower, upper] = [2, rungs, rungs, rungs].map((n) => numbers.splice(0, n));
+  return { range, line, lower, upper, ages: numbers.splice(0, numbers.length / 2), heights: numbers };
+}
+
+function probabilityPlot(lot) {
+  const [paperNumber, captionNumber, packed] = data.plots.lots[lot];
+  const paper = data.plots.papers[paperNumber];
+  const caption = data.plots.captions[captionNumber];
+  if (!packed) return [note(`There is nothing to plot. ${caption}`)];
+  const trace = unpack(packed, paper.rungs.length);
+  const range = padded(...trace.range);
+  const { root, inside, x, y } = chart(
+    { range, ticks: logTicks(range), label: data.ageLabel },
+    { range: [paper.rungs[0], paper.rungs.at(-1)], ticks: paper.ticks, label: "Failed (%)" },
+  );
+  const exists = (ages) => !ages.some(Number.isNaN);
+  // A bound of 0 or infinity runs off the paper.
+  const corners = (ages) => ages.map((at, k) => [Math.min(Math.max(x(at), -1e4), 1e4), y(paper.rungs[k])]);
+  const path = (kind, places) => svg("path", { class: kind, d: `M${places.join("L")}` });
+  const fitted = exists(trace.line);
+  const sides = [trace.lower, trace.upper].filter(exists);
+  const r = trace.ages.length < 60 ? 3.8 : 2.6;
+  fill(inside, {}, [
+    path("marked", [[CHART.left, y(paper.marked)], [CHART.right, y(paper.marked)]]),
+    svg("text", { x: CHART.left + 5, y: y(paper.marked) - 4 }, LIFE),
+    fitted && sides.length && path("band", [...corners(sides[0]), ...corners(sides[1] ?? trace.line).reverse()]),
+    sides.map((side) => path(fitted ? "bound" : "lone", corners(side))),
+    fitted && path("line", corners(trace.line)),
+    trace.ages.map((at, k) => svg("circle", { class: "point", cx: x(at), cy: y(trace.heights[k]), r })),
+  ]);
+  const band = fitted ? `${data.band}.` : sides.length ? data.loneBound : "There is no fitted line.";
+  return [root, note(`${paper.name} paper. ${caption} ${band}`)];
+}
+
+function estimatesTable(lot) {
+  const elsewhere = /^(lot|outcome|units|failures|distribution|message|.*_lower|.*_upper)$/;
+  const label = (name) => name[0].toUpperCase() + words(name).slice(1);
+  const rows = Object.keys(columns)
+    .filter((name) => !elsewhere.test(name))
+    .map((name) => [label(name), number(value(name, lot)), bounds(name, lot)])
+    .filter(([, estimate, range]) => estimate || range);
+  const row = (tag, cells) => el("tr", {}, cells.map((text, k) => el(tag, { class: k ? "number" : "text" }, text)));
+  return rows.length && el("table", {}, row("th", ["", "Estimate", "Bounds"]), rows.map((cells) => row("td", cells)));
+}

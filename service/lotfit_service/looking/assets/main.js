@@ -1,0 +1,21 @@
+// The page, from top to bottom.
+
+function headerSection() {
+  return el("header", {}, el("h1", {}, data.title), note(`${data.method}.`));
+}
+
+function lotsSection() {
+  const cards = el("div", { class: "pair" }, tableCard(), lotCard());
+  return el("section", {}, el("h2", {}, "Lot by lot"), cards);
+}
+
+function footerSection() {
+  const text = `${LIFE} is the age by which ${LIFE.slice(1)}% have failed. Every lot is in the table.
+    Numbers are rounded and covariances left out: "lotfit fit" gives them in full.
+    Made with lotfit ${data.version}.`;
+  return el("footer", {}, note(text));
+}
+
+const SECTIONS = [headerSection, glanceSection, lotsSection, footerSection];
+fill(document.body, {}, SECTIONS.map((section) => section()));
+pick(picked);

@@ -1,0 +1,42 @@
+"""Which lots to look at."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotfit.columns import named
+from lotfit.fits import Fits
+from lotfit.lots import Lots
+from lotfit.options import Options
+from lotfit.ragged import Ragged
+from lotfit.types import Ints
+
+
+def life_column(options: Options) -> str:
+    """The B-life by which lots are compared: the first that was asked for."""
+    return named("b", options.b_life[0])
+
+
+def worst_first(fits: Fits, options: Options) -> tuple[Ints, str]:
+    """The lots that have an estimate, shortest-lived first, and the measure in words."""
+    life = life_column(options)
+    ok = np.flatnonzero(fits["outcome"] == "ok")
+    # By the estimate alone, lots with one early failure and no evidence would lead.
+    upper = fits[f"{life}_upper"][ok]
+    if np.isnan(upper).any():
+        return ok[np.argsort(fits[life][ok], kind="stable")], f"the lowest {life.upper()}"
+    return ok[np.argsort(upper, kind="stable")], f"the lowest upper bound on {life.upper()}"
+
+
+def by_name(lots: Lots, wanted: Sequence[str]) -> Ints:
+    names = lots.names.tolist()
+    for name in wanted:
+        if name not in names:
+            near = difflib.get_close_matches(str(name), names[:20_000]) or names[:3]
+            raise ValueError(f"no lot is named {name!r}; there are {', '.join(map(repr, near))}")
+    return np.array([names.index(name) for name in dict.fromkeys(wanted)])
+
+
+def subset(lots: Lots, which: Ints) -> Lots:
+    return Lots._of(Ragged.concat([lots._rows.span(k, k + 1) for k in which]), lots.names[which])

@@ -1,0 +1,82 @@
+"""What a report shows, as one object that JSON can hold."""
+
+import base64
+import math
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from lotfit.fits import Fits
+from lotfit.options import Options
+from lotfit.paper import axes
+from lotfit.paper.traces import Trace, age_range
+from lotfit.types import Column, Floats
+from lotfit_service.looking import choosing, wording
+
+_WORST = 10
+_LEFT_OUT = re.compile(r"(var|cov)_.*")
+
+
+def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]:
+    worst, measure = choosing.worst_first(fits, options)
+    return {
+        "method": wording.method(options),
+        "band": wording.band(options),
+        "loneBound": wording.lone_bound(options),
+        "life": choosing.life_column(options),
+        "outcomes": Counter(fits["outcome"].tolist()).most_common(),
+        "worst": {"lots": worst[:_WORST].tolist(), "measure": measure},
+        "columns": {name: _cells(fits[name]) for name in fits if not _LEFT_OUT.fullmatch(name)},
+        "plots": _plots(drawn, options.b_life[0]),
+    }
+
+
+def _cells(column: Column) -> list[Any]:
+    """JSON has no NaN or infinity: absent is null, and infinity a word that `Number` reads."""
+    if column.dtype.kind != "f":
+        return list(column.tolist())
+    beyond = {math.inf: "Infinity", -math.inf: "-Infinity"}
+    return [float(f"{v:.7g}") if math.isfinite(v) else beyond.get(v) for v in column.tolist()]
+
+
+def _plots(drawn: list[Trace], marked: float) -> dict[str, Any]:
+    """Lots share a few papers and captions. Their numbers are packed, to be read when picked."""
+    papers: dict[tuple[str, float, float], int] = {}
+    captions: dict[str, int] = {}
+    lots = []
+    for trace in drawn:
+        points, span = trace.points, age_range(trace)
+        paper = papers.setdefault((trace.paper, trace.rungs[0], trace.rungs[-1]), len(papers))
+        said = [f"Points: {points.method}."] if len(points.age) else []
+        caption = captions.setdefault(" ".join([*said, *points.notes]), len(captions))
+        numbers = ""
+        if span is not None:
+            with np.errstate(divide="ignore"):
+                logs = np.log10(np.concatenate((span, trace.lives.ravel(), points.age)))
+            numbers = _packed(np.concatenate((logs, axes.height(trace.paper, points.percent))))
+        lots.append((paper, caption, numbers))
+    return {
+        "papers": [_paper(*key, marked) for key in papers],
+        "captions": [*captions],
+        "lots": lots,
+    }
+
+
+def _paper(name: str, bottom: float, top: float, marked: float) -> dict[str, Any]:
+    ticks = axes.ticks(name, bottom, top)
+    return {
+        "name": name.capitalize(),
+        "rungs": axes.height(
+            name, axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
+        ).tolist(),
+        "ticks": list(
+            zip(axes.height(name, ticks).tolist(), map(wording.plain, ticks), strict=True)
+        ),
+        "marked": float(axes.height(name, np.array(marked))),
+    }
+
+
+def _packed(numbers: Floats) -> str:
+    return base64.b64encode(numbers.astype("<f4").tobytes()).decode()

@@ -1,0 +1,61 @@
+"""The report: one HTML file that holds its data, style and script, and asks for nothing more."""
+
+import base64
+import hashlib
+import html
+import json
+from importlib import resources
+from string import Template
+from typing import Any
+
+import lotfit
+from lotfit.lots import Lots
+from lotfit.options import Options
+from lotfit.paper.traces import traces
+from lotfit_service.looking.contents import contents
+
+_MOST_POINTS = 200
+_SCRIPTS = ("common.js", "chart.js", "glance.js", "table.js", "lot.js", "main.js")
+
+
+def report(
+    lots: Lots,
+    *,
+    title: str = "Life data report",
+    age_label: str = "Age",
+    device: str = "auto",
+    **options: Any,
+) -> str:
+    """Fit the lots, and return a report as HTML that needs no other file and no network.
+
+    Args:
+        lots: The data.
+        title: The heading.
+        age_label: The label of the plots' horizontal axis, such as "Hours".
+        device: As for `lotfit.fit`.
+        **options: As for `lotfit.fit`.
+    """
+    fits, parsed = lotfit.fit(lots, device=device, **options), Options.parse(options)
+    if not len(lots):
+        raise ValueError("there are no lots to report on")
+    drawn = traces(lots, fits, parsed, most=_MOST_POINTS, shared=False, device=device)
+    about = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
+    return _page(about | contents(fits, drawn, parsed))
+
+
+def _page(data: dict[str, Any]) -> str:
+    script = "\n".join(map(_asset, _SCRIPTS))
+    page = Template(_asset("page.html")).substitute(
+        title=html.escape(data["title"]),
+        style=_asset("page.css"),
+        # With no "<" in it, no name can end the element or open a comment.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    # ASCII reads the same in whatever encoding a caller saves it.
+    return page.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _asset(name: str) -> str:
+    return (resources.files("lotfit_service.looking") / "assets" / name).read_text("ascii")
