@@ -41,6 +41,7 @@ def test_chosen_columns_from_standard_input():
     ]
     done = run("fit", "-", *flags, "--strict", input=text)
     assert done.returncode == 1
+    assert "status from 'state' (D = failed, - = right)" in done.stderr
     rows = [line.split(",")[:4] for line in done.stdout.splitlines()[1:]]
     assert rows == [["007/x", "ok", "2", "2"], ["007/y", "no_failures", "1", "0"]]
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import dask.dataframe as dd
 import numpy as np
@@ -74,6 +75,15 @@ def expected(rows, **options):
     return lotfit.fit(lots, **options).to_polars()
 
 
+def expected_of_files(rows, folder, **options):
+    """A file's message names the place of the bad row, where that of arrays counts in the lot."""
+    row = int((rows["time"] < 0).arg_true()[0])
+    assert row >= 1100
+    place = f"Line {row - 1100 + 2} of {folder / 'd.csv'}"
+    message = pl.col("message").str.replace("Row 30 of this lot", place, literal=True)
+    return expected(rows, **options).with_columns(message)
+
+
 def same(got, wanted):
     assert_frame_equal(got, wanted, rel_tol=1e-9, abs_tol=0)
 
@@ -97,7 +107,7 @@ def run_without(module, *arguments, **keywords):
 
 def test_several_files_are_read_as_one(rows, folder):
     lots = read_lots([folder / "*.parquet", folder / "d.csv", folder / "a.parquet"])
-    same(lotfit.fit(lots).to_polars(), expected(rows))
+    same(lotfit.fit(lots).to_polars(), expected_of_files(rows, folder))
     with pytest.raises(ValueError, match="no file matches"):
         read_lots(folder / "*.tsv")
 
@@ -107,17 +117,23 @@ def test_the_command_gives_the_local_result_and_needs_no_jax(client, rows, folde
     done = run_without("jax", "fit", "*.parquet", "d.csv", *flags, cwd=folder)
     assert done.returncode == 0, done.stderr
     got = pl.read_csv(io.StringIO(done.stdout), schema_overrides={"lot": pl.String})
-    same(got.with_columns(pl.col("message").fill_null("")), expected(rows, b_life=[1]))
-    assert "Row 30 of this lot" in got.filter(lot="007")["message"].item()
+    wanted = expected_of_files(rows, Path(), b_life=[1])
+    same(got.with_columns(pl.col("message").fill_null("")), wanted)
+    assert "time from 'time'" in done.stderr
 
 
-@pytest.mark.parametrize("text", ["time\n", "lot,time\n", "lot,time,count\na,1,0.5\nb,1,-2\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["time\n", "lot,time\n", "lot,time\na,x\n\n,1\nb,1,2\n", "lot,time,count\na,1,0.5\nb,1,-2\n"],
+)
 def test_files_with_nothing_to_fit(client, tmp_path, text):
     (path := tmp_path / "odd.csv").write_text(text)
     same(on_cluster(client.scheduler.address, path), lotfit.fit(read_lots(path)).to_polars())
 
 
-@pytest.mark.parametrize("text", [None, "lot,time,status\na,1,perhaps\n"])
+@pytest.mark.parametrize(
+    "text", [None, "lot,time,status\na,1,perhaps\n", "lot,days,status\na,1,F\n"]
+)
 def test_a_bad_file_is_named_and_the_cluster_is_not_blamed(client, folder, tmp_path, text):
     if text:
         (tmp_path / "bad.csv").write_text(text)
@@ -179,7 +195,7 @@ def test_a_worker_killed_while_it_fits_changes_nothing(client, rows, folder, tmp
             time.sleep(0.02)
         assert not job.done(), job.exception()
         os.kill(pid, signal.SIGKILL)
-        same(job.result(), expected(rows))
+        same(job.result(), expected_of_files(rows, folder))
     assert victim not in client.nthreads()
     assert steps == [steps[0], *[1] * steps[0]]
 

@@ -22,6 +22,7 @@ def fit(
     options: dict[str, Any],
     output: flags.Output = None,
     format: flags.Format = None,
+    verbatim: flags.Verbatim = False,
     server: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Fit on this lotfit server.")
     ] = None,
@@ -36,18 +37,20 @@ def fit(
     from lotfit_service.cli import terminal
     from lotfit_service.files import writing
     from lotfit_service.files.reading import read_lots
+    from lotfit_service.files.sources import find_files
 
     Options.parse(options)  # a mistake should show before a large file is read
     chosen = writing.choose_format(output, format)
+    writing.check_output(output, find_files(files))
     if cluster is not None:
         _refuse_server_flags(server, connection)
         from lotfit_service.cluster.files import fit_files
 
         logging.disable()  # Dask logs tracebacks for failures that we report ourselves
         began = perf_counter()
-        fits = fit_files(cluster, files, reading, options, device, terminal.progress)
+        fits = fit_files(cluster, files, reading, options, device, terminal.progress, terminal.say)
     else:
-        lots = read_lots(files, **reading)
+        lots = read_lots(files, **reading, explain=terminal.say)
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:
@@ -65,7 +68,7 @@ def fit(
     if output is None and format is None and sys.stdout.isatty():
         terminal.show_table(fits)
     else:
-        writing.write_table(fits.to_polars(), output, chosen)
+        writing.write_table(fits.to_polars(), output, chosen, verbatim)
     terminal.say(terminal.summary(fits, seconds))
     if strict and (fits["outcome"] != "ok").any():
         raise typer.Exit(1)

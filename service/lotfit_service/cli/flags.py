@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from lotfit.options import DECLARED, Choice, Numbers, Switch, Whole
+from lotfit_service.files.choices import WORDS
 
 Command = Callable[..., None]
 # A flag's type and declaration, by the name of its keyword.
@@ -19,7 +20,12 @@ Output = Annotated[
 ]
 Format = Annotated[
     str | None,
-    typer.Option(metavar="csv|parquet", help="The output's format; default from its name."),
+    typer.Option(
+        metavar="csv|json|jsonl|parquet|xlsx", help="The output's format; default from its name."
+    ),
+]
+Verbatim = Annotated[
+    bool, typer.Option("--verbatim", help="In CSV, do not guard names that look like formulas.")
 ]
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", envvar="LOTFIT_DEVICE", help="Where to compute.")
@@ -84,6 +90,10 @@ def _column(holding: str) -> tuple[Any, Any]:
     return str, typer.Option(metavar="COLUMN", help=f"The column of {holding}.")
 
 
+def _text(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
+    return kind, typer.Option(metavar=metavar, help=help)
+
+
 READING: Flags = {
     "time": _column("ages"),
     "status": _column("statuses"),
@@ -91,7 +101,21 @@ READING: Flags = {
     "count": _column("units in each row"),
     "time_upper": _column("the upper ends of intervals"),
     "entry": _column("ages at which observation began"),
-    "failed_value": (str, typer.Option(metavar="TEXT", help="The status that means failed.")),
+    "ignore": _text("COLUMN", "A column that plays no role. May be repeated.", list[str]),
+    "failed_value": _text("TEXT", "A status that means failed. May be repeated.", list[str]),
+    "censored_value": _text("TEXT", "A status that means still running. Likewise.", list[str]),
+    "all_failed": (bool, typer.Option("--all-failed", help="Every row is a failure.")),
+    "start_date": _column("dates on which units began service, in place of ages"),
+    "end_date": _column("dates on which they failed or were last seen"),
+    "as_of": _text("DATE", "When the units with no end date were still running."),
+    "time_unit": _text(
+        "UNIT", f"Of ages from dates: {', '.join(WORDS['time_unit'])}.  [default: days]"
+    ),
+    "date_order": _text("|".join(WORDS["date_order"]), "How to read a date such as 01/02/2024."),
+    "sheet": _text("NAME", "The workbook's sheet, by name or number."),
+    "encoding": _text("NAME", "The text's code page, such as cp1251 or shift_jis."),
+    "decimal": _text("|".join(WORDS["decimal"]), "The decimal mark, where 1,234 is ambiguous."),
+    "merge": (bool, typer.Option("--merge", help="Join files even if their headers differ.")),
 }
 
 

@@ -25,6 +25,7 @@ def simulate(
     from lotfit_service.files import writing
 
     chosen = writing.choose_format(output, format)
+    writing.check_output(output)
     fleet = standard_fleet(lots, seed)
     names = "L" + pl.int_range(1, lots + 1, eager=True).cast(pl.String).str.zfill(len(str(lots)))
     table = {
@@ -32,4 +33,4 @@ def simulate(
         "time": fleet.time,
         "status": pl.Series(["right", "failed"]).gather(fleet.failed.astype(np.uint32)),
     }
-    writing.write_table(pl.DataFrame(table), output, chosen)
+    writing.write_table(pl.DataFrame(table), output, chosen, verbatim=True)

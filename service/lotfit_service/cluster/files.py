@@ -1,7 +1,6 @@
 """Fit files on a cluster. Workers read and shuffle the rows; only results reach the client."""
 
 import os
-import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -15,7 +14,10 @@ from dask.delayed import delayed
 from lotfit.fits import Fits
 from lotfit.options import Options
 from lotfit_service.cluster import connection, shares
-from lotfit_service.files.reading import Sources, find_files, read_lots
+from lotfit_service.files.choices import Choices
+from lotfit_service.files.layouts import Explain, Layout, check_layouts
+from lotfit_service.files.reading import read_part
+from lotfit_service.files.sources import Sources, find_files
 
 # Given the number of steps, yields how to count some of them as done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
@@ -31,6 +33,7 @@ def fit_files(
     options: Mapping[str, Any],
     device: str,
     progress: Progress,
+    explain: Explain | None = None,
 ) -> Fits:
     """What `lotfit.fit(read_lots(source, **reading), **options)` gives.
 
@@ -41,45 +44,57 @@ def fit_files(
     files = find_files(source)
     if "-" in files:
         raise ValueError("workers cannot read standard input: give --cluster files")
-    # Workers have their own working directories.
-    paths = [os.path.join(os.getcwd(), file) for file in files]
-    fitted = []
+    choices = Choices.of(**reading)
     with connection.connected(address) as client, client.as_current():
-        count = max(len(paths), SHARES_PER_THREAD * connection.threads(client))
+        count = max(len(files), SHARES_PER_THREAD * connection.threads(client))
+        # Workers have their own working directories. Dask shares tasks of equal arguments between
+        # jobs, but the files may have changed: these tasks are not marked as pure.
+        parts = [
+            delayed(_read, nout=2)(os.path.join(os.getcwd(), file), file, k, len(files), choices)
+            for k, file in enumerate(files)
+        ]
+        tasks = _tasks([part[0] for part in parts], checked, device, count)
+        summary = delayed(_compare)([part[1] for part in parts], choices)
+        fitted = []
         with progress(count) as advance:
-            futures = client.compute(_tasks(paths, reading, checked, device, count))
-            for share in connection.results(client, futures):
-                fitted.append(share)
-                advance(1)
+            for result in connection.results(client, client.compute([summary, *tasks])):
+                if isinstance(result, shares.Fitted):
+                    fitted.append(result)
+                    advance(1)
+                else:
+                    accounts = result
+    if explain is not None:
+        explain("\n".join(accounts))
     return _in_order(fitted)
 
 
-def _tasks(
-    paths: Sequence[str], reading: Mapping[str, Any], options: Options, device: str, count: int
-) -> list[Any]:
-    from_map: Any = dd.from_map
-    rows = from_map(
-        _read,
-        paths,
-        range(len(paths)),
-        reading=dict(reading),
-        # Dask shares tasks of equal arguments between jobs, but the files may have changed.
-        job=uuid.uuid4().hex,
-        meta=shares.no_rows(),
-    )
+def _tasks(parts: Sequence[Any], options: Options, device: str, count: int) -> list[Any]:
+    from_delayed: Any = dd.from_delayed
+    rows = from_delayed(parts, meta=shares.no_rows(), verify_meta=False)
     with dask.config.set({"dataframe.shuffle.method": "p2p"}):
         dealt = shares.deal(rows, count).to_delayed()
     return [delayed(_fit)(share, options, device) for share in dealt]
 
 
-def _read(path: str, part: int, reading: Mapping[str, Any], job: str) -> pd.DataFrame:
+def _read(
+    path: str, name: str, number: int, files: int, choices: Choices
+) -> tuple[pd.DataFrame, Layout]:
     try:
-        lots = read_lots(path, **reading)
+        part = read_part(path, name, choices, among_others=files > 1)
     except OSError as error:
         raise connection.Refused(f"a worker cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise connection.Refused(str(error)) from None
-    return shares.to_rows(lots, part)
+    return shares.to_rows(part.lots, number, part.origin), part.layout
+
+
+def _compare(layouts: Sequence[Layout], choices: Choices) -> list[str]:
+    accounts: list[str] = []
+    try:
+        check_layouts(layouts, choices, accounts.append)
+    except ValueError as error:
+        raise connection.Refused(str(error)) from None
+    return accounts
 
 
 def _fit(rows: pd.DataFrame, options: Options, device: str) -> shares.Fitted:

@@ -4,18 +4,21 @@ A shuffle keeps no order. Each row therefore travels with its position in the in
 both the order of a lot's rows and the order in which the lots first appeared.
 """
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+from lotfit.checks import find_faults
 from lotfit.fits import Fits
 from lotfit.lots import Lots
 from lotfit.names import group_rows
 from lotfit.options import Options
 from lotfit.ragged import DEFAULTS, Ragged
 from lotfit.types import Ints
+from lotfit_service.files.origins import Describe, Locator
 
 TEXT = pd.StringDtype("pyarrow")
 # Positions that each part may use, so that none needs to know the lengths of those before it.
@@ -37,7 +40,7 @@ def check_device(device: str) -> None:
         raise ValueError(f"device must be one of auto, cpu, gpu; got {device!r}")
 
 
-def to_rows(lots: Lots, part: int) -> pd.DataFrame:
+def to_rows(lots: Lots, part: int, describe: Describe | None = None) -> pd.DataFrame:
     """The rows of one part as they travel. Every part has the same columns."""
     rows = lots._rows
     columns = {name: rows.filled(name) for name in ("time", "status", *DEFAULTS)}
@@ -47,7 +50,20 @@ def to_rows(lots: Lots, part: int) -> pd.DataFrame:
     owners = np.repeat(np.arange(len(lots)), np.maximum(rows.sizes, 1))
     names = pd.array(lots.names, dtype=TEXT).take(owners)
     positions = part * PART_ROOM + np.arange(len(owners), dtype=np.int64)
-    return pd.DataFrame({"lot": names, "position": positions, **columns})
+    faults = _faults(lots, describe, len(owners))
+    return pd.DataFrame({"lot": names, "position": positions, "fault": faults, **columns})
+
+
+def _faults(lots: Lots, describe: Describe | None, length: int) -> Any:
+    """The place and cause of each impossible row, since only its reader knows them."""
+    texts, index = [""], np.zeros(length, np.int64)
+    if describe is not None and len(lots._rows.time):
+        # Which row is a lot's first bad one depends on the options, so describe them all.
+        alone = Ragged.of(np.ones(len(lots._rows.time), np.int64), **lots._rows.columns)
+        rows = find_faults(alone).rows
+        texts += [json.dumps(describe(row)) for row in rows.tolist()]
+        index[rows] = np.arange(1, len(texts))
+    return pd.array(texts, dtype=TEXT).take(index)
 
 
 def no_rows() -> pd.DataFrame:
@@ -83,4 +99,7 @@ def _to_lots(rows: pd.DataFrame) -> tuple[Lots, Ints]:
         values = rows[name].to_numpy()
         if not (np.isnan(values) if np.isnan(default) else values == default).all():
             columns[name] = values[order]
-    return Lots._of(Ragged.of(sizes, **columns), names), firsts
+    lots, faults = Lots._of(Ragged.of(sizes, **columns), names), rows["fault"]
+    if (faults != "").any():
+        lots._locate = Locator(lots._rows.starts, lambda row: json.loads(faults.iloc[order[row]]))
+    return lots, firsts

@@ -1,19 +1,35 @@
-"""Read life data from files."""
+"""Read life data from files.
 
-import glob
-import os
-import sys
+bytes (sources) -> cells (formats) -> the columns' roles (roles) -> lots (rows)
+
+A doubt about a whole file is a ValueError that names the flag which settles it. A bad cell only
+makes its lot invalid.
+"""
+
 from collections.abc import Sequence
-from pathlib import Path
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from lotfit.lots import Lots
 from lotfit.names import group_rows
 from lotfit.ragged import Ragged
+from lotfit_service.files.choices import Choices
+from lotfit_service.files.formats import read_table
+from lotfit_service.files.layouts import Explain, Layout, check_layouts, describe_layout
+from lotfit_service.files.origins import JoinedOrigin, Locator, Origin
+from lotfit_service.files.roles import assign_roles
+from lotfit_service.files.rows import RowReader
+from lotfit_service.files.sources import Sources, find_files
 
-Sources = str | Path | Sequence[str | Path]
+
+class Part(NamedTuple):
+    """One file."""
+
+    lots: Lots
+    origin: Origin
+    layout: Layout
 
 
 def read_lots(
@@ -25,92 +41,78 @@ def read_lots(
     count: str | None = None,
     time_upper: str | None = None,
     entry: str | None = None,
-    failed_value: str | None = None,
+    ignore: str | Sequence[str] | None = None,
+    failed_value: str | int | Sequence[str] | None = None,
+    censored_value: str | int | Sequence[str] | None = None,
+    all_failed: bool = False,
+    start_date: str | None = None,
+    end_date: str | None = None,
+    as_of: str | date | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    merge: bool = False,
+    explain: Explain | None = None,
 ) -> Lots:
-    """Read CSV or Parquet: a path, a glob or a list of them; "-" is standard input.
+    """Read CSV, TSV, gzip, Parquet, xlsx or JSON Lines. A lot's rows may lie in several files.
 
-    The keywords name columns. A lot's rows may lie in several files.
+    Args:
+        source: A path, a glob or a list of them; "-" is standard input.
+        time, status, lot, count, time_upper, entry: Columns, where their headers do not tell.
+        ignore: Columns that play no role, whatever they seem.
+        failed_value, censored_value: The statuses that mean failed, and still running.
+        all_failed: There is no status column, and every row is a failure.
+        start_date, end_date: Columns of dates, in place of ages.
+        as_of: The date on which units with no end date were still running.
+        time_unit: Of ages that come from dates: "seconds" to "years"; default "days".
+        date_order: "dmy", "mdy" or "ymd".
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: Of text that has no byte-order mark; default UTF-8, or else cp1252.
+        decimal: The decimal mark, "point" or "comma".
+        merge: Join files even if their lot, time or status columns have different headers.
+        explain: Is told which columns were used, and how.
+
+    Raises:
+        ValueError: The file is unreadable or ambiguous. The message names the flag that settles
+            it, which is the keyword with dashes.
     """
-    roles = (time, status, lot, count, time_upper, entry, failed_value)
-    return _join([_read_file(file, *roles) for file in find_files(source)])
+    given = dict(locals())
+    choices = Choices.of(**{name: given[name] for name in Choices.__dataclass_fields__})
+    files = find_files(source)
+    parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
+    check_layouts([part.layout for part in parts], choices, explain)
+    lots, origin = parts[0][:2] if len(parts) == 1 else _join(parts)
+    lots._locate = Locator(lots._rows.starts, origin)
+    return lots
 
 
-def find_files(source: Sources) -> list[str]:
-    """The files in the order given, and those of a glob by name. Each counts only once."""
-    files: dict[str, str] = {}
-    for name in map(str, [source] if isinstance(source, str | Path) else source):
-        found = [name]
-        if glob.escape(name) != name and not os.path.exists(name):
-            found = sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
-            if not found:
-                raise ValueError(f"no file matches {name}")
-        for file in found:
-            files.setdefault(file if file == "-" else os.path.realpath(file), file)
-    if not files:
-        raise ValueError("no files to read")
-    return list(files.values())
+def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
+    """`name` is what messages call the file."""
+    name = "standard input" if path == "-" else name
+    try:
+        table = read_table(path, choices)
+        roles = assign_roles(table, choices)
+        reader = RowReader(table, roles, choices)
+        lots = reader.read()
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    reader.origin.file = name if among_others else None
+    return Part(lots, reader.origin, describe_layout(name, table, roles, reader.how))
 
 
-def _join(parts: Sequence[Lots]) -> Lots:
+def _join(parts: Sequence[Part]) -> tuple[Lots, JoinedOrigin]:
     """Lots of the same name become one, with their rows in the order of the parts."""
-    if len(parts) == 1:
-        return parts[0]
-    rows = Ragged.concat([part._rows for part in parts])
-    names, pieces, order = group_rows(np.concatenate([part.names for part in parts]))
-    sizes, columns = rows.sizes, rows.columns
+    rows = Ragged.concat([part.lots._rows for part in parts])
+    names, pieces, order = group_rows(np.concatenate([part.lots.names for part in parts]))
+    sizes, columns, taken = rows.sizes, rows.columns, None
     if order is not None:
         sizes = sizes[order]
         moves = rows.starts[order] - (np.cumsum(sizes) - sizes)
         taken = np.repeat(moves, sizes) + np.arange(len(rows.time))
         columns = {name: values[taken] for name, values in columns.items()}
     sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
-    return Lots._of(Ragged.of(sizes, **columns), names)
-
-
-def _read_file(
-    source: str,
-    time: str | None,
-    status: str | None,
-    lot: str | Sequence[str] | None,
-    count: str | None,
-    time_upper: str | None,
-    entry: str | None,
-    failed_value: str | None,
-) -> Lots:
-    data = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    try:
-        is_parquet = data.startswith(b"PAR1")
-        table = pl.read_parquet(data) if is_parquet else pl.read_csv(data, infer_schema=False)
-    except pl.exceptions.PolarsError as error:
-        raise ValueError(f"cannot read {source}: {error}") from None
-
-    def column(role: str, name: str | None) -> pl.Series | None:
-        if (name or role) in table.columns:
-            return table[name or role]
-        if name or role == "time":
-            raise ValueError(f"{source} has no column {name or role!r}: name one with --{role}")
-        return None
-
-    def numbers(role: str, name: str | None, blank: float | None = None) -> pl.Series | None:
-        if (cells := column(role, name)) is None:
-            return None
-        values = cells.cast(pl.Float64, strict=False)
-        # A cell that is no number must spoil its lot, even in a column where a blank is fine.
-        return values if blank is None else values.set(cells.is_null(), blank).fill_null(-1)
-
-    words = column("status", status)
-    if words is None and set(table.columns) - {"lot", "time", "count", "entry"}:
-        raise ValueError(f"{source} has no column 'status': name one with --status")
-    failed = None if words is None or failed_value is None else words.cast(str) == failed_value
-    keys = [column("lot", name) for name in ([lot] if isinstance(lot, str) else lot or [""])]
-    names = None if keys[0] is None else pl.select(pl.concat_str(keys, separator="/")).to_series()
-    values = {
-        "time": numbers("time", time),
-        "count": numbers("count", count, blank=1),
-        "time_upper": numbers("time_upper", time_upper),
-        "entry": numbers("entry", entry, blank=0),
-    }
-    try:
-        return Lots(**values, failed=failed, status=words if failed is None else None, lot=names)
-    except ValueError as error:  # among many files, say which
-        raise ValueError(f"{source}: {error}") from None
+    lengths = np.array([part.layout.rows for part in parts])
+    origin = JoinedOrigin([part.origin for part in parts], np.cumsum(lengths) - lengths, taken)
+    return Lots._of(Ragged.of(sizes, **columns), names), origin

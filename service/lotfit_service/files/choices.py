@@ -1,0 +1,90 @@
+"""What a caller may say about a file that the file does not say for itself."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "start_date", "end_date")
+_DAY = 86400.0
+SECONDS = {
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": _DAY,
+    "weeks": 7 * _DAY,
+    "months": 365.25 / 12 * _DAY,
+    "years": 365.25 * _DAY,
+}
+WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS}
+_LISTS = ("lot", "ignore", "failed_value", "censored_value")
+
+
+def flag(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
+
+
+def listed(texts: Sequence[str], most: int = 12) -> str:
+    """Text from a file, quoted for a message."""
+    shown = [repr(text if len(text) <= 60 else text[:57] + "...") for text in texts[:most]]
+    return ", ".join(shown) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keywords of `read_lots`, which describes them."""
+
+    time: str | None = None
+    status: str | None = None
+    lot: tuple[str, ...] = ()
+    count: str | None = None
+    time_upper: str | None = None
+    entry: str | None = None
+    ignore: tuple[str, ...] = ()
+    failed_value: tuple[str, ...] = ()
+    censored_value: tuple[str, ...] = ()
+    all_failed: bool = False
+    start_date: str | None = None
+    end_date: str | None = None
+    as_of: str | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    merge: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> "Choices":
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in given.keys() & _LISTS:
+            values = [given[name]] if isinstance(given[name], str | int | float) else given[name]
+            given[name] = tuple(map(str, values))
+        for name in given.keys() & {"as_of", "sheet"}:
+            given[name] = str(given[name])
+        if given.get("decimal") in (".", ","):
+            given["decimal"] = "point" if given["decimal"] == "." else "comma"
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for name, words in WORDS.items():
+            if (word := getattr(self, name)) is not None and word not in words:
+                raise ValueError(f"{flag(name)} must be one of {', '.join(words)}; got {word!r}")
+        if self.start_date is None and (self.end_date or self.as_of):
+            raise ValueError("--end-date and --as-of need --start-date")
+        if self.start_date is not None and (self.time or self.time_upper or not self.end_date):
+            raise ValueError("--start-date needs --end-date, in place of --time and --time-upper")
+        if self.all_failed and (self.status or self.failed_value or self.censored_value):
+            raise ValueError("--all-failed cannot go with a status column or its values")
+        if self.censored_value and not self.failed_value:
+            raise ValueError("--censored-value needs --failed-value")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"--encoding {self.encoding!r} is unknown: try cp1252") from None
+
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """Each role that the caller gave to a column, and that column."""
+        single = [(role, name) for role in COLUMN_ROLES if (name := getattr(self, role))]
+        return single + [(role, name) for role in ("lot", "ignore") for name in getattr(self, role)]

@@ -1,0 +1,167 @@
+"""What a header says about its column, and which row is the header."""
+
+import re
+from collections.abc import Sequence
+
+from lotfit_service.files.choices import Choices
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+UNITS = {
+    spelling: spellings.split()[0]
+    for spellings in (
+        "seconds second sec secs",
+        "minutes minute min mins",
+        "hours hour hr hrs h stunden heures horas",
+        "days day tage jours",
+        "weeks week wks",
+        "months month",
+        "years year yrs",
+        "kilometers kilometres kilometer km kms",
+        "miles mile mi mileage",
+        "cycles cycle zyklen",
+        "kilocycles kcycles",
+        "megacycles",
+        "revolutions revs",
+        "operations actuations",
+        "landings flights",
+    )
+    for spelling in spellings.split()
+}
+_SCALES = _set("hundred hundreds thousand thousands million millions k")
+# Alone, these are more often a part of a date than an age.
+_CALENDAR = _set("second minute min hour h day week month year")
+_AGES = _set("time times t age life lifetime lifetimes duration ttf futime odometer distance zeit")
+_LINKS = _set("of to in at on or the until since")
+_UNFAILED = _set("censor censored censoring cens suspension suspensions suspended")
+_ABOUT_AGES = _set(
+    "failure failures fail failed event f s state operating operation running run service survival "
+    "test total use usage elapsed observed power flight engine count number interval bound limit"
+)
+_LOWER, _UPPER = (
+    _set("lower low lo left l start begin from"),
+    _set("upper high hi right u r end stop"),
+)
+_ENTRY = _set("entry entered truncation truncated trunc")
+_FAILURES = _set("failed failure failures fail event events dead death died")
+_STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand")
+_ABOUT_STATUSES = _set("indicator ind flag code type is has observed unit f s or right y n 0 1")
+_COUNTS = _set("count counts qty quantity freq frequency anzahl")
+_ABOUT_COUNTS = _set("number num no n of in state group unit units item items parts specimens")
+_LOTS = _set("lot lots batch subset charge")
+_GROUPS = _set("group model product population cohort dataset")
+_LABELS = _set("id name no nr num number code")
+_IDS = _set("serial sn s n unit item specimen sample row index obs observation unnamed 0") | _LABELS
+_STRESSES = _set("temp temperature voltage volts stress load humidity pressure")
+_DATUM = re.compile(r"[-+]?[.,]?\d[\d.,:/ '-]*([eE][-+]?\d+)?|\*")
+
+
+def words(header: str) -> list[str]:
+    """`timeUpper`, `Time.Upper` and `TIME_UPPER` are all the same two words."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header.replace("#", " number "))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def _plain(header: str) -> list[str]:
+    """Without remarks in brackets."""
+    return words(re.sub(r"\(.*?\)|\[.*?\]", " ", header)) or words(header)
+
+
+def unit_of(header: str) -> str:
+    found = words(header)
+    scales = [word.removesuffix("s") for word in found if word in _SCALES or word == "1000"]
+    return " ".join(scales + sorted({UNITS[word] for word in found if word in UNITS}))
+
+
+def role_of(header: str) -> str | None:
+    """The role that a header suggests.
+
+    Beyond the roles of `Lots`: `lower` and `upper` are the ends of a span, `group` is a lot if
+    nothing else is, `weight` might be a count, `truncation` says which rows are truncated, and
+    `aside` cannot be the status.
+    """
+    plain = _plain(header)
+    said, name = set(plain), " ".join(plain)
+    if said & {"date", "dates"}:
+        return None
+    if said & _ENTRY and not said & {"id", "by", "no", "number"}:
+        return "truncation" if said & {"indicator", "ind", "flag", "type", "status"} else "entry"
+    if name in ("last inspected", "last inspection", "last inspection time", "time1", "from"):
+        return "lower"
+    if name in ("time2", "to"):
+        return "upper"
+    ages = said & (_AGES | UNITS.keys())
+    rest = said - ages - _SCALES - _LINKS - _ABOUT_AGES - _UNFAILED
+    if ages or (rest and not said & _STATUSES):
+        if rest and rest <= _LOWER:
+            return "lower"
+        if rest and rest <= _UPPER:
+            return "upper"
+    if ages and not rest and name not in _CALENDAR:
+        return "time"
+    if said & _LOTS and said <= _LOTS | _LABELS | {"production", "manufacturing"}:
+        return "lot"
+    if (said & _GROUPS and said <= _GROUPS | _LABELS) or name in ("part number", "part no"):
+        return "group"
+    counted = re.match(r"(number|num|no|n) (of|in|units|items|failed|failures|susp|cens)", name)
+    if not ages and (said & _COUNTS or counted or name in ("n", "units")):
+        if "hz" in " ".join(words(header)):
+            return "aside"
+        # `Error count` and `Number of repairs` count something, but perhaps not units.
+        return "count" if said <= _COUNTS | _ABOUT_COUNTS | _UNFAILED | _FAILURES else "weight"
+    if name in ("f s", "f or s", "s f") or (
+        said & _STATUSES and said <= _STATUSES | _ABOUT_STATUSES
+    ):
+        return "status"
+    if name in ("weight", "weights", "wt", "w", "number", "num"):
+        return "weight"
+    return "aside" if said <= _IDS or said & _STRESSES else None
+
+
+def one_means_failed(header: str) -> bool:
+    """A remark such as `(0 = yes)` may say otherwise, so a header with one is never trusted."""
+    said = set(words(header))
+    return bool(said & _FAILURES) and said <= _FAILURES | _set("is has observed indicator flag")
+
+
+def speaks_of_survivors(header: str) -> bool:
+    said = set(words(header))
+    return bool(said & _UNFAILED) or {"f", "s"} <= said
+
+
+def is_datum(cell: str) -> bool:
+    return _DATUM.fullmatch(cell.strip()) is not None
+
+
+def find_header(rows: Sequence[Sequence[str]], choices: Choices) -> tuple[int, int]:
+    """The header among a file's first rows, or -1 for none, and how many columns it explains."""
+    named = {name.casefold().strip() for _, name in choices.named}
+    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
+    data = [any(map(is_datum, row)) for row in filled]
+    # A title may hold a number or two, but five such rows that are all alike are the data.
+    stop = next(
+        (
+            k
+            for k in range(len(rows) - 4)
+            if all(data[k : k + 5])
+            and len({len(row) for row in filled[k : k + 5]}) == 1
+            and len(filled[k]) >= max(map(len, filled))
+        ),
+        len(rows),
+    )
+
+    def merit(k: int) -> tuple[int, int]:
+        known = [c for c in filled[k] if c.casefold() in named or role_of(c) not in (None, "aside")]
+        return len(known) - sum(map(is_datum, filled[k])), len(filled[k])
+
+    best = max(range(stop), key=merit, default=-1)
+    widest = max((len(row) for row, datum in zip(filled, data, strict=True) if datum), default=0)
+    if best >= 0 and merit(best)[0] > 0 and (len(filled[best]) > 1 or widest <= 1):
+        return best, merit(best)[0]
+    # Nothing is familiar: take the last row of words above the first full row of data.
+    first = next((k for k, row in enumerate(filled) if data[k] and 2 * len(row) > widest), stop)
+    last = max((k for k in range(first) if filled[k] and not data[k]), default=-1)
+    return last, 0 if last < 0 else merit(last)[0]

@@ -1,0 +1,69 @@
+"""Find files and get their bytes, within limits."""
+
+import glob
+import gzip
+import io
+import os
+import sys
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
+
+Sources = str | Path | Sequence[str | Path]
+
+# Reading takes several times a file's size in memory.
+MOST_BYTES = 2**31
+# Lower, because it takes unpacking to learn that a small file passes this.
+MOST_UNPACKED_BYTES = 2**30
+MOST_CELLS = 500_000_000
+MOST_COLUMNS = 16_384
+
+
+def find_files(source: Sources) -> list[str]:
+    """The files in the order given, and those of a glob by name. Each counts only once."""
+    files: dict[str, str] = {}
+    for name in map(str, [source] if isinstance(source, str | Path) else source):
+        found = [name]
+        if glob.escape(name) != name and not os.path.exists(name):
+            found = sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
+            if not found:
+                raise ValueError(f"no file matches {name}")
+        for file in found:
+            files.setdefault(file if file == "-" else os.path.realpath(file), file)
+    if not files:
+        raise ValueError("no files to read")
+    return list(files.values())
+
+
+def read_bytes(path: str) -> bytes:
+    """A file or standard input, unpacked if it is gzip."""
+    if path == "-":
+        data = _drain(sys.stdin.buffer, MOST_BYTES, "bytes")
+    elif os.path.isfile(path):
+        check_size(os.path.getsize(path), MOST_BYTES, "bytes")
+        data = Path(path).read_bytes()
+    else:
+        with open(path, "rb") as pipe:
+            data = _drain(pipe, MOST_BYTES, "bytes")
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        return _drain(
+            gzip.GzipFile(fileobj=io.BytesIO(data)), MOST_UNPACKED_BYTES, "unpacked bytes"
+        )
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"the gzip data is damaged or cut short: {error}") from None
+
+
+def check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise ValueError(f"it passes the limit of {limit:,} {what}. Split it into several files")
+
+
+def _drain(stream: IO[bytes] | gzip.GzipFile, limit: int, what: str) -> bytes:
+    whole = io.BytesIO()
+    while block := stream.read(2**22):
+        check_size(whole.tell() + len(block), limit, what)
+        whole.write(block)
+    return whole.getvalue()
