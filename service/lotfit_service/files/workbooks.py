@@ -8,6 +8,7 @@ import zlib
 from xml.etree import ElementTree
 
 import fastexcel
+import polars as pl
 
 from lotfit_service.files import sources
 from lotfit_service.files.choices import Choices, listed
