@@ -117,7 +117,9 @@ WAYS = {
     "spaces": lambda rows: text([[f" {cell} " for cell in row] for row in rows]) + "  \n",
     "trailing commas": lambda rows: text([rows[0]] + [[*row, ""] for row in rows[1:]]),
     "reversed": lambda rows: text([row[::-1] for row in rows]),
-    "row names": lambda rows: text([rows[0]] + [[k, *row] for k, row in enumerate(rows[1:], 1)]),
+    "row names": lambda rows: text(
+        [rows[0]] + [[k, *(c or "NA" for c in row)] for k, row in enumerate(rows[1:], 1)]
+    ),
     "wild": lambda rows: text(wild(rows)),
     "jsonl": lambda rows: "\n".join(map(json.dumps, records(rows))),
     "parquet": lambda rows: parquet(pl.DataFrame(records(rows), infer_schema_length=None)),
@@ -215,6 +217,24 @@ def test_a_question_names_the_flag_that_settles_it(read, content, answer):
     with pytest.raises(ValueError, match="--" + next(iter(answer)).replace("_", "-")):
         read(content)
     assert_same(read(content, **answer), PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("content", "question"),
+    [
+        ("Hours,Failures,Units\n1,1,10\n2,0,10", "--failed-value"),
+        ("time,status,Left Censored\n1,F,0\n2,F,1", "--status"),
+        ("Hours,Group\n5,0\n7,1", "--all-failed"),
+        ("Hours,Number Suspended\n5,2", "--all-failed"),
+        ("Hours,status,Truncation Days\n5,F,1", "different units"),
+        ("Hours,status,Truncation Indicator\n5,F,Left", "--entry"),
+        ("lot,Hours\nA,1\n\nlot,Days\nA,3", "line 4 seems to begin another table"),
+        ("10,1\n20,0\n30\n", "no header"),
+    ],
+)
+def test_a_file_that_would_be_misread_is_refused(read, content, question):
+    with pytest.raises(ValueError, match=question):
+        read(content)
 
 
 def test_start_and_stop_may_mean_late_entry(read):
@@ -333,6 +353,7 @@ def test_bad_cells_in_other_formats(read):
     assert messages["a"].startswith("Line 3: ")
     messages = invalid(read("lot,time,c\na,1,1\nb,2,?\nc,3,0\nc,3,0", failed_value=1))
     assert list(messages) == ["b"]
+    assert "stray quote" in invalid(read('lot,time\na,1\nb,"'))["b"]
     assert "Line 4: this seems" in invalid(read("Serial,Hours\nx1,5\nx2,6\nTotal,11"))["all"]
 
 
@@ -354,7 +375,11 @@ def test_limits(read, monkeypatch):
         read(workbook((1_000_000, 16_000), A=[["time"], [1]]))
     monkeypatch.setattr(sources, "MOST_UNPACKED_BYTES", 5000)
     monkeypatch.setattr(sources, "MOST_BYTES", 9000)
-    for content in (gzip.compress(b"1\n" * 3000), workbook(A=[["time"], [1]])):
+    for content in (
+        gzip.compress(b"1\n" * 3000),
+        gzip.compress(b"1\n" * 1000) * 3,
+        workbook(A=[["time"], [1]]),
+    ):
         with pytest.raises(ValueError, match="5,000 unpacked bytes"):
             read(content)
     with pytest.raises(ValueError, match="9,000 bytes"):

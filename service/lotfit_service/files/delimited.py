@@ -109,7 +109,10 @@ def _sniff(lines: Sequence[str], choices: Choices) -> tuple[str, list[Record], i
     cells = [row[0] for row in rows[at + 1 :] if row and row[0].strip()]
     if at < 0 and not cells:
         raise ValueError("it is empty")
-    commas = at < 0 and choices.decimal is None and all("," in cell for cell in cells)
+    # With no header, 15,1 is as likely to be an age and a status.
+    pairs = [cell.strip() for cell in cells if "," in cell]
+    codes = pairs and all(cell.endswith((",0", ",1")) for cell in pairs)
+    commas = at < 0 and choices.decimal is None and (len(pairs) == len(cells) or codes)
     if (at < 0 and 2 * sum(map(is_datum, cells)) <= len(cells)) or commas:
         raise ValueError(
             f"it has no header, and begins {listed(cells[:1])}. Add one, such as `time,status`; "
@@ -135,8 +138,18 @@ def _read_regular(
             data, has_header=False, separator=separator, skip_lines=skip, schema=schema
         )
 
+    body = 0
+    for _ in range(skip):
+        body = data.find(b"\n", body) + 1 or len(data)
+    quoted = data.find(b'"', body) >= 0
     frame = None
-    if separator == "," and choices.decimal != "comma" and choices.start_date is None:
+    # Polars panics if it meets a lone quote where it expects a number.
+    if (
+        not quoted
+        and separator == ","
+        and choices.decimal != "comma"
+        and choices.start_date is None
+    ):
         # Parsing numbers as they are read saves making text of them first.
         texts = {name.casefold() for name in (*choices.lot, choices.status or "")}
         numeric = {
@@ -147,12 +160,6 @@ def _read_regular(
         with contextlib.suppress(pl.exceptions.PolarsError):
             frame = read(kinds | numeric)
     frame = read(kinds) if frame is None else frame
-    body = 0
-    for _ in range(skip):
-        body = (
-            data.index(b"\n", body) + 1 if b"\n" in data[body : body + _HEAD_BYTES] else len(data)
-        )
-    quoted = data.find(b'"', body) >= 0
     if quoted and (
         data.count(b"\n", body) + (not data.endswith(b"\n")) != len(frame)
         or data.find(separator.encode() + b' "', body) >= 0

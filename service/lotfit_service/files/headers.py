@@ -49,7 +49,7 @@ _ENTRY = _set("entry entered truncation truncated trunc")
 _FAILURES = _set("failed failure failures fail event events dead death died")
 _STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand")
 _ABOUT_STATUSES = _set("indicator ind flag code type is has observed unit f s or right y n 0 1")
-_COUNTS = _set("count counts qty quantity freq frequency anzahl")
+_COUNTS = _set("count counts cnt qty quantity freq frequency anzahl")
 _ABOUT_COUNTS = _set("number num no n of in state group unit units item items parts specimens")
 _LOTS = _set("lot lots batch subset charge")
 _GROUPS = _set("group model product population cohort dataset")
@@ -116,7 +116,9 @@ def role_of(header: str) -> str | None:
         said & _STATUSES and said <= _STATUSES | _ABOUT_STATUSES
     ):
         return "status"
-    if name in ("weight", "weights", "wt", "w", "number", "num"):
+    if said & _set("censor censored censoring"):  # such as `Left Censored`
+        return "status"
+    if name in ("weight", "weights", "wt", "w", "amount", "number", "num"):
         return "weight"
     return "aside" if said <= _IDS or said & _STRESSES else None
 
@@ -124,7 +126,8 @@ def role_of(header: str) -> str | None:
 def one_means_failed(header: str) -> bool:
     """A remark such as `(0 = yes)` may say otherwise, so a header with one is never trusted."""
     said = set(words(header))
-    return bool(said & _FAILURES) and said <= _FAILURES | _set("is has observed indicator flag")
+    rest = said - _set("is has observed indicator flag")
+    return len(rest) == 1 and rest <= _set("failed failure event dead")
 
 
 def speaks_of_survivors(header: str) -> bool:

@@ -82,20 +82,21 @@ def refuse_hidden_status(table: Table, roles: Roles) -> None:
     doubts += [
         table.headers[k]
         for k in roles.lot
-        if headers.role_of(table.headers[k]) == "group" and _spells_statuses(table, k, None)
+        if headers.role_of(table.headers[k]) == "group"
+        and len(values := table.values(k)) > 1
+        and all(map(statuses.is_code, values))
     ]
     if doubts:
         raise ValueError(
             f"no column is known to be the status, and {listed(doubts)} might be. Name it with "
             "--status, or give --all-failed"
         )
-    if "time" in roles.single and headers.speaks_of_survivors(
-        name := table.headers[roles.single["time"]]
-    ):
-        raise ValueError(
-            f"{name!r} suggests that not every unit failed, but there is no status column. Add "
-            "one, or give --all-failed"
-        )
+    for name in [table.headers[k] for k in roles.single.values()]:
+        if headers.speaks_of_survivors(name):
+            raise ValueError(
+                f"{name!r} suggests that not every unit failed, but there is no status column. "
+                "Add one, or give --all-failed"
+            )
 
 
 def _is_aside(header: str, values: list[str], rows: int) -> bool:

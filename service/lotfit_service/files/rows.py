@@ -73,6 +73,14 @@ class RowReader:
                 f"column {self._header(role)!r} holds no {kind}s, but cells such as "
                 f"{listed([example])}. Mend it, or name another with {flag(role)}{hint}"
             )
+        # Rows below a second header may be in another unit.
+        for row in np.flatnonzero(found.bad)[:100].tolist() if role == "time" else ():
+            cell = str(self.table.columns[self.roles.single[role]][row])
+            if row and headers.role_of(cell) == "time" and len(cell.strip()) > 1:
+                raise ValueError(
+                    f"{self.table.line_word.lower()} {self.table.lines[row]} seems to begin "
+                    f"another table, with {listed([cell])}. Give each table its own file"
+                )
         self._spoil(found.bad, f"the {role} {{{role}}} is not a {kind}. Correct the cell.")
 
     def _statuses(self) -> Bytes | None:

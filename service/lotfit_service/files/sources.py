@@ -48,6 +48,12 @@ def read_bytes(path: str) -> bytes:
             data = _drain(pipe, MOST_BYTES, "bytes")
     if not data.startswith(b"\x1f\x8b"):
         return data
+    # The last bytes state the size, modulo 2**32, and deflate packs at most 1,032 to one.
+    if MOST_UNPACKED_BYTES < int.from_bytes(data[-4:], "little") <= 1032 * len(data):
+        raise ValueError(
+            f"it passes the limit of {MOST_UNPACKED_BYTES:,} unpacked bytes, or is cut short. "
+            "Split it into several files"
+        )
     try:
         return _drain(
             gzip.GzipFile(fileobj=io.BytesIO(data)), MOST_UNPACKED_BYTES, "unpacked bytes"

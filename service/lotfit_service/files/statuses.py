@@ -102,6 +102,8 @@ def _by_convention(rows: dict[str, int], header: str) -> dict[str, int]:
     raise ValueError(
         f"column {header!r} holds {listed(sorted(filled), 6)}, which tools use in different ways. "
         "Say which value means failed with --failed-value"
+        + ", or give it to --count if it counts failures"
+        * ("failures" in header.lower())
     )
 
 
