@@ -40,14 +40,15 @@ _CARD = {
 
 def a100() -> object:
     facts = " ".join(f"{name}: {value}" for name, value in _CARD.items())
-    config = f'platform_name: "CUDA" gpu_device_info {{ cuda_compute_capability {{ major: 8 }} {facts} }}'
+    card = f"cuda_compute_capability {{ major: 8 }} {facts}"
+    config = f'platform_name: "CUDA" gpu_device_info {{ {card} }}'
     return topologies.get_topology_desc(
         "gpu", "cuda", target_config=config, topology="1x1x1"
     ).devices[0]
 
 
 def read(text: str) -> tuple[int, int, int]:
-    """Kernel launches, the bytes that they read and write, and loops whose end the host must ask for."""
+    """Launches, the bytes that they read and write, and loops whose end the host must ask for."""
     bodies = dict(re.findall(r"^(?:ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S))
 
     def size(kinds: str) -> int:

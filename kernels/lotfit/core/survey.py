@@ -68,12 +68,13 @@ def _obstacle(at: Ages, lot: Spans, last_alive: Array, first_dead: Array, weibul
         dead = at.inspected * lot.inspected.top / inspected
         alive = at.surviving * lot.survived.top / total(at.surviving)
         no_rise = total(dead - alive) <= 1e-14 * total(jnp.abs(dead) + jnp.abs(alive))
-    one_age |= weibull & any_exact & (total(leads) >= -1e-13 * total(jnp.abs(leads)))
+    outweighed = weibull & any_exact & (total(leads) >= -1e-13 * total(jnp.abs(leads)))
     same_age = jnp.all((at.surviving + at.inspected == 0) | (at.upper == last_alive))
     return first_that_holds(
         (one_age & (inspected == 0), Verdict.FAILURES_LAST),
         (only_checks & same_age, Verdict.SINGLE_INSPECTION),
         (one_age, Verdict.ONE_AGE_FITS_ALL),
+        (outweighed, Verdict.STEEP_LIMIT),
         (only_checks & no_rise, Verdict.NO_RISE),
         otherwise=int(Verdict.UNSETTLED),
     )
