@@ -116,3 +116,20 @@ def test_health_reflection_and_info(server):
     assert info.version == lotfit.__version__
     assert info.devices
     assert info.limits["max_message_bytes"] > 4 << 20
+
+
+def test_pooling_equals_the_library_in_both_forms(server):
+    fleet = standard_fleet(sizes=np.full(30, 40))
+    lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes, count=np.ones(1200))
+    wanted = lotfit.pool(lots, horizon=100, worse_than=1.1)
+    with Client(server.address) as client:
+        got = client.pool(lots, horizon=100, worse_than=1.1)
+    assert_same(got, wanted)
+    assert got.summary == pytest.approx(wanted.summary)
+    request = pb.PoolRequest(lots=as_plain(lots), options={"horizon": 100, "worse_than": 1.1})
+    with grpc.insecure_channel(server.address) as channel:
+        pool = channel.unary_stream(f"/{SERVICE}/Pool", None, pb.PoolResponse.FromString)
+        first, rest = pool(request.SerializeToString())
+    assert first.summary.forecast == pytest.approx(wanted.summary["forecast"])
+    assert [e.flagged for e in rest.estimates] == wanted["flagged"].tolist()
+    assert [e.values["p_worse"] for e in rest.estimates] == pytest.approx(wanted["p_worse"])

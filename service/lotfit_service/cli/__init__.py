@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import lotfit
-from lotfit_service.cli import fit, plot, report, serve, simulate
+from lotfit_service.cli import fit, plot, pool, report, serve, simulate
 
 app = typer.Typer(
     help="Fit life distributions to thousands of censored lots at once.",
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, plot.plot, report.report, serve.serve, simulate.simulate):
+for command in (fit.fit, pool.pool, plot.plot, pool, report.report, serve.serve, simulate.simulate):
     app.command()(command)
 
 

@@ -1,7 +1,6 @@
 """`lotfit fit`."""
 
 import logging
-import sys
 from time import perf_counter
 from typing import Annotated, Any
 
@@ -13,35 +12,28 @@ from lotfit_service.cli import flags
 
 @flags.with_flags(reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags())
 def fit(
-    files: Annotated[
-        list[str],
-        typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
-    ],
+    files: flags.Files,
     reading: dict[str, Any],
     connection: dict[str, Any],
     options: dict[str, Any],
     output: flags.Output = None,
     format: flags.Format = None,
     verbatim: flags.Verbatim = False,
-    server: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Fit on this lotfit server.")
-    ] = None,
+    server: flags.Server = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Read and fit on this Dask cluster.")
     ] = None,
     device: flags.Device = "auto",
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if any lot is not ok.")] = False,
+    strict: flags.Strict = False,
 ) -> None:
     """Fit every lot in the files, and write one row of results for each."""
     import lotfit
     from lotfit_service.cli import terminal
-    from lotfit_service.files import writing
+    from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
-    from lotfit_service.files.sources import find_files
 
     Options.parse(options)  # a mistake should show before a large file is read
-    chosen = writing.choose_format(output, format)
-    writing.check_output(output, find_files(files))
+    delivery = Delivery(files, output, format, verbatim)
     if cluster is not None:
         _refuse_server_flags(server, connection)
         from lotfit_service.cluster.files import fit_files
@@ -64,14 +56,7 @@ def fit(
                         parts.append(part)
                         advance(len(part))
                 fits = lotfit.Fits.concat(parts)
-    seconds = perf_counter() - began
-    if output is None and format is None and sys.stdout.isatty():
-        terminal.show_table(fits)
-    else:
-        writing.write_table(fits.to_polars(), output, chosen, verbatim)
-    terminal.say(terminal.summary(fits, seconds))
-    if strict and (fits["outcome"] != "ok").any():
-        raise typer.Exit(1)
+    delivery.deliver(fits, terminal.summary(fits, perf_counter() - began), strict)
 
 
 def _refuse_server_flags(server: str | None, connection: dict[str, Any]) -> None:

@@ -15,6 +15,12 @@ Command = Callable[..., None]
 # A flag's type and declaration, by the name of its keyword.
 Flags = dict[str, tuple[Any, Any]]
 
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
+]
+Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Fit on this lotfit server.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if any lot is not ok.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write this file, not standard output.")
 ]

@@ -86,22 +86,29 @@ def _fitted_columns(
     fits: Fits, width: Callable[[str], int], room: int
 ) -> list[tuple[str, list[str]]]:
     """Estimates take the room first, and bounds what is left: a number is never cut short."""
+    pooled = "flagged" in fits.columns  # then the shape is in the summary
     cells = {
         name: [_cell(value) for value in fits[name].tolist()]
         for name in fits.columns
-        if not _LEFT_OUT.fullmatch(name)
+        if not _LEFT_OUT.fullmatch(name) and not (pooled and name.startswith("shape"))
     }
     for name in [name for name in cells if name.endswith("_lower")]:
         lower, upper = cells[name], cells.pop(name.removesuffix("lower") + "upper")
         cells[name] = [f"{a} .. {b}" if a or b else "" for a, b in zip(lower, upper, strict=True)]
     headers = {name: re.sub("_lower$", " bounds", name) for name in cells if any(cells[name])}
     kept = set()
-    for name in sorted(headers, key=lambda name: name.endswith(("_lower", "_corrected"))):
+    for name in sorted(headers, key=_urgency):
         needed = max(map(width, [headers[name], *cells[name]]))
         if needed <= room or name in ("lot", "outcome"):
             kept.add(name)
             room -= min(needed, 42)
     return [(header, cells[name]) for name, header in headers.items() if name in kept]
+
+
+def _urgency(name: str) -> int:
+    if name in ("lot", "outcome", "flagged", "hazard_ratio"):
+        return 0
+    return 2 if name.endswith(("_lower", "_corrected")) else 1
 
 
 def _cell(value: Any) -> str:

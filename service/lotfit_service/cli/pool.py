@@ -1,0 +1,43 @@
+"""`lotfit pool`."""
+
+from time import perf_counter
+from typing import Any
+
+from lotfit.options import Options
+from lotfit_service.cli import flags
+
+
+@flags.with_flags(reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags())
+def pool(
+    files: flags.Files,
+    reading: dict[str, Any],
+    connection: dict[str, Any],
+    options: dict[str, Any],
+    output: flags.Output = None,
+    format: flags.Format = None,
+    verbatim: flags.Verbatim = False,
+    server: flags.Server = None,
+    device: flags.Device = "auto",
+    strict: flags.Strict = False,
+) -> None:
+    """Fit the lots of one product together, flag the bad ones, and forecast failures."""
+    import lotfit
+    from lotfit_service.cli import terminal
+    from lotfit_service.cli.results import Delivery
+    from lotfit_service.files.reading import read_lots
+    from lotfit_service.looking.fleet import sentences
+
+    parsed = Options.parse(options, pooled=True)
+    delivery = Delivery(files, output, format, verbatim)
+    lots = read_lots(files, **reading, explain=terminal.say)
+    began = perf_counter()
+    with terminal.progress(None):
+        if server is None:
+            fits = lotfit.pool(lots, device=device, **options)
+        else:
+            from lotfit_service.client.blocking import Client
+
+            with Client(server, **connection) as client:
+                fits = client.pool(lots, **options)
+    lines = [terminal.summary(fits, perf_counter() - began), *sentences(fits, parsed).values()]
+    delivery.deliver(fits, "\n".join(filter(None, lines)), strict)

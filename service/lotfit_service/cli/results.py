@@ -1,0 +1,31 @@
+"""Hand a table of results to the user: to a file, a pipe or a terminal."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import typer
+
+from lotfit.fits import Fits
+from lotfit_service.cli import terminal
+from lotfit_service.files import writing
+from lotfit_service.files.sources import find_files
+
+
+class Delivery:
+    """Made before the work, so that a mistake in the flags costs no waiting."""
+
+    def __init__(self, files: Sequence[str], output: Path | None, format: str | None, verbatim: bool) -> None:
+        self._output, self._verbatim = output, verbatim
+        self._format = writing.choose_format(output, format)
+        self._to_a_person = output is None and format is None and sys.stdout.isatty()
+        writing.check_output(output, find_files(files))
+
+    def deliver(self, fits: Fits, summary: str, strict: bool) -> None:
+        if self._to_a_person:
+            terminal.show_table(fits)
+        else:
+            writing.write_table(fits.to_polars(), self._output, self._format, self._verbatim)
+        terminal.say(summary)
+        if strict and (fits["outcome"] != "ok").any():
+            raise typer.Exit(1)

@@ -1,0 +1,52 @@
+"""A pooled fleet in words, for the terminal and the report."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lotfit.fits import PooledFits
+from lotfit.options import Options
+from lotfit.types import Ints
+
+
+def flagged_lots(fits: PooledFits) -> Ints:
+    """The worst first."""
+    lots = np.flatnonzero(fits["flagged"])
+    return lots[np.argsort(-fits["hazard_ratio"][lots], kind="stable")]
+
+
+def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
+    """By topic. One that does not apply is empty."""
+    summary = fits.summary
+    if summary["outcome"] != "ok":
+        return {"warning": f"The lots could not be pooled. {summary['message']}"}
+    model = (
+        f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots: shape "
+        f"{_bounded(summary, 'shape')}, typical scale {_bounded(summary, 'scale')}. Ordinary lots' "
+        f"hazards vary by a factor of about {math.exp(summary['spread']):.3g}."
+    )
+    worst, bad = flagged_lots(fits), f"over {options.worse_than:g} times the typical hazard"
+    flags = f"No lot is flagged as having {bad}."
+    if len(worst):
+        names = ", ".join(map(repr, fits["lot"][worst[:5]])) + ", ..." * (len(worst) > 5)
+        share = f"At most {100 * options.false_discovery:g}% of flags are expected to be false"
+        flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
+    forecast = ""
+    if options.horizon is not None:
+        forecast = f"Failures expected in the next {options.horizon:g}: {_bounded(summary, 'forecast')}."
+    warning = summary["message"] and f"Warning: {summary['message']}"
+    return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
+
+
+def _bounded(summary: dict[str, Any], name: str) -> str:
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+    lower, upper = summary[f"{name}_lower"], summary[f"{name}_upper"]
+    limits = {
+        (False, False): f" ({number(lower)} to {number(upper)})",
+        (False, True): f" (at least {number(lower)})",
+        (True, False): f" (at most {number(upper)})",
+    }
+    return number(summary[name]) + limits.get((math.isnan(lower), math.isnan(upper)), "")

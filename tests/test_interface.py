@@ -1,0 +1,71 @@
+"""Programs are written against these. A new line may be added; none may change or go."""
+
+import ast
+import inspect
+
+import typer.main
+
+import lotfit
+import lotfit_service
+from lotfit.columns import SUMMARY, fit_columns, pool_columns
+from lotfit.options import DECLARED, Options
+from lotfit_service.cli import app
+from tests.support.references import ROOT
+
+RECORD = ROOT / "tests/data/interface.txt"
+EXAMPLES = [
+    {},
+    {"b_life": [0.1], "reliability_at": [1e6], "residual_life_at": [900], "horizon": 1},
+    {"parameters": "gamma-theta", "sample_moments": True, "correction": "johnson"},
+    {"method": "rank", "threshold": True},
+    {"distribution": "best"},
+]
+
+
+def parameters(name, function):
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = place if each.kind == each.POSITIONAL_OR_KEYWORD else each.kind.name.lower()
+        default = "" if each.default is each.empty else f" = {each.default!r}"
+        yield f"{name}({where}: {each.name}{default})"
+
+
+def interface():
+    for package in (lotfit, lotfit_service):
+        for name in package.__all__:
+            thing, name = getattr(package, name), f"{package.__name__}.{name}"
+            yield name
+            if thing is lotfit.Outcome:
+                yield from (f"{name}.{each.name} = {each.value}" for each in thing)
+                continue
+            if thing not in (lotfit.Fits, lotfit.PooledFits):  # only lotfit makes these
+                yield from parameters(name, thing)
+            for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+                if member[0] != "_" and not hasattr(Exception, member):
+                    yield f"{name}.{member}"
+                    yield from parameters(f"{name}.{member}", value) if callable(value) else ()
+    for name, declared in DECLARED.items():
+        yield f"option {name} = {declared.default!r}"
+        yield from (f"option {name}: {word}" for word in getattr(declared.kind, "words", ()))
+    for name, command in typer.main.get_command(app).commands.items():
+        for flag in command.params:
+            yield from (f"lotfit {name} {each} {flag.envvar or ''}".strip() for each in flag.opts)
+    for options in EXAMPLES:
+        yield f"columns {options}: {' '.join(fit_columns(Options.parse(options)))}"
+    yield f"pool columns: {' '.join(pool_columns(Options()))}"
+    yield from (f"summary {key}" for key in SUMMARY)
+
+
+def test_the_public_interface_is_as_recorded():
+    now, recorded = set(interface()), set(RECORD.read_text().splitlines())
+    assert recorded - now == set(), "this would break users' programs"
+    assert now - recorded == set(), f"add these lines to {RECORD.name}"
+
+
+def test_imports_point_one_way():
+    for file in (ROOT / "kernels").rglob("*.py"):
+        nodes = ast.walk(ast.parse(file.read_text()))
+        imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        assert not any(name.startswith(("lotfit_service", "grpc")) for name in imported), file
+        if "core" in file.parts:  # the kernel cache is keyed on just these sources
+            ours = {n for n in imported if n.startswith("lotfit") and not n.startswith("lotfit.core")}
+            assert ours <= {"lotfit.outcomes", "lotfit.status"}, file
