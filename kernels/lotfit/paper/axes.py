@@ -8,6 +8,7 @@ import numpy as np
 from lotfit.types import Floats
 
 _DECADES = range(-10, 1)
+_BOTTOMS = [float(f"{digit}e{power}") for power in reversed(_DECADES) for digit in (5, 1)]
 _TOPS = (20, 50, 90, 99, 99.9, 99.99, 99.9999)
 # Percentages at which a line and its band are computed: close enough to join with straight strokes.
 RUNGS = np.array(
@@ -53,7 +54,7 @@ def extent(percents: Floats, marked: float) -> tuple[float, float]:
     most = max(percents.max(initial=0), marked / 4)
     # Few failures need no paper up to 99%, where the line would be all extrapolation.
     wanted = max(marked, min(5 * most, 100 - (100 - most) * (0.35 if most < 90 else 0.8)))
-    bottom = float(f"1e{max(math.floor(math.log10(least)), _DECADES[0])}")
+    bottom = next((bottom for bottom in _BOTTOMS if bottom <= least), _BOTTOMS[-1])
     return bottom, next((top for top in _TOPS if top >= wanted), _TOPS[-1])
 
 

@@ -106,7 +106,7 @@ def _by_stretches(
 
 def _shares(steps: Steps) -> Floats:
     """The middle of a jump at an exact age; the top of a rise at the end of an interval."""
-    after = -np.expm1(np.log1p(-steps.hazard).cumsum())
+    after: Floats = -np.expm1(np.log1p(-steps.hazard).cumsum())
     return np.where(steps.exact, after - np.diff(after, prepend=0) / 2, after)
 
 

@@ -18,7 +18,7 @@ from lotfit.paper.positions import NO_POINTS, Points, positions
 from lotfit.types import Floats
 
 # How far beyond the points, as a factor on age, the paper follows a line.
-_FARTHEST = 1e4
+_FARTHEST = 10
 
 
 class Trace(NamedTuple):

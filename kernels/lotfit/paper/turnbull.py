@@ -35,11 +35,12 @@ class _Sample(NamedTuple):
         """At each step, the total weight of the failed rows that include it."""
         size = len(self.others) + 1
         changes = np.bincount(self.first, weights, size) - np.bincount(self.beyond, weights, size)
-        return np.maximum(changes.cumsum()[:-1], 0)
+        return np.asarray(np.maximum(changes.cumsum()[:-1], 0))
 
     def hazards(self, failures: Floats) -> Floats:
         at_risk = failures[::-1].cumsum()[::-1] + self.others
-        return np.minimum(failures / np.maximum(at_risk, failures + 1e-300), _ALMOST_ONE)
+        hazard: Floats = failures / np.maximum(at_risk, failures + 1e-300)
+        return np.minimum(hazard, _ALMOST_ONE)
 
     def expect(self, hazard: Floats) -> tuple[Floats, float]:
         """The failures to expect at each step, given the rows; and the log-likelihood."""

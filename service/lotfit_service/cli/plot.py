@@ -46,7 +46,7 @@ def plot(
     from lotfit_service.files.reading import read_lots
     from lotfit_service.looking import figure
 
-    lots = read_lots(files, **reading)
+    lots = read_lots(files, explain=terminal.say, **reading)
     drawn = figure.plot(
         lots,
         only=only,

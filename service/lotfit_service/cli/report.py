@@ -32,7 +32,7 @@ def report(
     from lotfit_service.files.reading import read_lots
     from lotfit_service.looking import page
 
-    lots = read_lots(files, **reading)
+    lots = read_lots(files, explain=terminal.say, **reading)
     if title is None:
         named = len(files) == 1 and files != ["-"]
         title = f"Life data: {Path(files[0]).name}" if named else "Life data report"

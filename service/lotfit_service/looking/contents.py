@@ -29,7 +29,7 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
         "outcomes": Counter(fits["outcome"].tolist()).most_common(),
         "worst": {"lots": worst[:_WORST].tolist(), "measure": measure},
         "columns": {name: _cells(fits[name]) for name in fits if not _LEFT_OUT.fullmatch(name)},
-        "plots": _plots(drawn, options.b_life[0]),
+        "plots": _plots(drawn, wording.cautions(fits, options), options.b_life[0]),
     }
 
 
@@ -41,16 +41,18 @@ def _cells(column: Column) -> list[Any]:
     return [float(f"{v:.7g}") if math.isfinite(v) else beyond.get(v) for v in column.tolist()]
 
 
-def _plots(drawn: list[Trace], marked: float) -> dict[str, Any]:
+def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, Any]:
     """Lots share a few papers and captions. Their numbers are packed, to be read when picked."""
     papers: dict[tuple[str, float, float], int] = {}
     captions: dict[str, int] = {}
     lots = []
-    for trace in drawn:
+    for trace, caution in zip(drawn, cautions, strict=True):
         points, span = trace.points, age_range(trace)
         paper = papers.setdefault((trace.paper, trace.rungs[0], trace.rungs[-1]), len(papers))
         said = [f"Points: {points.method}."] if len(points.age) else []
-        caption = captions.setdefault(" ".join([*said, *points.notes]), len(captions))
+        caption = captions.setdefault(
+            " ".join([*said, *points.notes, caution]).strip(), len(captions)
+        )
         numbers = ""
         if span is not None:
             with np.errstate(divide="ignore"):

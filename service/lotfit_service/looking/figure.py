@@ -57,7 +57,7 @@ def plot(
     lots, notes = _choose(lots, [only] if isinstance(only, str) else only, device, options)
     fits = lotfit.fit(lots, device=device, **options)
     drawn = traces(lots, fits, parsed, most=_MOST_POINTS, shared=True, device=device)
-    notes += _remarks(fits, drawn)
+    notes += _remarks(fits, drawn, parsed)
     if explain is not None:
         for note in notes:
             explain(note)
@@ -101,10 +101,11 @@ def _choose(
     return choosing.subset(lots, which), [note]
 
 
-def _remarks(fits: Fits, drawn: list[Trace]) -> list[str]:
+def _remarks(fits: Fits, drawn: list[Trace], options: Options) -> list[str]:
     lots_by_remark: dict[str, list[str]] = {}
-    for name, message, trace in zip(fits["lot"], fits["message"], drawn, strict=True):
-        for remark in filter(None, (message, *trace.points.notes)):
+    cautions = wording.cautions(fits, options)
+    for name, trace, *said in zip(fits["lot"], drawn, fits["message"], cautions, strict=True):
+        for remark in filter(None, (*said, *trace.points.notes)):
             lots_by_remark.setdefault(remark, []).append(_short(name))
     return [
         remark if len(drawn) == 1 else f"{', '.join(names)}: {remark}"
@@ -182,8 +183,9 @@ def _draw(axes: Axes, trace: Trace, k: int, lots: int) -> Line2D:
             style: dict[str, Any] = {"lw": 0.6, "alpha": 0.55} if has_line else {"ls": "--"}
             axes.plot(bound, trace.rungs, color=colour, gid=f"{name}-{k}", **style)
     points = trace.points
-    size = 5.5 if len(points.age) < 60 else 3.8
-    mark: dict[str, Any] = {"color": colour, "marker": _MARKERS[k], "mec": "white", "mew": 0.4}
+    size = 5.5 if len(points.age) < 60 else 3.2
+    mark: dict[str, Any] = {"color": colour, "marker": _MARKERS[k], "mec": "white"}
+    mark["mew"] = 0.4 if len(points.age) < 60 else 0
     axes.plot(points.age, points.percent, ls="", ms=size, zorder=3, gid=f"points-{k}", **mark)
     stroke = "-" if has_line else "" if np.isnan(lower).all() else "--"
     return Line2D([], [], ls=stroke, ms=6 if len(points.age) else 0, **mark)

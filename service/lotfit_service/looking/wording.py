@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lotfit.fits import Fits
 from lotfit.options import Options
 
 _METHODS = {
@@ -13,6 +14,7 @@ _METHODS = {
     "moments": "moments",
     "menon": "Menon's method",
 }
+_FEW = 5
 _BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
 
 
@@ -26,7 +28,7 @@ def plain(value: float) -> str:
     """A round number on an axis."""
     if not 1e-4 <= value < 1e7:
         return f"{value:g}"
-    return f"{value:,.0f}" if value >= 1e4 else np.format_float_positional(value, 8, trim="-")
+    return f"{value:,.0f}" if value % 1 == 0 else np.format_float_positional(value, 8, trim="-")
 
 
 def method(options: Options) -> str:
@@ -49,6 +51,14 @@ def band(options: Options) -> str:
     if options.sides == "two":
         return f"Band: {level} two-sided {_BOUNDS[options.bounds]} bounds on age, pointwise"
     return f"Band: {level} {options.sides} {_BOUNDS[options.bounds]} bound on age, pointwise"
+
+
+def cautions(fits: Fits, options: Options) -> list[str]:
+    """For each lot, a warning if its band looks surer than it is."""
+    rough = (fits["outcome"] == "ok") & (fits["failures"] < _FEW)
+    rough &= options.method == "mle" and options.bounds == "wald"
+    text = f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
+    return [text if is_rough else "" for is_rough in rough.tolist()]
 
 
 def lone_bound(options: Options) -> str:

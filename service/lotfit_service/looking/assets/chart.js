@@ -21,7 +21,7 @@ function logTicks([low, high]) {
     }
   }
   const label = (x) =>
-    x < 1e-4 || x >= 1e7 ? x.toExponential() : x >= 1e4 ? whole(x) : String(x);
+    x < 1e-4 || x >= 1e7 ? x.toExponential().replace("+", "") : x >= 1e3 && x % 1 === 0 ? whole(x) : String(x);
   return ticks
     .map((x) => [Math.log10(x), label(Number(x.toPrecision(10)))])
     .filter(([at]) => at >= low && at <= high);

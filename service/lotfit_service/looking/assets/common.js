@@ -44,7 +44,8 @@ function number(x) {
   if (size === Infinity) return x > 0 ? "\u221e" : "-\u221e";
   if (size >= 99.95 && size < 1e7) return whole(x);
   // A reliability of 0.9996 must not read as 1.00.
-  return x.toPrecision(size > 0.99 && size < 1 ? Math.ceil(-Math.log10(1 - size)) + 1 : 3);
+  const digits = size > 0.999 && size < 1 ? Math.ceil(-Math.log10(1 - size)) + 1 : 3;
+  return x.toPrecision(digits).replace("e+", "e");
 }
 
 function bounds(name, lot) {

@@ -52,7 +52,7 @@ function probabilityPlot(lot) {
     trace.ages.map((at, k) => svg("circle", { class: "point", cx: x(at), cy: y(trace.heights[k]), r })),
   ]);
   const band = fitted ? `${data.band}.` : sides.length ? data.loneBound : "There is no fitted line.";
-  return [root, note(`${paper.name} paper. ${caption} ${band}`)];
+  return [root, note(`${paper.name} paper. ${band} ${caption}`)];
 }
 
 function estimatesTable(lot) {

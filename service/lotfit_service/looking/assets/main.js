@@ -6,7 +6,7 @@ function headerSection() {
 
 function lotsSection() {
   const cards = el("div", { class: "pair" }, tableCard(), lotCard());
-  return el("section", {}, el("h2", {}, "Lot by lot"), cards);
+  return el("section", { id: "lots" }, el("h2", {}, "Lot by lot"), cards);
 }
 
 function footerSection() {

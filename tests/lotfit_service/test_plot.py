@@ -1,0 +1,87 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import lotfit
+from lotfit_service import plot
+from tests.support.servers import run
+
+AGES = np.array([31.0, 48, 60, 77, 95, 130])
+
+
+def fleet(names):
+    """Each lot lasts twice as long as the one before."""
+    time = np.concatenate([AGES * 2**k for k in range(len(names))])
+    return lotfit.Lots(time, lot=np.repeat(names, len(AGES)))
+
+
+def drawn(figure):
+    return {line.get_gid(): line for line in figure.axes[0].lines}
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("options", [{}, {"sides": "lower", "confidence": 0.8}, {"shape": 2}])
+def test_line_and_band_are_those_of_the_fit(options):
+    lots = fleet(["a"])
+    fits, lines = lotfit.fit(lots, **options), drawn(plot(lots, **options))
+    ages, percents = lines["line-0"].get_data()
+    weibull = stats.weibull_min(fits["shape"][0], scale=fits["scale"][0])
+    assert 100 * weibull.cdf(ages) == approx(percents)
+    assert lines["lower-0"].get_xdata()[percents == 10] == approx(fits["b10_lower"])
+    assert ("upper-0" in lines) == ("sides" not in options)
+
+
+def test_a_lognormal_is_straight_on_its_paper():
+    figure = plot(fleet(["a"]), distribution="lognormal", method="rank")
+    lines = drawn(figure)
+    x, y = figure.axes[0].transData.transform(lines["line-0"].get_xydata()).T
+    assert np.corrcoef(x, y)[0, 1] == approx(1, abs=1e-12)
+    assert "lower-0" not in lines
+    assert "no bounds" in figure.texts[0].get_text()
+
+
+def test_names_stay_text():
+    names = ["$\\nonsense{$", "_hidden", "<b>\x1b[31m\n"]
+    figure = plot(fleet(names), title=names[0], age_label=names[0])
+    for format in ("png", "svg", "pdf"):
+        figure.savefig(io.BytesIO(), format=format, dpi=30)
+    assert [text.split(":")[0] for text in legend(figure)] == [*names[:2], "<b>\\x1b[31m\\n"]
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        assert not pyplot.get_fignums()
+
+
+def test_many_lots_give_the_worst_and_say_so():
+    said = []
+    figure = plot(fleet(list("uvwxyz")), explain=said.append)
+    assert [text[0] for text in legend(figure)] == list("uvwx")
+    assert "4 of 6 lots" in said[0]
+    with pytest.raises(ValueError, match="no lot is named 'q'"):
+        plot(fleet(["a"]), only="q")
+
+
+def test_lots_without_an_estimate_are_named():
+    lots = lotfit.Lots([5, 6, -1], failed=[0, 0, 1], lot=["sound", "sound", "bad"])
+    figure = plot(lots, shape=2)
+    assert {gid for gid in drawn(figure) if gid and "points" not in gid} == {"lower-0"}
+    assert "no failures" in legend(figure)[0]
+    assert "invalid" in legend(figure)[1]
+    assert "negative" in figure.texts[0].get_text()
+
+
+def test_the_command(tmp_path):
+    data, picture = tmp_path / "a.csv", tmp_path / "a.pdf"
+    data.write_text(
+        "lot,time\n" + "".join(f"{lot},{age}\n" for lot in ("007", "b") for age in AGES)
+    )
+    done = run("plot", data, "--only", "007", "-o", picture)
+    assert done.returncode == 0, done.stderr
+    assert picture.read_bytes().startswith(b"%PDF")
+    refused = run("plot", data, "-o", data)
+    assert (refused.returncode, data.read_text()[:3]) == (2, "lot")

@@ -1,0 +1,176 @@
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import lotfit
+from lotfit_service import report
+from tests.support.servers import run
+
+HOSTILE = ["</script><script>window.ran=1</script>", "<!--<script>", "<img src=x>", "$data é\x1b"]
+NAMES = [*HOSTILE, *(f"lot {k}" for k in range(21))]
+AGES = np.array([31.0, 48, 60, 77, 95, 130])
+# Each lot lasts longer than the one before, and the last has no failures.
+LOTS = lotfit.Lots(
+    np.concatenate([AGES * (k + 1) for k in range(25)]),
+    failed=np.arange(150) < 144,
+    lot=np.repeat(NAMES, 6),
+)
+
+
+class Page:
+    """A tab, driven by the DevTools protocol over a pipe, so that no port is opened."""
+
+    def __init__(self, browser):
+        self.browser, self.events, self.unread, self.session = browser, [], b"", {}
+        target = self.call("Target.createTarget", url="about:blank")
+        self.session = self.call("Target.attachToTarget", flatten=True, **target)
+        for domain in ("Page", "Runtime", "Network", "Log"):
+            self.call(f"{domain}.enable")
+
+    def receive(self):
+        while b"\0" not in self.unread:
+            more = self.browser.stdout.read1()
+            assert more, "Chromium ended"
+            self.unread += more
+        message, self.unread = self.unread.split(b"\0", 1)
+        self.events.append(json.loads(message))
+        return self.events[-1]
+
+    def call(self, method, **params):
+        message = {"id": 1, "method": method, "params": params, **self.session}
+        self.browser.stdin.write(json.dumps(message).encode() + b"\0")
+        self.browser.stdin.flush()
+        while "id" not in (reply := self.receive()):
+            pass
+        return reply["result"]
+
+    def seen(self, method):
+        return [event["params"] for event in self.events if event.get("method") == method]
+
+    def open(self, path):
+        self.events.clear()
+        self.call("Page.navigate", url=path.as_uri())
+        while not self.seen("Page.loadEventFired"):
+            self.receive()
+
+    def value(self, script):
+        reply = self.call("Runtime.evaluate", expression=script, returnByValue=True)
+        assert "exceptionDetails" not in reply, reply
+        return reply["result"].get("value")
+
+    def each(self, selector, what="textContent"):
+        return self.value(f"[...document.querySelectorAll({selector!r})].map(e => e.{what})")
+
+    def click(self, selector):
+        self.each(selector, "scrollIntoView({block: 'center'})")
+        box = self.each(selector, "getBoundingClientRect().toJSON()")[0]
+        at = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **at)
+
+    def listed(self):
+        return self.each("#table td:first-child")
+
+
+@contextlib.contextmanager
+def chromium(profile):
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop("the report's tests need Chromium: apt-get install chromium")
+    flags = [
+        "--headless",
+        "--no-sandbox",  # its sandbox refuses root, which CI is
+        "--disable-dev-shm-usage",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--remote-debugging-pipe",
+        "--window-size=1360,900",
+        f"--user-data-dir={profile}",
+    ]
+    # Chromium wants its pipe as descriptors 3 and 4, and ends when that closes.
+    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", program, *flags]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as browser:
+        yield Page(browser)
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as page:
+        yield page
+
+
+@pytest.fixture
+def page(tab, tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text(report(LOTS, title="</title>" + HOSTILE[0]))
+    tab.open(path)
+    yield tab
+    assert [each["request"]["url"] for each in tab.seen("Network.requestWillBeSent")] == [
+        path.as_uri()
+    ]
+    assert tab.seen("Runtime.exceptionThrown") + tab.seen("Log.entryAdded") == []
+
+
+def test_names_stay_text(page):
+    assert page.listed()[:4] == [*HOSTILE[:3], "$data é\\u{1b}"]
+    assert page.each("#lot h3") == HOSTILE[:1]
+    assert page.value("document.title") == "</title>" + HOSTILE[0]
+    assert page.each("script, img", "tagName") == ["SCRIPT", "SCRIPT"]
+
+
+def test_sorting_and_paging(page):
+    page.click("#table th:nth-child(6)")
+    page.click("#table th:nth-child(6)")
+    assert page.listed() == NAMES[23:3:-1]
+    page.click("#next")
+    assert page.listed()[-2:] == [NAMES[0], NAMES[-1]]
+
+
+def test_searching_and_picking(page):
+    page.click("#search")
+    page.call("Input.insertText", text="LOT 2")
+    assert page.listed() == ["lot 2", "lot 20"]
+    page.click("#table tbody tr:last-child")
+    assert page.each("#lot .line") == []
+    assert "No unit failed" in page.each("#lot .message")[0]
+    page.click("#table tbody tr")
+    assert page.each("#lot h3") == ["lot 2"]
+    page.click("#outcomes button:last-child")
+    assert page.listed() == ["lot 20"]
+
+
+def test_the_plot_read_against_its_own_axes(page):
+    page.click("#worst tbody tr:nth-child(2)")
+    labels = page.each("#lot > svg > text")
+    x, y = (page.each("#lot > svg > text", f"getAttribute('{name}') * 1") for name in "xy")
+    across = {label: at for label, at, row in zip(labels, x, y, strict=True) if row == y[0]}
+    up = {label: row - 4 for label, row in zip(labels, y, strict=True)}
+
+    def age(at):
+        return 100 * 2 ** ((np.array(at) - across["100"]) / (across["200"] - across["100"]))
+
+    assert age(page.each("#lot .point", "cx.baseVal.value")) == approx(2 * AGES, rel=1e-4)
+    middle = page.each("#lot .point", "cy.baseVal.value")[2:4]
+    assert middle[0] > up["50"] > middle[1]
+    crossings = []
+    for path in page.each("#lot .bound, #lot .line", "getAttribute('d')"):
+        corners = np.array([corner.split(",") for corner in path[1:].split("L")], float)[::-1]
+        crossings.append(np.interp(up["10"], corners[:, 1], corners[:, 0]))
+    fits = lotfit.fit(LOTS)
+    wanted = [fits[name][1] for name in ("b10_lower", "b10_upper", "b10")]
+    assert age(crossings) == approx(wanted, rel=1e-4)
+
+
+def test_the_command(tmp_path):
+    (data := tmp_path / "a.csv").write_text("time\n" + "\n".join(map(str, AGES)))
+    done = run("report", data, "-o", tmp_path / "a.html")
+    assert done.returncode == 0, done.stderr
+    assert "<title>Life data: a.csv</title>" in (tmp_path / "a.html").read_text()
