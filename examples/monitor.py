@@ -10,7 +10,7 @@ from lotfit_service import Client, ServerError, read_lots
 
 
 def check(client: Client, file: str, raised: set[str]) -> None:
-    fits = client.pool(read_lots(file), horizon=1000, timeout=300)
+    fits = client.pool(read_lots(file), horizon=180, timeout=300)
     if fits.summary["message"]:  # such as lots that do not share a shape: a person should look
         print("CHECK:", fits.summary["message"])
     for lot in fits.to_polars().filter("flagged").iter_rows(named=True):

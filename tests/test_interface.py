@@ -67,5 +67,7 @@ def test_imports_point_one_way():
         imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         assert not any(name.startswith(("lotfit_service", "grpc")) for name in imported), file
         if "core" in file.parts:  # the kernel cache is keyed on just these sources
-            ours = {n for n in imported if n.startswith("lotfit") and not n.startswith("lotfit.core")}
+            ours = {
+                n for n in imported if n.startswith("lotfit") and not n.startswith("lotfit.core")
+            }
             assert ours <= {"lotfit.outcomes", "lotfit.status"}, file

@@ -174,3 +174,15 @@ def test_the_command(tmp_path):
     done = run("report", data, "-o", tmp_path / "a.html")
     assert done.returncode == 0, done.stderr
     assert "<title>Life data: a.csv</title>" in (tmp_path / "a.html").read_text()
+
+
+def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
+    failures = np.array([20, 2, 1, 3, 2, 2, 1, 2])
+    time = np.concatenate([[*np.linspace(10, 100, n), 100] for n in failures])
+    rows = {"failed": time < 100, "count": np.where(time < 100, 1, 200), "sizes": failures + 1}
+    path = tmp_path / "fleet.html"
+    path.write_text(report(lotfit.Lots(time, **rows, lot=NAMES[:8]), horizon=50))
+    tab.open(path)
+    assert tab.each("section", "id")[0] == "fleet"
+    assert tab.each("#fleet td:first-child") == [HOSTILE[0]]
+    assert "Failures expected in the next 50" in tab.each("#fleet")[0]

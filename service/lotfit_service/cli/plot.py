@@ -10,17 +10,13 @@ from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")
 
-Files = Annotated[
-    list[str],
-    typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
-]
 Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
 AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
 
 
 @flags.with_flags(reading=flags.READING, options=flags.option_flags())
 def plot(
-    files: Files,
+    files: flags.Files,
     reading: dict[str, Any],
     options: dict[str, Any],
     output: Annotated[
@@ -44,8 +40,10 @@ def plot(
     from lotfit_service.cli import terminal
     from lotfit_service.files import writing
     from lotfit_service.files.reading import read_lots
+    from lotfit_service.files.sources import find_files
     from lotfit_service.looking import figure
 
+    writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)
     drawn = figure.plot(
         lots,

@@ -7,12 +7,12 @@ import typer
 
 from lotfit.options import Options
 from lotfit_service.cli import flags
-from lotfit_service.cli.plot import AgeLabel, Files, Title
+from lotfit_service.cli.plot import AgeLabel, Title
 
 
 @flags.with_flags(reading=flags.READING, options=flags.option_flags())
 def report(
-    files: Files,
+    files: flags.Files,
     reading: dict[str, Any],
     options: dict[str, Any],
     output: Annotated[Path, typer.Option("--output", "-o", help="An .html file.")] = Path(
@@ -30,8 +30,10 @@ def report(
     from lotfit_service.cli import terminal
     from lotfit_service.files import writing
     from lotfit_service.files.reading import read_lots
+    from lotfit_service.files.sources import find_files
     from lotfit_service.looking import page
 
+    writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)
     if title is None:
         named = len(files) == 1 and files != ["-"]

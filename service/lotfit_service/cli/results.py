@@ -15,7 +15,9 @@ from lotfit_service.files.sources import find_files
 class Delivery:
     """Made before the work, so that a mistake in the flags costs no waiting."""
 
-    def __init__(self, files: Sequence[str], output: Path | None, format: str | None, verbatim: bool) -> None:
+    def __init__(
+        self, files: Sequence[str], output: Path | None, format: str | None, verbatim: bool
+    ) -> None:
         self._output, self._verbatim = output, verbatim
         self._format = writing.choose_format(output, format)
         self._to_a_person = output is None and format is None and sys.stdout.isatty()

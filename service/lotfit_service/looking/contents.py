@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 
+import lotfit
 from lotfit.fits import Fits
+from lotfit.lots import Lots
 from lotfit.options import Options
 from lotfit.paper import axes
 from lotfit.paper.traces import Trace, age_range
 from lotfit.types import Column, Floats
 from lotfit_service.looking import choosing, wording
+from lotfit_service.looking.fleet import flagged_lots, sentences
 
 _WORST = 10
+_POOLED = ("shape", "confidence", "horizon", "drop_zeros", "worse_than", "false_discovery")
+_FLAG_COLUMNS = re.compile("hazard_ratio.*|expected_failures|p_worse|forecast")
 _LEFT_OUT = re.compile(r"(var|cov)_.*")
 
 
@@ -31,6 +36,23 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
         "columns": {name: _cells(fits[name]) for name in fits if not _LEFT_OUT.fullmatch(name)},
         "plots": _plots(drawn, wording.cautions(fits, options), options.b_life[0]),
     }
+
+
+def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str, Any] | None:
+    """The flagged lots and the forecast. A single lot has no fleet to be compared with."""
+    if len(lots) < 2:
+        return None
+    given = {name: value for name, value in options.items() if name in _POOLED}
+    if options.get("distribution") not in (None, "weibull"):  # then a given shape is no Weibull's
+        given["shape"] = 1 if options["distribution"] == "exponential" else None
+    fits = lotfit.pool(lots, device=device, **given)
+    worst = flagged_lots(fits)
+    shown = {name: _cells(fits[name][worst]) for name in fits if _FLAG_COLUMNS.fullmatch(name)}
+    flagged = [
+        {"lot": lot} | {name: cells[k] for name, cells in shown.items()}
+        for k, lot in enumerate(worst.tolist())
+    ]
+    return {"said": sentences(fits, Options.parse(given)), "flagged": flagged}
 
 
 def _cells(column: Column) -> list[Any]:

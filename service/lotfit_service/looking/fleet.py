@@ -34,7 +34,9 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
         flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
     forecast = ""
     if options.horizon is not None:
-        forecast = f"Failures expected in the next {options.horizon:g}: {_bounded(summary, 'forecast')}."
+        forecast = (
+            f"Failures expected in the next {options.horizon:g}: {_bounded(summary, 'forecast')}."
+        )
     warning = summary["message"] and f"Warning: {summary['message']}"
     return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
 

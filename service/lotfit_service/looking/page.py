@@ -12,10 +12,10 @@ import lotfit
 from lotfit.lots import Lots
 from lotfit.options import Options
 from lotfit.paper.traces import traces
-from lotfit_service.looking.contents import contents
+from lotfit_service.looking.contents import contents, fleet_contents
 
 _MOST_POINTS = 200
-_SCRIPTS = ("common.js", "chart.js", "glance.js", "table.js", "lot.js", "main.js")
+_SCRIPTS = ("common.js", "chart.js", "fleet.js", "glance.js", "table.js", "lot.js", "main.js")
 
 
 def report(
@@ -33,14 +33,17 @@ def report(
         title: The heading.
         age_label: The label of the plots' horizontal axis, such as "Hours".
         device: As for `lotfit.fit`.
-        **options: As for `lotfit.fit`.
+        **options: As for `lotfit.fit`. The first section pools the lots as Weibulls, with those
+            options that pooling takes.
     """
     fits, parsed = lotfit.fit(lots, device=device, **options), Options.parse(options)
     if not len(lots):
         raise ValueError("there are no lots to report on")
     drawn = traces(lots, fits, parsed, most=_MOST_POINTS, shared=False, device=device)
     about = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
-    return _page(about | contents(fits, drawn, parsed))
+    return _page(
+        about | contents(fits, drawn, parsed) | {"fleet": fleet_contents(lots, options, device)}
+    )
 
 
 def _page(data: dict[str, Any]) -> str:

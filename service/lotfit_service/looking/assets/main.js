@@ -16,6 +16,6 @@ function footerSection() {
   return el("footer", {}, note(text));
 }
 
-const SECTIONS = [headerSection, glanceSection, lotsSection, footerSection];
+const SECTIONS = [headerSection, fleetSection, glanceSection, lotsSection, footerSection];
 fill(document.body, {}, SECTIONS.map((section) => section()));
 pick(picked);

@@ -1,0 +1,44 @@
+"""Every `python` and `sh` block in the docs runs, and every link leads somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.references import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+@each_page
+def test_the_examples_run(page, server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S):
+        code = code.replace("127.0.0.1:50051", server.address)
+        if language == "python":
+            exec(code, {"__name__": "__main__"})
+            continue
+        # These tests are themselves `make test`, so make only shows what it would do.
+        code = re.sub("^make ", f"make --dry-run -C '{ROOT}' ", code, flags=re.M)
+        done = subprocess.run(["sh", "-ec", code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert "NO ANSWER" not in done.stdout
+
+
+@each_page
+def test_links_and_benchmarks_exist(page):
+    text = page.read_text()
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for name in re.findall(r"python -m benchmarks\.(\w+)", text):
+        assert (ROOT / f"benchmarks/{name}.py").exists()
