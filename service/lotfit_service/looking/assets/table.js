@@ -58,6 +58,7 @@ function sortedLots(field, direction) {
 
 function search(text) {
   const box = document.getElementById("search");
+  if (!box) return;
   box.value = text;
   box.dispatchEvent(new Event("input"));
   box.focus();
