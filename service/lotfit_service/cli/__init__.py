@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, pool.pool, plot.plot, pool, report.report, serve.serve, simulate.simulate):
+for command in (fit.fit, pool.pool, plot.plot, report.report, serve.serve, simulate.simulate):
     app.command()(command)
 
 
