@@ -62,7 +62,9 @@ def test_a_huge_lot_pads_nobody_else_and_shapes_are_few():
 
 def test_the_gpu_plan_over_several_devices_gives_the_same():
     lots = fleet_of(np.resize(np.arange(49, 65), 4000))
-    plan = replace(GPU_PLAN, slab_rows=1 << 17, launch_cells=1 << 15, tile_cells=1 << 15)
+    plan = replace(
+        GPU_PLAN, slab_rows=1 << 17, launch_cells=1 << 15, tile_cells=1 << 15, least_source=1 << 17
+    )
     devices = [Device(device, plan) for device in jax.local_devices()[:2]]
     assert_same(fit_on(devices, lots, Options()), lotfit.fit(lots, device="cpu"))
 

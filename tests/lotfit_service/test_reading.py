@@ -178,6 +178,11 @@ def test_conventions_for_two_ages(read, content):
         'sep=;\nAge;Status;Note\n1 500;Fail;"a\nb"\n2 500;Right;5" pipe\n900;Fail;',
         "time;status\n1,500E+03;Failed.\n2,500E+03;S\n900;F",
         "Start,Hours,status,Frequency (Hz)\n2024-01-05,1500,F,50\n1/2/24,2500,S,60\n,900,F,50",
+        '"time" "event"\n"3" 1500 1\n"7" 2500 0\n"b" 900 1',
+        "State F or S,State End Time,Subset ID\nF,1500,\nS,2500,\nF,900,",
+        "#,Hours,Status,State,Failure Code\n1,1500,F,TX,E1\n2,2500,S,OK,\n3,900,F,CA,E2",
+        "Age at exit,dead,Data Entry Clerk,Lot Size\n1500,1,al,50\n2500,0,bo,60\n900,1,al,50",
+        "FAILTIME,event,Install Time,Units\n1500,1,2024-01-05,h\n2500,0,2024-01-06,h\n900,1,,h",
         "time,status\n1500,F\ntime,status\n2500,S\n900,F",
     ],
 )
@@ -230,11 +235,50 @@ def test_a_question_names_the_flag_that_settles_it(read, content, answer):
         ("Hours,status,Truncation Indicator\n5,F,Left", "--entry"),
         ("lot,Hours\nA,1\n\nlot,Days\nA,3", "line 4 seems to begin another table"),
         ("10,1\n20,0\n30\n", "no header"),
+        ("Hours,status,Number Failed\n5,F,2\n7,S,0", "leave them out"),
+        ("Hours,status,Right Truncation Hours\n5,F,4", "right truncation"),
+        ("Hours Min,Hours Max,status\n5,7,F", "--time-upper"),
+        ("tstart,tstop,event\n1,5,1", "--entry 'tstart'"),
+        ("N,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--count"),
+        ("Entry,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--entry"),
+        ("Hours,status,Charge\n5,F,12.50\n6,F,13.75", "--lot"),
     ],
 )
 def test_a_file_that_would_be_misread_is_refused(read, content, question):
     with pytest.raises(ValueError, match=question):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("role", "header"),
+    [
+        *(("count", h) for h in ("Pcs", "Units in service", "Sample Size", "Fans", "No.", "Total")),
+        *(("entry", h) for h in ("Initial Hours", "Odometer at purchase", "Starting Age", "t0")),
+        *(("lot", h) for h in ("Test Group", "Lot Date Code", "Batch of resin")),
+    ],
+)
+def test_a_column_that_might_change_the_answer_is_a_question(read, role, header):
+    content = f"time,status,{header}\n1500,F,1\n2500,S,12\n900,F,1"
+    with pytest.raises(ValueError, match=f"--{role}.*--ignore"):
+        read(content)
+    assert_same(read(content, ignore=header), PLAIN)
+    assert_same(read(content, **{role: header}), read(content.replace(header, role)))
+
+
+@pytest.mark.parametrize("header", ["LOTID", "lotnum", "Subset ID 1", "Wafer Lot", "Batch Ref"])
+def test_headers_of_lots(read, header):
+    assert read(f"{header},time,status\nA,1,F\nB,2,S").names.tolist() == ["A", "B"]
+
+
+def test_a_mark_of_left_censoring_is_no_suspension(read):
+    got = read("Hours,Left Censored\n5,1\n6,0", failed_value=0)
+    assert_same(got, Lots([5, 6], status=["left", "failed"]))
+
+
+def test_columns_that_need_no_question(read):
+    assert_same(read('"","x"\n"1",10\n"2",20'), Lots([10, 20]))
+    claims = "VIN,Dealer,sold,returned\nx1,Ames,2024-01-02,2024-01-30\nx2,Bend,2024-02-01,"
+    assert_same(read(claims, **DATES), Lots([28, 29], failed=[1, 0]))
 
 
 def test_start_and_stop_may_mean_late_entry(read):

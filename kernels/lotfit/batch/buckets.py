@@ -16,10 +16,10 @@ _FINE = np.array([8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in
 # Kernels for every kind of row take several times as long to compile, so they have fewer widths.
 _FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
 _FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
-# A small launch is short enough that a caller with one lot does not notice the padding.
-_SMALL_LAUNCH_CELLS = 1 << 10
 # A bucket moves into the next wider one when that adds at most this much padding.
 _MERGE_CELLS = 1 << 14
+# Wider lots are padded by the host, for which that is a plain copy.
+_WIDEST_CUT = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,30 @@ class Plan:
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
     value_lots: int  # in a launch of a kernel that reads no rows
+    small_cells: int  # in a launch of a small job
+    least_source: int  # the shortest that a slab's columns are made
     frugal: bool = False
 
 
-# A CPU's tile stays in cache through all the passes. A GPU wants one wide launch.
-CPU_PLAN = Plan(slab_rows=1 << 20, launch_cells=1 << 18, tile_cells=1 << 13, value_lots=1 << 12)
-GPU_PLAN = Plan(slab_rows=1 << 23, launch_cells=1 << 21, tile_cells=1 << 21, value_lots=1 << 15)
+# A CPU's tile stays in cache through all the passes, its small launch is too short for a caller
+# with one lot to notice, and it borrows the slab's columns, so that their length costs nothing.
+CPU_PLAN = Plan(
+    slab_rows=1 << 20,
+    launch_cells=1 << 18,
+    tile_cells=1 << 13,
+    value_lots=1 << 12,
+    small_cells=1 << 10,
+    least_source=1 << 20,
+)
+# A GPU pays for each launch and for each byte sent, so it takes wide launches and short columns.
+GPU_PLAN = Plan(
+    slab_rows=1 << 23,
+    launch_cells=1 << 21,
+    tile_cells=1 << 21,
+    value_lots=1 << 15,
+    small_cells=1 << 16,
+    least_source=1 << 19,
+)
 
 
 class Layout(NamedTuple):
@@ -62,10 +80,11 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints]
     small = is_small(sizes)
     coarse, fine = (_FRUGAL_COARSE, _FRUGAL_FINE) if plan.frugal else (_COARSE, _FINE)
     for width, members in _buckets(sizes, coarse if small else fine):
-        lots = max(1, (_SMALL_LAUNCH_CELLS if small else plan.tile_cells) // width)
+        lots = max(1, (plan.small_cells if small else plan.tile_cells) // width)
         layout = Layout(1 if small else max(1, plan.launch_cells // (lots * width)), lots, width)
-        if not small and layout.capacity > 1 and rows <= plan.slab_rows:
-            layout = layout._replace(source=plan.slab_rows + plan.launch_cells)
+        if not small and width <= _WIDEST_CUT and rows <= plan.slab_rows:
+            source = max(plan.least_source, 1 << (rows - 1).bit_length())
+            layout = layout._replace(source=source + _WIDEST_CUT)
         for start in range(0, len(members), layout.capacity):
             yield layout, members[start : start + layout.capacity]
 

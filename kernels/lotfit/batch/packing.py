@@ -10,8 +10,12 @@ _ALIGNMENT = 64
 
 def pad_rows(column: Column, starts: Ints, layout: Layout) -> Column:
     """`width` rows from each start on. Past a lot's end stand its neighbours' rows."""
-    if layout.capacity == 1:
-        return extend(column[starts[0] : starts[0] + layout.width], layout.width)
+    if layout.width > 4096:  # few lots, for which an index per row would cost more than a loop
+        padded = extend(column[:0], layout.capacity * layout.width)
+        for row, start in zip(padded.reshape(-1, layout.width), starts, strict=False):
+            own = column[start : start + layout.width]
+            row[: len(own)] = own
+        return padded
     if column.strides == (0,):  # a default for every row, which `take` would first write out
         return np.full(layout.capacity * layout.width, column[0])
     padded_starts = np.zeros(layout.capacity, np.int64)

@@ -68,7 +68,8 @@ def read_delimited(data: bytes, choices: Choices) -> Table:
     headers = ["time"] if at < 0 else [cell.strip() for cell in records[at][1]]
     sources.check_size(len(headers), sources.MOST_COLUMNS, "columns")
     below = [cells for _, cells, _ in records[at + 1 :] if cells]
-    if len(headers) > 1 and _has_row_names(below, len(headers)):
+    quoted = all(head[line].startswith('"') for line, cells, _ in records[max(at, 0) :] if cells)
+    if len(headers) > 1 and _has_row_names(below, len(headers), quoted):
         headers.insert(0, "")
     skip = 0 if at < 0 else records[at][0] + 1 + "".join(records[at][1]).count("\n")
     table = None
@@ -121,10 +122,11 @@ def _sniff(lines: Sequence[str], choices: Choices) -> tuple[str, list[Record], i
     return "\x1f", records, at
 
 
-def _has_row_names(rows: Sequence[Sequence[str]], width: int) -> bool:
-    """R's write.table numbers the rows, and gives that column no header."""
+def _has_row_names(rows: Sequence[Sequence[str]], width: int, quoted: bool) -> bool:
+    """R's write.table numbers the rows or quotes their names, and gives that column no header."""
     numbered = all(len(row) == width + 1 and row[0] == str(k) for k, row in enumerate(rows, 1))
-    return numbered and any(row[-1] for row in rows)
+    named = quoted and len({row[0] for row in rows if len(row) == width + 1}) == len(rows)
+    return (numbered or named) and any(row[-1] for row in rows)
 
 
 def _read_regular(

@@ -39,7 +39,8 @@ _LINKS = _set("of to in at on or the until since")
 _UNFAILED = _set("censor censored censoring cens suspension suspensions suspended")
 _ABOUT_AGES = _set(
     "failure failures fail failed event f s state operating operation running run service survival "
-    "test total use usage elapsed observed power flight engine count number interval bound limit"
+    "test total use usage elapsed observed power flight engine count number interval bound limit "
+    "exit death"
 )
 _LOWER, _UPPER = (
     _set("lower low lo left l start begin from"),
@@ -51,10 +52,26 @@ _STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand"
 _ABOUT_STATUSES = _set("indicator ind flag code type is has observed unit f s or right y n 0 1")
 _COUNTS = _set("count counts cnt qty quantity freq frequency anzahl")
 _ABOUT_COUNTS = _set("number num no n of in state group unit units item items parts specimens")
-_LOTS = _set("lot lots batch subset charge")
+_TALLIES = _set(
+    "units items parts pieces pcs specimens samples devices vehicles drives systems total amt "
+    "multiplicity replicates volume menge stückzahl stück nombre quantité cantidad nobs nfail"
+)
+_EARLIER = _set(
+    "initial prior previous starting start begin beginning install installed installation "
+    "purchase delivery enrollment enrolment baseline first"
+)
+_LOTS = _set("lot lots batch subset charge chargennummer los losnummer lote")
+_ABOUT_LOTS = _set("production manufacturing mfg wafer supplier vendor material build ref 1")
 _GROUPS = _set("group model product population cohort dataset")
 _LABELS = _set("id name no nr num number code")
 _IDS = _set("serial sn s n unit item specimen sample row index obs observation unnamed 0") | _LABELS
+_PARTIES = _set("vin dealer customer region country plant site operator technician")
+# Databases and R run words together, as in LOTID and tstart.
+_GLUED = re.compile(
+    r"\b(lot|batch|subset|group|serial)(id|no|nr|num|number|code|name)\b"
+    r"|\b(t|time|age)(start|stop|end|entry|exit|lower|upper)\b"
+    r"|\b(start|stop|end|entry|exit|trunc|fail|failure)(time|age|hours)\b"
+)
 _STRESSES = _set("temp temperature voltage volts stress load humidity pressure")
 _DATUM = re.compile(r"[-+]?[.,]?\d[\d.,:/ '-]*([eE][-+]?\d+)?|\*")
 
@@ -62,7 +79,8 @@ _DATUM = re.compile(r"[-+]?[.,]?\d[\d.,:/ '-]*([eE][-+]?\d+)?|\*")
 def words(header: str) -> list[str]:
     """`timeUpper`, `Time.Upper` and `TIME_UPPER` are all the same two words."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header.replace("#", " number "))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+    spaced = spaced.casefold().replace("_", " ")
+    return re.findall(r"\w+", _GLUED.sub(lambda m: " ".join(filter(None, m.groups())), spaced))
 
 
 def _plain(header: str) -> list[str]:
@@ -72,6 +90,8 @@ def _plain(header: str) -> list[str]:
 
 def unit_of(header: str) -> str:
     found = words(header)
+    if set(found) & UNITS.keys() - {"min"}:  # as in `Min Hours`
+        found = [word for word in found if word != "min"]
     scales = [word.removesuffix("s") for word in found if word in _SCALES or word == "1000"]
     return " ".join(scales + sorted({UNITS[word] for word in found if word in UNITS}))
 
@@ -80,13 +100,13 @@ def role_of(header: str) -> str | None:
     """The role that a header suggests.
 
     Beyond the roles of `Lots`: `lower` and `upper` are the ends of a span, `group` is a lot if
-    nothing else is, `weight` might be a count, `truncation` says which rows are truncated, and
-    `aside` cannot be the status.
+    nothing else is, `weight` might be a count, `earlier` an entry age and `family` a lot,
+    `truncation` says which rows are truncated, and `aside` cannot be the status.
     """
     plain = _plain(header)
     said, name = set(plain), " ".join(plain)
     if said & {"date", "dates"}:
-        return None
+        return "family" if "code" in said and said & _LOTS else None
     if said & _ENTRY and not said & {"id", "by", "no", "number"}:
         return "truncation" if said & {"indicator", "ind", "flag", "type", "status"} else "entry"
     if name in ("last inspected", "last inspection", "last inspection time", "time1", "from"):
@@ -100,9 +120,15 @@ def role_of(header: str) -> str | None:
             return "lower"
         if rest and rest <= _UPPER:
             return "upper"
-    if ages and not rest and name not in _CALENDAR:
+    if (ages and not rest and name not in _CALENDAR) or name == "exit":
         return "time"
-    if said & _LOTS and said <= _LOTS | _LABELS | {"production", "manufacturing"}:
+    if (
+        (ages and said & _EARLIER)
+        or (said & {"last", "previous"} and said & _set("good ok inspected inspection checked"))
+        or name in ("t0", "time0", "age0", "t 0", "time 0")
+    ):
+        return "earlier"
+    if said & _LOTS and said <= _LOTS | _LABELS | _ABOUT_LOTS:
         return "lot"
     if (said & _GROUPS and said <= _GROUPS | _LABELS) or name in ("part number", "part no"):
         return "group"
@@ -111,7 +137,8 @@ def role_of(header: str) -> str | None:
         if "hz" in " ".join(words(header)):
             return "aside"
         # `Error count` and `Number of repairs` count something, but perhaps not units.
-        return "count" if said <= _COUNTS | _ABOUT_COUNTS | _UNFAILED | _FAILURES else "weight"
+        plainly = said <= _COUNTS | _ABOUT_COUNTS | _UNFAILED | _FAILURES and not unit_of(header)
+        return "count" if plainly else "weight"
     if name in ("f s", "f or s", "s f") or (
         said & _STATUSES and said <= _STATUSES | _ABOUT_STATUSES
     ):
@@ -120,7 +147,21 @@ def role_of(header: str) -> str | None:
         return "status"
     if name in ("weight", "weights", "wt", "w", "amount", "number", "num"):
         return "weight"
-    return "aside" if said <= _IDS or said & _STRESSES else None
+    if said & _STRESSES:
+        return "aside"
+    if not ages and (
+        (said & _TALLIES and ("total" not in said or said <= _TALLIES))
+        or name in ("sample size", "group size", "n obs", "at risk", "n risk", "n event")
+    ):
+        return "weight"
+    if said & (_LOTS - {"charge"} | {"group", "cohort"}) and not said & {"size", "age"}:
+        return "family"
+    return "aside" if said <= _IDS | _PARTIES else None
+
+
+def counts_only_failures(header: str) -> bool:
+    said = set(words(header))
+    return bool(said & _FAILURES) and not said & _UNFAILED
 
 
 def one_means_failed(header: str) -> bool:

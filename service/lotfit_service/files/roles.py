@@ -1,9 +1,12 @@
 """Decide which column plays which role. Where there is doubt, ask."""
 
+import re
 from dataclasses import dataclass
 
+from lotfit.status import Status
 from lotfit_service.files import dates, headers, statuses
 from lotfit_service.files.choices import Choices, flag, listed
+from lotfit_service.files.numbers import BLANKS
 from lotfit_service.files.table import Table
 
 
@@ -27,6 +30,8 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
         found = [k for k, kind in free.items() if kind in kinds]
         if len(found) > 1:
             found = [k for k in found if table.values(k)] or found[:1]
+        if len(found) > 1 and role == "status":
+            found = _without_namesakes(table, found)
         if len(found) > 1:
             names = listed([table.headers[k] for k in found])
             raise ValueError(f"columns {names} could each be the {role}. Choose with {flag(role)}")
@@ -51,6 +56,8 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
                 fill("time_upper", "upper")
         if "time" not in single and len(table.headers) == 1 and free == {0: None}:
             single["time"] = free.popitem()[0]
+        if "time" not in single and table.headers == ["", "x"] and 1 in free:
+            single["time"] = free.popitem()[0]  # how R's write.csv saves a vector
         if "time" not in single:
             raise ValueError(
                 f"none of the columns {listed(table.headers)} is known to hold ages. Name one with "
@@ -66,7 +73,7 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     for kind in ("lot", "group"):
         if not lot and (k := pick("lot", kind)) is not None:
             lot = [k]
-    _question_leftovers(table, free, single, choices)
+    _question_leftovers(table, free, single, bool(lot))
     return Roles(lot, single, list(free))
 
 
@@ -127,11 +134,70 @@ def _role(table: Table, column: int) -> str | None:
             return "aside"
     if role in ("time", "lower", "upper", "entry") and dates.are_dates(table.columns[column]):
         return None
-    if role == "entry" and "entry" not in headers.words(header):
+    said = headers.words(header)
+    if role in ("lot", "group") and _is_empty(table, column):
+        return "aside"  # Weibull++ saves `Subset ID` whether or not it was filled in
+    if said == ["charge"] and any(re.search(r"[.,]\d\d?$", v) for v in table.values(column)):
+        return "family"  # a lot in German, but this looks like money
+    if role == "entry" and "right" in said:
+        return "ceiling"
+    if role == "entry" and "data" in said:
+        return None
+    if said in (["n"], ["entry"]) and _numbers_the_rows(table, column, at_least=5):
+        return "weight" if said == ["n"] else "earlier"
+    if said in (["number"], ["num"]) and _numbers_the_rows(table, column, at_least=3):
+        return "aside"
+    if role == "entry" and "entry" not in said:
         values = table.values(column)
         if values and (not any(map(headers.is_datum, values)) or "truncated" in header.lower()):
             return "truncation"
     return role
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    first = table.text(column)[:1].fill_null("").str.strip_chars().to_list()
+    return first == [""] and not table.values(column)
+
+
+def _numbers_the_rows(table: Table, column: int, at_least: int) -> bool:
+    first = table.text(column)[:100].str.strip_chars().to_list()
+    return len(first) >= at_least and first == [str(k + 1) for k in range(len(first))]
+
+
+def _without_namesakes(table: Table, columns: list[int]) -> list[int]:
+    """Beside statuses in words, a `State` such as Texas or a `Failure Code` is no rival."""
+
+    def is_namesake(k: int) -> bool:
+        name, values = " ".join(headers.words(table.headers[k])), table.values(k)
+        codes = sum(statuses.is_code(value) or headers.is_datum(value) for value in values)
+        return name in ("state", "failure code", "failure type") and 2 * codes < len(values)
+
+    rest = [k for k in columns if not is_namesake(k)]
+    if len(rest) == 1 and Status.FAILED in map(statuses.meaning, table.values(rest[0])):
+        return rest
+    return columns
+
+
+def _might_count(table: Table, column: int, kind: str | None) -> bool:
+    said = headers.words(table.headers[column])
+    vague = said in (["no"], ["nr"])
+    plural = kind is None and len(said) == 1 and re.search("[^su]s$", said[0]) is not None
+    if not (kind == "weight" or vague or plural):
+        return False
+    values = set(table.values(column)) - set(BLANKS)
+    if kind == "weight":
+        return any(map(headers.is_datum, values - {"1"}))
+    # Such as `Fans`: whole numbers, of which some are 1. A label would not repeat.
+    whole = all(value.isdecimal() for value in values) and "0" not in values
+    return (
+        whole and len(values) > 1 and (len(values) < len(table.lines) if vague else "1" in values)
+    )
+
+
+def _holds_ages(table: Table, column: int) -> bool:
+    if dates.are_dates(table.columns[column]):
+        return False
+    return any(headers.is_datum(value) and value.strip("0.,*") for value in table.values(column))
 
 
 def _spells_statuses(table: Table, column: int, role: str | None) -> bool:
@@ -142,13 +208,24 @@ def _spells_statuses(table: Table, column: int, role: str | None) -> bool:
 
 
 def _question_leftovers(
-    table: Table, free: dict[int, str | None], single: dict[str, int], choices: Choices
+    table: Table, free: dict[int, str | None], single: dict[str, int], has_lot: bool
 ) -> None:
     """Some columns would change the answer if they are what they seem."""
+    time = set(headers.words(table.headers[single["time"]])) if "time" in single else set()
     for k, kind in free.items():
         name = table.headers[k]
-        if kind == "weight" and "count" not in single and set(table.values(k)) - {"1"}:
+        if "count" not in single and _might_count(table, k, kind):
             question = "the count. Name it with --count"
+        elif kind == "family" and not has_lot and len(table.values(k)) > 1:
+            question = "the lot. Name it with --lot"
+        elif kind == "earlier" and "entry" not in single and _holds_ages(table, k):
+            question = (
+                "the age at entry or where an interval begins. Name it with --entry or --time"
+            )
+        elif "min" in time and "max" in headers.words(name) and "time_upper" not in single:
+            question = "where an interval ends. Name it with --time-upper"
+        elif kind == "ceiling" and set(table.values(k)) - {*BLANKS, "0", "inf", "no", "false"}:
+            question = "right truncation, which cannot be fitted. Remove those rows"
         elif kind == "lower" and not {"time_upper", "entry", "start_date"} & single.keys():
             question = "where an interval or the observation begins. Name it with --time or --entry"
         elif kind == "truncation" and {"right", "interval"} & set(table.values(k)):

@@ -37,6 +37,8 @@ class RowReader:
             self._check_cells(role, found, "number")
             filled = role in ("count", "entry")
             columns[role] = numbers.or_default(found, DEFAULTS[role]) if filled else found.values
+            if role == "count" and np.isnan(found.values).any():
+                self.how[role] = "a blank is 1"
         status = self._statuses()
         if "start_date" in single:
             columns["time"], status = self._ages_from_dates(status)
@@ -47,6 +49,8 @@ class RowReader:
             self._assume_failures("every row is a failure")
             status = np.full(len(table.lines), spans.FAILED)
         columns["status"] = status
+        if "count" in columns and self.choices.count is None:
+            self._check_counts(columns["count"], status)
         names, sizes, self.origin.order = self._group()
         self._mark_spoiled(columns)
         if self.origin.order is not None:
@@ -82,6 +86,17 @@ class RowReader:
                     f"another table, with {listed([cell])}. Give each table its own file"
                 )
         self._spoil(found.bad, f"the {role} {{{role}}} is not a {kind}. Correct the cell.")
+
+    def _check_counts(self, counts: Column, status: Bytes) -> None:
+        name = self._header("count")
+        if (
+            headers.counts_only_failures(name)
+            and (np.isin(status, (spans.RIGHT, spans.REMOVED)) & (counts == 0)).any()
+        ):
+            raise ValueError(
+                f"column {name!r} is 0 for units that did not fail, which would leave them out. "
+                f"Give --ignore {name!r} if each row is one unit, or name the count with --count"
+            )
 
     def _statuses(self) -> Bytes | None:
         if "status" not in self.roles.single:

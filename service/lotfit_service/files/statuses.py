@@ -9,7 +9,7 @@ import polars as pl
 from lotfit.status import MISSING, Status
 from lotfit.types import Bytes, Ints
 from lotfit_service.files.choices import Choices, listed
-from lotfit_service.files.headers import one_means_failed
+from lotfit_service.files.headers import one_means_failed, words
 from lotfit_service.files.numbers import BLANKS
 
 UNKNOWN = 254
@@ -52,6 +52,11 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
         given += [(value, Status.FAILED) for value in choices.failed_value]
         told = {falses.get(_key(value), _key(value)): int(code) for value, code in given}
         codes = _as_told(rows, told, header, complete=bool(choices.censored_value))
+        # Under `Left Censored`, the rows that are marked did fail.
+        said = set(words(header))
+        if (kinds := said & {"left", "interval"}) and "right" not in said:
+            marked = [k for k, code in codes.items() if code == Status.RIGHT and k not in _MEANINGS]
+            codes = codes | dict.fromkeys(marked, _MEANINGS[min(kinds)])
     else:
         codes = _by_convention(rows, header)
     found = [codes.get(key, UNKNOWN if key else MISSING) for key in keys]
