@@ -151,6 +151,7 @@ PLAIN = Lots([1500, 2500, 900], failed=[1, 0, 1])
     [
         "Start,End,Frequency\n5,5,1\n6,*,2\n*,7,3\n8,9,4",
         "left right n\n5   5 1\n6 Inf 2\nNA  7 3\n8   9 4",
+        "Hours (lower),Hours (upper),Count\n5,5,1\n6,,2\n0,7,3\n8,9,4",
         "Hours Lower,Hours Upper,Count\n5,5,1\n6,,2\n0,7,3\n8,9,4",
         "Number in State,Last Inspected,State F or S,State End Time\n"
         "1,5,F,5\n2,3,S,6\n3,0,F,7\n4,8,F,9",
@@ -179,6 +180,7 @@ def test_conventions_for_two_ages(read, content):
         "time;status\n1,500E+03;Failed.\n2,500E+03;S\n900;F",
         "Start,Hours,status,Frequency (Hz)\n2024-01-05,1500,F,50\n1/2/24,2500,S,60\n,900,F,50",
         '"time" "event"\n"3" 1500 1\n"7" 2500 0\n"b" 900 1',
+        "Miles,status,Parts Cost\n1500,F,12.5\n2500,S,0\n900,F,80",
         "State F or S,State End Time,Subset ID\nF,1500,\nS,2500,\nF,900,",
         "#,Hours,Status,State,Failure Code\n1,1500,F,TX,E1\n2,2500,S,OK,\n3,900,F,CA,E2",
         "Age at exit,dead,Data Entry Clerk,Lot Size\n1500,1,al,50\n2500,0,bo,60\n900,1,al,50",
@@ -203,6 +205,8 @@ def test_headers_and_statuses_in_the_wild(read, content):
         ("time,status,event\n1500,F,0\n2500,S,0\n900,F,1", {"status": "status"}),
         ("Hours,Cycles,status\n1,1500,F\n2,2500,S\n3,900,F", {"time": "cycles"}),
         ("x,y\n1500,F\n2500,S\n900,F", {"time": "x", "status": "y"}),
+        ("Hours,status,Test End\n1500,F,2500\n2500,S,2500\n900,F,2500", {"ignore": "Test End"}),
+        ("Hours,status,L\n1500,F,20\n2500,S,0\n900,F,25", {"ignore": "L"}),
         ("time,status,weight\n1500,F,3\n2500,S,2\n900,F,1", {"ignore": "weight"}),
         ("time,status,Error count\n1500,F,3\n2500,S,0\n900,F,1", {"ignore": "error count"}),
         (
@@ -238,6 +242,8 @@ def test_a_question_names_the_flag_that_settles_it(read, content, answer):
         ("Hours,status,Number Failed\n5,F,2\n7,S,0", "leave them out"),
         ("Hours,status,Right Truncation Hours\n5,F,4", "right truncation"),
         ("Hours Min,Hours Max,status\n5,7,F", "--time-upper"),
+        ("Hours,event,Number at risk\n5,1,40", "--count"),
+        ("Hours,status,\n5,F,3\n6,S,40\n7,F,3", "--count"),
         ("tstart,tstop,event\n1,5,1", "--entry 'tstart'"),
         ("N,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--count"),
         ("Entry,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--entry"),

@@ -84,7 +84,8 @@ def words(header: str) -> list[str]:
 
 
 def _plain(header: str) -> list[str]:
-    """Without remarks in brackets."""
+    """Without remarks in brackets, unless they tell the role."""
+    header = re.sub(r"(?i)[(\[] *(lower|upper|entry|start|end|stop) *[)\]]", r" \1 ", header)
     return words(re.sub(r"\(.*?\)|\[.*?\]", " ", header)) or words(header)
 
 
@@ -147,11 +148,12 @@ def role_of(header: str) -> str | None:
         return "status"
     if name in ("weight", "weights", "wt", "w", "amount", "number", "num"):
         return "weight"
-    if said & _STRESSES:
+    if said & _STRESSES or said & _set("cost costs price"):
         return "aside"
     if not ages and (
         (said & _TALLIES and ("total" not in said or said <= _TALLIES))
-        or name in ("sample size", "group size", "n obs", "at risk", "n risk", "n event")
+        or name.endswith("at risk")
+        or name in ("sample size", "group size", "n obs", "n risk", "n event")
     ):
         return "weight"
     if said & (_LOTS - {"charge"} | {"group", "cohort"}) and not said & {"size", "age"}:

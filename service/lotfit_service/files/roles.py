@@ -180,18 +180,16 @@ def _without_namesakes(table: Table, columns: list[int]) -> list[int]:
 
 def _might_count(table: Table, column: int, kind: str | None) -> bool:
     said = headers.words(table.headers[column])
-    vague = said in (["no"], ["nr"])
+    vague = said in (["no"], ["nr"], [])
     plural = kind is None and len(said) == 1 and re.search("[^su]s$", said[0]) is not None
     if not (kind == "weight" or vague or plural):
         return False
     values = set(table.values(column)) - set(BLANKS)
     if kind == "weight":
         return any(map(headers.is_datum, values - {"1"}))
-    # Such as `Fans`: whole numbers, of which some are 1. A label would not repeat.
+    # Such as `Fans`: positive whole numbers. A `No.` that labels rows would not repeat.
     whole = all(value.isdecimal() for value in values) and "0" not in values
-    return (
-        whole and len(values) > 1 and (len(values) < len(table.lines) if vague else "1" in values)
-    )
+    return whole and len(values) > 1 and (plural or len(values) < len(table.lines))
 
 
 def _holds_ages(table: Table, column: int) -> bool:

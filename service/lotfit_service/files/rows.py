@@ -157,6 +157,18 @@ class RowReader:
                     f"{first!r} could be the age at entry, or the start of an interval. Give "
                     f"--entry {first!r} --time {second!r}, or {as_ends}"
                 )
+        # Beside a plain age, a column such as `Test End Hours` need not be an end of an interval.
+        others = [name for name in (first, second) if headers.role_of(name) != "time"]
+        if (
+            guessed
+            and len(others) == 1
+            and not {"lower", "upper", "last"} & set(headers.words(others[0]))
+            and ((status == spans.FAILED) & (lower != upper) & ~np.isnan(upper)).any()
+        ):
+            raise ValueError(
+                f"column {others[0]!r} might be one end of an interval. Give {as_ends}, or "
+                f"--ignore {others[0]!r}"
+            )
         return spans.resolve_spans(lower, upper, status, first, self._spoil)
 
     def _ages_from_dates(self, status: Bytes | None) -> tuple[Floats, Bytes]:
