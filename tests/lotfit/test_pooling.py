@@ -55,11 +55,9 @@ def test_a_lots_posterior_matches_quadrature():
             initial=0,
         )
         below /= below[-1]
-        ratios = np.exp(np.interp([0.025, 0.5, 0.975], below, u))
-        # Ours also carry the small uncertainty of the fleet's own parameters.
-        assert [got[f"hazard_ratio{end}"] for end in ("_lower", "", "_upper")] == approx(
-            ratios, rel=0.05
-        )
+        # The method is approximate, so it is judged by the true probability beyond its bounds.
+        ours = np.log([got[f"hazard_ratio{end}"] for end in ("_lower", "", "_upper")])
+        assert np.interp(ours, u, below) == approx([0.025, 0.5, 0.975], abs=0.006)
         assert got["p_worse"] == approx(1 - np.interp(np.log(2), u, below), abs=0.02)
 
 
@@ -136,3 +134,29 @@ def test_the_bearing_cage_forecast():
     assert lotfit.fit(load(REAL / "bearing_cage.csv"), horizon=300)["forecast"][0] == approx(
         5.058209, abs=1e-6
     )
+
+
+def test_a_clean_fleet_with_a_few_bad_lots():
+    ages = 100 * np.sqrt((np.arange(20) + 0.5) / 20)  # as a shape of 2 spreads them
+    time = np.r_[np.tile([*ages, 100], 3), [100] * 100]
+    lots = Lots(
+        time, failed=time < 100, count=np.where(time < 100, 1, 1000), sizes=[21] * 3 + [1] * 100
+    )
+    fits = lotfit.pool(lots, horizon=100)
+    # Twice the age gathers four times the hazard, so three times the 60 failures are to come.
+    assert fits.summary["forecast"] == approx(180, rel=0.15)
+    assert fits["flagged"].tolist() == [True] * 3 + [False] * 100
+
+
+def test_huge_counts_leave_the_fleets_bounds_to_the_number_of_lots():
+    summaries = [lotfit.pool(Lots(**fleet(), count=np.full(3600, n))).summary for n in (1e5, 1e10)]
+    for name in ("scale_lower", "scale_upper", "spread"):
+        assert summaries[0][name] == approx(summaries[1][name], rel=0.05)
+
+
+def test_given_long_enough_every_unit_fails():
+    rows = fleet()
+    for run in (lotfit.fit, lotfit.pool):
+        fits = run(Lots(**rows), horizon=1e30)
+        assert fits["forecast_lower"][0] == fits["units"][0] - fits["failures"][0]
+    assert fits.summary["forecast_lower"] == np.sum(~rows["failed"])

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc
 
 from lotfit.core.line import T
-from lotfit.core.logs import expm1
+from lotfit.core.logs import expm1, log1p
 from lotfit.core.rows import keep
 from lotfit.core.search import Search, advance, begin, choose
 
@@ -47,7 +47,7 @@ def below(blur: Blur, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array
     chance = density = jnp.zeros(())
     for part in blur:
         spread = jnp.sqrt(part.variance)
-        bend = jnp.clip(-part.third / (3 * part.variance * spread), 1e-9, 0.35)
+        bend = _bend(part)
         grown = keep(expm1(jnp.minimum(bend * (x - part.mean) / spread, 30)))
         z = keep((grown / bend - bend / 2) / jnp.sqrt(1 + bend**2 / 2))
         chance += part.weight * normal_below(sign * z)
@@ -70,3 +70,15 @@ def quantile(blur: Blur, reach: Array) -> Array:
     start = begin((likeliest.mean + reach * jnp.sqrt(likeliest.variance)) / unit, 1.0)
     x: Array = lax.fori_loop(0, 12, step, start).x * unit
     return jnp.where(jnp.isnan(reach), reach, x)
+
+
+def at_normal(part: Part[Array], z: Array) -> Array:
+    """The part's value at the standard normal's z: the inverse of the transform in `below`."""
+    bend = _bend(part)
+    grown = jnp.maximum(bend * (z * jnp.sqrt(1 + bend**2 / 2) + bend / 2), -0.999)
+    return part.mean + jnp.sqrt(part.variance) * log1p(grown) / bend
+
+
+def _bend(part: Part[Array]) -> Array:
+    cube = jnp.maximum(part.variance * jnp.sqrt(part.variance), 1e-300)
+    return jnp.clip(-part.third / (3 * cube), 1e-9, 0.35)

@@ -18,7 +18,7 @@ from lotfit.core.families import FAMILIES
 from lotfit.core.likelihood import gathered
 from lotfit.core.line import Line, T
 from lotfit.core.logs import expm1, log, log1p
-from lotfit.core.rows import Rows, keep, total
+from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.core.spans import Span
 from lotfit.status import Status
 
@@ -44,12 +44,15 @@ def outlook(
     units = jnp.where(running, rows.count, 0.0)
     span = keep(Span(units, top, width))
     hazard, logs = gathered(FAMILIES[family], span, line.centre, line.height, line.shape)
-    hazard = jnp.where(exposed, jnp.minimum(hazard, 600), 0.0)
-    lasting = units * jnp.exp(-hazard)
+    hazard = jnp.where(exposed, hazard, 0.0)
+    least = -largest(
+        jnp.where(running, -hazard, -jnp.inf)
+    )  # so that some survival is left in float64
+    lasting = jnp.where(running, units * jnp.exp(least - hazard), 0.0)
     n, expected, left = total(units), total(units * -expm1(-hazard)), total(lasting)
-    overall = jnp.where(expected < n / 2, -log1p(-expected / n), log(n / left))
+    overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))
     slopes = (total(lasting * hazard * slope) / (left * overall) for slope in (logs.a, logs.b))
-    some = overall > 1e-300
+    some = (n > 0) & (overall > 1e-300)
     return Outlook(
         n, expected, jnp.where(some, log(overall), -700), *(jnp.where(some, s, 0.0) for s in slopes)
     )
@@ -77,11 +80,8 @@ def interval(running: Array, log_hazard: Blur, reach: tuple[Array, Array]) -> tu
 def averaged(running: Array, log_hazard: Blur) -> tuple[Array, Array, Array]:
     """Over g's uncertainty: the expected failures' mean, its slope in g, and their variance."""
     weights = jnp.concatenate([part.weight * (_WEIGHTS / _WEIGHTS.sum()) for part in log_hazard])
-    nodes = jnp.concatenate([part.mean + jnp.sqrt(part.variance) * _NODES for part in log_hazard])
-    skews = jnp.concatenate(
-        [part.third / part.variance * (_NODES**2 - 1) / 6 for part in log_hazard]
-    )
-    hazard = jnp.exp(jnp.minimum(nodes + jnp.nan_to_num(skews), 6))
+    nodes = jnp.concatenate([blur.at_normal(part, jnp.asarray(_NODES)) for part in log_hazard])
+    hazard = jnp.exp(jnp.minimum(nodes, 6))
     expected = keep(running * -expm1(-hazard))
     mean = jnp.sum(weights * expected)
     slope = running * jnp.sum(weights * hazard * jnp.exp(-hazard))

@@ -22,6 +22,13 @@ from lotfit.core.rows import Rows, keep, largest
 from lotfit.core.spans import ages, spans
 
 OUTLIER_SPREAD = 1.5  # what an outlier adds to the standard deviation of the log rate
+# Beyond this Laplace's method fails for lots without failures, and such lots share little anyway.
+WIDEST_SPREAD = 2.0
+
+
+def capped_variance(free: Any) -> Any:
+    """The variance of ordinary lots' log rates, from a free one that may be any positive number."""
+    return free / (1 + free / WIDEST_SPREAD**2)
 
 
 class Exposure(NamedTuple, Generic[T]):
@@ -88,7 +95,7 @@ def chance_above(offset: Blur, shared: Array, level: Array) -> Array:
 
 
 def _integrate(r: Array, y: Array, log_spread: Array, log_odds: Array) -> tuple[Array, Blur]:
-    v = jnp.exp(2 * log_spread) + jnp.array([0, OUTLIER_SPREAD**2])
+    v = capped_variance(jnp.exp(2 * log_spread)) + jnp.array([0, OUTLIER_SPREAD**2])
     # At the mode, t = ln(v exp(y + u)) solves exp(t) + t = goal. Newton's steps fall towards it,
     # and two of them carry exact first and second derivatives.
     goal = log(v) + y + v * r
@@ -98,13 +105,18 @@ def _integrate(r: Array, y: Array, log_spread: Array, log_odds: Array) -> tuple[
         t = t - (jnp.exp(t) + t - aim) / (jnp.exp(t) + 1)
     u, w = t - log(v) - y, jnp.exp(t) / v
     near = 1 / (w + 1 / v)
-    peak = (
-        r * u - w - u * u / (2 * v) - log(1 + v * w) / 2 + w * near**2 * (5 * w * near / 24 - 1 / 8)
-    )
+    # With many failures r u - w is nearly a constant, whose rounding would swamp the derivatives.
+    constant, e = r * (log(jnp.maximum(r, 1)) - y - 1), -u / (v * jnp.maximum(r, 1))
+    tight = (r > 1e3) & (jnp.abs(e) < 1e-3)
+    fit = jnp.where(tight, r * e * e * (e / 3 - e * e / 4 - 1 / 2), r * u - w - constant)
+    correction = w * near**2 * (5 * w * near / 24 - 1 / 8)
+    peak = fit - u * u / (2 * v) - log(1 + v * w) / 2 + correction
     logs = peak + jnp.array([0.0, 1.0]) * log_odds - log(1 + jnp.exp(log_odds))
     top = lax.stop_gradient(jnp.maximum(logs[0], logs[1]))
     weights = jnp.exp(logs - top)
     whole = weights[0] + weights[1]
     variance = near * (1 + w * near**2 * (w * near - 1 / 2))
     parts = Part(weights / whole, u - w * near**2 / 2, variance, -w * near**3)
-    return top + log(whole), tuple(Part(*(field[k] for field in parts)) for k in range(2))
+    return constant + top + log(whole), tuple(
+        Part(*(field[k] for field in parts)) for k in range(2)
+    )

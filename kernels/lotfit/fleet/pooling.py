@@ -9,8 +9,8 @@ import numpy as np
 
 from lotfit.batch.device import Device, find_devices
 from lotfit.batch.workers import in_parallel, over_slabs
-from lotfit.columns import SUMMARY, pool_columns
-from lotfit.core.pooling import Exposure
+from lotfit.columns import SUMMARY, pool_columns, with_bounds
+from lotfit.core.pooling import WIDEST_SPREAD, Exposure
 from lotfit.fits import PooledFits
 from lotfit.fleet import summary
 from lotfit.fleet.members import describe_members
@@ -118,6 +118,9 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
     )
     if options.horizon is not None:
         found |= summary.total_forecast(slabs[0].device, [s for s in shares if s], fleet, options)
+        if len(slabs) == len(slabs[0].lots) == 1:  # the lot's own bounds are the better ones
+            lot, sheet = slabs[0].lots.index[0], slabs[0].sheet
+            found |= {name: float(sheet.column(name)[lot]) for name in with_bounds("forecast")}
     failures = np.concatenate([slab.failures for slab in slabs])
     standing = Standing(*map(np.concatenate, zip(*standings, strict=True)))
     found |= summary.compare_shapes(failures, standing, shape is not None)
@@ -126,6 +129,11 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
         warnings.append(
             "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
             "lots that fail in the same way, or use `fit`."
+        )
+    if found["spread"] > 0.9 * WIDEST_SPREAD:
+        warnings.append(
+            "These lots differ more than the model allows, so lots with few failures are drawn too "
+            "far towards the others. Check that they are one product."
         )
     if len(failures) < 5 or failures.sum() < 10:
         warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")

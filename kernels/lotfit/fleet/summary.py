@@ -11,6 +11,7 @@ from lotfit.batch.device import Device
 from lotfit.columns import with_bounds
 from lotfit.core import forecast
 from lotfit.core.blur import Part
+from lotfit.core.pooling import capped_variance
 from lotfit.fleet.members import Share
 from lotfit.fleet.model import Fleet, Standing
 from lotfit.options import Options
@@ -37,7 +38,7 @@ def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
     )
     return found | {
         "shape": fleet.shape,
-        "spread": math.exp(log_spread),
+        "spread": math.sqrt(capped_variance(math.exp(2 * log_spread))),
         "outlier_share": 1 / (1 + math.exp(-log_odds)),
     }
 
@@ -65,8 +66,11 @@ def total_forecast(
     )
     share = min(max(expected / (running or 1), 1e-300), 1 - 1e-15)
     hazard = -math.log1p(-share)
-    relative = math.sqrt(variance + slopes @ fleet.covariance @ slopes) / (
-        (running or 1) * (1 - share) * hazard
+    # The survivors' count is taken as lognormal, which also holds when nearly all will fail.
+    survivors = (running or 1) * (1 - share)
+    relative = (
+        math.sqrt(math.log1p((variance + slopes @ fleet.covariance @ slopes) / survivors**2))
+        / hazard
     )
     log_variance = math.log1p(min(relative, 1e6) ** 2)
     own = math.log1p((math.sqrt(variance) / (expected or 1)) ** 2)

@@ -1,6 +1,7 @@
 """All that goes on the paper for each lot: its points, its line and its band."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -70,13 +71,8 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
 def _lives(lots: Lots, options: Options, rungs: Floats, device: str) -> Floats:
     """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
     percents = tuple(rungs.tolist())
-    unwanted = {
-        "reliability_at": (),
-        "residual_life_at": (),
-        "sample_moments": False,
-        "horizon": None,
-    }
-    asked = Options(**vars(options) | unwanted | {"b_life": percents})
+    asked = replace(options, b_life=percents, reliability_at=(), residual_life_at=())
+    asked = replace(asked, sample_moments=False, horizon=None)
     fits = fit_on(find_devices(device), lots, asked)
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
 

@@ -83,9 +83,12 @@ class Handlers:
             del data, batch  # an idle stream holds no rows
 
     async def _pool(self, context: Any) -> None:
-        async with self._admitted(await self._only_message(context), pb.PoolRequest) as (batch, _):
+        async with self._admitted(await self._only_message(context), pb.PoolRequest) as (
+            batch,
+            small,
+        ):
             piece = Piece(batch.lots, batch.options, 0, lambda fits: fits, _pool_on_one)
-            fits = await asyncio.wrap_future(self._scheduler.submit(piece, small=False))
+            fits = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
             await self._in_time(context.write(first.SerializeToString()), "read its answers")
             for start, stop in batch.pieces(pool_columns(batch.options)):

@@ -3,7 +3,7 @@
 Small and bulk pieces have lanes of their own, so that neither waits for the other. A free worker of
 the small lane fits, in one go, all the waiting pieces that have the same options: under load calls
 share launches, and an idle server adds no delay. No worker of these lanes ever compiles. A piece
-that needs a new kernel, or a small one that proves slow, moves to the side lane.
+that needs a new kernel, or a small one that proves slow, moves to its lane's side lane.
 """
 
 import contextlib
@@ -54,8 +54,8 @@ class _Detour(Exception):
 
 
 class _Lane:
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, side: "_Lane | None" = None) -> None:
+        self.name, self.side = name, side
         self._waiting: deque[Piece] = deque()
         self._changed = threading.Condition()
 
@@ -99,14 +99,12 @@ class Scheduler:
         self.devices, self._fitter, self._check = devices, fitter, check
         self.failure: str | None = None
         self.bulk_workers = len(seats(devices))
-        self._small, self._bulk, self._side = _Lane("small"), _Lane("bulk"), _Lane("side")
+        self._small, self._bulk = _Lane("small", _Lane("side")), _Lane("bulk", _Lane("side"))
         self._open: set[Future[Any]] = set()
         self._launched: dict[int, float] = {}  # when each busy worker began its latest launch
-        for lane, places in (
-            (self._small, devices),
-            (self._bulk, seats(devices)),
-            (self._side, [*devices] * 2),
-        ):
+        crews = [(self._small, devices), (self._bulk, seats(devices))]
+        crews += [(lane.side, [*devices] * 2) for lane, _ in crews if lane.side]
+        for lane, places in crews:
             for device in places:
                 # Daemons, so that a hung device cannot keep the process from ending.
                 threading.Thread(target=self._work, args=(lane, device), daemon=True).start()
@@ -148,7 +146,7 @@ class Scheduler:
             launches += 10 if launch.frugal else 1
             slow = lane is self._small and launches > _MOST_SMALL_LAUNCHES
             unwanted = all(piece.answer.done() for piece in pieces)
-            if slow or unwanted or (not launch.ready and lane is not self._side):
+            if slow or unwanted or (not launch.ready and lane.side):
                 raise _Detour
             self._launched[worker] = time.monotonic()
             count_launch(launch)
@@ -162,8 +160,8 @@ class Scheduler:
                     self._run(lane, device, [piece])
             elif not isinstance(error, _Detour):
                 self._examine(device, pieces[0], error)
-            elif not pieces[0].answer.done():
-                self._side.put(pieces[0])
+            elif lane.side and not pieces[0].answer.done():
+                lane.side.put(pieces[0])
         finally:
             self._launched.pop(worker, None)
 
