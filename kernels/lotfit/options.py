@@ -114,7 +114,9 @@ class Options:
     )
     method: str = _choice("mle rank rank-y moments menon", "How the estimates are found.")
     threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
-    shape: float | None = _option(None, Number(), "Fix the shape at this value (Weibayes).")
+    shape: float | None = _option(
+        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes)."
+    )
     correction: str = _choice(
         "auto johnson rba simulated none", "How shape_corrected removes the small-sample bias."
     )
