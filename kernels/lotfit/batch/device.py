@@ -58,7 +58,7 @@ class Device:
         """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
         lots = 64 if count <= 512 else self.plan.value_lots
-        work = [(Layout(1, lots, 0), slice(k, k + lots)) for k in range(0, count, lots)]
+        work = [(Layout(1, lots, 0), range(count)[k : k + lots]) for k in range(0, count, lots)]
         return self._run(kernel, static, None, count, each, work)
 
     def _run(
@@ -68,42 +68,33 @@ class Device:
         lots: Ragged | None,
         count: int,
         each: tuple[Any, ...],
-        work: Iterable[tuple[Layout, Ints | slice]],
+        work: Iterable[tuple[Layout, Ints | range]],
     ) -> Any:
         leaves, arguments = jax.tree.flatten(each)
-        numbers = np.empty((2 + len(leaves), count))
-        numbers[0], numbers[1] = (1, 0) if lots is None else (lots.sizes, lots.starts)
-        for row, leaf in enumerate(leaves, 2):
-            numbers[row] = leaf
+        leaves = [*((1, 0) if lots is None else (lots.sizes, lots.starts)), *leaves]
         columns = {} if lots is None else lots.columns
         results: Floats | None = None
         shared = None
-        # The setting is per thread and ends with the block, so the caller's is left alone.
+        # The settings are per thread and end with the block, so the caller's are left alone.
         with jax.enable_x64(True), jax.debug_nans(False):
             for layout, members in work:
-                chosen = numbers[:, members]
-                if not layout.source:
-                    rows = tuple(
-                        pad_rows(c, chosen[1].astype(int), layout) for c in columns.values()
-                    )
-                    shifts: list[Any] = []
-                else:
-                    rows, *shifts = shared = shared or self._upload(columns.values(), layout.source)
-                padded = np.zeros((len(chosen), layout.capacity))
-                padded[:, : chosen.shape[1]] = chosen
+                numbers, where = _numbers(leaves, members, layout)
                 program = Program(kernel, tuple(static.items()), tuple(columns), arguments, layout)
                 run = compiled(program, self.jax_device)
                 if self.before_launch:
-                    used = int(chosen[0].sum()) if layout.width else 0
-                    cells = -(-chosen.shape[1] // layout.lots) * layout.lots * layout.width
+                    used = int(numbers[0].sum()) if layout.width else 0
+                    cells = -(-len(members) // layout.lots) * layout.lots * layout.width
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
-                output, shape = run.get()(
-                    rows, padded.reshape(-1, layout.tiles, layout.lots), *shifts
-                )
+                if layout.source:
+                    rows, shifts = shared = shared or self._upload(columns.values(), layout.source)
+                    output, shape = run.get()(rows, numbers, shifts)
+                else:
+                    rows = tuple(pad_rows(c, leaves[1][where], layout) for c in columns.values())
+                    output, shape = run.get()(rows, numbers)
                 values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))
-                results[:, members] = values[:, : chosen.shape[1]]
+                results[:, where] = values[:, : len(members)]
         assert results is not None, "a launch needs at least one lot"
         return shape.tree.unflatten(list(results))
 
@@ -112,6 +103,19 @@ class Device:
         if self.jax_device.platform != "cpu":
             rows = jax.device_put(rows, self.jax_device)
         return rows, np.array(shifts, np.uint32)
+
+
+def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[Floats, Any]:
+    """The per-lot inputs of a launch, and the index of its lots: a slice where that will do."""
+    first, count = members[0], len(members)
+    in_a_row = isinstance(members, range) or (
+        members[-1] - first == count - 1 and np.all(members[1:] > members[:-1])
+    )
+    where = slice(first, first + count) if in_a_row else members
+    numbers = np.zeros((len(leaves), layout.capacity))
+    for row, leaf in zip(numbers[:, :count], leaves, strict=True):
+        row[:] = leaf[where] if isinstance(leaf, np.ndarray) and leaf.ndim else leaf
+    return numbers.reshape(-1, layout.tiles, layout.lots), where
 
 
 @functools.cache
