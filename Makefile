@@ -12,7 +12,7 @@ demo: $(VENV)/.base
 	@head -n 6 build/fits.csv | cut -d, -f1-6
 
 test: $(VENV)/.dev $(VENV)/.deploy
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
