@@ -6,6 +6,7 @@ and exp(y) expected at the typical rate, the lot's likelihood is exp(r u - exp(y
 method, with its first correction, integrates u out.
 """
 
+from collections.abc import Callable
 from typing import Any, Generic, NamedTuple
 
 import jax
@@ -54,18 +55,32 @@ def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
 
 def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Array, ...]:
     """The log marginal likelihood, its gradient in (y, log_spread, log_odds), and its Hessian."""
+    value, (ordinary, wide) = _integrate(failures, y, log_spread, log_odds)
 
-    def value(at: Array) -> Array:
-        return _integrate(failures, *at)[0]
+    def derivatives(extra: float) -> list[Array]:
+        def peak(y: Array, log_spread: Array) -> Array:
+            return _laplace(failures, y, log_spread, extra)[0]
 
-    def slopes(at: Array) -> tuple[Array, tuple[Array, Array]]:
-        gradient = jax.jacfwd(value)(at)
-        return gradient, (gradient, value(at))
+        by_y, by_spread = _slope(peak, 0), _slope(peak, 1)
+        wanted = by_y, by_spread, _slope(by_y, 0), _slope(by_y, 1), _slope(by_spread, 1)
+        return keep([each(y, log_spread) for each in wanted])
 
-    hessian, (gradient, height) = jax.jacfwd(slopes, has_aux=True)(
-        jnp.stack([y, log_spread, log_odds])
+    one, other = derivatives(0.0), derivatives(OUTLIER_SPREAD**2)
+    dy, ds, yy, ys, ss = (
+        ordinary.weight * a + wide.weight * b for a, b in zip(one, other, strict=True)
     )
-    return height, *gradient, *(hessian[i, j] for i in range(3) for j in range(i, 3))
+    # Doubt about which part holds adds the variance of their slopes.
+    doubt, share = ordinary.weight * wide.weight, 1 / (1 + jnp.exp(-log_odds))
+    gy, gs = other[0] - one[0], other[1] - one[1]
+    gradient = dy - failures, ds, wide.weight - share
+    hessian = (
+        yy + doubt * gy * gy,
+        ys + doubt * gy * gs,
+        doubt * gy,
+        ss + doubt * gs * gs,
+        doubt * gs,
+    )
+    return value, *gradient, *hessian, doubt - share * (1 - share)
 
 
 def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Any, ...]:
@@ -74,20 +89,20 @@ def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> 
     The first holds the parts' weights still, because doubt about them does not widen a mixture.
     """
 
-    def means(at: Array) -> tuple[Array, Array]:
+    def means(*at: Array) -> tuple[Array, Array]:
         parts = _integrate(failures, *at)[1]
         held = tuple(part._replace(weight=lax.stop_gradient(part.weight)) for part in parts)
         return blur.mean(held), blur.mean(parts)
 
-    at = jnp.stack([y, log_spread, log_odds])
-    offset = keep(_integrate(failures, *at)[1])
+    offset = keep(_integrate(failures, y, log_spread, log_odds)[1])
     median = blur.quantile(offset, jnp.zeros_like(y))
-    return offset, median, blur.variance(offset), *map(tuple, jax.jacfwd(means)(at))
+    slopes = [_slope(means, k)(y, log_spread, log_odds) for k in range(3)]
+    return offset, median, blur.variance(offset), *zip(*slopes, strict=True)
 
 
 def bounds(offset: Blur, shared: Array, reach: tuple[Array, Array]) -> tuple[Array, ...]:
     """`shared` is the variance that the fleet's own parameters add."""
-    return tuple(jax.vmap(blur.quantile, (None, 0))(blur.widened(offset, shared), jnp.stack(reach)))
+    return tuple(blur.quantile(blur.widened(offset, shared), each) for each in reach)
 
 
 def chance_above(offset: Blur, shared: Array, level: Array) -> Array:
@@ -95,28 +110,62 @@ def chance_above(offset: Blur, shared: Array, level: Array) -> Array:
 
 
 def _integrate(r: Array, y: Array, log_spread: Array, log_odds: Array) -> tuple[Array, Blur]:
-    v = capped_variance(jnp.exp(2 * log_spread)) + jnp.array([0, OUTLIER_SPREAD**2])
-    # At the mode, t = ln(v exp(y + u)) solves exp(t) + t = goal. Newton's steps fall towards it,
-    # and two of them carry exact first and second derivatives.
-    goal = log(v) + y + v * r
-    fixed = lax.stop_gradient(goal)
-    t = jnp.where(fixed > 1, log(jnp.maximum(fixed, 1)), fixed)
-    for aim in (fixed,) * 5 + (goal,) * 2:
-        t = t - (jnp.exp(t) + t - aim) / (jnp.exp(t) + 1)
-    u, w = t - log(v) - y, jnp.exp(t) / v
-    near = 1 / (w + 1 / v)
-    # With many failures r u - w is nearly a constant, whose rounding would swamp the derivatives.
-    constant, e = r * (log(jnp.maximum(r, 1)) - y - 1), -u / (v * jnp.maximum(r, 1))
-    tight = (r > 1e3) & (jnp.abs(e) < 1e-3)
-    fit = jnp.where(tight, r * e * e * (e / 3 - e * e / 4 - 1 / 2), r * u - w - constant)
-    correction = w * near**2 * (5 * w * near / 24 - 1 / 8)
-    peak = fit - u * u / (2 * v) - log(1 + v * w) / 2 + correction
-    logs = peak + jnp.array([0.0, 1.0]) * log_odds - log(1 + jnp.exp(log_odds))
-    top = lax.stop_gradient(jnp.maximum(logs[0], logs[1]))
-    weights = jnp.exp(logs - top)
-    whole = weights[0] + weights[1]
-    variance = near * (1 + w * near**2 * (w * near - 1 / 2))
-    parts = Part(weights / whole, u - w * near**2 / 2, variance, -w * near**3)
-    return constant + top + log(whole), tuple(
-        Part(*(field[k] for field in parts)) for k in range(2)
+    (first, ordinary), (second, wide) = (
+        _laplace(r, y, log_spread, extra) for extra in (0.0, OUTLIER_SPREAD**2)
     )
+    top = lax.stop_gradient(jnp.maximum(first, second + log_odds))
+    one, other = jnp.exp(first - top), jnp.exp(second + log_odds - top)
+    parts = (
+        ordinary._replace(weight=one / (one + other)),
+        wide._replace(weight=other / (one + other)),
+    )
+    return _constant(r, y) + top + log((one + other) / (1 + jnp.exp(log_odds))), parts
+
+
+def _laplace(r: Array, y: Array, log_spread: Array, extra: float) -> tuple[Array, Part[Array]]:
+    """One normal part: its log likelihood without `_constant`, and the offset under it."""
+    v = capped_variance(jnp.exp(2 * log_spread)) + extra
+    log_v = keep(log(v))
+    t = _mode(log_v + y + v * r)
+    u, w = keep((t - log_v - y, jnp.exp(t) / v))
+    near, e = 1 / (w + 1 / v), -u / (v * jnp.maximum(r, 1))
+    tight = (r > 1e3) & (jnp.abs(e) < 1e-3)
+    fit = jnp.where(tight, r * e * e * (e / 3 - e * e / 4 - 1 / 2), r * u - w - _constant(r, y))
+    correction = w * near**2 * (5 * w * near / 24 - 1 / 8)
+    peak = keep(fit - u * u / (2 * v) - log(1 + v * w) / 2 + correction)
+    variance = near * (1 + w * near**2 * (w * near - 1 / 2))
+    return peak, Part(jnp.ones_like(u), u - w * near**2 / 2, variance, -w * near**3)
+
+
+def _constant(r: Array, y: Array) -> Array:
+    """What r u - w comes to with many failures.
+
+    Left in, its rounding would swamp the derivatives.
+    """
+    return r * (log(jnp.maximum(r, 1)) - y - 1)
+
+
+@jax.custom_jvp
+def _mode(goal: Array) -> Array:
+    """t = ln(v exp(y + u)) at the mode solves exp(t) + t = goal. Newton's steps fall towards it."""
+    t = jnp.where(goal > 1, log(jnp.maximum(goal, 1)), goal)
+    for _ in range(6):
+        t = keep(t - (jnp.exp(t) + t - goal) / (jnp.exp(t) + 1))
+    return t
+
+
+@_mode.defjvp
+def _mode_slope(at: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
+    t = _mode(*at)
+    return t, change[0] / (1 + jnp.exp(t))
+
+
+def _slope(function: Callable[..., Any], k: int) -> Callable[..., Any]:
+    """The derivative in one argument. `jacfwd` would add short axes, which do not vectorise."""
+
+    def slope(*at: Array) -> Any:
+        return jax.jvp(
+            lambda x: function(*at[:k], x, *at[k + 1 :]), (at[k],), (jnp.ones_like(at[k]),)
+        )[1]
+
+    return slope

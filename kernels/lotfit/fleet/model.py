@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotfit.batch.buckets import is_small
 from lotfit.batch.device import Device
 from lotfit.batch.workers import in_parallel
 from lotfit.core import pooling
 from lotfit.core.pooling import Exposure
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
-from lotfit.stages.kinds import over_kinds
+from lotfit.stages.kinds import over_kinds, simple
 from lotfit.types import Floats
 
 # Weak normal priors on the last two parameters. They matter in a small fleet, and they keep the
@@ -35,7 +36,11 @@ class Slab:
         return self.sheet.failures[self.lots.index].astype(np.float64)
 
     def exposure(self, shape: float) -> Exposure[Floats]:
-        found: Exposure[Floats] = over_kinds(self.device, pooling.exposure, self.lots, shape)
+        found: Exposure[Floats]
+        if self.lots.kinds.any() or is_small(self.lots.sizes):
+            found = over_kinds(self.device, pooling.exposure, self.lots, shape)
+        else:  # every step reads all the rows, which repays the finer widths
+            found = self.device.over_rows(pooling.exposure, simple(self.lots), shape)
         return found
 
 
@@ -94,7 +99,7 @@ def fit_fleet(
         rough = sample.failures.sum() > 100 and _maximise(
             [sample], _levelled([sample], fleet), 1e-2
         )
-        if rough and (found := _maximise(slabs, rough.fleet, 1e-6)):
+        if rough and (found := _maximise(slabs, rough.fleet, 1e-4)):
             return found
     return _maximise(slabs, _levelled(slabs, fleet), 1e-8)
 
