@@ -12,7 +12,9 @@ from lotfit.types import Ints
 # A large job takes finer ones, to waste less on padding.
 SMALL_JOB_ROWS = 1 << 15
 _COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
-_FINE = np.array([8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))])
+_FINE = np.array(
+    [8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))]
+)
 # Kernels for every kind of row take several times as long to compile, so they have fewer widths.
 _FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
 _FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
@@ -29,7 +31,8 @@ class Plan:
     slab_rows: int  # a worker's share of the job, which bounds its memory
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
-    value_lots: int  # in a launch of a kernel that reads no rows
+    value_lots: int  # in a tile of a kernel that reads no rows
+    value_tiles: int
     small_cells: int  # in a launch of a small job
     least_source: int  # the shortest that a slab's columns are made
     frugal: bool = False
@@ -38,12 +41,13 @@ class Plan:
 # A CPU's tile stays in cache through all the passes, its small launch is too short for a caller
 # with one lot to notice, and it borrows the slab's columns, so that their length costs nothing.
 CPU_PLAN = Plan(
-    slab_rows=1 << 20,
+    slab_rows=1 << 21,
     launch_cells=1 << 18,
     tile_cells=1 << 13,
-    value_lots=1 << 12,
+    value_lots=1 << 9,
+    value_tiles=16,
     small_cells=1 << 10,
-    least_source=1 << 20,
+    least_source=1 << 21,
 )
 # A GPU pays for each launch and for each byte sent, so it takes wide launches and short columns.
 GPU_PLAN = Plan(
@@ -51,6 +55,7 @@ GPU_PLAN = Plan(
     launch_cells=1 << 21,
     tile_cells=1 << 21,
     value_lots=1 << 15,
+    value_tiles=1,
     small_cells=1 << 16,
     least_source=1 << 19,
 )
@@ -81,12 +86,21 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints]
     coarse, fine = (_FRUGAL_COARSE, _FRUGAL_FINE) if plan.frugal else (_COARSE, _FINE)
     for width, members in _buckets(sizes, coarse if small else fine):
         lots = max(1, (plan.small_cells if small else plan.tile_cells) // width)
-        layout = Layout(1 if small else max(1, plan.launch_cells // (lots * width)), lots, width)
+        # Narrow lots would fill a launch with more results than the cache holds.
+        tiles = 1 if small else max(1, plan.launch_cells // (lots * max(width, 64)))
+        layout = Layout(tiles, lots, width)
         if not small and width <= _WIDEST_CUT and rows <= plan.slab_rows:
             source = max(plan.least_source, 1 << (rows - 1).bit_length())
             layout = layout._replace(source=source + _WIDEST_CUT)
         for start in range(0, len(members), layout.capacity):
             yield layout, members[start : start + layout.capacity]
+
+
+def value_launches(count: int, plan: Plan) -> Iterator[tuple[Layout, range]]:
+    """The same for a kernel that reads no rows."""
+    layout = Layout(1, 64, 0) if count <= 512 else Layout(plan.value_tiles, plan.value_lots, 0)
+    for start in range(0, count, layout.capacity):
+        yield layout, range(count)[start : start + layout.capacity]
 
 
 def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints]]:

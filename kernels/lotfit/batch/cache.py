@@ -31,6 +31,8 @@ MOST_STORED = 2048
 _SOURCES = ("core/**/*.py", "outcomes.py", "status.py", "batch/program.py", "batch/cache.py")
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
+    # The library to which XLA hands sums takes twice as long over narrow lots.
+    "xla_cpu_experimental_ynn_fusion_type": "",
     # The first would split a tile between threads, though every core already has a worker. The
     # second would drop the barriers with which `rows.keep` stops XLA from repeating work.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",

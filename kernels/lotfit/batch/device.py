@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jaxlib import xla_client
 
-from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches
+from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches, value_launches
 from lotfit.batch.cache import compiled
-from lotfit.batch.packing import pad_rows, window
+from lotfit.batch.packing import aligned, pad_rows, window
 from lotfit.batch.program import Program
 from lotfit.ragged import Ragged
 from lotfit.types import Floats, Ints
@@ -57,9 +57,7 @@ class Device:
     def over_values(self, kernel: Callable[..., Any], *each: Any, **static: Any) -> Any:
         """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
-        lots = 64 if count <= 512 else self.plan.value_lots
-        work = [(Layout(1, lots, 0), range(count)[k : k + lots]) for k in range(0, count, lots)]
-        return self._run(kernel, static, None, count, each, work)
+        return self._run(kernel, static, None, count, each, value_launches(count, self.plan))
 
     def _run(
         self,
@@ -112,7 +110,8 @@ def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[
         members[-1] - first == count - 1 and np.all(members[1:] > members[:-1])
     )
     where = slice(first, first + count) if in_a_row else members
-    numbers = np.zeros((len(leaves), layout.capacity))
+    numbers = aligned(len(leaves) * layout.capacity, np.dtype(float)).reshape(len(leaves), -1)
+    numbers[:, count:] = 0
     for row, leaf in zip(numbers[:, :count], leaves, strict=True):
         row[:] = leaf[where] if isinstance(leaf, np.ndarray) and leaf.ndim else leaf
     return numbers.reshape(-1, layout.tiles, layout.lots), where

@@ -1,5 +1,7 @@
 """Lay ragged rows out for a launch, with no Python work per lot."""
 
+from typing import Any
+
 import numpy as np
 
 from lotfit.batch.buckets import Layout
@@ -23,12 +25,17 @@ def pad_rows(column: Column, starts: Ints, layout: Layout) -> Column:
     return column.take(padded_starts[:, None] + np.arange(layout.width), mode="clip").ravel()
 
 
-def extend(column: Column, length: int) -> Column:
-    """A copy with room at its end, aligned so that JAX on a CPU need not copy it again."""
-    size = length * column.itemsize
+def aligned(length: int, dtype: np.dtype[Any]) -> Column:
+    """An empty column that JAX on a CPU can use without a copy."""
+    size = length * dtype.itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     skip = -raw.ctypes.data % _ALIGNMENT
-    extended = raw[skip : skip + size].view(column.dtype)
+    return raw[skip : skip + size].view(dtype)
+
+
+def extend(column: Column, length: int) -> Column:
+    """An aligned copy with room at its end."""
+    extended = aligned(length, column.dtype)
     extended[: len(column)] = column
     return extended
 

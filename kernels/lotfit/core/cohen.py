@@ -15,14 +15,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.core.line import Estimate, Line, judge
-from lotfit.core.logs import log, log_ratio
+from lotfit.core.logs import decay, log, log_ratio
 from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.outcomes import Verdict
 from lotfit.status import Status
 
 # The last step is taken by Taylor series, whose relative error is below half the square of this.
 _TOLERANCE = 1e-5
-STEPS = 13
+_THOROUGH_STEPS = 13
 
 
 class Cumulants(NamedTuple):
@@ -36,12 +36,12 @@ class Cumulants(NamedTuple):
 
 def quick(rows: Rows) -> Estimate[Array]:
     """Two steps in float32 and one in float64, which settle nearly every ordinary lot."""
-    return _fit(rows, steps=2, dtype=jnp.float32)
+    return _fit(rows, rough_steps=2)
 
 
 def thorough(rows: Rows) -> Estimate[Array]:
     """Enough steps in float64 to settle any lot."""
-    return _fit(rows, steps=STEPS, dtype=jnp.float64)
+    return _fit(rows, rough_steps=None)
 
 
 def first_guess(failures: Array, units: Array) -> Array:
@@ -49,12 +49,13 @@ def first_guess(failures: Array, units: Array) -> Array:
     return 1 + (jnp.sqrt(1 + log(units)) - 1) * jnp.sqrt(failures / units)
 
 
-def cumulants(b: Array, z: Array, count: Array) -> Cumulants:
-    """One pass over the rows."""
-    weights = keep(count * jnp.exp(b * z))
+def cumulants(b: Array, u: Array, count: Array, stretch: Array | float = 1.0) -> Cumulants:
+    """One pass over the rows, with z = stretch * u."""
+    weights = keep(count * decay(keep(b * stretch) * u))
     weight = total(weights)
-    once = weights * z
-    mean, square, cube = (total(x) / weight for x in (once, once * z, once * z * z))
+    once = weights * u
+    sums = (total(x) for x in (once, once * u, once * u * u))
+    mean, square, cube = (each * stretch**power / weight for power, each in enumerate(sums, 1))
     # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
     variance = square - mean**2
     return Cumulants(weight, mean, variance, cube - mean * (3 * variance + mean**2))
@@ -67,7 +68,14 @@ def newton_step(b: Array, at: Cumulants) -> Array:
     return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
 
 
-def _bracketed(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
+def _rough(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
+    b, highest, z, count = keep([x.astype(jnp.float32) for x in (start, highest, z, count)])
+    for _ in range(steps):
+        b = keep(jnp.clip(b + newton_step(b, cumulants(b, z, count)), 1, highest))
+    return b.astype(jnp.float64)
+
+
+def _bracketed(start: Array, highest: Array, z: Array, count: Array) -> Array:
     def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
         b, low, high, last = state
         step = keep(newton_step(b, cumulants(b, z, count)))
@@ -79,45 +87,53 @@ def _bracketed(steps: int, start: Array, highest: Array, z: Array, count: Array)
         return to, low, high, jnp.abs(to - b)
 
     first = (start, jnp.ones_like(start), highest, 2 * highest)
-    b: Array = lax.fori_loop(0, steps, advance, first)[0]
+    b: Array = lax.fori_loop(0, _THOROUGH_STEPS, advance, first)[0]
     return b
 
 
-def _latest(time: Array, failed: Array) -> tuple[Array, Array]:
+def _latest(rows: Rows) -> tuple[Array, Array]:
     """The latest time, and whether a unit failed at it."""
-    # Positive floats sort as their bits do, so one integer maximum answers both.
-    bits = lax.bitcast_convert_type(time, jnp.uint64)
-    key = largest((bits << 1) | failed.astype(jnp.uint64))
-    return lax.bitcast_convert_type(key >> 1, jnp.float64), (key & 1) == 1
+    # Positive floats sort as their bits do, so one integer maximum answers both. The shift also
+    # drops the sign of -0.0, and `least` makes a signed comparison, which is faster, do.
+    bits, least = lax.bitcast_convert_type(rows.time, jnp.int64), -(1 << 63)
+    keys = (bits << 1) | (rows.status == int(Status.FAILED)).astype(jnp.int64)
+    key = largest(jnp.where(rows.present, keys, 0) ^ least) ^ least
+    return lax.bitcast_convert_type(lax.shift_right_logical(key, jnp.int64(1)), jnp.float64), (
+        key & 1
+    ) == 1
 
 
-def _fit(rows: Rows, steps: int, dtype: type) -> Estimate[Array]:
-    failed = rows.are(Status.FAILED)
+def _fit(rows: Rows, rough_steps: int | None) -> Estimate[Array]:
     # Select instead of multiplying by the mask, because 0 * NaN is NaN.
     used = rows.present & (rows.time > 0)
-    latest, ends_in_failure = _latest(jnp.where(used, rows.time, 0.0), failed)
+    latest, ends_in_failure = _latest(rows)
     u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
-    count, failing = jnp.where(used, rows.count, 0.0), jnp.where(failed, rows.count, 0.0)
+    count = keep(jnp.where(used, rows.count, 0.0))
+    failing = jnp.where(rows.status == int(Status.FAILED), count, 0.0)
     line, log_likelihood, (_, units), verdict = solve(
-        u, count, failing, keep(log(latest)), steps, dtype
+        u, count, failing, keep(log(latest)), rough_steps
     )
     return Estimate(verdict, line, log_likelihood, ends_in_failure, units)
 
 
 def solve(
-    u: Array, count: Array, failing: Array, log_latest: Array, steps: int, dtype: type
+    u: Array, count: Array, failing: Array, log_latest: Array, rough_steps: int | None
 ) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
-    """Line, log-likelihood, (failures, units), verdict. Of each row's `count`, `failing` failed."""
+    """Line, log-likelihood, (failures, units), verdict. Of each row's `count`, `failing` failed.
+
+    Rough steps are in float32 and have no safeguard but the residual test. None is thorough.
+    """
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
-    # Rows below -800 weigh exactly nothing, and their cubes could overflow float32.
-    z = keep(jnp.maximum(u * keep(1 / d), -800.0))
+    stretch, highest, start = keep((1 / d, 1 + log(units), first_guess(failures, units)))
+    # Rows below -800 weigh nothing, and their cubes could overflow float32.
+    z = jnp.maximum(u * stretch, -800.0)
+    if rough_steps is None:
+        b = _bracketed(start, highest, keep(z), count)
+    else:
+        b = _rough(rough_steps, start, highest, z, count)
 
-    highest, start = keep((1 + log(units), first_guess(failures, units)))
-    b = _bracketed(steps, *(x.astype(dtype) for x in (start, highest, z, count)))
-    b = b.astype(jnp.float64)
-
-    at = cumulants(b, z, count)
+    at = cumulants(b, u, count, stretch)
     step = keep(newton_step(b, at))
     settled = jnp.abs(step) * highest < _TOLERANCE * b
     b = b + step

@@ -1,4 +1,4 @@
-"""Logarithms of ratios, to full relative precision and in vector instructions.
+"""Logarithms and exponentials, to full relative precision and in vector instructions.
 
 `log(a) - log(b)` loses the digits that tell close times apart, `log(a / b)` overflows, and XLA's
 float64 logarithm on a CPU is a scalar call that would cost more than the rest of the first pass.
@@ -12,18 +12,21 @@ from jax import Array, lax
 
 _FRACTION_BITS = 52
 _EXPONENT_OF_ONE = 1023
+_BIAS = 2048
 
 
 @jax.custom_jvp
 def log_ratio(a: Array, b: Array) -> Array:
     """ln(a / b), for positive, finite, normal float64."""
-    a_bits, b_bits = (lax.bitcast_convert_type(x, jnp.int64) for x in (a, b))
+    a_bits, b_bits = (lax.bitcast_convert_type(x, jnp.uint64) for x in (a, b))
     # Take out the power of two nearest to the ratio, and bring both numbers near 1: all exact.
-    twos = (a_bits - b_bits + (1 << _FRACTION_BITS - 1)) >> _FRACTION_BITS
+    # The power is kept positive, since AVX2 can neither shift nor convert signed 64-bit integers.
+    twos = (a_bits - b_bits + jnp.uint64((2 * _BIAS + 1) << _FRACTION_BITS - 1)) >> _FRACTION_BITS
     shift = (b_bits >> _FRACTION_BITS) - _EXPONENT_OF_ONE
-    a = lax.bitcast_convert_type(a_bits - ((twos + shift) << _FRACTION_BITS), jnp.float64)
+    a = lax.bitcast_convert_type(a_bits - ((twos - _BIAS + shift) << _FRACTION_BITS), jnp.float64)
     b = lax.bitcast_convert_type(b_bits - (shift << _FRACTION_BITS), jnp.float64)
-    return twos.astype(jnp.float64) * math.log(2) + _twice_atanh((a - b) / (a + b))
+    power: Array = (twos.astype(jnp.int32) - _BIAS).astype(jnp.float64)
+    return power * math.log(2) + _twice_atanh((a - b) / (a + b))
 
 
 @log_ratio.defjvp
@@ -49,13 +52,30 @@ def expm1(x: Array) -> Array:
     return jnp.where(jnp.abs(x) < 0.25, x * series, jnp.exp(x) - 1)
 
 
+def decay(x: Array) -> Array:
+    """exp(x) for x <= 0, in half the time of XLA's. It stops at 2^64 times the least normal."""
+    info = jnp.finfo(x.dtype)  # type: ignore[no-untyped-call]
+    twos = jnp.maximum(x * math.log2(math.e), info.minexp + 64)
+    whole = jnp.round(twos)
+    rest = twos - whole
+    # The Taylor series of 2^rest, as even and odd terms that the processor can overlap.
+    terms = [math.log(2) ** k / math.factorial(k) for k in range(13 if info.bits == 64 else 7)]
+    even, odd = (_polynomial(terms[first::2], rest * rest) for first in (0, 1))
+    # This sum's last bits are the exponent of 2^whole.
+    bits = lax.bitcast_convert_type(whole + (2.0**info.nmant + info.maxexp - 1), f"uint{info.bits}")
+    return (even + odd * rest) * lax.bitcast_convert_type(bits << info.nmant, x.dtype)
+
+
+def _polynomial(terms: list[float], x: Array) -> Array:
+    value = terms[-1] * x + terms[-2]
+    for term in reversed(terms[:-2]):
+        value = value * x + term
+    return value
+
+
 def _twice_atanh(s: Array) -> Array:
     """ln((1 + s) / (1 - s)). For |s| <= 1/5, eleven terms of the series reach float64's limit."""
-    square = s * s
-    series = 2 / 21 * square + 2 / 19
-    for power in range(17, 0, -2):
-        series = series * square + 2 / power
-    return s * series
+    return s * _polynomial([2 / power for power in range(1, 22, 2)], s * s)
 
 
 def log_gamma(x: Array) -> Array:

@@ -44,8 +44,8 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     latest = largest(age)
     u = keep(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots.time)).astype(jnp.float64)
-    effort = (cohen.STEPS, jnp.float64) if thorough else (3, jnp.float32)
-    line, best, (failures, _), verdict = cohen.solve(u, slots.count, failing, log(latest), *effort)
+    steps = None if thorough else 3
+    line, best, (failures, _), verdict = cohen.solve(u, slots.count, failing, log(latest), steps)
     shape = jnp.where((line.shape > 0) & (line.shape < jnp.inf), line.shape, jnp.nan)
     at_truth = failures * (log_ratio(failures, total(slots.count * age)) - 1)
     intercept, error = line.height - shape * line.centre, jnp.sqrt(line.var_log_shape)
