@@ -7,7 +7,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc
 
 from lotfit.core.line import T
-from lotfit.core.logs import expm1, log1p
+from lotfit.core.logs import decay, expm1, log1p
 from lotfit.core.rows import keep
 from lotfit.core.search import Search, advance, begin, choose
 
@@ -52,7 +52,7 @@ def below(blur: Blur, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array
         z = keep((grown / bend - bend / 2) / jnp.sqrt(1 + bend**2 / 2))
         chance += part.weight * normal_below(sign * z)
         slope = (1 + grown) / (spread * jnp.sqrt(2 * jnp.pi * (1 + bend**2 / 2)))
-        density += part.weight * jnp.exp(-z * z / 2) * slope
+        density += part.weight * decay(-z * z / 2) * slope
     return keep((chance, density))
 
 

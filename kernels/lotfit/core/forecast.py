@@ -7,7 +7,6 @@ exp(g), so chance and the uncertainty of g add up on one scale.
 
 from typing import Generic, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -74,7 +73,7 @@ def interval(running: Array, log_hazard: Blur, reach: tuple[Array, Array]) -> tu
         high = lax.fori_loop(0, 32, halve, (jnp.zeros_like(running), running))[1]
         return jnp.where(jnp.isnan(reach + log_hazard[0].variance), jnp.nan, high)
 
-    return tuple(jax.vmap(bound)(jnp.stack(reach)))
+    return tuple(map(bound, reach))
 
 
 def averaged(running: Array, log_hazard: Blur) -> tuple[Array, Array, Array]:

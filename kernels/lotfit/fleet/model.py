@@ -36,12 +36,11 @@ class Slab:
         return self.sheet.failures[self.lots.index].astype(np.float64)
 
     def exposure(self, shape: float) -> Exposure[Floats]:
-        found: Exposure[Floats]
         if self.lots.kinds.any() or is_small(self.lots.sizes):
             found = over_kinds(self.device, pooling.exposure, self.lots, shape)
-        else:  # every step reads all the rows, which repays the finer widths
+        else:  # the rows are read several times, which repays the finer widths
             found = self.device.over_rows(pooling.exposure, simple(self.lots), shape)
-        return found
+        return Exposure(*found)
 
 
 class Standing(NamedTuple):
@@ -51,6 +50,16 @@ class Standing(NamedTuple):
     slope: Floats
     curve: Floats  # beyond `slope` itself
     failure_rise: Floats  # the sum of shape (ln t - centre) over its failures
+
+    def moved(self, by: Floats) -> "Standing":
+        """After a change of the parameters, by Taylor series. The shape's must be tiny."""
+        turn, bend = by[0], self.slope + self.curve
+        return Standing(
+            self.y + by[1] + turn * (self.slope + turn * bend / 2),
+            self.slope + turn * bend,
+            self.curve * math.exp(2 * turn),
+            self.failure_rise * math.exp(turn),
+        )
 
 
 @dataclass(frozen=True)
@@ -115,9 +124,14 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, tolerance: float) -> Solution
     """Newton's method, with short steps, and halving those that lose height."""
     free = slice(0 if fleet.fixed_shape is None else 1, 4)
     best, step, first_shape = -math.inf, np.zeros(4), fleet.parameters[0]
+    read_at, read = fleet.parameters, in_parallel(fleet.standing, slabs)
     for _ in range(200):
         trial = replace(fleet, parameters=fleet.parameters + step)
-        value, gradient, hessian, standings = _survey(slabs, trial)
+        # Only the shape needs the rows, and it settles long before the spread does.
+        if abs(trial.parameters[0] - read_at[0]) > min(tolerance, 1e-4):
+            read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
+        standings = [each.moved(trial.parameters - read_at) for each in read]
+        value, gradient, hessian = _survey(slabs, standings, trial)
         if not (value >= best - 1e-9 - 1e-13 * abs(best) and np.isfinite(hessian).all()):
             step = step / 2
             continue
@@ -139,12 +153,14 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, tolerance: float) -> Solution
     raise ArithmeticError("the fleet's parameters did not settle")
 
 
-def _survey(slabs: Sequence[Slab], fleet: Fleet) -> tuple[float, Floats, Floats, list[Standing]]:
+def _survey(
+    slabs: Sequence[Slab], standings: Sequence[Standing], fleet: Fleet
+) -> tuple[float, Floats, Floats]:
     """The log posterior, its gradient and its Hessian."""
     log_shape, level, *rest = fleet.parameters
 
-    def survey(slab: Slab) -> tuple[float, Floats, Floats, Standing]:
-        at, r = fleet.standing(slab), slab.failures
+    def survey(place: int) -> tuple[float, Floats, Floats]:
+        slab, at, r = slabs[place], standings[place], slabs[place].failures
         value, y, s, o, yy, ys, yo, ss, so, oo = slab.device.over_values(
             pooling.evidence, at.y, r, *rest
         )
@@ -161,15 +177,9 @@ def _survey(slabs: Sequence[Slab], fleet: Fleet) -> tuple[float, Floats, Floats,
             np.sum(r * (log_shape + level) + rise + value),
             gradient,
             hessian + np.triu(hessian, 1).T,
-            at,
         )
 
-    values, gradients, hessians, standings = zip(*in_parallel(survey, slabs), strict=True)
+    values, gradients, hessians = zip(*in_parallel(survey, range(len(slabs))), strict=True)
     off = fleet.parameters - _PRIOR_MEAN
     value = sum(values) - _PRIOR_WEIGHT @ off**2 / 2
-    return (
-        value,
-        sum(gradients) - _PRIOR_WEIGHT * off,
-        sum(hessians) - np.diag(_PRIOR_WEIGHT),
-        list(standings),
-    )
+    return (value, sum(gradients) - _PRIOR_WEIGHT * off, sum(hessians) - np.diag(_PRIOR_WEIGHT))
