@@ -12,9 +12,7 @@ from lotfit.types import Ints
 # A large job takes finer ones, to waste less on padding.
 SMALL_JOB_ROWS = 1 << 15
 _COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
-_FINE = np.array(
-    [8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))]
-)
+_FINE = np.array([8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))])
 # Kernels for every kind of row take several times as long to compile, so they have fewer widths.
 _FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
 _FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
@@ -80,7 +78,7 @@ def is_small(sizes: Ints) -> bool:
     return len(sizes) <= SMALL_JOB_ROWS // 8 and sizes.sum() + 8 * len(sizes) <= SMALL_JOB_ROWS
 
 
-def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints]]:
+def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints | range]]:
     """Each launch's layout, and which lots go in it. `rows` is the length of their columns."""
     small = is_small(sizes)
     coarse, fine = (_FRUGAL_COARSE, _FRUGAL_FINE) if plan.frugal else (_COARSE, _FINE)
@@ -103,8 +101,11 @@ def value_launches(count: int, plan: Plan) -> Iterator[tuple[Layout, range]]:
         yield layout, range(count)[start : start + layout.capacity]
 
 
-def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints]]:
-    rungs = np.searchsorted(widths, sizes).astype(np.uint8)
+def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints | range]]:
+    if len(sizes) == 1:  # a caller with one lot would notice the sort
+        yield int(widths[widths.searchsorted(sizes[0])]), range(1)
+        return
+    rungs = widths.searchsorted(sizes).astype(np.uint8)
     tally = np.bincount(rungs)
     used = np.flatnonzero(tally).tolist()
     order = np.argsort(rungs, kind="stable")

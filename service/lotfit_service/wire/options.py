@@ -1,5 +1,6 @@
 """Options on the wire. Fields and enum values are found by name, from the one declaration."""
 
+from functools import lru_cache
 from typing import Any
 
 from google.protobuf.unknown_fields import UnknownFieldSet
@@ -25,8 +26,13 @@ def decode_options(message: pb.Options, pooled: bool = False) -> Options:
     # To ignore an option would be to answer another question than the one asked.
     if len(unknown := UnknownFieldSet(message)):
         raise ValueError(f"options has a field {unknown[0].field_number} that this server lacks")
+    return _parse(message.SerializeToString(), pooled)
+
+
+@lru_cache(maxsize=64)  # a monitor sends the same options all day
+def _parse(data: bytes, pooled: bool) -> Options:
     given: dict[str, Any] = {}
-    for field, value in message.ListFields():
+    for field, value in pb.Options.FromString(data).ListFields():
         if field.enum_type is None:
             given[field.name] = value
         elif known := field.enum_type.values_by_number.get(value):

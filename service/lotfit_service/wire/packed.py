@@ -84,8 +84,10 @@ def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
         kind = column.WhichOneof("data") or "floats"
         dtype = {"floats": "<f8", "integers": "<i8", "text_codes": "<u4", "flags": "?"}[kind]
         values = _column(column.name, getattr(column, kind), dtype, len(outcomes))
-        texts = np.array(column.texts[:], dtype=object)
-        columns[column.name] = texts[values] if kind == "text_codes" else values.copy()
+        is_text = kind == "text_codes"
+        columns[column.name] = (
+            np.array(column.texts[:], object)[values] if is_text else values.copy()
+        )
     first = message.first_index
     return Fits(names[first : first + len(outcomes)], outcomes, columns)
 
