@@ -107,8 +107,9 @@ def _fit_failing(
         own = chosen == k
         own[own] = sheet.record(lots.index[own], estimate.verdict[own])
         if own.any():
-            describe(device, lots[own], model, pick(estimate, own), options, sheet)
-            _refine(device, lots[own], model, pick(estimate, own), options, sheet)
+            solved = (device, lots[own], model, pick(estimate, own), options, sheet)
+            describe(*solved)
+            _refine(*solved)
 
 
 def _estimate(

@@ -43,26 +43,50 @@ def read_names(column: Any) -> Texts:
 
 def group_rows(column: Any) -> Grouping:
     """Group a column that has one name per row. Rows keep their order within a lot."""
-    import polars
-
     keys = _keys(column)
     if len(keys) == 0:
         return Grouping(np.empty(0, object), np.empty(0, np.int64), None)
-    # Most data has each lot's rows together, and comparing neighbours is far cheaper than hashing.
+    # Most data has each lot's rows together, and comparing neighbours is far cheaper than sorting.
+    starts = _run_starts(keys) if _has_runs(keys) else None
+    if starts is not None:
+        return Grouping(_to_texts(keys[starts]), np.diff(starts, append=len(keys)), None)
+    order = _order_by_hash(keys)
+    if (starts := _run_starts(keys[order])) is None:  # two names share a hash
+        order = _order_by_name(keys)
+        starts = _run_starts(keys[order])
+    assert starts is not None
+    by_appearance = np.argsort(order[starts])
+    starts, sizes = starts[by_appearance], np.diff(starts, append=len(keys))[by_appearance]
+    places = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    places += np.arange(len(keys))
+    return Grouping(_to_texts(keys[order[starts]]), sizes, order[places])
+
+
+def _has_runs(keys: "polars.Series") -> bool:
+    """Whether a name is mostly followed by itself."""
+    return 2 * (keys[1:] == keys[:-1]).sum() >= len(keys) - 1
+
+
+def _run_starts(keys: "polars.Series") -> Ints | None:
+    """Where each name's rows begin. None unless they all stand together."""
     starts = np.append(0, (keys[1:] != keys[:-1]).arg_true().to_numpy().astype(np.int64) + 1)
-    if 2 * len(starts) <= len(keys) + 1 and (heads := keys[starts]).n_unique() == len(starts):
-        return Grouping(_to_texts(heads), np.diff(starts, append=len(keys)), None)
-    groups = (
-        polars.DataFrame({"lot": keys})
-        .with_row_index("row")
-        .group_by("lot", maintain_order=True)
-        .agg("row")
-    )
-    return Grouping(
-        _to_texts(groups["lot"]),
-        groups["row"].list.len().to_numpy().astype(np.int64),
-        groups["row"].explode().to_numpy().astype(np.int64),
-    )
+    return starts if keys[starts].n_unique() == len(starts) else None
+
+
+def _order_by_hash(keys: "polars.Series") -> Ints:
+    """Sorting integers that hold a hash above a row number beats polars' own grouping."""
+    low = np.uint64((1 << len(keys).bit_length()) - 1)
+    numbers = keys.hash().to_numpy() & ~low
+    numbers |= np.arange(len(keys), dtype=np.uint64)
+    numbers.sort()
+    numbers &= low
+    order: Ints = numbers.view(np.int64)
+    return order
+
+
+def _order_by_name(keys: "polars.Series") -> Ints:
+    groups = keys.to_frame("lot").with_row_index("row").group_by("lot").agg("row")
+    return groups["row"].explode().to_numpy().astype(np.int64)
 
 
 def as_series(name: str, column: Any) -> "polars.Series":

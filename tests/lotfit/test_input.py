@@ -18,6 +18,21 @@ def test_every_kind_of_column_gives_the_grouped_result(column):
         assert_same(lotfit.fit(Lots(column(TIME), lot=column(LOT), **status)), lotfit.fit(grouped))
 
 
+@pytest.mark.parametrize("hashes", [2**64 - 1, 7 << 61, 0])
+@pytest.mark.parametrize("kind", [pl.String, pl.Int64, pl.Float64, pl.Categorical])
+def test_shuffled_rows_keep_their_order_even_when_names_share_a_hash(monkeypatch, hashes, kind):
+    whole = pl.Series.hash
+    monkeypatch.setattr(pl.Series, "hash", lambda s: pl.Series(whole(s).to_numpy() & hashes))
+    names = pl.Series(np.random.default_rng(0).integers(0, 300, 2000)).cast(str).cast(kind)
+    rows = {}
+    for place, name in enumerate(names):
+        rows.setdefault(str(name), []).append(place)
+    lots = Lots(np.arange(len(names)), lot=names)
+    assert list(lots.names) == list(rows)
+    assert list(lots.sizes) == list(map(len, rows.values()))
+    assert list(lots._rows.time) == [place for places in rows.values() for place in places]
+
+
 @pytest.mark.parametrize(
     ("given", "named"),
     [
