@@ -31,4 +31,4 @@ def test_decay_is_as_exact_as_its_argument(dtype, least):
     x = np.append(-np.geomspace(1e-12, -least, 500), 0).astype(dtype)
     assert np.all(errors(logs.decay, mpmath.exp, x) < (3 - x) * np.finfo(dtype).eps)
     with jax.enable_x64(True):
-        assert 0 <= logs.decay(jax.numpy.array(-np.inf, dtype)) < np.exp(least)
+        assert 0 <= float(logs.decay(jax.numpy.array(-np.inf, dtype))) < np.exp(least)
