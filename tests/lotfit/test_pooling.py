@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import lotfit
 from lotfit import Lots
@@ -160,3 +160,26 @@ def test_given_long_enough_every_unit_fails():
         fits = run(Lots(**rows), horizon=1e30)
         assert fits["forecast_lower"][0] == fits["units"][0] - fits["failures"][0]
     assert fits.summary["forecast_lower"] == np.sum(~rows["failed"])
+
+
+@pytest.mark.parametrize("units", [1e11, 1e14])
+def test_with_huge_counts_the_shape_is_that_of_lots_with_rates_of_their_own(units):
+    random = np.random.default_rng(0)
+    time = np.exp(0.2 * random.normal(size=(40, 1))) * random.weibull(2, (40, 4))
+    count = np.ceil(random.uniform(0.5, 1, time.shape) * units)
+
+    def cohens_equation(shape):
+        weights = count * time**shape
+        means = (weights * np.log(time)).sum(axis=1) / weights.sum(axis=1)
+        return np.sum(count * (1 / shape + np.log(time) - means[:, None]))
+
+    found = lotfit.pool(Lots(time.ravel(), count=count.ravel(), sizes=[4] * 40)).summary
+    assert found["shape"] == approx(optimize.brentq(cohens_equation, 1, 9, xtol=1e-14), rel=1e-9)
+
+
+def test_a_fleet_that_starts_from_a_sample_does_not_depend_on_its_order():
+    given = fleet(lots=8200)
+    backwards = {name: column[::-1] for name, column in given.items()}
+    one, other = (lotfit.pool(Lots(**rows)) for rows in (given, backwards))
+    for name in ("scale", "b10_lower", "hazard_ratio", "var_shape"):
+        assert one[name] == approx(other[name][::-1], rel=1e-9)

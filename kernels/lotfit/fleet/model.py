@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _PRIOR_MEAN = np.array([0, 0, math.log(0.5), math.log(0.03)])
 _PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
 _LONGEST_STEP = np.array([1.0, 8.0, 1.0, 2.0])
 _SAMPLE = 2000
+# How far ln shape may move before the rows are read again: at first, and for the last steps.
+_LEEWAY, _LAST_LEEWAY = 1e-4, 1e-10
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Slab:
             found = over_kinds(self.device, pooling.exposure, self.lots, shape)
         else:  # the rows are read several times, which repays the finer widths
             found = self.device.over_rows(pooling.exposure, simple(self.lots), shape)
-        return Exposure(*found)
+        return cast("Exposure[Floats]", found)
 
 
 class Standing(NamedTuple):
@@ -105,12 +107,11 @@ def fit_fleet(
     if len(failures) > 4 * _SAMPLE:  # a sample leaves the whole fleet only the last few steps
         some = np.arange(0, len(slabs[0].lots), max(1, len(slabs[0].lots) // _SAMPLE))
         sample = replace(slabs[0], lots=slabs[0].lots[some])
-        rough = sample.failures.sum() > 100 and _maximise(
-            [sample], _levelled([sample], fleet), 1e-2
-        )
-        if rough and (found := _maximise(slabs, rough.fleet, 1e-4)):
-            return found
-    return _maximise(slabs, _levelled(slabs, fleet), 1e-8)
+        if sample.failures.sum() > 100:
+            rough = _maximise([sample], _levelled([sample], fleet), roughly=True)
+            if rough and (found := _maximise(slabs, rough.fleet)):
+                return found
+    return _maximise(slabs, _levelled(slabs, fleet))
 
 
 def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
@@ -120,15 +121,15 @@ def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
     return replace(fleet, parameters=fleet.parameters + np.array([0, level, 0, 0]))
 
 
-def _maximise(slabs: Sequence[Slab], fleet: Fleet, tolerance: float) -> Solution | None:
+def _maximise(slabs: Sequence[Slab], fleet: Fleet, roughly: bool = False) -> Solution | None:
     """Newton's method, with short steps, and halving those that lose height."""
     free = slice(0 if fleet.fixed_shape is None else 1, 4)
     best, step, first_shape = -math.inf, np.zeros(4), fleet.parameters[0]
-    read_at, read = fleet.parameters, in_parallel(fleet.standing, slabs)
+    # Only the shape needs the rows, and it settles long before the spread does.
+    read_at, read, leeway = fleet.parameters, in_parallel(fleet.standing, slabs), _LEEWAY
     for _ in range(200):
         trial = replace(fleet, parameters=fleet.parameters + step)
-        # Only the shape needs the rows, and it settles long before the spread does.
-        if abs(trial.parameters[0] - read_at[0]) > min(tolerance, 1e-4):
+        if abs(trial.parameters[0] - read_at[0]) > leeway:
             read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
         standings = [each.moved(trial.parameters - read_at) for each in read]
         value, gradient, hessian = _survey(slabs, standings, trial)
@@ -136,21 +137,37 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, tolerance: float) -> Solution
             step = step / 2
             continue
         fleet, best = trial, value
-        # Scaled first, since the parameters' information may differ by many orders.
-        unit = 1 / np.sqrt(np.abs(np.diag(hessian)[free]) + 1e-12)
-        sizes, axes = np.linalg.eigh(-hessian[free, free] * unit * unit[:, None])
-        covariance = np.zeros((4, 4))
-        covariance[free, free] = (
-            (axes / np.maximum(np.abs(sizes), 1e-12)) @ axes.T * unit * unit[:, None]
-        )
+        covariance, concave = _inverse(hessian, free)
         step = covariance @ gradient
-        noise = 1e-16 * abs(value) * np.diag(covariance).max()
-        if sizes.min() > 0 and np.abs(step).max() < min(max(tolerance, 30 * noise), 1e-2):
-            return Solution(replace(fleet, covariance=covariance), standings)
+        if concave and (
+            np.abs(step).max() < 1e-2 if roughly else _settled(step, covariance, value)
+        ):
+            if roughly or leeway == _LAST_LEEWAY:
+                return Solution(replace(fleet, covariance=covariance), standings)
+            leeway = _LAST_LEEWAY
         if abs(fleet.parameters[0] - first_shape) > 12:
             return None
         step /= max(1, np.max(np.abs(step) / _LONGEST_STEP))
     raise ArithmeticError("the fleet's parameters did not settle")
+
+
+def _inverse(hessian: Floats, free: slice) -> tuple[Floats, bool]:
+    """The covariance, made positive if need be, and whether it was so already."""
+    # Scaled first, since the parameters' information may differ by many orders.
+    unit = 1 / np.sqrt(np.abs(np.diag(hessian)[free]) + 1e-12)
+    units = np.outer(unit, unit)
+    sizes, axes = np.linalg.eigh(-hessian[free, free] * units)
+    covariance = np.zeros((4, 4))
+    covariance[free, free] = (axes / np.maximum(np.abs(sizes), 1e-12)) @ axes.T * units
+    return covariance, bool(sizes.min() > 0)
+
+
+def _settled(step: Floats, covariance: Floats, value: float) -> bool:
+    """Whether each step is tiny, or else lost in rounding and well below its standard error."""
+    variances = np.diag(covariance)
+    rounding = np.minimum(3e-15 * abs(value) * variances.max(), 0.1 * np.sqrt(variances))
+    tiny = np.clip(1e-3 * np.sqrt(variances), 1e-13, 1e-9)
+    return bool(np.all(np.abs(step) <= np.maximum(tiny, rounding)))
 
 
 def _survey(
