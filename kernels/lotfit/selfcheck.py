@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotfit.batch.buckets import SMALL_JOB_ROWS
 from lotfit.batch.device import Device
 from lotfit.core import plain
 from lotfit.fitting import fit_on
@@ -15,12 +16,28 @@ _TOLERANCE = 1e-8
 
 
 def self_check(device: Device) -> None:
-    """Raise RuntimeError unless both Weibull solvers agree with autodiff."""
-    for mixed in (False, True):
-        if not (error := disagreement(device, sample_lots(mixed), "weibull")) < _TOLERANCE:
-            raise RuntimeError(
-                f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
-            )
+    """Raise RuntimeError unless both Weibull solvers agree with autodiff, in bulk too."""
+    errors = [disagreement(device, sample_lots(mixed), "weibull") for mixed in (False, True)]
+    if not (error := np.max([*errors, _bulk_disagreement(device)])) < _TOLERANCE:
+        raise RuntimeError(
+            f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
+        )
+
+
+def _bulk_disagreement(device: Device) -> float:
+    """A large job takes another kernel and layout. Its lots must get what a small job gives."""
+    time, failed, sizes, _ = standard_fleet(sizes=np.arange(33, 49))
+    copies = SMALL_JOB_ROWS // len(time) + 1
+    jobs = (
+        Lots(np.tile(time, n), failed=np.tile(failed, n), sizes=np.tile(sizes, n))
+        for n in (1, copies)
+    )
+    small, large = (fit_on([device], lots, Options()) for lots in jobs)
+    ratios = [
+        large[name] / np.tile(small[name], copies)
+        for name in ("shape", "scale", "var_shape", "var_scale", "log_likelihood")
+    ]
+    return float(np.abs(np.array(ratios) - 1).max())
 
 
 def sample_lots(mixed: bool) -> Lots:

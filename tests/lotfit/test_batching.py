@@ -75,10 +75,11 @@ def test_a_missing_gpu_is_an_error():
         lotfit.fit(fleet_of([5]), device="gpu")
 
 
-def test_the_self_check_catches_a_wrong_hessian(monkeypatch):
+@pytest.mark.parametrize("kernel", ["thorough", "quick"])
+def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
     device = find_devices("auto")[0]
     assert disagreement(device, sample_lots(mixed=False), "weibull") < 1e-9
-    right = cohen.thorough
+    right = getattr(cohen, kernel)
 
     def wrong(rows):
         estimate = right(rows)
@@ -86,7 +87,7 @@ def test_the_self_check_catches_a_wrong_hessian(monkeypatch):
         return estimate._replace(line=line)
 
     monkeypatch.setenv("LOTFIT_CACHE_DIR", "")
-    monkeypatch.setattr(cohen, "thorough", wrong)
+    monkeypatch.setattr(cohen, kernel, wrong)
     with pytest.raises(RuntimeError, match="self-check failed"):
         self_check(device)
 
