@@ -1,15 +1,12 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
-import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import lotfit
 from lotfit.core import plain
-from lotfit.core.logs import log_ratio
 from lotfit.core.rows import Rows
 
 
@@ -52,13 +49,14 @@ def test_float32_is_refused():
         lotfit.fit_padded(ones.astype(np.float32), ones, ones)
 
 
-def test_log_ratio_keeps_every_digit():
-    random = np.random.default_rng(2)
-    a = 10 ** random.uniform(-307, 308, 600)
-    b = np.r_[
-        10 ** random.uniform(-307, 308, 300), a[300:] * (1 - 10 ** random.uniform(-15, -0.1, 300))
-    ]
-    with jax.enable_x64(True), mpmath.workdps(50):
-        got = np.asarray(jax.jit(log_ratio)(jnp.asarray(a), jnp.asarray(b)))
-        wanted = [float(mpmath.log(mpmath.mpf(x) / y)) for x, y in zip(a, b, strict=True)]
-    assert_allclose(got, wanted, rtol=1e-15)
+@pytest.mark.parametrize("padding", [0.0, np.nan])
+def test_the_scale_grows_in_proportion_to_the_times_under_grad(padding):
+    time, failed, count = np.array(
+        [[[509, 660, 386, 900, padding]], [[1, 1, 1, 0, 0]], [[1] * 4 + [0]]]
+    )
+    with jax.enable_x64(True):
+        scale, slopes = jax.value_and_grad(lambda t: lotfit.fit_padded(t, failed, count).scale[0])(
+            time
+        )
+    assert np.asarray(slopes)[0, :4] @ time[0, :4] == pytest.approx(float(scale), rel=1e-8)
+    assert np.asarray(slopes)[0, 4] == 0

@@ -94,22 +94,28 @@ def _bracketed(start: Array, highest: Array, z: Array, count: Array) -> Array:
 def _latest(rows: Rows) -> tuple[Array, Array]:
     """The latest time, and whether a unit failed at it."""
     # Positive floats sort as their bits do, so one integer maximum answers both. The shift also
-    # drops the sign of -0.0, and `least` makes a signed comparison, which is faster, do.
-    bits, least = lax.bitcast_convert_type(rows.time, jnp.int64), -(1 << 63)
+    # drops the sign of -0.0.
+    bits = lax.bitcast_convert_type(rows.time, jnp.int64)
     keys = (bits << 1) | (rows.status == int(Status.FAILED)).astype(jnp.int64)
-    key = largest(jnp.where(rows.present, keys, 0) ^ least) ^ least
-    return lax.bitcast_convert_type(lax.shift_right_logical(key, jnp.int64(1)), jnp.float64), (
-        key & 1
-    ) == 1
+    # Flipping the top bit lets a signed maximum, which is faster, order them.
+    top = -(1 << 63)
+    key = largest(jnp.where(rows.present, keys, 0) ^ top) ^ top
+    latest = lax.shift_right_logical(key, jnp.int64(1))
+    return lax.bitcast_convert_type(latest, jnp.float64), (key & 1) == 1
+
+
+def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
+    """Each row's u, its units, and those of them that failed. All are 0 on a row without an age."""
+    # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
+    used = rows.present & (rows.time > 0)
+    u = keep(log_ratio(jnp.where(used, rows.time, latest), latest))
+    count = keep(jnp.where(used, rows.count, 0.0))
+    return u, count, jnp.where(rows.status == int(Status.FAILED), count, 0.0)
 
 
 def _fit(rows: Rows, rough_steps: int | None) -> Estimate[Array]:
-    # Select instead of multiplying by the mask, because 0 * NaN is NaN.
-    used = rows.present & (rows.time > 0)
     latest, ends_in_failure = _latest(rows)
-    u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
-    count = keep(jnp.where(used, rows.count, 0.0))
-    failing = jnp.where(rows.status == int(Status.FAILED), count, 0.0)
+    u, count, failing = measured(rows, latest)
     line, log_likelihood, (_, units), verdict = solve(
         u, count, failing, keep(log(latest)), rough_steps
     )
@@ -121,7 +127,8 @@ def solve(
 ) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
     """Line, log-likelihood, (failures, units), verdict. Of each row's `count`, `failing` failed.
 
-    Rough steps are in float32 and have no safeguard but the residual test. None is thorough.
+    Rough steps are in float32, and have no safeguard but the residual test. Without them the
+    steps are bracketed, and in float64.
     """
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures

@@ -1,4 +1,4 @@
-"""Logarithms and exponentials, to full relative precision and in vector instructions.
+"""Logarithms and exponentials that keep their digits, in vector instructions.
 
 `log(a) - log(b)` loses the digits that tell close times apart, `log(a / b)` overflows, and XLA's
 float64 logarithm on a CPU is a scalar call that would cost more than the rest of the first pass.
@@ -53,7 +53,10 @@ def expm1(x: Array) -> Array:
 
 
 def decay(x: Array) -> Array:
-    """exp(x) for x <= 0, in half the time of XLA's. It stops at 2^64 times the least normal."""
+    """exp(x) for x <= 0, faster than XLA's, and as exact as the last digit of x allows.
+
+    It falls no lower than 2^64 times the least normal number.
+    """
     info = jnp.finfo(x.dtype)  # type: ignore[no-untyped-call]
     twos = jnp.maximum(x * math.log2(math.e), info.minexp + 64)
     whole = jnp.round(twos)
@@ -82,8 +85,7 @@ def log_gamma(x: Array) -> Array:
     """ln Gamma(x) for x >= 1: Stirling's series at x + 9, to an absolute 1e-14."""
     x = jnp.minimum(x, 1e30)
     y, inverse = x + 9, 1 / (x + 9)
-    series = 1 / 156 * inverse**2 - 691 / 360360
-    for term in (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
-        series = series * inverse**2 + term
+    terms = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+    series = _polynomial(terms, inverse**2)
     skipped = math.prod((x + k for k in range(1, 9)), start=x)
     return (y - 0.5) * log(y) - y + math.log(2 * math.pi) / 2 + series * inverse - log(skipped)

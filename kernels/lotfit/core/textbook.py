@@ -6,20 +6,16 @@ from jax import Array, lax
 from lotfit.core import cohen
 from lotfit.core.line import first_that_holds
 from lotfit.core.logs import log, log_ratio
-from lotfit.core.rows import Rows, keep, largest, total
+from lotfit.core.rows import Rows, largest, total
 from lotfit.outcomes import Verdict
-from lotfit.status import Status
 
 
 def iterate(
     rows: Rows, start: Array, newton: Array, tolerance: Array, max_steps: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Verdict, shape, scale and steps, counting the first step that moves less than `tolerance`."""
-    used = rows.present & (rows.time > 0)
-    latest = largest(jnp.where(used, rows.time, 0.0))
-    u = keep(jnp.where(used, log_ratio(rows.time, latest), 0.0))
-    count = jnp.where(used, rows.count, 0.0)
-    failing = jnp.where(rows.are(Status.FAILED), rows.count, 0.0)
+    latest = largest(jnp.where(rows.present, rows.time, 0.0))
+    u, count, failing = cohen.measured(rows, latest)
     lag = -total(failing * u) / total(failing)
 
     def newton_step(shape: Array, at: cohen.Cumulants) -> Array:
