@@ -1,5 +1,6 @@
 """The results of a fit: a table with one row per lot."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,18 +23,18 @@ class Fits:
 
     def __init__(self, names: Names, outcomes: Bytes, columns: Mapping[str, Column]) -> None:
         # Names and outcomes become text only when asked for, which a bulk caller may never do.
-        self._names = names
+        self._names = copy.copy(names)
         self._outcomes = outcomes
         self._columns = dict(columns)
 
-    @classmethod
-    def concat(cls, parts: Sequence[Self]) -> Self:
+    @staticmethod
+    def concat(parts: Sequence["Fits"]) -> "Fits":
         """Join results that have the same columns, such as the parts of a stream."""
         if not parts or any(part.columns != parts[0].columns for part in parts):
             raise ValueError("parts must be one or more results with the same columns")
         if len(parts) == 1:
             return parts[0]
-        return cls(
+        return Fits(
             join_names([part._names for part in parts]),
             np.concatenate([part._outcomes for part in parts]),
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns},
@@ -89,9 +90,9 @@ class Fits:
 
         return polars.DataFrame([series(name) for name in self.columns])
 
-    def _slice(self, start: int, stop: int) -> Self:
+    def _slice(self, start: int, stop: int) -> "Fits":
         columns = {name: values[start:stop] for name, values in self._columns.items()}
-        return type(self)(self._names[start:stop], self._outcomes[start:stop], columns)
+        return Fits(self._names[start:stop], self._outcomes[start:stop], columns)
 
 
 class PooledFits(Fits):

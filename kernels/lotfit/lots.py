@@ -102,7 +102,7 @@ class Lots:
     @property
     def names(self) -> Texts:
         """The lots' names, in order of first appearance."""
-        return as_texts(self._names)
+        return as_texts(self._names).copy()
 
     @property
     def sizes(self) -> Ints:
