@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lotfit.batch.workers import usable_cores
-from lotfit.fleets import Fleet
+from lotfit.samples import Sample
 from lotfit.types import Floats
 
 SOURCE = Path(__file__).with_name("newton.c")
@@ -21,7 +21,7 @@ BUILDS = {
 }
 
 
-def c_loop(build: str, fleet: Fleet) -> Callable[[], Floats]:
+def c_loop(build: str, fleet: Sample) -> Callable[[], Floats]:
     """A function that fits the fleet, and returns each lot's shape, scale and shape variance."""
     compiling, linking = BUILDS[build]
     with tempfile.TemporaryDirectory() as folder:

@@ -14,14 +14,14 @@ from benchmarks.peers import PEERS, time_peers
 from benchmarks.timing import race, table
 from lotfit.batch.device import find_devices
 from lotfit.batch.workers import in_parallel, usable_cores
-from lotfit.fleets import Fleet, standard_fleet
+from lotfit.samples import Sample, standard_fleet
 
 
-def as_lots(fleet: Fleet) -> lotfit.Lots:
+def as_lots(fleet: Sample) -> lotfit.Lots:
     return lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
 
 
-def floor(fleet: Fleet) -> None:
+def floor(fleet: Sample) -> None:
     def share(time: np.ndarray) -> None:
         logs, powers = np.empty((2, 1 << 14))
         for start in range(0, len(time), len(logs)):
@@ -146,7 +146,7 @@ def scaling() -> None:
         return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) << 10
 
     fleet = standard_fleet()
-    tenfold = Fleet(*(np.tile(column, 10) for column in fleet))
+    tenfold = Sample(*(np.tile(column, 10) for column in fleet))
     lotfit.fit(as_lots(fleet))
     Path("/proc/self/clear_refs").write_text("5")
     before, fits = memory("VmRSS"), lotfit.fit(as_lots(tenfold))

@@ -9,6 +9,7 @@ import lotfit
 import lotfit_service
 from lotfit.columns import SUMMARY, fit_columns, pool_columns
 from lotfit.options import DECLARED, Options
+from lotfit.padded import PaddedFits
 from lotfit_service.cli import app
 from tests.support.references import ROOT
 
@@ -53,6 +54,11 @@ def interface():
         yield f"columns {options}: {' '.join(fit_columns(Options.parse(options)))}"
     yield f"pool columns: {' '.join(pool_columns(Options()))}"
     yield from (f"summary {key}" for key in SUMMARY)
+    yield f"fit_padded fields: {' '.join(PaddedFits._fields)}"
+    lots = lotfit.Lots([1, 2, 4])
+    yield f"iterate columns: {' '.join(lotfit.iterate(lots).columns)}"
+    for made in (lotfit.pool(lots), lotfit_service.ServerError("")):
+        yield from (f"{type(made).__name__}().{name}" for name in vars(made) if name[0] != "_")
 
 
 def test_the_public_interface_is_as_recorded():

@@ -1,5 +1,6 @@
 """Find the impossible rows, and say what is wrong with them."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,9 @@ from lotfit.types import Floats, Ints, Mask
 SMALLEST_TIME = float(np.finfo(np.float64).tiny)
 # Whole numbers stay exact in float64 up to about nine times this.
 LARGEST_COUNT = 1e15
+# How an invalid lot's message begins. A file reader finds it, to put a line number in its place.
+ROW_WORDS = "Row {} of this lot: "
+ROW_PATTERN = re.compile(ROW_WORDS.format(r"(\d+)"))
 
 
 class Faults(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 
 from lotfit.options import Options
 from lotfit.ragged import Ragged
+from lotfit.status import Status, is_failure
 from lotfit.types import Ints
 
 # Results and bookkeeping make a lot cost about as much as this many more rows.
@@ -37,7 +38,7 @@ def lot_work(lots: Ragged, options: Options) -> Ints:
     ranks = options.method in ("rank", "rank-y")
     if lots.count is not None and (ranks or options.simulates):  # these expand counts
         most = MOST_RANKED_FAILURES if ranks else MOST_SIMULATED_FAILURES
-        failing = np.fmax(np.fmin(lots.count, most), 0) * (lots.status & 1)
+        failing = np.fmax(np.fmin(lots.count, most), 0) * is_failure(lots.status)
         rows = rows + np.minimum(lots.total(failing), most).astype(np.int64)
-    general = lots.entry is not None or lots.status.max(initial=0) > 2
+    general = lots.entry is not None or lots.status.max(initial=0) > Status.RIGHT
     return rows * (effort(options) + 8 * general)

@@ -21,15 +21,17 @@ from lotfit.options import Options
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.choose import choose_models
-from lotfit.stages.describe import describe, describe_unfailed, note_overflows
+from lotfit.stages.describe import describe
 from lotfit.stages.forecasts import forecast_each
 from lotfit.stages.maximise import maximise
-from lotfit.stages.other_methods import by_moments, by_ranks, rankable
+from lotfit.stages.moments import by_moments
 from lotfit.stages.profile_bounds import Wanted, profile_bounds
+from lotfit.stages.ranks import by_ranks, rankable
 from lotfit.stages.screen import screen
 from lotfit.stages.simulation import simulate
 from lotfit.stages.suitability import suitable
 from lotfit.stages.trees import pick
+from lotfit.stages.unfailed import describe_unfailed
 from lotfit.types import Floats
 
 
@@ -93,7 +95,7 @@ def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> N
         lots = rankable(lots, sheet)
     if len(lots):
         _fit_failing(device, lots, models, options, sheet)
-    note_overflows(sheet)
+    sheet.note_overflows()
 
 
 def _fit_failing(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from lotfit.ragged import rows_of
 from lotfit.types import Ints, Texts
 
 if TYPE_CHECKING:
@@ -47,30 +48,25 @@ def group_rows(column: Any) -> Grouping:
     if len(keys) == 0:
         return Grouping(np.empty(0, object), np.empty(0, np.int64), None)
     # Most data has each lot's rows together, and comparing neighbours is far cheaper than sorting.
-    starts = _run_starts(keys) if _has_runs(keys) else None
-    if starts is not None:
-        return Grouping(_to_texts(keys[starts]), np.diff(starts, append=len(keys)), None)
-    order = _order_by_hash(keys)
-    if (starts := _run_starts(keys[order])) is None:  # two names share a hash
-        order = _order_by_name(keys)
+    has_runs = 2 * (keys[1:] == keys[:-1]).sum() >= len(keys) - 1
+    if has_runs and _distinct(heads := keys[starts := _run_starts(keys)]):
+        return Grouping(_to_texts(heads), np.diff(starts, append=len(keys)), None)
+    for ordering in (_order_by_hash, _order_by_name):  # the second if two names share a hash
+        order = ordering(keys)
         starts = _run_starts(keys[order])
-    assert starts is not None
+        if _distinct(keys[order[starts]]):
+            break
     by_appearance = np.argsort(order[starts])
     starts, sizes = starts[by_appearance], np.diff(starts, append=len(keys))[by_appearance]
-    places = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
-    places += np.arange(len(keys))
-    return Grouping(_to_texts(keys[order[starts]]), sizes, order[places])
+    return Grouping(_to_texts(keys[order[starts]]), sizes, order[rows_of(starts, sizes)])
 
 
-def _has_runs(keys: "polars.Series") -> bool:
-    """Whether a name is mostly followed by itself."""
-    return 2 * (keys[1:] == keys[:-1]).sum() >= len(keys) - 1
+def _run_starts(keys: "polars.Series") -> Ints:
+    return np.append(0, (keys[1:] != keys[:-1]).arg_true().to_numpy().astype(np.int64) + 1)
 
 
-def _run_starts(keys: "polars.Series") -> Ints | None:
-    """Where each name's rows begin. None unless they all stand together."""
-    starts = np.append(0, (keys[1:] != keys[:-1]).arg_true().to_numpy().astype(np.int64) + 1)
-    return starts if keys[starts].n_unique() == len(starts) else None
+def _distinct(keys: "polars.Series") -> bool:
+    return keys.n_unique() == len(keys)
 
 
 def _order_by_hash(keys: "polars.Series") -> Ints:

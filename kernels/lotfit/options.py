@@ -190,3 +190,8 @@ class Options:
 
 
 DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+
+
+def check_device(device: str) -> None:
+    """Only the spelling. Whether there is a GPU is for the machine that fits to say."""
+    Choice(("auto", "cpu", "gpu")).check("device", device)

@@ -94,3 +94,10 @@ def runs(costs: Ints, budget: int) -> Iterator[tuple[int, int]]:
         stop = max(start + 1, int(np.searchsorted(ends, done + budget, side="right")))
         yield start, stop
         start, done = stop, int(ends[stop - 1])
+
+
+def rows_of(starts: Ints, sizes: Ints) -> Ints:
+    """The row numbers of these spans, one span after another."""
+    rows = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    rows += np.arange(len(rows))
+    return rows

@@ -4,11 +4,11 @@ import numpy as np
 
 from lotfit.batch.buckets import SMALL_JOB_ROWS
 from lotfit.batch.device import Device
-from lotfit.core import plain
+from lotfit.core import reference
 from lotfit.fitting import fit_on
-from lotfit.fleets import standard_fleet
 from lotfit.lots import Lots
 from lotfit.options import Options
+from lotfit.samples import standard_fleet
 from lotfit.stages.kinds import classify, over_kinds
 from lotfit.status import WORDS
 
@@ -58,7 +58,12 @@ def disagreement(device: Device, lots: Lots, family: str) -> float:
     """The worst relative error of maximum, log-likelihood and covariance; NaN if a fit fails."""
     fits = fit_on([device], lots, Options(distribution=family))
     value, *slopes, aa, ab, bb = over_kinds(
-        device, plain.derivatives, classify(lots._rows), fits["shape"], fits["scale"], family=family
+        device,
+        reference.derivatives,
+        classify(lots._rows),
+        fits["shape"],
+        fits["scale"],
+        family=family,
     )
     covariance = np.array([[-bb, ab], [ab, -aa]]) / (aa * bb - ab**2)
     errors = np.sqrt(np.abs([covariance[0, 0], covariance[1, 1]]))

@@ -12,6 +12,8 @@ from lotfit.names import Names
 from lotfit.outcomes import EXPLANATIONS, Outcome, Verdict
 from lotfit.types import Bytes, Column, Floats, Ints, Mask
 
+_NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -79,6 +81,16 @@ class Sheet:
             before = self.extras["message"][lots]
             before[before != ""] += " "
             self.extras["message"][lots] = before + np.asarray(text, dtype=object)
+
+    def note_overflows(self) -> None:
+        """Say so where a derived value has left the range of float64."""
+        beyond = np.isinf(self.numbers).any(axis=0)
+        for name in _NEVER_ZERO & self.rows.keys():
+            beyond |= self.column(name) == 0
+        text = (
+            "Some derived values are unbounded or beyond float64, and are given as infinity or 0."
+        )
+        self.note(np.flatnonzero(beyond), text)
 
     def refuse(self, lots: Ints, outcome: Outcome, text: str | Sequence[str]) -> None:
         """End the lots' fits without estimates."""

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from lotfit.types import Bytes, Mask
+
 
 class Status(IntEnum):
     """The numbers are those on the wire. Odd ones are failures; 0 is a missing status."""
@@ -15,3 +17,8 @@ class Status(IntEnum):
 
 MISSING = 0
 WORDS = {status.name.lower(): int(status) for status in Status}
+
+
+def is_failure(status: Bytes) -> Mask:
+    """Which rows failed, at a known age or not."""
+    return (status & 1).view(bool)

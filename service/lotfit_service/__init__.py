@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lotfit_service.client.asynchronous import AsyncClient
     from lotfit_service.client.blocking import Client
-    from lotfit_service.client.errors import ServerError
     from lotfit_service.cluster.frames import fit_dask
+    from lotfit_service.errors import ServerError
     from lotfit_service.files.reading import read_lots
-    from lotfit_service.looking.figure import plot
-    from lotfit_service.looking.page import report
+    from lotfit_service.reports.figure import plot
+    from lotfit_service.reports.page import report
 
 __all__ = ["AsyncClient", "Client", "ServerError", "fit_dask", "plot", "read_lots", "report"]
 
@@ -19,10 +19,10 @@ _HOMES = {
     "AsyncClient": "client.asynchronous",
     "fit_dask": "cluster.frames",
     "Client": "client.blocking",
-    "ServerError": "client.errors",
+    "ServerError": "errors",
     "read_lots": "files.reading",
-    "plot": "looking.figure",
-    "report": "looking.page",
+    "plot": "reports.figure",
+    "report": "reports.page",
 }
 
 if not TYPE_CHECKING:

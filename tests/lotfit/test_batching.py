@@ -14,8 +14,8 @@ from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, launches
 from lotfit.batch.device import Device, find_devices
 from lotfit.core import cohen
 from lotfit.fitting import fit_on
-from lotfit.fleets import standard_fleet
 from lotfit.options import Options
+from lotfit.samples import standard_fleet
 from lotfit.selfcheck import disagreement, sample_lots, self_check
 from tests.support.references import assert_same
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lotfit
-from lotfit.core import plain
+from lotfit.core import reference
 from lotfit.core.rows import Rows
 
 
@@ -20,7 +20,7 @@ def test_hessians_match_autodiff_with_nan_in_the_padding():
     with jax.enable_x64(True):
         fits = jax.jit(lotfit.fit_padded)(time, failed, count)
         rows = Rows(time, (2 - failed).astype(np.uint8), count)
-        derivatives = jax.jit(jax.vmap(partial(plain.derivatives, family="weibull")))(
+        derivatives = jax.jit(jax.vmap(partial(reference.derivatives, family="weibull")))(
             rows, fits.shape, fits.scale
         )
     value, by_shape, by_scale, aa, ab, bb = map(np.asarray, derivatives)

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import lotfit
-from lotfit.fleets import standard_fleet
+from lotfit.samples import standard_fleet
 from tests.support.references import HARD
 from tests.support.servers import run
 
@@ -53,6 +53,8 @@ def test_chosen_columns_from_standard_input():
         ([HARD, "--confidence", 95], "confidence"),
         ([HARD, "--time", "hours"], "hours"),
         ([HARD, "--format", "doc"], "doc"),
+        ([HARD, "--tls"], "--tls needs --server"),
+        ([HARD, "--server", "localhost:0", "--device", "gpu"], "--device"),
     ],
 )
 def test_bad_usage_exits_2_and_keeps_the_old_output(tmp_path, arguments, cause):

@@ -11,8 +11,8 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 import lotfit
-from lotfit.fleets import standard_fleet
 from lotfit.options import Options
+from lotfit.samples import standard_fleet
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE

@@ -7,7 +7,7 @@ import numpy as np
 import lotfit
 from lotfit.batch import cache, device
 from lotfit.core.families import FAMILIES
-from lotfit.fleets import standard_fleet
+from lotfit.samples import standard_fleet
 from lotfit.selfcheck import sample_lots
 from tests.support.papers import ZAIONTZ
 

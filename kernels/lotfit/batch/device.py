@@ -13,10 +13,9 @@ from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches, val
 from lotfit.batch.cache import compiled
 from lotfit.batch.packing import aligned, pad_rows, window
 from lotfit.batch.program import Program
+from lotfit.options import check_device
 from lotfit.ragged import Ragged
 from lotfit.types import Floats, Ints
-
-DEVICE_CHOICES = ("auto", "cpu", "gpu")
 
 
 class Launch(NamedTuple):
@@ -85,16 +84,16 @@ class Device:
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
                 if layout.source:
                     rows, shifts = shared = shared or self._upload(columns.values(), layout.source)
-                    output, shape = run.get()(rows, numbers, shifts)
+                    output, nesting = run.get()(rows, numbers, shifts)
                 else:
                     rows = tuple(pad_rows(c, leaves[1][where], layout) for c in columns.values())
-                    output, shape = run.get()(rows, numbers)
+                    output, nesting = run.get()(rows, numbers)
                 values = np.asarray(output).reshape(-1, layout.capacity)
                 if results is None:
                     results = np.empty((len(values), count))
                 results[:, where] = values[:, : len(members)]
         assert results is not None, "a launch needs at least one lot"
-        return shape.tree.unflatten(list(results))
+        return nesting.tree.unflatten(list(results))
 
     def _upload(self, columns: Iterable[Any], length: int) -> tuple[Any, ...]:
         rows, shifts = zip(*(window(column, length) for column in columns), strict=True)
@@ -120,8 +119,7 @@ def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[
 @functools.cache
 def find_devices(choice: str) -> tuple[Device, ...]:
     """All GPUs, or the CPU. "auto" takes GPUs if JAX has any; "gpu" never falls back."""
-    if choice not in DEVICE_CHOICES:
-        raise ValueError(f"device must be one of {', '.join(DEVICE_CHOICES)}; got {choice!r}")
+    check_device(choice)
     if choice == "gpu" or (choice == "auto" and jax.default_backend() == "gpu"):
         try:
             return tuple(Device(gpu, GPU_PLAN) for gpu in jax.local_devices(backend="gpu"))

@@ -80,7 +80,7 @@ class Program(NamedTuple):
                 used = jnp.sum(numbers[0, :, 0] > 0)
                 empty = jnp.zeros((jax.eval_shape(tile, 0).shape[0], tiles, lots))
                 results = lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty)
-            return results, Shape(jax.tree.structure(trees[0]))
+            return results, Nesting(jax.tree.structure(trees[0]))
 
         return jax.jit(run, keep_unused=True)
 
@@ -92,7 +92,7 @@ class Program(NamedTuple):
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Shape:
+class Nesting:
     """How a kernel nests its results. It is stored with the executable, and costs no output."""
 
     tree: Any

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from lotfit.core.elementary import decay, expm1, log1p
 from lotfit.core.line import T
-from lotfit.core.logs import decay, expm1, log1p
 from lotfit.core.rows import keep
 from lotfit.core.search import Search, advance, begin, choose
 

@@ -11,10 +11,10 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.core.elementary import log, log_ratio
 from lotfit.core.families import FAMILIES
 from lotfit.core.likelihood import Surface, surface
 from lotfit.core.line import Estimate, Line, T, first_that_holds, judge
-from lotfit.core.logs import log, log_ratio
 from lotfit.core.rows import Rows, keep
 from lotfit.core.search import Search, advance, begin, choose
 from lotfit.core.spans import spans

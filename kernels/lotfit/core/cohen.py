@@ -14,8 +14,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.core.elementary import decay, log, log_ratio
 from lotfit.core.line import Estimate, Line, judge
-from lotfit.core.logs import decay, log, log_ratio
 from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.outcomes import Verdict
 from lotfit.status import Status

@@ -13,10 +13,10 @@ from jax import Array, lax
 
 from lotfit.core import blur
 from lotfit.core.blur import Blur, Part
+from lotfit.core.elementary import expm1, log, log1p
 from lotfit.core.families import FAMILIES
 from lotfit.core.likelihood import gathered
 from lotfit.core.line import Line, T
-from lotfit.core.logs import expm1, log, log1p
 from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.core.spans import Span
 from lotfit.status import Status
@@ -44,9 +44,8 @@ def outlook(
     span = keep(Span(units, top, width))
     hazard, logs = gathered(FAMILIES[family], span, line.centre, line.height, line.shape)
     hazard = jnp.where(exposed, hazard, 0.0)
-    least = -largest(
-        jnp.where(running, -hazard, -jnp.inf)
-    )  # so that some survival is left in float64
+    # Measured from the least hazard, so that some survival is left in float64.
+    least = -largest(jnp.where(running, -hazard, -jnp.inf))
     lasting = jnp.where(running, units * jnp.exp(least - hazard), 0.0)
     n, expected, left = total(units), total(units * -expm1(-hazard)), total(lasting)
     overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))

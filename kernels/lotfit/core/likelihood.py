@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.core.elementary import expm1, log, log1p
 from lotfit.core.families import Family, weibull
 from lotfit.core.families.jet import Jet
-from lotfit.core.logs import expm1, log, log1p
 from lotfit.core.rows import keep, total
 from lotfit.core.spans import Span, Spans
 

@@ -56,9 +56,8 @@ def covariance(line: Line[Array]) -> tuple[Array, Array, Array]:
 def judge(line: Line[Array], settled: Array, *obstacles: tuple[Array, Verdict]) -> Array:
     """The first obstacle that holds; failing that, whether the solve settled within range."""
     log_scale, _ = log_life(line, 0.0)
-    in_range = (log_scale > math.log(sys.float_info.min)) & (
-        log_scale < math.log(sys.float_info.max)
-    )
+    least, most = math.log(sys.float_info.min), math.log(sys.float_info.max)
+    in_range = (log_scale > least) & (log_scale < most)
     ends = (~settled, Verdict.UNSETTLED), (~in_range, Verdict.SCALE_OUT_OF_RANGE)
     return first_that_holds(*obstacles, *ends, otherwise=Verdict.SOLVED)
 

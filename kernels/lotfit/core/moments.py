@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from lotfit.core import search
+from lotfit.core.elementary import log, log_ratio
 from lotfit.core.families import weibull
 from lotfit.core.line import Estimate, point_estimate
-from lotfit.core.logs import log, log_ratio
 from lotfit.core.rows import Rows, keep, largest, total
 from lotfit.status import Status
 

@@ -15,10 +15,10 @@ from jax import Array, lax
 
 from lotfit.core import blur
 from lotfit.core.blur import Blur, Part
+from lotfit.core.elementary import log
 from lotfit.core.families import weibull
 from lotfit.core.likelihood import surface
 from lotfit.core.line import T
-from lotfit.core.logs import log
 from lotfit.core.rows import Rows, keep, largest
 from lotfit.core.spans import ages, spans
 
@@ -53,8 +53,22 @@ def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
     return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in found))
 
 
-def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Array, ...]:
-    """The log marginal likelihood, its gradient in (y, log_spread, log_odds), and its Hessian."""
+class Evidence(NamedTuple, Generic[T]):
+    """The log marginal likelihood, and its derivatives in y, ln spread (s) and the log odds (o)."""
+
+    value: T
+    y: T
+    s: T
+    o: T
+    yy: T
+    ys: T
+    yo: T
+    ss: T
+    so: T
+    oo: T
+
+
+def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> Evidence[Array]:
     value, (ordinary, wide) = _integrate(failures, y, log_spread, log_odds)
 
     def derivatives(extra: float) -> list[Array]:
@@ -72,15 +86,18 @@ def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> t
     # Doubt about which part holds adds the variance of their slopes.
     doubt, share = ordinary.weight * wide.weight, 1 / (1 + jnp.exp(-log_odds))
     gy, gs = other[0] - one[0], other[1] - one[1]
-    gradient = dy - failures, ds, wide.weight - share
-    hessian = (
-        yy + doubt * gy * gy,
-        ys + doubt * gy * gs,
-        doubt * gy,
-        ss + doubt * gs * gs,
-        doubt * gs,
+    return Evidence(
+        value,
+        y=dy - failures,
+        s=ds,
+        o=wide.weight - share,
+        yy=yy + doubt * gy * gy,
+        ys=ys + doubt * gy * gs,
+        yo=doubt * gy,
+        ss=ss + doubt * gs * gs,
+        so=doubt * gs,
+        oo=doubt - share * (1 - share),
     )
-    return value, *gradient, *hessian, doubt - share * (1 - share)
 
 
 def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Any, ...]:

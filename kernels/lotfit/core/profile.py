@@ -11,10 +11,11 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.core import derived
+from lotfit.core.elementary import log
 from lotfit.core.families import FAMILIES
 from lotfit.core.likelihood import Surface, surface
 from lotfit.core.line import Line, T, log_life
-from lotfit.core.logs import log
 from lotfit.core.rows import Rows, keep
 from lotfit.core.search import Search, advance, begin, choose
 from lotfit.core.spans import spans
@@ -75,14 +76,13 @@ def start(
     free = begin(jnp.where(target == Target.SHAPE.value, height, log_shape))
     distance = begin(jnp.zeros_like(z), jnp.inf)._replace(low=jnp.zeros_like(z))
     # A reliability that is 0 or 1 in float64 by many standard errors has bounds that are too.
-    remote = jnp.maximum(all_alive - height, height - all_dead) > 10 * jnp.abs(reach) * jnp.sqrt(
-        variance
-    )
+    error = jnp.sqrt(variance)
+    remote = jnp.maximum(all_alive - height, height - all_dead) > 10 * jnp.abs(reach) * error
     settled = (
         (farthest <= 0) | ~jnp.isfinite(height) | (remote & (target == Target.RELIABILITY.value))
     )
     distance = distance._replace(x=jnp.where(farthest <= 0, jnp.inf, 0.0))
-    goal = Goal(target, reach, jnp.sqrt(variance), farthest, log_likelihood, pivot)
+    goal = Goal(target, reach, error, farthest, log_likelihood, pivot)
     return goal, Walk(settled, centre - log(pivot), height, log_shape, free, distance)
 
 
@@ -107,8 +107,7 @@ def finish(goal: Goal[Array], state: Walk[Array], *, family: str) -> Array:
     position = jnp.where(
         goal.target == Target.SHAPE.value, state.log_shape, state.centre + log(goal.pivot)
     )
-    z = jnp.clip(state.height + beyond, -1e9, 1e9)
-    survival = jnp.exp(-jnp.exp(FAMILIES[family].log_cumulative_hazard(z).value))
+    survival = derived.survival(state.height + beyond, family=family)
     bound = jnp.where(goal.target == Target.RELIABILITY.value, survival, jnp.exp(position + beyond))
     return jnp.where(state.done > 0, bound, jnp.nan)
 
@@ -117,12 +116,8 @@ def _move(
     goal: Goal[Array], state: Walk[Array], here: Surface, fixed: Array, hasty: Array
 ) -> Walk[Array]:
     of_shape, of_life = goal.target == Target.SHAPE.value, goal.target == Target.LIFE.value
-    shape, side, free, distance = (
-        jnp.exp(state.log_shape),
-        jnp.sign(goal.reach),
-        state.free,
-        state.distance,
-    )
+    shape, side = jnp.exp(state.log_shape), jnp.sign(goal.reach)
+    free, distance = state.free, state.distance
     slope, curve = choose(of_shape, (here.a, here.aa), (here.b, here.bb + here.b))
     rounding = 1e-14 * jnp.abs(goal.log_likelihood)
     near = ~fixed & (curve < 0) & (slope**2 < -curve * jnp.where(hasty, 1.0, 1e-9 + rounding))

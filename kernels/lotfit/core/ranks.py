@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.core.elementary import expm1, log, log1p
 from lotfit.core.families import FAMILIES
 from lotfit.core.line import Estimate, T, point_estimate
-from lotfit.core.logs import expm1, log, log1p
 from lotfit.core.rows import Rows, keep, running_total, total
 
 # The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
@@ -27,8 +27,8 @@ def regress(
     failures: Rows, units: Array, y_on_x: Array, *, family: str, threshold: bool
 ) -> Regression[Array]:
     """Each row is one failure, in order, and `time_upper` is the number at risk just before it."""
-    assert failures.time_upper is not None
-    used, first = failures.present, failures.time[0]
+    used, first, at_risk = failures.present, failures.time[0], failures.time_upper
+    assert at_risk is not None
     n = total(failures.count)
 
     def centred(values: Array) -> tuple[Array, Array]:
@@ -36,7 +36,7 @@ def regress(
         return mean, keep(jnp.where(used, values - mean, 0.0))
 
     # Johnson's recursion, solved: units + 1 - rank shrinks by at_risk / (at_risk + 1) each time.
-    shrunk = -running_total(keep(jnp.where(used, log1p(1 / failures.time_upper), 0.0)))
+    shrunk = -running_total(keep(jnp.where(used, log1p(1 / at_risk), 0.0)))
     failed = (-(units + 1) * expm1(shrunk) - 0.3) / (units + 0.4)
     mean_y, y = centred(FAMILIES[family].height(-log1p(-failed)))
     later = jnp.where(used, failures.time - first, 0.0)

@@ -19,19 +19,13 @@ def residual_life(line: Line[Array], age: Array, reach: Reach, *, family: str) -
         log_mean, gain = _beyond(moved, age, 1, family)
         return jnp.where(age > 0, log_mean + jnp.log(-jnp.expm1(-gain)), log_mean)
 
-    value, (by_height, by_shape) = (
-        log_residual(jnp.zeros(2)),
-        jax.jacfwd(log_residual)(jnp.zeros(2)),
-    )
+    value = log_residual(jnp.zeros(2))
+    by_height, by_shape = jax.jacfwd(log_residual)(jnp.zeros(2))
     error = jnp.sqrt(by_height**2 * line.var_height + by_shape**2 * line.var_log_shape)
     error = jnp.where(jnp.isinf(value), jnp.nan, error)
     # An age below a threshold is negative here, and the wait for the threshold adds to the life.
-    return Bounded(
-        *(
-            jnp.exp(value + k * error if k is not None else value) - jnp.minimum(age, 0)
-            for k in (None, *reach)
-        )
-    )
+    wait = -jnp.minimum(age, 0)
+    return Bounded(jnp.exp(value) + wait, *(jnp.exp(value + k * error) + wait for k in reach))
 
 
 def sample_moments(

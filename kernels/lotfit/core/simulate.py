@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from lotfit.core import cohen
+from lotfit.core.elementary import log, log_ratio
 from lotfit.core.line import T
-from lotfit.core.logs import log, log_ratio
 from lotfit.core.rows import Rows, keep, largest, running_total, total
 
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -35,11 +35,10 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     `time` is the cumulative hazard at which the slot's group is suspended, `count` the units that
     leave the test in this slot, `time_upper` the units at risk, and `entry` its place in the group.
     """
-    assert slots.time_upper is not None
-    assert slots.entry is not None
-    used = slots.present
-    gaps = jnp.where(used, -log(_uniform(seed, number, len(used))) / slots.time_upper, 0.0)
-    life = running_total(keep(gaps), slots.entry)
+    used, at_risk, place = slots.present, slots.time_upper, slots.entry
+    assert at_risk is not None
+    gaps = jnp.where(used, -log(_uniform(seed, number, len(used))) / at_risk, 0.0)
+    life = running_total(keep(gaps), place)
     age = keep(jnp.where(used, jnp.minimum(life, slots.time), 0.0))
     latest = largest(age)
     u = keep(jnp.where(used, log_ratio(age, latest), 0.0))

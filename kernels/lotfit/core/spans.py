@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from lotfit.core.logs import log, log_ratio
+from lotfit.core.elementary import log, log_ratio
 from lotfit.core.rows import Rows, keep, total
 from lotfit.status import Status
 

@@ -12,8 +12,8 @@ from jax import Array
 
 from lotfit.core import search
 from lotfit.core.cohen import first_guess
+from lotfit.core.elementary import expm1, log, log1p, log_ratio
 from lotfit.core.line import T, first_that_holds
-from lotfit.core.logs import expm1, log, log1p, log_ratio
 from lotfit.core.rows import Rows, largest, total
 from lotfit.core.spans import Ages, Span, Spans, ages, spans
 from lotfit.outcomes import Verdict
@@ -134,9 +134,8 @@ def _pareto(lot: Spans) -> Array:
 def _finite(span: Span) -> tuple[Array, Array]:
     """Units and widths, without the spans from age 0."""
     assert span.width is not None
-    return jnp.where(jnp.isinf(span.width), 0.0, span.units), jnp.where(
-        jnp.isinf(span.width), 1.0, span.width
-    )
+    from_zero = jnp.isinf(span.width)
+    return jnp.where(from_zero, 0.0, span.units), jnp.where(from_zero, 1.0, span.width)
 
 
 def _rough_line(lot: Spans, extent: Array, fixed_shape: Array) -> tuple[Array, Array, Array]:

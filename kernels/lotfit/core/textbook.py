@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.core import cohen
+from lotfit.core.elementary import log, log_ratio
 from lotfit.core.line import first_that_holds
-from lotfit.core.logs import log, log_ratio
 from lotfit.core.rows import Rows, largest, total
 from lotfit.outcomes import Verdict
 

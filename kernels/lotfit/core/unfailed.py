@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from lotfit.core import search
+from lotfit.core.elementary import log
 from lotfit.core.families import FAMILIES
 from lotfit.core.likelihood import surface
 from lotfit.core.line import Line
-from lotfit.core.logs import log
 from lotfit.core.rows import Rows, largest
 from lotfit.core.spans import ages, spans
 

@@ -11,7 +11,7 @@ from lotfit.batch.buckets import is_small
 from lotfit.batch.device import Device
 from lotfit.batch.workers import in_parallel
 from lotfit.core import pooling
-from lotfit.core.pooling import Exposure
+from lotfit.core.pooling import Evidence, Exposure
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.kinds import over_kinds, simple
@@ -178,23 +178,18 @@ def _survey(
 
     def survey(place: int) -> tuple[float, Floats, Floats]:
         slab, at, r = slabs[place], standings[place], slabs[place].failures
-        value, y, s, o, yy, ys, yo, ss, so, oo = slab.device.over_values(
-            pooling.evidence, at.y, r, *rest
-        )
+        e: Evidence[Floats] = slab.device.over_values(pooling.evidence, at.y, r, *rest)
         rise, k = at.failure_rise, at.slope
-        upper = [
-            [rise + y * (k + at.curve) + yy * k * k, yy * k, ys * k, yo * k],
-            [0, yy, ys, yo],
-            [0, 0, ss, so],
-            [0, 0, 0, oo],
+        upper: list[list[Floats | int]] = [
+            [rise + e.y * (k + at.curve) + e.yy * k * k, e.yy * k, e.ys * k, e.yo * k],
+            [0, e.yy, e.ys, e.yo],
+            [0, 0, e.ss, e.so],
+            [0, 0, 0, e.oo],
         ]
         hessian = np.array([[np.sum(entry) for entry in row] for row in upper])
-        gradient = np.sum([r + rise + y * k, r + y, s, o], axis=1)
-        return (
-            np.sum(r * (log_shape + level) + rise + value),
-            gradient,
-            hessian + np.triu(hessian, 1).T,
-        )
+        gradient = np.sum([r + rise + e.y * k, r + e.y, e.s, e.o], axis=1)
+        value = np.sum(r * (log_shape + level) + rise + e.value)
+        return float(value), gradient, hessian + np.triu(hessian, 1).T
 
     values, gradients, hessians = zip(*in_parallel(survey, range(len(slabs))), strict=True)
     off = fleet.parameters - _PRIOR_MEAN

@@ -13,13 +13,12 @@ from lotfit.columns import SUMMARY, pool_columns, with_bounds
 from lotfit.core.pooling import WIDEST_SPREAD, Exposure
 from lotfit.fits import PooledFits
 from lotfit.fleet import summary
-from lotfit.fleet.members import describe_members
+from lotfit.fleet.members import Members
 from lotfit.fleet.model import Slab, Standing, fit_fleet
 from lotfit.lots import Lots, require_lots
 from lotfit.options import Options
 from lotfit.outcomes import Outcome
 from lotfit.sheet import Sheet
-from lotfit.stages.describe import note_overflows
 from lotfit.stages.kinds import Kind
 from lotfit.stages.screen import screen
 from lotfit.stages.trees import pick
@@ -73,7 +72,7 @@ def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFi
         found |= {"outcome": outcome.name.lower(), "message": text}
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
     found["flagged"] = int(whole.column("flagged").sum())
-    note_overflows(whole)
+    whole.note_overflows()
     return PooledFits._of(lots._located(whole.to_fits(lots._names)), found)
 
 
@@ -114,7 +113,7 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
             Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
         )
     shares = in_parallel(
-        lambda k: describe_members(slabs[k], fleet, standings[k], options), range(len(slabs))
+        lambda k: Members(slabs[k], fleet, standings[k], options).describe(), range(len(slabs))
     )
     if options.horizon is not None:
         found |= summary.total_forecast(slabs[0].device, [s for s in shares if s], fleet, options)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotfit.paper.turnbull import Steps, turnbull
 from lotfit.ragged import Ragged
-from lotfit.status import Status
+from lotfit.status import Status, is_failure
 from lotfit.types import Floats, Ints, Mask
 
 # The share that the fitted line has failed by an age; NaN without a line.
@@ -37,7 +37,7 @@ def positions(lots: Ragged, lot: int, fitted: Fitted, most: int) -> Points:
     # A valid lot has exact failures at 0 only if they are to be dropped.
     used = (count > 0) & ~(exact & (time == 0))
     time, status, count, exact = time[used], status[used], count[used], exact[used]
-    failed = status & 1 == 1
+    failed = is_failure(status)
     if not failed.any():
         return NO_POINTS
     entry = np.zeros(len(time)) if lots.entry is None else np.nan_to_num(lots.entry[rows][used])

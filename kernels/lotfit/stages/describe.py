@@ -1,7 +1,5 @@
 """Turn estimates into result columns."""
 
-import math
-
 import numpy as np
 
 from lotfit.batch.device import Device
@@ -15,11 +13,10 @@ from lotfit.columns import (
     residual_lives,
     with_bounds,
 )
-from lotfit.core import bias, derived, remaining, unfailed
+from lotfit.core import bias, derived, remaining
 from lotfit.core.line import Estimate
 from lotfit.models import Model
 from lotfit.options import Options
-from lotfit.outcomes import EXPLANATIONS, Outcome, Verdict
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.kinds import Kind, over_kinds
@@ -92,49 +89,3 @@ def _correct(
         sheet.put(index, ["shape_corrected"], [np.where(suits, basics.shape_corrected, np.nan)])
     if least := {"johnson": 2, "rba": 2, "simulated": 3}.get(options.correction):
         sheet.note(index[failures < least], f"This correction needs {least} failures.")
-
-
-def describe_unfailed(
-    device: Device, lots: Ragged, model: Model, options: Options, sheet: Sheet
-) -> None:
-    """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
-    if options.distribution == "best":
-        text = "No unit failed. For lower bounds on life, choose a distribution and give a `shape`."
-        sheet.refuse(lots.index, Outcome.NO_FAILURES, text)
-        return
-    if model.free:
-        sheet.refuse(lots.index, *EXPLANATIONS[Verdict.NO_FAILURES])
-        return
-    text = "No unit failed, so there is no estimate. Only lower bounds on life can be given."
-    sheet.refuse(lots.index, Outcome.NO_FAILURES, text)
-    if math.isnan(options.reach[0]) or not len(lots := lots[sheet.units[lots.index] > 0]):
-        return
-    family, exact = model.family, (0.0, 0.0)
-    line = over_kinds(
-        device, unfailed.shortest_life, lots, model.shape, options.tail, family=family
-    )
-    columns = {"scale": np.exp(np.minimum(line.centre - line.height / line.shape, 709.78))}
-    for kernel, wanted in (
-        (derived.life, lives(options)),
-        (derived.reliability, reliabilities(options)),
-    ):
-        for name, at in wanted.items():
-            columns[name] = device.over_values(kernel, line, at, exact, family=family).value
-    sheet.put(lots.index, [f"{name}_lower" for name in columns], columns.values())
-
-
-def note_overflows(sheet: Sheet) -> None:
-    """Say so where a derived value has left the range of float64."""
-    beyond = np.isinf(sheet.numbers).any(axis=0)
-    for name in {
-        "var_scale",
-        "var_theta",
-        "theta",
-        "shape_lower",
-        "scale_lower",
-    } & sheet.rows.keys():
-        beyond |= sheet.column(name) == 0
-    sheet.note(
-        np.flatnonzero(beyond),
-        "Some derived values are unbounded or beyond float64, and are given as infinity or 0.",
-    )

@@ -11,7 +11,7 @@ from lotfit.batch.buckets import is_small
 from lotfit.batch.device import Device
 from lotfit.ragged import Ragged
 from lotfit.stages.trees import gather, pick
-from lotfit.status import Status
+from lotfit.status import Status, is_failure
 from lotfit.types import Bytes, Mask
 
 
@@ -26,16 +26,13 @@ def classify(lots: Ragged) -> Ragged:
     """Compact lots, with their kinds."""
     rows = {}
     if lots.status.max(initial=0) > Status.RIGHT:
-        rows[Kind.INSPECTED] = (lots.status == int(Status.LEFT)) | (
-            lots.status == int(Status.INTERVAL)
-        )
+        rows[Kind.INSPECTED] = is_failure(lots.status) & (lots.status != int(Status.FAILED))
     if lots.entry is not None:
         rows[Kind.TRUNCATED] = lots.entry > 0
     kinds = np.zeros(len(lots), np.uint8)
     for kind, marked in rows.items():
-        kinds[lots.total(marked if lots.count is None else marked & (lots.count > 0)) > 0] |= int(
-            kind
-        )
+        counted = marked if lots.count is None else marked & (lots.count > 0)
+        kinds[lots.total(counted) > 0] |= int(kind)
     return replace(lots, kinds=kinds)
 
 

@@ -28,7 +28,7 @@ def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
     fast = (lots.kinds == int(Kind.SIMPLE)) & (model.family == "weibull" and model.free)
     parts = []
     if fast.any():
-        parts.append((fast, by_cohen(device, simple(lots[fast]))))
+        parts.append((fast, _by_cohen(device, simple(lots[fast]))))
     if not fast.all():
         parts.append((~fast, _by_climbing(device, lots[~fast], model)))
     estimate = gather(parts)
@@ -38,7 +38,7 @@ def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
     return estimate
 
 
-def by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:
+def _by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
 
     def thorough(lots: Ragged) -> Any:  # always with counts, so that one program serves

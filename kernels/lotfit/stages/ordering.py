@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotfit.ragged import Ragged
+from lotfit.ragged import Ragged, rows_of
+from lotfit.status import is_failure
 from lotfit.types import Column, Floats, Ints, Mask
 
 
@@ -24,7 +25,7 @@ class Ordered(NamedTuple):
 
 def places(sizes: Ints) -> Ints:
     """0, 1, ... for each of the sizes in turn."""
-    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return rows_of(np.zeros_like(sizes), sizes)
 
 
 def running(combine: np.ufunc, values: Floats, place: Ints) -> Floats:
@@ -40,11 +41,11 @@ def running(combine: np.ufunc, values: Floats, place: Ints) -> Floats:
 
 def in_order(lots: Ragged) -> Ordered:
     lot = np.repeat(np.arange(len(lots)), lots.sizes)
-    rows = lots.starts[lot] + places(lots.sizes)
+    rows = rows_of(lots.starts, lots.sizes)
     present = lots.filled("count")[rows] > 0
     lot, rows = lot[present], rows[present]
     # Positive floats sort as their bits do, which leaves room for the status at the end.
-    key = (lots.time[rows].view(np.uint64) << np.uint64(1)) | (~lots.status[rows] & 1)
+    key = (lots.time[rows].view(np.uint64) << np.uint64(1)) | ~is_failure(lots.status[rows])
     order = np.argsort(key)
     order = order[np.argsort(lot[order].astype(np.min_scalar_type(len(lots))), kind="stable")]
     key, rows = key[order], rows[order]
@@ -54,7 +55,7 @@ def in_order(lots: Ragged) -> Ordered:
     sizes = np.bincount(lot, minlength=len(lots))
     place = places(sizes)
     at_risk = running(np.add, count[::-1], (sizes[lot] - 1 - place)[::-1])[::-1]
-    return Ordered(lot, place, lots.time[rows], lots.status[rows] & 1 == 1, count, at_risk)
+    return Ordered(lot, place, lots.time[rows], is_failure(lots.status[rows]), count, at_risk)
 
 
 def each_failure(rows: Ordered) -> tuple[Ints, Floats]:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotfit.checks import LARGEST_COUNT, find_faults, is_count
+from lotfit.checks import LARGEST_COUNT, ROW_WORDS, find_faults, is_count
 from lotfit.options import Options
 from lotfit.outcomes import Outcome
 from lotfit.ragged import Ragged
 from lotfit.sheet import Sheet
 from lotfit.stages.kinds import classify
-from lotfit.status import Status
+from lotfit.status import Status, is_failure
 
 
 @np.errstate(invalid="ignore")  # the rows may hold any bits, signalling NaNs included
@@ -26,7 +26,7 @@ def screen(lots: Ragged, options: Options, sheet: Sheet) -> Ragged:
     # Rows are counted within the lot, so that the message does not depend on its neighbours.
     rows = (faults.rows - lots.starts[faults.lots] + 1).tolist()
     messages = [
-        f"Row {row} of this lot: {cause}" for row, cause in zip(rows, faults.causes, strict=True)
+        ROW_WORDS.format(row) + cause for row, cause in zip(rows, faults.causes, strict=True)
     ]
     sheet.refuse(faults.lots, Outcome.INVALID, messages)
     if dropped is not None:
@@ -43,7 +43,7 @@ def _zeros(lots: Ragged) -> np.ndarray:
 
 
 def _count_units(lots: Ragged, sheet: Sheet) -> None:
-    failed = (lots.status & 1).view(bool)
+    failed = is_failure(lots.status)
     if lots.count is None:
         sheet.units[:], sheet.failures[:] = lots.sizes, lots.total(failed)
         return

@@ -44,7 +44,7 @@ def main() -> None:
         app(prog_name="lotfit")
     except Exception as error:
         from lotfit_service.cli.terminal import describe_error, say
-        from lotfit_service.client.errors import ServerError
+        from lotfit_service.errors import ServerError
 
         say(f"lotfit: {describe_error(error)}")
         sys.exit(3 if isinstance(error, ServerError) else 2)

@@ -10,7 +10,9 @@ from lotfit.options import Options
 from lotfit_service.cli import flags
 
 
-@flags.with_flags(reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags())
+@flags.with_flags(
+    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags(flags.POOL_ONLY)
+)
 def fit(
     files: flags.Files,
     reading: dict[str, Any],
@@ -33,9 +35,9 @@ def fit(
     from lotfit_service.files.reading import read_lots
 
     Options.parse(options)  # a mistake should show before a large file is read
+    flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
     if cluster is not None:
-        _refuse_server_flags(server, connection)
         from lotfit_service.cluster.files import fit_files
 
         logging.disable()  # Dask logs tracebacks for failures that we report ourselves
@@ -57,14 +59,3 @@ def fit(
                         advance(len(part))
                 fits = lotfit.Fits.concat(parts)
     delivery.deliver(fits, terminal.summary(fits, perf_counter() - began), strict)
-
-
-def _refuse_server_flags(server: str | None, connection: dict[str, Any]) -> None:
-    if server is not None:
-        raise ValueError("give --server or --cluster, not both")
-    # Ignoring --tls would leave a user believing that the connection is protected.
-    if given := [name for name, value in connection.items() if value is not False]:
-        raise ValueError(
-            f"--{given[0].replace('_', '-')} (or LOTFIT_CLIENT_{given[0].upper()}) is for "
-            "--server. A cluster takes its settings from Dask's own configuration"
-        )

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ import typer
 
 from lotfit.options import DECLARED, Choice, Numbers, Switch, Whole
 from lotfit_service.files.choices import WORDS
+from lotfit_service.spelling import flag
 
 Command = Callable[..., None]
 # A flag's type and declaration, by the name of its keyword.
@@ -33,6 +35,8 @@ Format = Annotated[
 Verbatim = Annotated[
     bool, typer.Option("--verbatim", help="In CSV, do not guard names that look like formulas.")
 ]
+Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
+AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", envvar="LOTFIT_DEVICE", help="Where to compute.")
 ]
@@ -66,8 +70,12 @@ def with_flags(**groups: Flags) -> Callable[[Command], Command]:
     return decorate
 
 
-def option_flags() -> Flags:
-    """One flag for each declared option."""
+POOL_ONLY = ("worse_than", "false_discovery")
+FIT_ONLY = ("method", "threshold", "sample_moments", "correction", "design", "simulations", "seed")
+
+
+def option_flags(hidden: Collection[str] = ()) -> Flags:
+    """One flag for each declared option. Those of no use to a command stay out of its help."""
     flags: Flags = {}
     for name, declared in DECLARED.items():
         kind, default = declared.kind, declared.default
@@ -84,11 +92,9 @@ def option_flags() -> Flags:
             holds, default = bool, None
         if default is not None:
             help += f"  [default: {default}]"
-        flag = f"--{name.replace('_', '-')}"
-        flags[name] = (
-            holds,
-            typer.Option(flag, metavar=None if holds is bool else metavar, help=help),
-        )
+        shown = None if holds is bool else metavar
+        option = typer.Option(flag(name), metavar=shown, help=help, hidden=name in hidden)
+        flags[name] = holds, option
     return flags
 
 
@@ -126,8 +132,11 @@ READING: Flags = {
 
 
 def _client(kind: Any, name: str, help: str) -> tuple[Any, Any]:
-    flag, variable = f"--{name.replace('_', '-')}", f"LOTFIT_CLIENT_{name.upper()}"
-    return kind, typer.Option(flag, envvar=variable, help=f"With --server: {help}")
+    return kind, typer.Option(flag(name), envvar=_variable(name), help=f"With --server: {help}")
+
+
+def _variable(name: str) -> str:
+    return f"LOTFIT_CLIENT_{name.upper()}"
 
 
 CONNECTION: Flags = {
@@ -141,3 +150,22 @@ CONNECTION: Flags = {
         ("timeout", float, "seconds allowed for the whole job."),
     )
 }
+
+
+def check_place(
+    connection: dict[str, Any], device: str, server: str | None, cluster: str | None = None
+) -> None:
+    """Refuse what would be ignored where the fit runs, such as a --tls that protects nothing."""
+    if server is not None and cluster is not None:
+        raise ValueError("give --server or --cluster, not both")
+    if server is not None and device not in ("auto", os.environ.get("LOTFIT_DEVICE")):
+        raise ValueError("--device has no effect with --server: give it to `lotfit serve`")
+    given = [name for name, value in connection.items() if value is not False and server is None]
+    if given and cluster is not None:
+        raise ValueError(
+            f"{flag(given[0])} (or {_variable(given[0])}) is for --server. A cluster takes its "
+            "settings from Dask's own configuration"
+        )
+    # A variable that is set for every run is no mistake in a local one.
+    if typed := [name for name in given if _variable(name) not in os.environ]:
+        raise ValueError(f"{flag(typed[0])} needs --server")

@@ -10,11 +10,8 @@ from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")
 
-Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
-AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
 
-
-@flags.with_flags(reading=flags.READING, options=flags.option_flags())
+@flags.with_flags(reading=flags.READING, options=flags.option_flags(flags.POOL_ONLY))
 def plot(
     files: flags.Files,
     reading: dict[str, Any],
@@ -28,8 +25,8 @@ def plot(
             metavar="NAME", help="Draw this lot. May be repeated. Default: the worst four."
         ),
     ] = None,
-    title: Title = None,
-    age_label: AgeLabel = "Age",
+    title: flags.Title = None,
+    age_label: flags.AgeLabel = "Age",
     device: flags.Device = "auto",
 ) -> None:
     """Draw one lot or a few on probability paper, with the fitted line and its band."""
@@ -41,7 +38,7 @@ def plot(
     from lotfit_service.files import writing
     from lotfit_service.files.reading import read_lots
     from lotfit_service.files.sources import find_files
-    from lotfit_service.looking import figure
+    from lotfit_service.reports import figure
 
     writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)

@@ -7,7 +7,9 @@ from lotfit.options import Options
 from lotfit_service.cli import flags
 
 
-@flags.with_flags(reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags())
+@flags.with_flags(
+    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags(flags.FIT_ONLY)
+)
 def pool(
     files: flags.Files,
     reading: dict[str, Any],
@@ -25,9 +27,10 @@ def pool(
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
-    from lotfit_service.looking.fleet import sentences
+    from lotfit_service.reports.fleet import sentences
 
     parsed = Options.parse(options, pooled=True)
+    flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = read_lots(files, **reading, explain=terminal.say)
     began = perf_counter()

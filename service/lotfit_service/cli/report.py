@@ -7,7 +7,6 @@ import typer
 
 from lotfit.options import Options
 from lotfit_service.cli import flags
-from lotfit_service.cli.plot import AgeLabel, Title
 
 
 @flags.with_flags(reading=flags.READING, options=flags.option_flags())
@@ -18,8 +17,8 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", help="An .html file.")] = Path(
         "report.html"
     ),
-    title: Title = None,
-    age_label: AgeLabel = "Age",
+    title: flags.Title = None,
+    age_label: flags.AgeLabel = "Age",
     device: flags.Device = "auto",
 ) -> None:
     """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
@@ -31,7 +30,7 @@ def report(
     from lotfit_service.files import writing
     from lotfit_service.files.reading import read_lots
     from lotfit_service.files.sources import find_files
-    from lotfit_service.looking import page
+    from lotfit_service.reports import page
 
     writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)

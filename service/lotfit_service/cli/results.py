@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 from lotfit.fits import Fits
-from lotfit_service.cli import terminal
+from lotfit_service.cli import table, terminal
 from lotfit_service.files import writing
 from lotfit_service.files.sources import find_files
 
@@ -25,7 +25,7 @@ class Delivery:
 
     def deliver(self, fits: Fits, summary: str, strict: bool) -> None:
         if self._to_a_person:
-            terminal.show_table(fits)
+            table.show_table(fits)
         else:
             writing.write_table(fits.to_polars(), self._output, self._format, self._verbatim)
         terminal.say(summary)

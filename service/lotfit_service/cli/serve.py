@@ -11,19 +11,16 @@ import typer
 from lotfit_service.cli import flags
 from lotfit_service.server import memory
 from lotfit_service.server.settings import Settings
+from lotfit_service.spelling import flag
 
 
 def _setting_flags() -> flags.Flags:
     found = {}
     for each in fields(Settings):
-        flag, variable = f"--{each.name.replace('_', '-')}", f"LOTFIT_{each.name.upper()}"
-        default = (
-            "" if each.default is None or each.default is False else f"  [default: {each.default}]"
-        )
-        found[each.name] = (
-            each.type,
-            typer.Option(flag, envvar=variable, help=each.metadata["help"] + default),
-        )
+        help, variable = each.metadata["help"], f"LOTFIT_{each.name.upper()}"
+        if each.default is not None and each.default is not False:
+            help += f"  [default: {each.default}]"
+        found[each.name] = each.type, typer.Option(flag(each.name), envvar=variable, help=help)
     return found
 
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from grpc import StatusCode
 
-from lotfit.effort import lot_work
+from lotfit.effort import ROWS_PER_LOT, lot_work
 from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots
 from lotfit.options import Number, Options
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.errors import ServerError
+from lotfit_service.errors import ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SIZE, packed
 from lotfit_service.wire.options import encode_options
@@ -50,7 +50,7 @@ class Job:
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
         work = lot_work(lots._rows, parsed) // (_REQUEST_WORK // _REQUEST_ROWS)
-        self._ends = np.cumsum(np.maximum(lots._rows.sizes + 12, work))
+        self._ends = np.cumsum(np.maximum(lots._rows.sizes + ROWS_PER_LOT, work))
         self._most_lots = len(lots)
         self._sent = self._delivered = 0
         self._failures = 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import distributed
 
-from lotfit_service.client.errors import ServerError
+from lotfit_service.errors import ServerError
 
 CONNECT_SECONDS = 5.0
 # A scheduler is silent while it takes in a large graph.

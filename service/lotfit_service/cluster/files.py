@@ -12,7 +12,7 @@ import pandas as pd
 from dask.delayed import delayed
 
 from lotfit.fits import Fits
-from lotfit.options import Options
+from lotfit.options import Options, check_device
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import Explain, Layout, check_layouts
@@ -40,7 +40,7 @@ def fit_files(
     Raises ValueError for bad input, and ServerError when the cluster fails.
     """
     checked = Options.parse(options)
-    shares.check_device(device)
+    check_device(device)
     files = find_files(source)
     if "-" in files:
         raise ValueError("workers cannot read standard input: give --cluster files")

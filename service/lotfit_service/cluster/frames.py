@@ -9,7 +9,7 @@ import polars as pl
 
 from lotfit.columns import OTHER_TYPES, fit_columns
 from lotfit.lots import Lots
-from lotfit.options import Options
+from lotfit.options import Options, check_device
 from lotfit_service.cluster import shares
 
 _ROLES = ("lot", "time", "status", "failed", "count", "time_upper", "entry")
@@ -30,7 +30,7 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
     if not isinstance(frame, dd.DataFrame):
         raise TypeError(f"frame must be a Dask DataFrame; got {type(frame).__name__}")
     checked = Options.parse(options)
-    shares.check_device(device)
+    check_device(device)
     parts = frame.npartitions
     used: Any = frame[_used_columns(list(frame.columns))]
     rows = used.map_partitions(_to_rows, meta=shares.no_rows(), clear_divisions=True)

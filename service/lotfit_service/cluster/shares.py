@@ -34,12 +34,6 @@ class Fitted(NamedTuple):
     positions: Ints  # of each lot's first row
 
 
-def check_device(device: str) -> None:
-    """Whether there is a GPU is for each worker to say, but a misspelling can show at once."""
-    if device not in ("auto", "cpu", "gpu"):
-        raise ValueError(f"device must be one of auto, cpu, gpu; got {device!r}")
-
-
 def to_rows(lots: Lots, part: int, describe: Describe | None = None) -> pd.DataFrame:
     """The rows of one part as they travel. Every part has the same columns."""
     rows = lots._rows

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lotfit_service.spelling import flag
+
 COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "start_date", "end_date")
 _DAY = 86400.0
 SECONDS = {
@@ -18,10 +20,6 @@ SECONDS = {
 }
 WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS}
 _LISTS = ("lot", "ignore", "failed_value", "censored_value")
-
-
-def flag(keyword: str) -> str:
-    return f"--{keyword.replace('_', '-')}"
 
 
 def listed(texts: Sequence[str], most: int = 12) -> str:

@@ -1,12 +1,12 @@
 """Put a file's line numbers into the messages of invalid lots."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from lotfit.checks import ROW_PATTERN
 from lotfit.fits import Fits
 from lotfit.outcomes import Outcome
 from lotfit.types import Ints, Mask
@@ -15,8 +15,6 @@ from lotfit_service.files.table import Broken
 
 # Given a row of some Lots: where it was read, and what the reader found wrong with it, or "".
 Describe = Callable[[int], tuple[str, str]]
-
-_ROW = re.compile(r"Row (\d+) of this lot: ")
 
 
 @dataclass
@@ -67,6 +65,6 @@ class Locator:
     def __call__(self, fits: Fits, first: int) -> None:
         for lot in np.flatnonzero(fits._outcomes == int(Outcome.INVALID)).tolist():
             message = fits["message"][lot]
-            if match := _ROW.match(message):
+            if match := ROW_PATTERN.match(message):
                 place, cause = self.describe(int(self.starts[first + lot]) + int(match[1]) - 1)
                 fits["message"][lot] = f"{place}: {cause or message[match.end() :]}"

@@ -14,7 +14,7 @@ import numpy as np
 
 from lotfit.lots import Lots
 from lotfit.names import group_rows
-from lotfit.ragged import Ragged
+from lotfit.ragged import Ragged, rows_of
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
 from lotfit_service.files.layouts import Explain, Layout, check_layouts, describe_layout
@@ -109,8 +109,7 @@ def _join(parts: Sequence[Part]) -> tuple[Lots, JoinedOrigin]:
     sizes, columns, taken = rows.sizes, rows.columns, None
     if order is not None:
         sizes = sizes[order]
-        moves = rows.starts[order] - (np.cumsum(sizes) - sizes)
-        taken = np.repeat(moves, sizes) + np.arange(len(rows.time))
+        taken = rows_of(rows.starts[order], sizes)
         columns = {name: values[taken] for name, values in columns.items()}
     sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
     lengths = np.array([part.layout.rows for part in parts])

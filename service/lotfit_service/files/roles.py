@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from lotfit.status import Status
 from lotfit_service.files import dates, headers, statuses
-from lotfit_service.files.choices import Choices, flag, listed
+from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.numbers import BLANKS
 from lotfit_service.files.table import Table
+from lotfit_service.spelling import flag
 
 
 @dataclass(frozen=True)

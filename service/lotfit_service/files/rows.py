@@ -11,10 +11,11 @@ from lotfit.ragged import DEFAULTS, Ragged
 from lotfit.status import MISSING
 from lotfit.types import Bytes, Column, Floats, Mask
 from lotfit_service.files import dates, headers, numbers, spans, statuses
-from lotfit_service.files.choices import SECONDS, Choices, flag, listed
+from lotfit_service.files.choices import SECONDS, Choices, listed
 from lotfit_service.files.origins import Origin
 from lotfit_service.files.roles import Roles, refuse_hidden_status
 from lotfit_service.files.table import Table
+from lotfit_service.spelling import flag
 
 NO_NAME = "(no name)"
 _TOTAL = r"(?i)^\s*(grand |sub)?(totals?|sum|average|mean|median):?\s*$"

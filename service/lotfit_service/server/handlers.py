@@ -8,6 +8,7 @@ so a client that stops reading holds a few answers at most.
 import asyncio
 import contextlib
 import logging
+import re
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -20,6 +21,7 @@ import grpc
 import lotfit
 from lotfit.batch.device import Device
 from lotfit.columns import pool_columns
+from lotfit.effort import ROWS_PER_LOT
 from lotfit.fits import Fits
 from lotfit.fleet.pooling import pool_on
 from lotfit.lots import Lots
@@ -69,10 +71,8 @@ class Handlers:
         )
 
     async def _fit(self, context: Any) -> None:
-        async with self._admitted(await self._only_message(context), pb.FitRequest) as (
-            batch,
-            small,
-        ):
+        admitted = self._admitted(await self._only_message(context), pb.FitRequest)
+        async with admitted as (batch, small):
             await self._answer(context, batch, small, lambda _: pb.FitResponse())
 
     async def _fit_stream(self, context: Any) -> None:
@@ -83,10 +83,8 @@ class Handlers:
             del data, batch  # an idle stream holds no rows
 
     async def _pool(self, context: Any) -> None:
-        async with self._admitted(await self._only_message(context), pb.PoolRequest) as (
-            batch,
-            small,
-        ):
+        admitted = self._admitted(await self._only_message(context), pb.PoolRequest)
+        async with admitted as (batch, small):
             piece = Piece(batch.lots, batch.options, 0, lambda fits: fits, _pool_on_one)
             fits = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
@@ -117,12 +115,8 @@ class Handlers:
                 await rpc(context)
                 return
             except Refusal as refusal:
-                code, message, status, word = (
-                    refusal.code.name,
-                    refusal.message,
-                    refusal.code,
-                    refusal.word,
-                )
+                status, word = refusal.code, refusal.word
+                code, message = status.name, refusal.message
             except BaseException:
                 code = "DEADLINE_EXCEEDED" if context.time_remaining() == 0 else "CANCELLED"
                 if not (context.cancelled() or context.done() or _is_cancelling()):
@@ -155,7 +149,7 @@ class Handlers:
         small = work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
         queue = self._small if small else self._bulk
         # Costly options take turns with other calls, so they are not charged the whole queue.
-        memory = max(len(data) // 8, len(batch.lots._rows.time) + 12 * len(batch.lots))
+        memory = max(len(data) // 8, len(batch.lots._rows.time) + ROWS_PER_LOT * len(batch.lots))
         with queue.holding(_WORK_PER_CALL + max(memory, min(work, queue.limit // 8))):
             yield batch, small
 
@@ -184,11 +178,7 @@ class Handlers:
 
     async def _only_message(self, context: Any) -> bytes:
         announced = dict(context.invocation_metadata()).get(SIZE, "")
-        size = (
-            int(announced)
-            if announced.isascii() and announced.isdigit() and len(announced) < 19
-            else 0
-        )
+        size = int(announced) if re.fullmatch("[0-9]{1,18}", announced) else 0
         check_limit("max_message_bytes", self._settings.max_message_bytes, size, "bytes")
         with self._bulk.holding(size // 8) if size > _SMALL_BYTES else contextlib.nullcontext():
             data: bytes = await self._in_time(context.read(), "send its request")

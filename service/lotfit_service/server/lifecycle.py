@@ -16,7 +16,7 @@ from grpc_reflection.v1alpha import reflection
 import lotfit
 from lotfit.batch.device import Device
 from lotfit_service.addresses import address
-from lotfit_service.client.errors import ServerError
+from lotfit_service.errors import ServerError
 from lotfit_service.server import memory, metrics, security
 from lotfit_service.server.handlers import Handlers
 from lotfit_service.server.logs import log

@@ -76,10 +76,8 @@ class _Lane:
             if self.name == "small" and first.fitter is None:
                 for _ in range(len(self._waiting)):
                     piece = self._waiting.popleft()
-                    shares = piece.work <= room and (piece.fitter, piece.options) == (
-                        None,
-                        first.options,
-                    )
+                    alike = piece.fitter is None and piece.options == first.options
+                    shares = alike and piece.work <= room
                     (taken if shares else self._waiting).append(piece)
                     room -= piece.work * shares
             return taken

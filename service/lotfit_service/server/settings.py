@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lotfit_service.addresses import is_loopback
+from lotfit_service.spelling import flag
 
 
 def _setting(default: Any, help: str) -> Any:
@@ -39,15 +40,15 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
-            value, flag = getattr(self, name), f"--{name.replace('_', '-')}"
+            value = getattr(self, name)
             if name.endswith("port") and not 0 <= (value or 0) <= 65535:
-                raise ValueError(f"{flag} must be from 0 to 65535; got {value}")
+                raise ValueError(f"{flag(name)} must be from 0 to 65535; got {value}")
             if name.startswith("max_") and not 0 < value < 2**63:
-                raise ValueError(f"{flag} must be a positive number; got {value}")
+                raise ValueError(f"{flag(name)} must be a positive number; got {value}")
             if isinstance(value, float) and not (
                 value > 0 or (value == 0 and "timeout" not in name)
             ):
-                raise ValueError(f"{flag} must be a positive number of seconds; got {value}")
+                raise ValueError(f"{flag(name)} must be a positive number of seconds; got {value}")
         if self.log_level not in ("debug", "info", "warning", "error"):
             raise ValueError("--log-level must be debug, info, warning or error")
         if bool(self.tls_cert) != bool(self.tls_key) or (self.tls_client_ca and not self.tls_cert):

@@ -11,9 +11,9 @@ from lotfit.batch.buckets import SMALL_JOB_ROWS
 from lotfit.batch.device import Device
 from lotfit.batch.workers import usable_cores
 from lotfit.fitting import fit_here
-from lotfit.fleets import standard_fleet
 from lotfit.lots import Lots
 from lotfit.options import Options
+from lotfit.samples import standard_fleet
 from lotfit.selfcheck import self_check
 from lotfit_service.server.scheduler import count_launch
 

@@ -5,8 +5,8 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.core.elementary import log, log1p
 from lotfit.core.families.jet import Jet
-from lotfit.core.logs import log, log1p
 
 LEVEL_FROM = 20.0
 HAZARD_AT_SCALE = math.log(2)

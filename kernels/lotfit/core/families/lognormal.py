@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
 
+from lotfit.core.elementary import log, log1p
 from lotfit.core.families.jet import Jet
-from lotfit.core.logs import log, log1p
 from lotfit.core.rows import keep
 
 LEVEL_FROM = math.inf

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from lotfit.core.elementary import log, log_gamma
 from lotfit.core.families.jet import Jet
-from lotfit.core.logs import log, log_gamma
 
 LEVEL_FROM = math.inf
 HAZARD_AT_SCALE = 1.0

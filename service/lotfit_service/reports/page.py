@@ -12,7 +12,7 @@ import lotfit
 from lotfit.lots import Lots
 from lotfit.options import Options
 from lotfit.paper.traces import traces
-from lotfit_service.looking.contents import contents, fleet_contents
+from lotfit_service.reports.contents import contents, fleet_contents
 
 _MOST_POINTS = 200
 _SCRIPTS = ("common.js", "chart.js", "fleet.js", "glance.js", "table.js", "lot.js", "main.js")
@@ -61,4 +61,4 @@ def _page(data: dict[str, Any]) -> str:
 
 
 def _asset(name: str) -> str:
-    return (resources.files("lotfit_service.looking") / "assets" / name).read_text("ascii")
+    return (resources.files("lotfit_service.reports") / "assets" / name).read_text("ascii")

@@ -1,9 +1,9 @@
-"""Estimates by rank regression and by moments."""
+"""Estimates by rank regression."""
 
 import numpy as np
 
 from lotfit.batch.device import Device
-from lotfit.core import moments, ranks
+from lotfit.core import ranks
 from lotfit.core.line import Estimate
 from lotfit.effort import MOST_RANKED_FAILURES
 from lotfit.models import Model
@@ -11,22 +11,9 @@ from lotfit.options import Options
 from lotfit.outcomes import Outcome, Verdict
 from lotfit.ragged import Ragged, runs
 from lotfit.sheet import Sheet
-from lotfit.stages.kinds import simple
 from lotfit.stages.ordering import each_failure, in_order
 from lotfit.stages.trees import gather
 from lotfit.types import Floats
-
-
-def by_moments(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> Estimate[Floats]:
-    estimate: Estimate[Floats]
-    if options.method == "menon":
-        estimate = device.over_rows(moments.menon, simple(lots))
-    else:
-        summary = device.over_rows(moments.variation, simple(lots))
-        units = sheet.units[lots.index]
-        estimate, *bounds = device.over_values(moments.by_variation, *summary, units, options.reach)
-        sheet.put(lots.index, ("shape_lower", "shape_upper"), bounds)
-    return estimate  # type: ignore[no-any-return]
 
 
 def rankable(lots: Ragged, sheet: Sheet) -> Ragged:

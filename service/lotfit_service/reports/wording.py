@@ -1,6 +1,7 @@
 """The words that plots and reports share."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,6 +23,17 @@ def number(value: float) -> str:
     if math.isinf(value):
         return "∞"
     return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}"
+
+
+def bounds(lower: float, upper: float, spell: Callable[[float], str] = number) -> str:
+    """What follows an estimate. Either side may be absent."""
+    if math.isnan(lower):
+        return "" if math.isnan(upper) else f" (at most {spell(upper)})"
+    return (
+        f" (at least {spell(lower)})"
+        if math.isnan(upper)
+        else f" ({spell(lower)} to {spell(upper)})"
+    )
 
 
 def plain(value: float) -> str:

@@ -17,7 +17,7 @@ from lotfit.lots import Lots, require_lots
 from lotfit.options import Options
 from lotfit.paper import axes as scales
 from lotfit.paper.traces import Trace, age_range, traces
-from lotfit_service.looking import choosing, wording
+from lotfit_service.reports import choosing, wording
 
 MOST_LOTS = 8
 DEFAULT_LOTS = 4
@@ -203,12 +203,7 @@ def _label(fits: Fits, lot: int, options: Options) -> str:
     else:
         parts.append(f"no estimate ({outcome.replace('_', ' ')})")
         parts += [] if np.isnan(lower) else [life.upper()]
-    if not np.isnan([lower, upper]).any():
-        parts[-1] += f" ({wording.number(lower)} to {wording.number(upper)})"
-    elif not np.isnan(lower):
-        parts[-1] += f" (at least {wording.number(lower)})"
-    elif not np.isnan(upper):
-        parts[-1] += f" (at most {wording.number(upper)})"
+    parts[-1] += wording.bounds(lower, upper)
     return f"{_text(_short(fits['lot'][lot]))}:  {',  '.join(parts)}"
 
 

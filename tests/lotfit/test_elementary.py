@@ -5,7 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from lotfit.core import logs
+from lotfit.core import elementary
 
 EPSILON = np.finfo(float).eps
 
@@ -23,12 +23,14 @@ def test_log_ratio_keeps_its_digits_for_close_and_for_distant_numbers():
     close = a * (1 + random.choice([-0.5, 1], 400) * 10 ** random.uniform(-15, 0, 400))
     ends = np.array([np.finfo(float).tiny, np.finfo(float).max])
     for pair in ((a, far), (a, close), (ends, ends[::-1])):
-        assert errors(logs.log_ratio, lambda a, b: mpmath.log(a / b), *pair).max() < 4 * EPSILON
+        assert (
+            errors(elementary.log_ratio, lambda a, b: mpmath.log(a / b), *pair).max() < 4 * EPSILON
+        )
 
 
 @pytest.mark.parametrize(("dtype", "least"), [(np.float64, -660), (np.float32, -42)])
 def test_decay_is_as_exact_as_its_argument(dtype, least):
     x = np.append(-np.geomspace(1e-12, -least, 500), 0).astype(dtype)
-    assert np.all(errors(logs.decay, mpmath.exp, x) < (3 - x) * np.finfo(dtype).eps)
+    assert np.all(errors(elementary.decay, mpmath.exp, x) < (3 - x) * np.finfo(dtype).eps)
     with jax.enable_x64(True):
-        assert 0 <= float(logs.decay(jax.numpy.array(-np.inf, dtype))) < np.exp(least)
+        assert 0 <= float(elementary.decay(jax.numpy.array(-np.inf, dtype))) < np.exp(least)

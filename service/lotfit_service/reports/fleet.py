@@ -8,6 +8,7 @@ import numpy as np
 from lotfit.fits import PooledFits
 from lotfit.options import Options
 from lotfit.types import Ints
+from lotfit_service.reports import wording
 
 
 def flagged_lots(fits: PooledFits) -> Ints:
@@ -46,9 +47,4 @@ def _bounded(summary: dict[str, Any], name: str) -> str:
         return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
 
     lower, upper = summary[f"{name}_lower"], summary[f"{name}_upper"]
-    limits = {
-        (False, False): f" ({number(lower)} to {number(upper)})",
-        (False, True): f" (at least {number(lower)})",
-        (True, False): f" (at most {number(upper)})",
-    }
-    return number(summary[name]) + limits.get((math.isnan(lower), math.isnan(upper)), "")
+    return number(summary[name]) + wording.bounds(lower, upper, number)

@@ -15,8 +15,8 @@ from lotfit.options import Options
 from lotfit.paper import axes
 from lotfit.paper.traces import Trace, age_range
 from lotfit.types import Column, Floats
-from lotfit_service.looking import choosing, wording
-from lotfit_service.looking.fleet import flagged_lots, sentences
+from lotfit_service.reports import choosing, wording
+from lotfit_service.reports.fleet import flagged_lots, sentences
 
 _WORST = 10
 _POOLED = ("shape", "confidence", "horizon", "drop_zeros", "worse_than", "false_discovery")
