@@ -446,3 +446,31 @@ def test_damaged_files(read):
 
 def test_every_keyword_is_a_flag():
     assert set(inspect.signature(read_lots).parameters) == {"source", "explain", *flags.READING}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Survived", "Running", "Still running", "Units OK", "Tested", "Not failed", "Suspended"],
+)
+def test_a_life_table_is_never_read_as_single_units(read, name):
+    content = f"Hours,Failed,{name}\n100,1,0\n200,0,50\n300,1,30\n400,1,0\n500,0,200\n"
+    with pytest.raises(ValueError, match=f"{name}' might be about further units"):
+        read(content, status="Failed")
+    assert read(content, ignore=name).sizes.tolist() == [5]
+
+
+def test_survivors_in_ones_are_a_question_only_where_they_add_units(read):
+    assert read("Hours,Failed,Survived\n100,1,0\n200,0,1\n").sizes.tolist() == [2]
+    with pytest.raises(ValueError, match="further units"):
+        read("Hours,Failed,Survived\n100,1,1\n200,0,1\n")
+
+
+@pytest.mark.parametrize("other", ["Suspension Hours", "Censoring Time", "Suspensions", "Running"])
+def test_ages_side_by_side_are_not_dropped(read, other):
+    with pytest.raises(ValueError, match="further units"):
+        read(f"Failure Hours,{other}\n509,910\n660,920\n", time="Failure Hours", all_failed=True)
+
+
+def test_the_question_about_a_status_quotes_the_file(read):
+    with pytest.raises(ValueError, match="holds 'N', 'Y'"):
+        read("Hours,censor\n100,Y\n200,N\n")

@@ -46,6 +46,11 @@ _LOWER, _UPPER = (
     _set("lower low lo left l start begin from"),
     _set("upper high hi right u r end stop"),
 )
+_SURVIVORS = _set(
+    "censored suspended suspension suspensions survived surviving survivors survival running "
+    "working unfailed alive passed good ok removed removals withdrawn withdrawals"
+)
+_EXAMINED = _set("tested inspected checked examined exposed shipped sold installed population")
 _ENTRY = _set("entry entered truncation truncated trunc")
 _FAILURES = _set("failed failure failures fail event events dead death died")
 _STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand")
@@ -176,6 +181,17 @@ def one_means_failed(header: str) -> bool:
 def speaks_of_survivors(header: str) -> bool:
     said = set(words(header))
     return bool(said & _UNFAILED) or {"f", "s"} <= said
+
+
+def other_units(header: str) -> str | None:
+    """What a header may say of units beside the failed: their `ages`, `survivors` or `total`."""
+    said = set(_plain(header)) - _COUNTS - _ABOUT_COUNTS - _TALLIES - _LINKS - {"still", "right"}
+    ages = said & (_AGES | UNITS.keys() | _SCALES)
+    if (rest := said - ages) and rest <= _SURVIVORS | (_UNFAILED if ages else set()):
+        return "ages" if ages else "survivors"
+    if said in ({"not", "failed"}, {"non", "failures"}):
+        return "survivors"
+    return "total" if said and said <= _EXAMINED else None
 
 
 def is_datum(cell: str) -> bool:

@@ -199,6 +199,22 @@ def _holds_ages(table: Table, column: int) -> bool:
     return any(headers.is_datum(value) and value.strip("0.,*") for value in table.values(column))
 
 
+def _holds_other_units(table: Table, column: int, single: dict[str, int]) -> bool:
+    """As in a life table, or where failures and suspensions are listed side by side."""
+    if (kind := headers.other_units(table.headers[column])) is None:
+        return False
+    if kind == "ages":
+        return not {"status", "start_date"} & single.keys() and _holds_ages(table, column)
+    if _holds_ages(table, column) and set(table.values(column)) - {*BLANKS, "0", "1"}:
+        return True
+    if kind == "total" or "status" not in single:
+        return False
+    # Ones and zeros only repeat the status, unless a row has both a failure and a survivor.
+    ones = [table.text(k).str.strip_chars() == "1" for k in (column, single["status"])]
+    counts_failures = headers.counts_only_failures(table.headers[single["status"]])
+    return counts_failures and bool((ones[0] & ones[1]).any())
+
+
 def _spells_statuses(table: Table, column: int, role: str | None) -> bool:
     if role not in (None, "aside"):
         return False
@@ -213,7 +229,12 @@ def _question_leftovers(
     time = set(headers.words(table.headers[single["time"]])) if "time" in single else set()
     for k, kind in free.items():
         name = table.headers[k]
-        if "count" not in single and _might_count(table, k, kind):
+        if _holds_other_units(table, k, single):
+            question = (
+                "about further units. Give each group of units a row of its own, with its age, "
+                "status and count"
+            )
+        elif "count" not in single and _might_count(table, k, kind):
             question = "the count. Name it with --count"
         elif kind == "family" and not has_lot and len(table.values(k)) > 1:
             question = "the lot. Name it with --lot"

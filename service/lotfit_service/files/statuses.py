@@ -58,7 +58,8 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
             marked = [k for k, code in codes.items() if code == Status.RIGHT and k not in _MEANINGS]
             codes = codes | dict.fromkeys(marked, _MEANINGS[min(kinds)])
     else:
-        codes = _by_convention(rows, header)
+        cells_by_key = {key: value.strip() for key, value in zip(keys, values, strict=True) if key}
+        codes = _by_convention(rows, header, sorted(cells_by_key.values()))
     found = [codes.get(key, UNKNOWN if key else MISSING) for key in keys]
     how = {
         f"{value.strip()} = {word}" if (word := Status(code).name.lower()) != key else word: None
@@ -91,7 +92,7 @@ def _distinct(cells: pl.Series) -> tuple[list[str], Ints | Bytes, list[int]]:
     return values, places, np.bincount(places).tolist()
 
 
-def _by_convention(rows: dict[str, int], header: str) -> dict[str, int]:
+def _by_convention(rows: dict[str, int], header: str, cells: list[str]) -> dict[str, int]:
     filled = {key: n for key, n in rows.items() if key}
     total = sum(filled.values())
     if 2 * sum(n for key, n in filled.items() if key in _MEANINGS) >= total:
@@ -105,7 +106,7 @@ def _by_convention(rows: dict[str, int], header: str) -> dict[str, int]:
         if slips and 2 * sum(filled[key] for key in others) <= total:
             return _MEANINGS | {"1": int(Status.FAILED), "0": int(Status.RIGHT)}
     raise ValueError(
-        f"column {header!r} holds {listed(sorted(filled), 6)}, which tools use in different ways. "
+        f"column {header!r} holds {listed(cells, 6)}, which tools use in different ways. "
         "Say which value means failed with --failed-value"
         + ", or give it to --count if it counts failures"
         * ("failures" in header.lower())
