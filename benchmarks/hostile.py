@@ -12,6 +12,7 @@ from benchmarks.hostile_lots import hostile_lots
 from benchmarks.timing import table
 
 BATCH = 50_000
+OUTCOMES = ("ok", "no_failures", "no_maximum", "out_of_range", "not_converged")
 
 
 def missed_summits(lots: lotfit.Lots, fits: lotfit.Fits, family: str) -> np.ndarray:
@@ -59,9 +60,8 @@ def study(family: str, total: int, sample: int) -> list[object]:
     missed = missed_summits(lots._span(0, sample), fits._slice(0, sample), family)
     for k in missed:
         print(f"missed summit: {family}, seed {seed}, lot {k}", file=sys.stderr)
-    counts = [
-        f"{n:,}" for n in (total, outcomes["ok"], outcomes["no_maximum"], outcomes["not_converged"])
-    ]
+    assert outcomes.keys() <= set(OUTCOMES), f"valid lots were refused: {outcomes}"
+    counts = [f"{n:,}" for n in (total, *(outcomes[name] for name in OUTCOMES))]
     spread = [f"{error:.0e}" for error in np.quantile(errors, [0.5, 0.99, 1], method="higher")]
     return [family, *counts, *spread, len(missed)]
 
@@ -72,6 +72,6 @@ if __name__ == "__main__":
     parser.add_argument("--lots", type=int, default=1_000_000)
     parser.add_argument("--sample", type=int, default=1000)
     given = parser.parse_args()
-    header = ["Family", "Lots", "`ok`", "`no_maximum`", "`not_converged`"]
+    header = ["Family", "Lots", *(f"`{name}`" for name in OUTCOMES)]
     header += ["Median error", "99th percentile", "Worst", "Missed summits"]
     table(header, [study(family, given.lots, given.sample) for family in given.families])
