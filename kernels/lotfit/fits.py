@@ -74,7 +74,10 @@ class Fits:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The table as a pandas DataFrame. Needs pandas, which lotfit does not install."""
-        import pandas
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas: install it, or use to_polars") from error
 
         return pandas.DataFrame({name: self[name] for name in self.columns})
 

@@ -30,7 +30,18 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'lotfit_service' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"lotfit_service.{_HOMES[name]}"), name)
+        try:
+            return getattr(importlib.import_module(f"lotfit_service.{_HOMES[name]}"), name)
+        except ImportError as error:
+            if name != "fit_dask":
+                raise
+            missing = error
+
+        def fit_dask(*_: Any, **__: Any) -> Any:
+            """Needs the extra `dask`. Only a call fails without it, so that `help` still works."""
+            raise missing
+
+        return fit_dask
 
     def __dir__() -> list[str]:
         return __all__

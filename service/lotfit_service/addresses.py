@@ -1,6 +1,7 @@
 """Hosts and ports."""
 
 import ipaddress
+import re
 
 
 def is_loopback(host: str) -> bool:
@@ -12,3 +13,9 @@ def is_loopback(host: str) -> bool:
 
 def address(host: str, port: int) -> str:
     return f"[{host.strip('[]')}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def check_target(target: str) -> None:
+    """Left to itself, gRPC would dial port 443, or take a URL for a host's name."""
+    if not re.fullmatch(r"[^/]+:[0-9]+|(dns|unix|unix-abstract|xds):.+", str(target)):
+        raise ValueError(f"a server's address is HOST:PORT, as in 127.0.0.1:50051; got {target!r}")

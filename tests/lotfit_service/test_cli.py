@@ -7,6 +7,8 @@ from polars.testing import assert_frame_equal
 
 import lotfit
 from lotfit.samples import standard_fleet
+from lotfit_service.addresses import check_target
+from lotfit_service.cli.table import show_table
 from tests.support.references import HARD
 from tests.support.servers import run
 
@@ -76,3 +78,21 @@ def test_an_absent_server_exits_3():
 
 def test_version():
     assert run("--version").stdout == f"lotfit {lotfit.__version__}\n"
+
+
+@pytest.mark.parametrize("target", ["localhost", "http://localhost:0", ""])
+def test_an_address_needs_a_host_and_a_port(target):
+    with pytest.raises(ValueError, match="HOST:PORT"):
+        check_target(target)
+
+
+def test_a_narrow_terminal_keeps_what_was_asked_for(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "64")
+    lots = lotfit.Lots(
+        [1, 2, 3, 4], failed=[1, 0, 0, 0], lot=["with", "with", "without", "without"]
+    )
+    show_table(lotfit.fit(lots, shape=2, sides="lower", b_life=[1]))
+    out, errors = capsys.readouterr()
+    assert "b1 bounds" in out.splitlines()[0]
+    assert "shape" not in out.splitlines()[0]
+    assert "No room for: units" in errors

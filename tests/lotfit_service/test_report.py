@@ -185,4 +185,4 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     tab.open(path)
     assert tab.each("section", "id")[0] == "fleet"
     assert tab.each("#fleet td:first-child") == [HOSTILE[0]]
-    assert "Failures expected in the next 50" in tab.each("#fleet")[0]
+    assert "Failures expected while each unit ages by 50 more" in tab.each("#fleet")[0]

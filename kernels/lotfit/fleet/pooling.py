@@ -62,9 +62,7 @@ def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFi
     }
     try:
         if not found["failures"]:
-            raise _NoModel(
-                Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else "No lot can be pooled."
-            )
+            raise _NoModel(Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else _NO_LOTS)
         found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
     except _NoModel as ending:
         outcome, text = ending.args
@@ -77,6 +75,7 @@ def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFi
 
 
 _NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
+_NO_LOTS = "Every lot is invalid or empty, or has left or interval rows."
 
 
 def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:

@@ -18,7 +18,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (fit.fit, pool.pool, plot.plot, report.report, serve.serve, simulate.simulate):
-    app.command()(command)
+    # Given as the short help, a first line is wrapped instead of cut.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(asked: bool) -> None:

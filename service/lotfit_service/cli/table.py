@@ -11,6 +11,8 @@ from lotfit_service.cli.terminal import printable, say
 MOST_ROWS = 200
 # A terminal has no room for these, and a person seldom reads them.
 _LEFT_OUT = re.compile(r"(var|cov)_.*|message|log_likelihood|mean|scale_(lower|upper)")
+_URGENCY = {"failures": 2, "shape": 2, "b10": 2, "scale": 3, "units": 4, "shape_corrected": 5}
+_GAP = 2
 
 
 def show_table(fits: Fits) -> None:
@@ -22,8 +24,8 @@ def show_table(fits: Fits) -> None:
 
     console, shown = Console(highlight=False), fits._slice(0, MOST_ROWS)
     table = Table(box=None, pad_edge=False, header_style="bold")
-    columns, room = [], console.width + 2
-    for header, cells in _fitted_columns(shown, lambda text: cell_len(text) + 2, room):
+    columns, (kept, hidden) = [], _fitted_columns(shown, cell_len, console.width)
+    for header, cells in kept.items():
         is_text = header in ("lot", "outcome", "distribution")
         table.add_column(header, justify="left" if is_text else "right", overflow="fold")
         columns.append(cells)
@@ -39,35 +41,47 @@ def show_table(fits: Fits) -> None:
         console.print(Text.assemble("\n", (printable(who), "bold"), ": ", printable(message)))
     part = f"the first {MOST_ROWS} lots and " if len(fits) > MOST_ROWS else ""
     say(f"\nShowing {part}the main columns, rounded. Use -o or --format csv for everything.")
+    if hidden:
+        say(f"No room for: {', '.join(hidden)}.")
 
 
 def _fitted_columns(
     fits: Fits, width: Callable[[str], int], room: int
-) -> list[tuple[str, list[str]]]:
-    """Estimates take the room first, and bounds what is left: a number is never cut short."""
-    pooled = "flagged" in fits.columns  # then the shape is in the summary
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The cells of the columns that fit, and the others' headers. No number is cut short."""
+    # A pooled shape is in the summary, and a fixed one was given.
+    one_shape = "flagged" in fits.columns or (
+        "distribution" not in fits.columns and (fits["var_shape"] == 0).any()
+    )
     cells = {
         name: [_cell(value) for value in fits[name].tolist()]
         for name in fits.columns
-        if not _LEFT_OUT.fullmatch(name) and not (pooled and name.startswith("shape"))
+        if not _LEFT_OUT.fullmatch(name) and not (one_shape and name.startswith("shape"))
     }
     for name in [name for name in cells if name.endswith("_lower")]:
         lower, upper = cells[name], cells.pop(name.removesuffix("lower") + "upper")
         cells[name] = [f"{a} .. {b}" if a or b else "" for a, b in zip(lower, upper, strict=True)]
     headers = {name: re.sub("_lower$", " bounds", name) for name in cells if any(cells[name])}
-    kept = set()
-    for name in sorted(headers, key=_urgency):
-        needed = max(map(width, [headers[name], *cells[name]]))
+
+    def urgency(name: str) -> int:
+        """What the options asked for comes before what every fit has, and bounds come last."""
+        if name in ("lot", "outcome", "flagged", "hazard_ratio"):
+            return 0
+        if name.endswith("_lower"):  # unless they are all that some lot has
+            pairs = zip(cells[name], cells.get(name.removesuffix("_lower"), ()), strict=False)
+            return 1 if any(bound and not estimate for bound, estimate in pairs) else 5
+        return _URGENCY.get(name, 1)
+
+    kept, room = set(), room + _GAP
+    for name in sorted(headers, key=urgency):
+        needed = max(map(width, [headers[name], *cells[name]])) + _GAP
         if needed <= room or name in ("lot", "outcome"):
             kept.add(name)
             room -= min(needed, 42)
-    return [(header, cells[name]) for name, header in headers.items() if name in kept]
-
-
-def _urgency(name: str) -> int:
-    if name in ("lot", "outcome", "flagged", "hazard_ratio"):
-        return 0
-    return 2 if name.endswith(("_lower", "_corrected")) else 1
+    return (
+        {header: cells[name] for name, header in headers.items() if name in kept},
+        [header for name, header in headers.items() if name not in kept],
+    )
 
 
 def _cell(value: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import grpc
 
 from lotfit.options import Number, Whole
-from lotfit_service.addresses import is_loopback
+from lotfit_service.addresses import check_target, is_loopback
 from lotfit_service.tokens import check_token, read_tokens
 
 _CHANNEL = {
@@ -52,6 +52,7 @@ class Connection:
 
     def _open(self, api: Any, **extra: Any) -> Any:
         """A channel of `grpc` or of `grpc.aio`."""
+        check_target(self.address)
         Whole(0, 10**6).check("retries", self.retries)
         if self.timeout is not None:
             Number().check("timeout", self.timeout)

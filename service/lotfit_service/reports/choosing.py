@@ -34,7 +34,8 @@ def by_name(lots: Lots, wanted: Sequence[str]) -> Ints:
     for name in wanted:
         if name not in names:
             near = difflib.get_close_matches(str(name), names[:20_000]) or names[:3]
-            raise ValueError(f"no lot is named {name!r}; there are {', '.join(map(repr, near))}")
+            examples = ", ".join(map(repr, near))
+            raise ValueError(f"no lot is named {name!r}. The names include {examples}")
     return np.array([names.index(name) for name in dict.fromkeys(wanted)])
 
 

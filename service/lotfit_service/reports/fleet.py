@@ -23,7 +23,7 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
     if summary["outcome"] != "ok":
         return {"warning": f"The lots could not be pooled. {summary['message']}"}
     model = (
-        f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots: shape "
+        f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots as Weibulls: shape "
         f"{_bounded(summary, 'shape')}, typical scale {_bounded(summary, 'scale')}. Ordinary lots' "
         f"hazards vary by a factor of about {math.exp(summary['spread']):.3g}."
     )
@@ -36,7 +36,8 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
     forecast = ""
     if options.horizon is not None:
         forecast = (
-            f"Failures expected in the next {options.horizon:g}: {_bounded(summary, 'forecast')}."
+            f"Failures expected while each unit ages by {options.horizon:g} more: "
+            f"{_bounded(summary, 'forecast')}."
         )
     warning = summary["message"] and f"Warning: {summary['message']}"
     return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}

@@ -49,7 +49,8 @@ function number(x) {
 }
 
 function bounds(name, lot) {
-  const [lower, upper] = ["lower", "upper"].map((side) => number(value(`${name}_${side}`, lot)));
+  const spell = (x) => (name === "forecast" && !Number.isNaN(x) ? whole(x) : number(x));
+  const [lower, upper] = ["lower", "upper"].map((side) => spell(value(`${name}_${side}`, lot)));
   if (lower && upper) return `${lower} to ${upper}`;
   return lower ? `at least ${lower}` : upper && `at most ${upper}`;
 }

@@ -10,7 +10,7 @@ function fleetSection() {
     ["Hazard ratio", (f) => number(f.hazard_ratio)],
     ["Its bounds", (f) => range(f.hazard_ratio_lower, f.hazard_ratio_upper)],
     ["Chance that it is bad", (f) => (f.p_worse > 0.995 ? "over 99%" : `${whole(100 * f.p_worse)}%`)],
-    said.forecast && ["Forecast", (f) => number(f.forecast)],
+    said.forecast && ["Pooled forecast", (f) => number(f.forecast)],
   ].filter(Boolean);
   const row = (f) =>
     el(
