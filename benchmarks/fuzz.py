@@ -86,7 +86,7 @@ def fuzz(requests: int, seed: int, fitted: int) -> Counter[str]:
                 tally["decoded"] += 1
                 for start, stop in batch.pieces() if tally["decoded"] <= fitted else ():
                     fits = fit_here(device, batch.lots._span(start, stop), batch.options)
-                    batch.encode(fits, start, pb.FitResponse())
+                    batch.encode(fits, start, lambda _: pb.FitResponse())
                     tally.update(f"lots {outcome}" for outcome in fits["outcome"])
         except Refusal as refusal:
             tally[refusal.word] += 1

@@ -1,21 +1,24 @@
 import asyncio
+import random
 
 import grpc
 import grpclib.client
 import numpy as np
 import pytest
 from google.protobuf import json_format
+from google.protobuf.message import DecodeError
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
 import lotfit
+from benchmarks.fuzz import damaged, sound_request
 from lotfit.options import Options
 from lotfit.samples import standard_fleet
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import SERVICE
+from lotfit_service.wire import SERVICE, framing, packed
 from lotfit_service.wire.options import encode_options
 from tests.support.papers import ZAIONTZ
 from tests.support.references import HARD, assert_same, load
@@ -75,12 +78,43 @@ def test_both_forms_equal_the_library(server, options):
 
 
 def test_a_large_job_streams_in_order(server):
-    fleet = standard_fleet(sizes=np.resize(np.arange(49, 65), 30_000))
+    fleet = standard_fleet(sizes=np.resize(np.arange(49, 65), 40_000))
     lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
     with Client(server.address) as client:
         parts = list(client.stream(lots))
     assert len(parts) > 2
     assert_same(lotfit.Fits.concat(parts), lotfit.fit(lots))
+
+
+def test_long_messages_still_fit_a_default_clients_limit(server):
+    lots = lotfit.Lots(-1 - np.arange(19_000) / 7, sizes=np.ones(19_000))
+    answers = call_fit(server, packed.request_bytes(lots._rows, b""))
+    assert sum(answer.ByteSize() for answer in answers) > 4 << 20
+    parts = [packed.decode_fits(answer.packed, lots._names) for answer in answers]
+    assert list(lotfit.Fits.concat(parts)["message"]) == list(lotfit.fit(lots)["message"])
+
+
+def test_framing_reads_any_request_as_protobuf_does():
+    def read(data, columns):
+        try:
+            request = pb.FitRequest.FromString(data)
+        except DecodeError:
+            return None
+        given = packed.Given.of(request.packed, columns)
+        found = {name: bytes(column) for name, column in given.columns.items()}, list(given.lot)
+        has_packed = request.HasField("packed")
+        request.ClearField("packed")
+        return found, has_packed, request.SerializeToString()
+
+    chance, framed = random.Random(0), 0
+    for _ in range(3000):
+        request = sound_request(chance)
+        request.packed.lot.extend(["a"] * chance.choice([0, 0, 1, 40]))
+        data = damaged(request.SerializeToString() * chance.choice([1, 1, 2]), chance)
+        rest, columns = framing.split(data)
+        framed += bool(columns)
+        assert read(rest, columns) == read(data, {}), data.hex()
+    assert framed > 300
 
 
 @pytest.mark.parametrize(

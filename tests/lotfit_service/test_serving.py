@@ -242,9 +242,9 @@ async def test_a_broken_stream_resumes_with_each_lot_once(s):
         return await write(step, what)
 
     s.handlers._in_time = unreliable
-    lots = Lots(np.arange(1000.0, 61_000), sizes=[1] * 60_000)
+    lots = Lots(np.arange(1000.0, 121_000), sizes=[1] * 120_000)
     with Client(s.address) as client:
         fits = await asyncio.to_thread(client.fit, lots)
     assert next(breaks, None) is None
-    assert np.array_equal(fits["shape"], np.arange(1000, 61_000))
-    assert fits["lot"][-1] == "59999"
+    assert np.array_equal(fits["shape"], np.arange(1000, 121_000))
+    assert fits["lot"][-1] == "119999"

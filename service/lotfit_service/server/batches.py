@@ -1,6 +1,6 @@
 """One request's lots: decoded, checked against the limits, cut into pieces, and answered."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,13 @@ from lotfit.types import Ints
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import packed, plain
+from lotfit_service.wire import framing, packed, plain
 from lotfit_service.wire.options import decode_options
 
-# A piece takes some tens of milliseconds, and its answer fits a default client's 4 MiB.
+# A piece takes some tens of milliseconds, and its answer usually fits one message.
 _PIECE_WORK = 1 << 20
 _PIECE_BYTES = 3 << 20
-_LONGEST_MESSAGE = 200  # of those that may differ from lot to lot
+_ANSWER_BYTES = (4 << 20) - 4096  # a default client takes 4 MiB
 _LONGEST_TAG = 1024
 
 
@@ -37,30 +37,39 @@ class Batch:
 
     def pieces(self, columns: tuple[str, ...] | None = None) -> Iterator[tuple[int, int]]:
         if len(self.lots) <= 1:
-            return iter([(0, len(self.lots))])
+            yield 0, len(self.lots)
+            return
         columns = columns or fit_columns(self.options)
         size: Any = 8 * len(columns) + 4
         if not self.is_packed:
             size = sum(len(name) + 14 for name in columns)
-        size += _LONGEST_MESSAGE
         if not isinstance(names := self.lots._names, range):
             size += 4 * np.fromiter(map(len, names), np.int64, len(names)) + 4
-        return runs(np.maximum(self.work, size * _PIECE_WORK // _PIECE_BYTES), _PIECE_WORK)
+        sizes = np.broadcast_to(size, len(self.lots))
+        for first, last in runs(self.work, _PIECE_WORK):
+            for start, stop in runs(sizes[first:last], _PIECE_BYTES):
+                yield first + start, first + stop
 
-    def encode(self, fits: Fits, first_index: int, response: Any) -> bytes:
+    def encode(self, fits: Fits, first_index: int, respond: Callable[[bool], Any]) -> list[bytes]:
+        """A piece's answers. `respond` makes an empty one, told if it is the last."""
+        response = respond(first_index + len(fits) == len(self.lots))
         if self.is_packed:
             packed.encode_fits(fits, first_index, response.packed)
         else:
             plain.encode_fits(fits, first_index, response.estimates)
-        data: bytes = response.SerializeToString()
-        return data
+        if len(data := response.SerializeToString()) <= _ANSWER_BYTES or len(fits) <= 1:
+            return [data]
+        half = len(fits) // 2  # the lots' messages have made it too long
+        first = self.encode(fits._slice(0, half), first_index, respond)
+        return first + self.encode(fits._slice(half, len(fits)), first_index + half, respond)
 
 
 def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
     """`kind` is the class of the request. Sizes are checked before anything is built from them."""
     tag = ""
     try:
-        request = kind.FromString(data)
+        rest, columns = framing.split(data)
+        request = kind.FromString(rest)
         check_limit(
             "limit on a batch's name",
             _LONGEST_TAG,
@@ -75,7 +84,8 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
         options = decode_options(request.options, pooled=kind is pb.PoolRequest)
         if (is_packed := request.HasField("packed")) and request.lots:
             raise ValueError("give lots or packed, not both")
-        form, given = (packed, request.packed) if is_packed else (plain, request.lots)
+        form = packed if is_packed else plain
+        given: Any = packed.Given.of(request.packed, columns) if is_packed else request.lots
         check_limit("max_lots", settings.max_lots, form.count_lots(given), "lots")
         check_limit("max_rows", settings.max_rows, form.count_rows(given), "rows")
         lots = form.decode_lots(given)

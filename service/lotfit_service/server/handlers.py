@@ -13,6 +13,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -88,12 +89,12 @@ class Handlers:
             piece = Piece(batch.lots, batch.options, 0, lambda fits: fits, _pool_on_one)
             fits = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
-            await self._in_time(context.write(first.SerializeToString()), "read its answers")
+            await self._write(context, [first.SerializeToString()])
             for start, stop in batch.pieces(pool_columns(batch.options)):
-                data = await asyncio.to_thread(
-                    batch.encode, fits._slice(start, stop), start, pb.PoolResponse()
+                part, respond = fits._slice(start, stop), lambda _: pb.PoolResponse()
+                await self._write(
+                    context, await asyncio.to_thread(batch.encode, part, start, respond)
                 )
-                await self._in_time(context.write(data), "read its answers")
 
     async def _info(self, context: Any) -> None:
         await self._only_message(context)
@@ -156,10 +157,8 @@ class Handlers:
     async def _answer(
         self, context: Any, batch: Batch, small: bool, respond: Callable[[bool], Any]
     ) -> None:
-        def submit(start: int, stop: int) -> Future[bytes]:
-            def finish(fits: Fits) -> bytes:
-                return batch.encode(fits, start, respond(stop == len(batch.lots)))
-
+        def submit(start: int, stop: int) -> Future[list[bytes]]:
+            finish = partial(batch.encode, first_index=start, respond=respond)
             work = int(batch.work[start:stop].sum())
             piece = Piece(batch.lots._span(start, stop), batch.options, work, finish)
             return self._scheduler.submit(piece, small)
@@ -168,13 +167,17 @@ class Handlers:
         running = deque(islice(unsent, self._scheduler.bulk_workers))
         try:
             while running:
-                data = await asyncio.wrap_future(running[0])
+                answers = await asyncio.wrap_future(running[0])
                 running.popleft()
                 running.extend(islice(unsent, 1))
-                await self._in_time(context.write(data), "read its answers")
+                await self._write(context, answers)
         finally:
             for answer in running:
                 answer.cancel()
+
+    async def _write(self, context: Any, answers: list[bytes]) -> None:
+        for answer in answers:
+            await self._in_time(context.write(answer), "read its answers")
 
     async def _only_message(self, context: Any) -> bytes:
         announced = dict(context.invocation_metadata()).get(SIZE, "")

@@ -1,6 +1,7 @@
 """The packed form: whole columns as little-endian bytes."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,45 +12,44 @@ from lotfit.ragged import DEFAULTS, Ragged
 from lotfit.status import Status
 from lotfit.types import Column, Texts
 from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import framing
+from lotfit_service.wire.framing import COLUMNS, Buffer
+
+
+class Given(NamedTuple):
+    """The packed lots of a request."""
+
+    columns: dict[str, Buffer]
+    lot: Sequence[str]
+
+    @classmethod
+    def of(cls, message: pb.PackedLots, taken_out: dict[str, Buffer]) -> Self:
+        """With the columns that `framing.split` took out of the message."""
+        columns = {name: getattr(message, name) or taken_out.get(name, b"") for name in COLUMNS}
+        return cls(columns, message.lot)
 
 
 def request_bytes(rows: Ragged, rest: bytes) -> bytes:
-    """A serialised request with these compact lots, and the serialised other fields.
-
-    Protobuf would copy each column four times, so the fields are framed here. The names stay with
-    the caller, who knows their order.
-    """
+    """A request with these compact lots. Their names stay with the caller, who knows the order."""
     columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
     columns |= {name: np.ascontiguousarray(c, _row_type(name)) for name, c in rows.columns.items()}
-    parts: list[Any] = []
-    for name, column in columns.items():
-        parts += (_frame(pb.PackedLots, name, column.nbytes), column.view("u1").data)
-    return b"".join([rest, _frame(pb.FitRequest, "packed", sum(map(len, parts))), *parts])
+    return framing.join(rest, {name: column.view("u1").data for name, column in columns.items()})
 
 
-def _frame(message: Any, field: str, length: int) -> bytes:
-    """The tag and the length that go before a field of bytes."""
-    framed = [message.DESCRIPTOR.fields_by_name[field].number << 3 | 2]
-    while length > 127:
-        framed.append(length & 127 | 128)
-        length >>= 7
-    return bytes([*framed, length])
+def count_lots(message: Given) -> int:
+    return len(message.columns["sizes"]) // 4
 
 
-def count_lots(message: pb.PackedLots) -> int:
-    return len(message.sizes) // 4
+def count_rows(message: Given) -> int:
+    return len(message.columns["status"])
 
 
-def count_rows(message: pb.PackedLots) -> int:
-    return len(message.status)
-
-
-def decode_lots(message: pb.PackedLots) -> Lots:
-    sizes = _column("packed.sizes", message.sizes, "<u4").astype(np.int64)
+def decode_lots(message: Given) -> Lots:
+    sizes = _column("packed.sizes", message.columns["sizes"], "<u4").astype(np.int64)
     rows = int(sizes.sum())
     columns = {}
     for name in ("time", "status", *DEFAULTS):
-        if (data := getattr(message, name)) or name not in DEFAULTS:
+        if (data := message.columns[name]) or name not in DEFAULTS:
             columns[name] = _column(f"packed.{name}", data, _row_type(name), rows)
     if (highest := columns["status"].max(initial=0)) > max(Status):
         raise ValueError(f"packed.status holds {highest}, which is no Status")
@@ -93,17 +93,21 @@ def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
 
 
 def _encode_texts(values: Texts, column: pb.PackedColumn) -> None:
-    texts = values.tolist()
-    codes = {text: code for code, text in enumerate(dict.fromkeys(texts))}
-    column.texts.extend(codes)
-    column.text_codes = np.fromiter(map(codes.__getitem__, texts), "<u4", len(texts)).tobytes()
+    filled = np.flatnonzero(values)  # most lots have no message
+    texts = values[filled].tolist()
+    distinct = dict.fromkeys([""] * (len(texts) < len(values)) + texts)
+    numbers = {text: number for number, text in enumerate(distinct)}
+    codes = np.zeros(len(values), "<u4")
+    codes[filled] = list(map(numbers.__getitem__, texts))
+    column.texts.extend(numbers)
+    column.text_codes = codes.tobytes()
 
 
 def _row_type(name: str) -> str:
     return "u1" if name == "status" else "<f8"
 
 
-def _column(name: str, data: bytes, dtype: str, length: int | None = None) -> Column:
+def _column(name: str, data: Buffer, dtype: str, length: int | None = None) -> Column:
     size = np.dtype(dtype).itemsize
     if len(data) % size or (length is not None and len(data) != length * size):
         expected = (
