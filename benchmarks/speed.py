@@ -15,6 +15,7 @@ from benchmarks.timing import race, table
 from lotfit.batch.device import find_devices
 from lotfit.batch.workers import in_parallel, usable_cores
 from lotfit.samples import Sample, standard_fleet
+from lotfit_service.server.memory import tidy
 
 
 def as_lots(fleet: Sample) -> lotfit.Lots:
@@ -148,6 +149,7 @@ def scaling() -> None:
     fleet = standard_fleet()
     tenfold = Sample(*(np.tile(column, 10) for column in fleet))
     lotfit.fit(as_lots(fleet))
+    tidy()  # or the fit would reuse freed memory, unseen
     Path("/proc/self/clear_refs").write_text("5")
     before, fits = memory("VmRSS"), lotfit.fit(as_lots(tenfold))
     extra = memory("VmHWM") - before - 8 * len(fits) * (len(fits.columns) - 2)

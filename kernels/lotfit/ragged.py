@@ -68,6 +68,12 @@ class Ragged:
         rows = slice(first, first + int(sizes.sum()))
         return self.of(sizes, **{name: column[rows] for name, column in self.columns.items()})
 
+    def compacted(self) -> Self:
+        """With a copy of these lots' rows alone."""
+        rows = rows_of(self.starts, self.sizes)
+        columns: dict[str, Any] = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, **columns, starts=np.cumsum(self.sizes) - self.sizes)
+
     def spans(self, rows: int, rows_per_lot: int = 1) -> Iterator[tuple[int, int]]:
         """Cut into runs of at most `rows` rows, each lot charged `rows_per_lot` extra."""
         return runs(self.sizes + rows_per_lot, rows)

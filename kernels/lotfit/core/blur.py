@@ -1,5 +1,6 @@
 """An uncertain number: a mixture of nearly normal parts, each known by three cumulants."""
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
@@ -40,30 +41,42 @@ def normal_below(z: Array) -> Array:
 
 
 def below(blur: Blur, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array]:
-    """The chance of a value below x, or with sign -1 above it, and the density there.
+    """The chance of a value below x, or with sign -1 above it, and the density there."""
+    return _distribution(blur)(x, sign)
+
+
+def _distribution(blur: Blur) -> Callable[[Array, Array | float], tuple[Array, Array]]:
+    """`below`, with the roots and divisions done beforehand.
 
     Each part is made normal by Wilson and Hilferty's cube root, which suits the log of a gamma.
     """
-    chance = density = jnp.zeros(())
+    constants = []
     for part in blur:
-        spread = jnp.sqrt(part.variance)
         bend = _bend(part)
-        grown = keep(expm1(jnp.minimum(bend * (x - part.mean) / spread, 30)))
-        z = keep((grown / bend - bend / 2) / jnp.sqrt(1 + bend**2 / 2))
-        chance += part.weight * normal_below(sign * z)
-        slope = (1 + grown) / (spread * jnp.sqrt(2 * jnp.pi * (1 + bend**2 / 2)))
-        density += part.weight * decay(-z * z / 2) * slope
-    return keep((chance, density))
+        gain = 1 / (bend * jnp.sqrt(1 + bend**2 / 2))
+        constants.append(keep((bend / jnp.sqrt(part.variance), bend**2 / 2, gain)))
+
+    def at(x: Array, sign: Array | float) -> tuple[Array, Array]:
+        chance = density = jnp.zeros(())
+        for part, (rate, shift, gain) in zip(blur, constants, strict=True):
+            grown = keep(expm1(jnp.minimum(rate * (x - part.mean), 30)))
+            z = (grown - shift) * gain
+            chance += part.weight * normal_below(sign * z)
+            slope = (1 + grown) * rate * gain
+            density += part.weight * decay(-z * z / 2) * slope * (2 * jnp.pi) ** -0.5
+        return keep((chance, density))
+
+    return at
 
 
 def quantile(blur: Blur, reach: Array) -> Array:
     """The value that is exceeded as often as a standard normal exceeds `reach`."""
     sign, tail = jnp.where(reach > 0, -1.0, 1.0), normal_below(-jnp.abs(reach))
     likeliest = choose(blur[0].weight >= blur[-1].weight, blur[0], blur[-1])
-    unit = jnp.sqrt(variance(blur))
+    unit, distribution = jnp.sqrt(variance(blur)), _distribution(blur)
 
     def step(_: int, search: Search[Array]) -> Search[Array]:
-        chance, density = below(blur, search.x * unit, sign)
+        chance, density = distribution(search.x * unit, sign)
         moved = advance(search, sign * (tail - chance), -density * unit, most=16.0)
         return choose(jnp.abs(tail - chance) < 1e-12 * tail, search, moved)
 

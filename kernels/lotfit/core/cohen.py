@@ -91,7 +91,7 @@ def _bracketed(start: Array, highest: Array, z: Array, count: Array) -> Array:
     return b
 
 
-def _latest(rows: Rows) -> tuple[Array, Array]:
+def latest_time(rows: Rows) -> tuple[Array, Array]:
     """The latest time, and whether a unit failed at it."""
     # Positive floats sort as their bits do, so one integer maximum answers both. The shift also
     # drops the sign of -0.0.
@@ -114,7 +114,7 @@ def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
 
 
 def _fit(rows: Rows, rough_steps: int | None) -> Estimate[Array]:
-    latest, ends_in_failure = _latest(rows)
+    latest, ends_in_failure = latest_time(rows)
     u, count, failing = measured(rows, latest)
     line, log_likelihood, (_, units), verdict = solve(
         u, count, failing, keep(log(latest)), rough_steps

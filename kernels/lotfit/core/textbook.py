@@ -6,7 +6,7 @@ from jax import Array, lax
 from lotfit.core import cohen
 from lotfit.core.elementary import log, log_ratio
 from lotfit.core.line import first_that_holds
-from lotfit.core.rows import Rows, largest, total
+from lotfit.core.rows import Rows, total
 from lotfit.outcomes import Verdict
 
 
@@ -14,7 +14,7 @@ def iterate(
     rows: Rows, start: Array, newton: Array, tolerance: Array, max_steps: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Verdict, shape, scale and steps, counting the first step that moves less than `tolerance`."""
-    latest = largest(jnp.where(rows.present, rows.time, 0.0))
+    latest, _ = cohen.latest_time(rows)
     u, count, failing = cohen.measured(rows, latest)
     lag = -total(failing * u) / total(failing)
 

@@ -24,7 +24,7 @@ _PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
 _LONGEST_STEP = np.array([1.0, 8.0, 1.0, 2.0])
 _SAMPLE = 2000
 # How far ln shape may move before the rows are read again: at first, and for the last steps.
-_LEEWAY, _LAST_LEEWAY = 1e-4, 1e-10
+_LEEWAY, _LAST_LEEWAY = 1e-4, 1e-8
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,9 @@ def fit_fleet(
     fleet = Fleet(float(latest - lag), start, np.zeros((4, 4)), shape)
     if len(failures) > 4 * _SAMPLE:  # a sample leaves the whole fleet only the last few steps
         some = np.arange(0, len(slabs[0].lots), max(1, len(slabs[0].lots) // _SAMPLE))
-        sample = replace(slabs[0], lots=slabs[0].lots[some])
+        sample = replace(slabs[0], lots=slabs[0].lots[some].compacted())
         if sample.failures.sum() > 100:
-            rough = _maximise([sample], _levelled([sample], fleet), roughly=True)
+            rough = _maximise([sample], _levelled([sample], fleet), len(some) / len(failures))
             if rough and (found := _maximise(slabs, rough.fleet)):
                 return found
     return _maximise(slabs, _levelled(slabs, fleet))
@@ -121,8 +121,12 @@ def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
     return replace(fleet, parameters=fleet.parameters + np.array([0, level, 0, 0]))
 
 
-def _maximise(slabs: Sequence[Slab], fleet: Fleet, roughly: bool = False) -> Solution | None:
-    """Newton's method, with short steps, and halving those that lose height."""
+def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Solution | None:
+    """Newton's method, with short steps, and halving those that lose height.
+
+    Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer.
+    """
+    roughly = share < 1
     free = slice(0 if fleet.fixed_shape is None else 1, 4)
     best, step, first_shape = -math.inf, np.zeros(4), fleet.parameters[0]
     # Only the shape needs the rows, and it settles long before the spread does.
@@ -132,7 +136,7 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, roughly: bool = False) -> Sol
         if abs(trial.parameters[0] - read_at[0]) > leeway:
             read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
         standings = [each.moved(trial.parameters - read_at) for each in read]
-        value, gradient, hessian = _survey(slabs, standings, trial)
+        value, gradient, hessian = _survey(slabs, standings, trial, share * _PRIOR_WEIGHT)
         if not (value >= best - 1e-9 - 1e-13 * abs(best) and np.isfinite(hessian).all()):
             step = step / 2
             continue
@@ -171,7 +175,7 @@ def _settled(step: Floats, covariance: Floats, value: float) -> bool:
 
 
 def _survey(
-    slabs: Sequence[Slab], standings: Sequence[Standing], fleet: Fleet
+    slabs: Sequence[Slab], standings: Sequence[Standing], fleet: Fleet, prior_weight: Floats
 ) -> tuple[float, Floats, Floats]:
     """The log posterior, its gradient and its Hessian."""
     log_shape, level, *rest = fleet.parameters
@@ -193,5 +197,5 @@ def _survey(
 
     values, gradients, hessians = zip(*in_parallel(survey, range(len(slabs))), strict=True)
     off = fleet.parameters - _PRIOR_MEAN
-    value = sum(values) - _PRIOR_WEIGHT @ off**2 / 2
-    return (value, sum(gradients) - _PRIOR_WEIGHT * off, sum(hessians) - np.diag(_PRIOR_WEIGHT))
+    value = sum(values) - prior_weight @ off**2 / 2
+    return (value, sum(gradients) - prior_weight * off, sum(hessians) - np.diag(prior_weight))
