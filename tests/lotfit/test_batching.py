@@ -81,8 +81,8 @@ def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
     assert disagreement(device, sample_lots(mixed=False), "weibull") < 1e-9
     right = getattr(cohen, kernel)
 
-    def wrong(rows):
-        estimate = right(rows)
+    def wrong(rows, **static):
+        estimate = right(rows, **static)
         line = estimate.line._replace(var_height=estimate.line.var_height * 1.000001)
         return estimate._replace(line=line)
 

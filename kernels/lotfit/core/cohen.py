@@ -23,6 +23,8 @@ from lotfit.status import Status
 # The last step is taken by Taylor series, whose relative error is below half the square of this.
 _TOLERANCE = 1e-5
 _THOROUGH_STEPS = 13
+# The u of a row without an age. It weighs nothing, so rows of single units need no mask.
+_NEVER = -1e30
 
 
 class Cumulants(NamedTuple):
@@ -34,14 +36,17 @@ class Cumulants(NamedTuple):
     skew: Array
 
 
-def quick(rows: Rows) -> Estimate[Array]:
-    """Two steps in float32 and one in float64, which settle nearly every ordinary lot."""
-    return _fit(rows, rough_steps=2)
+def quick(rows: Rows, *, counted: bool) -> Estimate[Array]:
+    """Two steps in float32 and one in float64, which settle nearly every ordinary lot.
+
+    Unless `counted`, every count is 0 or 1.
+    """
+    return _fit(rows, rough_steps=2, counted=counted)
 
 
 def thorough(rows: Rows) -> Estimate[Array]:
     """Enough steps in float64 to settle any lot."""
-    return _fit(rows, rough_steps=None)
+    return _fit(rows, rough_steps=None, counted=True)
 
 
 def first_guess(failures: Array, units: Array) -> Array:
@@ -49,7 +54,7 @@ def first_guess(failures: Array, units: Array) -> Array:
     return 1 + (jnp.sqrt(1 + log(units)) - 1) * jnp.sqrt(failures / units)
 
 
-def cumulants(b: Array, u: Array, count: Array, stretch: Array | float = 1.0) -> Cumulants:
+def cumulants(b: Array, u: Array, count: Array | float, stretch: Array | float = 1.0) -> Cumulants:
     """One pass over the rows, with z = stretch * u."""
     weights = keep(count * decay(keep(b * stretch) * u))
     weight = total(weights)
@@ -68,10 +73,11 @@ def newton_step(b: Array, at: Cumulants) -> Array:
     return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
 
 
-def _rough(steps: int, start: Array, highest: Array, z: Array, count: Array) -> Array:
-    b, highest, z, count = keep([x.astype(jnp.float32) for x in (start, highest, z, count)])
+def _rough(steps: int, start: Array, highest: Array, z: Array, count: Array | None) -> Array:
+    b, highest, z = keep([x.astype(jnp.float32) for x in (start, highest, z)])
+    factor = 1.0 if count is None else keep(count.astype(jnp.float32))
     for _ in range(steps):
-        b = keep(jnp.clip(b + newton_step(b, cumulants(b, z, count)), 1, highest))
+        b = keep(jnp.clip(b + newton_step(b, cumulants(b, z, factor)), 1, highest))
     return b.astype(jnp.float64)
 
 
@@ -105,25 +111,30 @@ def latest_time(rows: Rows) -> tuple[Array, Array]:
 
 
 def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
-    """Each row's u, its units, and those of them that failed. All are 0 on a row without an age."""
+    """Each row's u, its units, and those of them that failed. A row without an age has none."""
     # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
     used = rows.present & (rows.time > 0)
-    u = keep(log_ratio(jnp.where(used, rows.time, latest), latest))
-    count = keep(jnp.where(used, rows.count, 0.0))
+    u = keep(jnp.where(used, log_ratio(jnp.where(used, rows.time, latest), latest), _NEVER))
+    count = jnp.where(u > _NEVER, rows.count, 0.0)
     return u, count, jnp.where(rows.status == int(Status.FAILED), count, 0.0)
 
 
-def _fit(rows: Rows, rough_steps: int | None) -> Estimate[Array]:
+def _fit(rows: Rows, rough_steps: int | None, counted: bool) -> Estimate[Array]:
     latest, ends_in_failure = latest_time(rows)
     u, count, failing = measured(rows, latest)
     line, log_likelihood, (_, units), verdict = solve(
-        u, count, failing, keep(log(latest)), rough_steps
+        u, count, failing, keep(log(latest)), rough_steps, counted
     )
     return Estimate(verdict, line, log_likelihood, ends_in_failure, units)
 
 
 def solve(
-    u: Array, count: Array, failing: Array, log_latest: Array, rough_steps: int | None
+    u: Array,
+    count: Array,
+    failing: Array,
+    log_latest: Array,
+    rough_steps: int | None,
+    counted: bool = True,
 ) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
     """Line, log-likelihood, (failures, units), verdict. Of each row's `count`, `failing` failed.
 
@@ -138,9 +149,9 @@ def solve(
     if rough_steps is None:
         b = _bracketed(start, highest, keep(z), count)
     else:
-        b = _rough(rough_steps, start, highest, z, count)
+        b = _rough(rough_steps, start, highest, z, count if counted else None)
 
-    at = cumulants(b, u, count, stretch)
+    at = cumulants(b, u, count if counted else 1.0, stretch)
     step = keep(newton_step(b, at))
     settled = jnp.abs(step) * highest < _TOLERANCE * b
     b = b + step

@@ -1,7 +1,6 @@
 """Find each lot's maximum-likelihood estimate."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -41,13 +40,16 @@ def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
 def _by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
 
-    def thorough(lots: Ragged) -> Any:  # always with counts, so that one program serves
-        return device.over_rows(cohen.thorough, replace(lots, count=lots.filled("count")))
+    def thorough(lots: Ragged) -> Estimate[Floats]:
+        counted = replace(lots, count=lots.filled("count"))  # so that one program serves
+        estimate: Estimate[Floats] = device.over_rows(cohen.thorough, counted)
+        return estimate
 
     # In a small job the short round would save less than loading it costs.
-    small = is_small(lots.sizes)
-    estimate: Estimate[Floats] = thorough(lots) if small else device.over_rows(cohen.quick, lots)
-    if not small and (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
+    if is_small(lots.sizes):
+        return thorough(lots)
+    estimate: Estimate[Floats] = device.over_rows(cohen.quick, lots, counted=lots.count is not None)
+    if (again := estimate.verdict == int(Verdict.UNSETTLED)).any():
         place(estimate, again, thorough(lots[again]))
     return estimate
 
