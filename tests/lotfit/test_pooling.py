@@ -183,3 +183,11 @@ def test_a_fleet_that_starts_from_a_sample_does_not_depend_on_its_order():
     one, other = (lotfit.pool(Lots(**rows)) for rows in (given, backwards))
     for name in ("scale", "b10_lower", "hazard_ratio", "var_shape"):
         assert one[name] == approx(other[name][::-1], rel=1e-9)
+
+
+def test_ordinary_fleets_always_settle():
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        time = 1000 * np.exp(0.2 * random.normal(size=(40, 1))) * random.weibull(2, (40, 30))
+        lots = Lots(time.ravel(), count=np.full(time.size, 100), sizes=[30] * 40)
+        assert lotfit.pool(lots).summary["outcome"] == "ok", seed

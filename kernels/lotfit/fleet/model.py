@@ -138,7 +138,10 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
         standings = [each.moved(trial.parameters - read_at) for each in read]
         value, gradient, hessian = _survey(slabs, standings, trial, share * _PRIOR_WEIGHT)
         if not (value >= best - 1e-9 - 1e-13 * abs(best) and np.isfinite(hessian).all()):
-            step = step / 2
+            if leeway == _LAST_LEEWAY:
+                step = step / 2
+            else:  # the height to beat may be an error of the series: measure it from the rows
+                leeway, best, step = _LAST_LEEWAY, -math.inf, np.zeros(4)
             continue
         fleet, best = trial, value
         covariance, concave = _inverse(hessian, free)
@@ -148,7 +151,7 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
         ):
             if roughly or leeway == _LAST_LEEWAY:
                 return Solution(replace(fleet, covariance=covariance), standings)
-            leeway = _LAST_LEEWAY
+            leeway, best = _LAST_LEEWAY, -math.inf
         if abs(fleet.parameters[0] - first_shape) > 12:
             return None
         step /= max(1, np.max(np.abs(step) / _LONGEST_STEP))
