@@ -17,5 +17,7 @@ def address(host: str, port: int) -> str:
 
 def check_target(target: str) -> None:
     """Left to itself, gRPC would dial port 443, or take a URL for a host's name."""
-    if not re.fullmatch(r"[^/]+:[0-9]+|(dns|unix|unix-abstract|xds):.+", str(target)):
+    resolver, host = r"(?:dns:(?://[^/]*/)?|ipv[46]:\S*?)?", r"(?:\[[^/]+\]|[^/:]+)"
+    form = resolver + host + r":([0-9]{1,5})|(?:unix|unix-abstract|xds):.+"
+    if not (match := re.fullmatch(form, str(target))) or int(match[1] or 0) > 65535:
         raise ValueError(f"a server's address is HOST:PORT, as in 127.0.0.1:50051; got {target!r}")

@@ -80,7 +80,9 @@ def test_version():
     assert run("--version").stdout == f"lotfit {lotfit.__version__}\n"
 
 
-@pytest.mark.parametrize("target", ["localhost", "http://localhost:0", ""])
+@pytest.mark.parametrize(
+    "target", ["localhost", "http://localhost:0", "", "::1", "dns:///localhost", "a:99999"]
+)
 def test_an_address_needs_a_host_and_a_port(target):
     with pytest.raises(ValueError, match="HOST:PORT"):
         check_target(target)

@@ -242,7 +242,7 @@ def test_a_question_names_the_flag_that_settles_it(read, content, answer):
         ("Hours,status,Number Failed\n5,F,2\n7,S,0", "leave them out"),
         ("Hours,status,Right Truncation Hours\n5,F,4", "right truncation"),
         ("Hours Min,Hours Max,status\n5,7,F", "--time-upper"),
-        ("Hours,event,Number at risk\n5,1,40", "--count"),
+        ("Hours,event,Number at risk\n5,1,40", "further units"),
         ("Hours,status,\n5,F,3\n6,S,40\n7,F,3", "--count"),
         ("tstart,tstop,event\n1,5,1", "--entry 'tstart'"),
         ("N,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--count"),
@@ -450,7 +450,20 @@ def test_every_keyword_is_a_flag():
 
 @pytest.mark.parametrize(
     "name",
-    ["Survived", "Running", "Still running", "Units OK", "Tested", "Not failed", "Suspended"],
+    [
+        "Survived",
+        "Running",
+        "Still running",
+        "Units OK",
+        "Tested",
+        "Not failed",
+        "Non-Failed",
+        "Remaining",
+        "In Service",
+        "Fleet Size",
+        "No. OK",
+        "Suspended",
+    ],
 )
 def test_a_life_table_is_never_read_as_single_units(read, name):
     content = f"Hours,Failed,{name}\n100,1,0\n200,0,50\n300,1,30\n400,1,0\n500,0,200\n"
@@ -465,7 +478,17 @@ def test_survivors_in_ones_are_a_question_only_where_they_add_units(read):
         read("Hours,Failed,Survived\n100,1,1\n200,0,1\n")
 
 
-@pytest.mark.parametrize("other", ["Suspension Hours", "Censoring Time", "Suspensions", "Running"])
+@pytest.mark.parametrize(
+    "other",
+    [
+        "Suspension Hours",
+        "Censoring Time",
+        "Suspensions",
+        "Running",
+        "Hours (Suspended)",
+        "Hours Not Failed",
+    ],
+)
 def test_ages_side_by_side_are_not_dropped(read, other):
     with pytest.raises(ValueError, match="further units"):
         read(f"Failure Hours,{other}\n509,910\n660,920\n", time="Failure Hours", all_failed=True)
@@ -474,3 +497,34 @@ def test_ages_side_by_side_are_not_dropped(read, other):
 def test_the_question_about_a_status_quotes_the_file(read):
     with pytest.raises(ValueError, match="holds 'N', 'Y'"):
         read("Hours,censor\n100,Y\n200,N\n")
+
+
+@pytest.mark.parametrize("other", ["At Risk", "Total", "Units on Test", "Number Survived"])
+def test_counted_failures_do_not_hide_the_other_units(read, other):
+    with pytest.raises(ValueError, match="further units"):
+        read(f"Hours,Number Failed,{other}\n100,1,9\n200,2,1\n", all_failed=True)
+
+
+def test_the_number_at_risk_is_not_taken_for_a_count(read):
+    content = "Hours,Failed,N\n100,1,50\n200,0,49\n300,1,49\n400,1,48\n"
+    with pytest.raises(ValueError, match="number at risk"):
+        read(content)
+    assert read(content, count="N").sizes.tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    ("other", "cells"),
+    [
+        ("Installed", (2019, 2020)),
+        ("Shipped", ("2021-01", "2021-02")),
+        ("Sold To", (17, 23)),
+        ("Tested At (C)", (85, 125)),
+        ("Survival (%)", (0.9, 0.8)),
+        ("Running No", (7, 8)),
+        ("OK", (0.0, 1.0)),
+    ],
+)
+def test_remarks_on_single_units_are_no_life_table(read, other, cells):
+    for status, values in (("Status", "FS"), ("Failed", "10")):
+        content = text([("Hours", status, other), *zip((100, 200), values, cells, strict=True)])
+        assert read(content).sizes.tolist() == [2]

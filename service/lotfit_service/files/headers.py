@@ -47,10 +47,12 @@ _LOWER, _UPPER = (
     _set("upper high hi right u r end stop"),
 )
 _SURVIVORS = _set(
-    "censored suspended suspension suspensions survived surviving survivors survival running "
-    "working unfailed alive passed good ok removed removals withdrawn withdrawals"
+    "censored susp suspended suspension suspensions survived surviving survivor survivors survival "
+    "running working operating active intact remaining unfailed alive pass passed good ok runout "
+    "runouts lost removed removals withdrawn withdrawals retired scrapped"
 )
-_EXAMINED = _set("tested inspected checked examined exposed shipped sold installed population")
+_EXAMINED = _set("tested inspected checked examined exposed shipped sold installed trials")
+_AT_RISK = _set("service test risk fleet sample size installed base total population")
 _ENTRY = _set("entry entered truncation truncated trunc")
 _FAILURES = _set("failed failure failures fail event events dead death died")
 _STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand")
@@ -185,13 +187,15 @@ def speaks_of_survivors(header: str) -> bool:
 
 def other_units(header: str) -> str | None:
     """What a header may say of units beside the failed: their `ages`, `survivors` or `total`."""
-    said = set(_plain(header)) - _COUNTS - _ABOUT_COUNTS - _TALLIES - _LINKS - {"still", "right"}
+    said = set(words(re.sub(r"(?i)\b(not|non)[\W_]*fail\w*", "unfailed", header)))
+    said -= _COUNTS | _ABOUT_COUNTS - {"no"} | _TALLIES - {"total"} | {"still", "right"}
     ages = said & (_AGES | UNITS.keys() | _SCALES)
-    if (rest := said - ages) and rest <= _SURVIVORS | (_UNFAILED if ages else set()):
-        return "ages" if ages else "survivors"
-    if said in ({"not", "failed"}, {"non", "failures"}):
+    if ages:  # `Operating Hours` are any unit's
+        rest = said - ages - _LINKS - {"operating", "remaining"}
+        return "ages" if rest and rest <= _SURVIVORS | _UNFAILED else None
+    if (rest := said - {"no"}) and rest <= _SURVIVORS and words(header) != ["running", "no"]:
         return "survivors"
-    return "total" if said and said <= _EXAMINED else None
+    return "total" if rest and (rest <= _EXAMINED or rest - {"on", "at"} <= _AT_RISK) else None
 
 
 def is_datum(cell: str) -> bool:

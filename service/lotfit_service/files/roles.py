@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from lotfit.status import Status
-from lotfit_service.files import dates, headers, statuses
+from lotfit_service.files import dates, headers, life_tables, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.numbers import BLANKS
 from lotfit_service.files.table import Table
@@ -70,6 +70,8 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
             free |= {k: "status" for k in free if _spells_statuses(table, k, free[k])}
             fill("status", "status")
     fill("count", "count")
+    if choices.count is None:
+        life_tables.refuse_units_at_risk(table, single)
     fill("entry", "entry")
     for kind in ("lot", "group"):
         if not lot and (k := pick("lot", kind)) is not None:
@@ -199,22 +201,6 @@ def _holds_ages(table: Table, column: int) -> bool:
     return any(headers.is_datum(value) and value.strip("0.,*") for value in table.values(column))
 
 
-def _holds_other_units(table: Table, column: int, single: dict[str, int]) -> bool:
-    """As in a life table, or where failures and suspensions are listed side by side."""
-    if (kind := headers.other_units(table.headers[column])) is None:
-        return False
-    if kind == "ages":
-        return not {"status", "start_date"} & single.keys() and _holds_ages(table, column)
-    if _holds_ages(table, column) and set(table.values(column)) - {*BLANKS, "0", "1"}:
-        return True
-    if kind == "total" or "status" not in single:
-        return False
-    # Ones and zeros only repeat the status, unless a row has both a failure and a survivor.
-    ones = [table.text(k).str.strip_chars() == "1" for k in (column, single["status"])]
-    counts_failures = headers.counts_only_failures(table.headers[single["status"]])
-    return counts_failures and bool((ones[0] & ones[1]).any())
-
-
 def _spells_statuses(table: Table, column: int, role: str | None) -> bool:
     if role not in (None, "aside"):
         return False
@@ -229,7 +215,7 @@ def _question_leftovers(
     time = set(headers.words(table.headers[single["time"]])) if "time" in single else set()
     for k, kind in free.items():
         name = table.headers[k]
-        if _holds_other_units(table, k, single):
+        if life_tables.holds_other_units(table, k, single):
             question = (
                 "about further units. Give each group of units a row of its own, with its age, "
                 "status and count"
