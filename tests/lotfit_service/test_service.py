@@ -18,7 +18,7 @@ from lotfit.options import Options
 from lotfit.samples import standard_fleet
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import SERVICE, framing, packed
+from lotfit_service.wire import SERVICE, framing, packed, plain
 from lotfit_service.wire.options import encode_options
 from tests.support.papers import ZAIONTZ
 from tests.support.references import HARD, assert_same, load
@@ -75,6 +75,17 @@ def test_both_forms_equal_the_library(server, options):
     for name in wanted.columns[2:-1]:
         got = [getattr(e, name) if e.HasField(name) else np.nan for e in estimates]
         np.testing.assert_allclose(got, wanted[name], rtol=1e-9)
+
+
+def test_short_and_long_lists_of_ages_arrive_whole():
+    ages = [np.arange(1.0, n + 1) for n in (3, 500, 0, 2)]
+    lots = [
+        pb.Lot(failure_times=a.tolist(), suspension_times=b.tolist())
+        for a, b in (ages[:2], ages[2:])
+    ]
+    rows = plain.decode_lots(lots)._rows
+    assert rows.time.tolist() == np.concatenate(ages).tolist()
+    assert rows.status.tolist() == [1] * 3 + [2] * 502
 
 
 def test_a_large_job_streams_in_order(server):

@@ -1,6 +1,7 @@
 """The plain form: one message for each lot and each estimate."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 
 _FIELDS = frozenset(pb.Estimate.DESCRIPTOR.fields_by_name)
 _ROW = np.dtype([(name, "f8") for name in ("time", "status", *DEFAULTS)])
+_SHORT = 200  # ages. Fewer are quicker to fetch as a list than as an array
 
 
 def count_lots(lots: Sequence[pb.Lot]) -> int:
@@ -27,19 +29,26 @@ def count_rows(lots: Sequence[pb.Lot]) -> int:
 
 
 def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
-    times, tables, names = [np.empty(0)], [], []
+    times, tables, names = array("d"), [], []
     runs: list[int] = []
     for lot in lots:
         failures, suspensions, rows = lot.failure_times, lot.suspension_times, lot.rows
         names.append(lot.lot)
         runs += (len(failures), len(suspensions), len(rows))
-        times += [np.asarray(ages) for ages in (failures, suspensions) if ages]
+        for ages in (failures, suspensions):
+            if len(ages) < _SHORT:
+                times.fromlist(ages[:])
+            else:
+                times.frombytes(np.asarray(ages, np.float64).tobytes())
         if rows:
             tables.append(np.fromiter(map(_row, rows), _ROW, len(rows)))
-            times.append(tables[-1]["time"])
+            times.frombytes(tables[-1]["time"].tobytes())
     kinds = np.frombuffer(bytes([Status.FAILED, Status.RIGHT, MISSING]) * len(names), np.uint8)
     lengths = np.array(runs, np.int64)
-    columns: dict[str, Column] = {"time": np.concatenate(times), "status": kinds.repeat(lengths)}
+    columns: dict[str, Column] = {
+        "time": np.array(times, np.float64),
+        "status": kinds.repeat(lengths),
+    }
     if tables:
         _add_rows(columns, np.concatenate(tables))
     sizes = lengths.reshape(-1, 3).sum(axis=1)
