@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.core import blur, cohen
+from lotfit.core import blur
 from lotfit.core.blur import Blur, Part
 from lotfit.core.elementary import log
 from lotfit.core.families import weibull
 from lotfit.core.likelihood import surface
 from lotfit.core.line import T
-from lotfit.core.rows import Rows, keep, largest, total
+from lotfit.core.rows import Rows, keep, largest
 from lotfit.core.spans import ages, spans
 
 OUTLIER_SPREAD = 1.5  # what an outlier adds to the standard deviation of the log rate
@@ -43,8 +43,6 @@ class Exposure(NamedTuple, Generic[T]):
 
 
 def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
-    if rows.entry is None:
-        return _exposure_from_new(rows, shape)
     at = ages(rows)
     last = largest(jnp.where(at.surviving > 0, at.lower, 0.0))
     lot, zero = spans(rows, last), jnp.zeros_like(last)
@@ -52,15 +50,6 @@ def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
     slope = here.ab / here.aa
     curve = (here.bb + lot.exact_failures) / here.aa - slope**2
     found = Exposure(log(last), log(-here.aa), slope, curve, lot.exact_positions)
-    return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in found))
-
-
-def _exposure_from_new(rows: Rows, shape: Array) -> Exposure[Array]:
-    """The same from the fast path's sums, at half the cost."""
-    last, _ = cohen.latest_time(rows)
-    u, count, failing = cohen.measured(rows, last)
-    at = cohen.cumulants(jnp.ones_like(shape), u, count, stretch=shape)
-    found = Exposure(log(last), log(at.weight), at.mean, at.variance, total(failing * u))
     return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in found))
 
 
