@@ -48,8 +48,8 @@ def group_rows(column: Any) -> Grouping:
     if len(keys) == 0:
         return Grouping(np.empty(0, object), np.empty(0, np.int64), None)
     # Most data has each lot's rows together, and comparing neighbours is far cheaper than sorting.
-    has_runs = 2 * (keys[1:] == keys[:-1]).sum() >= len(keys) - 1
-    if has_runs and _distinct(heads := keys[starts := _run_starts(keys)]):
+    starts = _run_starts(keys)
+    if 2 * len(starts) <= len(keys) + 1 and _distinct(heads := keys[starts]):
         return Grouping(_to_texts(heads), np.diff(starts, append=len(keys)), None)
     for ordering in (_order_by_hash, _order_by_name):  # the second if two names share a hash
         order = ordering(keys)
