@@ -202,6 +202,11 @@ def is_datum(cell: str) -> bool:
     return _DATUM.fullmatch(cell.strip()) is not None
 
 
+def is_nonzero(cell: str) -> bool:
+    """Whether it is a datum other than 0 or an open end."""
+    return is_datum(cell) and bool(cell.strip("0.,*"))
+
+
 def find_header(rows: Sequence[Sequence[str]], choices: Choices) -> tuple[int, int]:
     """The header among a file's first rows, or -1 for none, and how many columns it explains."""
     named = {name.casefold().strip() for _, name in choices.named}

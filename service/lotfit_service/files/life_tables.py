@@ -12,7 +12,7 @@ def holds_other_units(table: Table, column: int, used: Columns) -> bool:
     """Whether an unused column gives the number, or the ages, of units that did not fail."""
     if (kind := headers.other_units(table.headers[column])) is None:
         return False
-    is_filled = any(headers.is_datum(cell) and cell.strip("0.,*") for cell in table.values(column))
+    is_filled = any(map(headers.is_nonzero, table.values(column)))
     if not {"status", "count", "start_date"} & used.keys():
         return is_filled and kind != "total"
     if kind == "ages":

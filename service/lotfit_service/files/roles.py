@@ -198,7 +198,7 @@ def _might_count(table: Table, column: int, kind: str | None) -> bool:
 def _holds_ages(table: Table, column: int) -> bool:
     if dates.are_dates(table.columns[column]):
         return False
-    return any(headers.is_datum(value) and value.strip("0.,*") for value in table.values(column))
+    return any(map(headers.is_nonzero, table.values(column)))
 
 
 def _spells_statuses(table: Table, column: int, role: str | None) -> bool:
