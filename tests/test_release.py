@@ -1,0 +1,56 @@
+"""What the first release computed still holds, and what it pickled still loads.
+
+These records guard against change. They say nothing of whether a number is right.
+"""
+
+import gzip
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import lotfit
+from tests.support.references import ROOT, assert_same
+
+RECORD = ROOT / "tests/data/release_1"
+RESULTS = json.loads(gzip.decompress((RECORD / "results.json.gz").read_bytes()))
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((RECORD / "objects.pickle").read_bytes())
+
+
+def assert_as_recorded(fits, recorded):
+    assert fits.columns == list(recorded["columns"])
+    for name, wanted in recorded["columns"].items():
+        if fits[name].dtype.kind == "f":
+            np.testing.assert_allclose(fits[name], wanted, rtol=1e-9, err_msg=name)
+        else:
+            assert fits[name].tolist() == wanted, name
+    for name, wanted in (recorded["summary"] or {}).items():
+        assert fits.summary[name] == pytest.approx(wanted, rel=1e-9, nan_ok=True), name
+
+
+@pytest.mark.parametrize(
+    "call", RESULTS, ids=lambda c: f"{c['function']} {c['lots']} {c['options']}"
+)
+def test_pickled_lots_give_the_recorded_results(stored, call):
+    fits = getattr(lotfit, call["function"])(stored["lots"][call["lots"]], **call["options"])
+    assert_as_recorded(fits, call)
+
+
+@pytest.mark.parametrize("kind", [lotfit.Fits, lotfit.PooledFits])
+def test_pickled_results_load_whole(stored, kind):
+    ((place, fits),) = stored[kind.__name__].items()
+    for each in (fits, pickle.loads(pickle.dumps(fits))):
+        assert type(each) is kind
+        assert_as_recorded(each, RESULTS[place])
+
+
+def test_lots_survive_another_round_with_their_files_lines(stored):
+    for lots in stored["lots"].values():
+        again = pickle.loads(pickle.dumps(lots))
+        for options in ({}, {"drop_zeros": True}):
+            assert_same(lotfit.fit(again, **options), lotfit.fit(lots, **options))
