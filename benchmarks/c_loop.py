@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lotfit.batch.workers import usable_cores
-from lotfit.samples import Sample
-from lotfit.types import Floats
+from lotfit.data.samples import Sample
+from lotfit.runtime.workers import usable_cores
+from lotfit.spec.arrays import Floats
 
 SOURCE = Path(__file__).with_name("newton.c")
 BUILDS = {

@@ -5,8 +5,8 @@ from typing import Any
 
 import mpmath as mp
 
-from lotfit.ragged import Ragged
-from lotfit.status import Status
+from lotfit.data.ragged import Ragged
+from lotfit.spec.rows import Status
 
 DIGITS = 150
 

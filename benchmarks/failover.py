@@ -24,7 +24,7 @@ import numpy as np
 import yaml
 
 import lotfit
-from lotfit.samples import standard_fleet
+from lotfit.data.samples import standard_fleet
 from lotfit_service import Client
 from tests.support.servers import Server, running_server
 

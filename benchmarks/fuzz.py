@@ -11,9 +11,9 @@ from collections import Counter
 
 import numpy as np
 
-from lotfit.batch.device import find_devices
 from lotfit.fitting import fit_here
-from lotfit.options import DECLARED
+from lotfit.runtime.device import find_devices
+from lotfit.spec.options import DECLARED
 from lotfit_service.server.batches import decode
 from lotfit_service.server.refusals import Refusal
 from lotfit_service.server.settings import Settings

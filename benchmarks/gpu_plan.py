@@ -13,8 +13,8 @@ import jax
 from jax.experimental import topologies
 
 from benchmarks.timing import table
-from lotfit.batch.buckets import GPU_PLAN, Layout
-from lotfit.batch.program import Program
+from lotfit.runtime.buckets import GPU_PLAN, Layout
+from lotfit.runtime.program import Program
 from tests.support.kernels import every_program
 
 _CARD = {

@@ -57,7 +57,7 @@ def study(family: str, total: int, sample: int) -> list[object]:
         )
         for k in np.flatnonzero(fits["outcome"] == "ok")[:sample]
     ]
-    missed = missed_summits(lots._span(0, sample), fits._slice(0, sample), family)
+    missed = missed_summits(lots._span(0, sample), fits._select(slice(0, sample)), family)
     for k in missed:
         print(f"missed summit: {family}, seed {seed}, lot {k}", file=sys.stderr)
     assert outcomes.keys() <= set(OUTCOMES), f"valid lots were refused: {outcomes}"

@@ -17,7 +17,7 @@ import numpy as np
 
 import lotfit
 from benchmarks.timing import race, seconds, table
-from lotfit.samples import standard_fleet
+from lotfit.data.samples import standard_fleet
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, packed

@@ -11,29 +11,31 @@ from reliability.Fitters import Fit_Weibull_2P
 from scipy import stats
 
 from lotfit import Fits, Lots
-from lotfit.ragged import Ragged
-from lotfit.status import Status
+from lotfit.data.ragged import Ragged
+from lotfit.spec.rows import Status
 
 Peer = Callable[[Ragged], tuple[float, float]]
 
 
 def _ends(lot: Ragged) -> tuple[np.ndarray, np.ndarray]:
-    return lot.time, np.where(lot.status == Status.INTERVAL, lot.time_upper, np.inf)
+    return lot.time, np.where(lot.status == Status.INTERVAL, lot.filled("time_upper"), np.inf)
 
 
 def with_scipy(lot: Ragged) -> tuple[float, float]:
     data = stats.CensoredData.right_censored(lot.time, lot.status == Status.RIGHT)
-    if lot.time_upper is not None:
+    if "time_upper" in lot.columns:
         data = stats.CensoredData.interval_censored(*_ends(lot))
     shape, _, scale = stats.weibull_min.fit(data, floc=0)
     return shape, scale
 
 
 def with_lifelines(lot: Ragged) -> tuple[float, float]:
-    if lot.time_upper is not None:
+    if "time_upper" in lot.columns:
         model = lifelines.WeibullFitter().fit_interval_censoring(*_ends(lot))
         return model.rho_, model.lambda_
-    model = lifelines.WeibullFitter().fit(lot.time, lot.status == Status.FAILED, entry=lot.entry)
+    model = lifelines.WeibullFitter().fit(
+        lot.time, lot.status == Status.FAILED, entry=lot.columns.get("entry")
+    )
     return model.rho_, model.lambda_
 
 
@@ -47,12 +49,12 @@ def with_reliability(lot: Ragged) -> tuple[float, float]:
 
 
 def with_surpyval(lot: Ragged) -> tuple[float, float]:
-    if lot.time_upper is not None:
+    if "time_upper" in lot.columns:
         lower, upper = _ends(lot)
         scale, shape = surpyval.Weibull.fit(xl=np.where(lower > 0, lower, -np.inf), xr=upper).params
         return shape, scale
     censored = (lot.status == Status.RIGHT).astype(int)
-    scale, shape = surpyval.Weibull.fit(x=lot.time, c=censored, tl=lot.entry).params
+    scale, shape = surpyval.Weibull.fit(x=lot.time, c=censored, tl=lot.columns.get("entry")).params
     return shape, scale
 
 

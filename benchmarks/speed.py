@@ -12,9 +12,9 @@ import lotfit
 from benchmarks.c_loop import BUILDS, c_loop
 from benchmarks.peers import PEERS, time_peers
 from benchmarks.timing import race, table
-from lotfit.batch.device import find_devices
-from lotfit.batch.workers import in_parallel, usable_cores
-from lotfit.samples import Sample, standard_fleet
+from lotfit.data.samples import Sample, standard_fleet
+from lotfit.runtime.device import find_devices
+from lotfit.runtime.workers import in_parallel, usable_cores
 from lotfit_service.server.memory import tidy
 
 

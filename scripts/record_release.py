@@ -28,7 +28,11 @@ CALLS: list[tuple[str, str, dict[str, Any]]] = [
     *(("fit", "mixed", {"distribution": name, **_PROFILED}) for name in _FAMILIES),
     *(("fit", "simple", {"distribution": name, **_PROFILED}) for name in _FAMILIES[:2]),
     *(
-        ("fit", "simple", {"distribution": name, "residual_life_at": [0, 900], "sample_moments": True})
+        (
+            "fit",
+            "simple",
+            {"distribution": name, "residual_life_at": [0, 900], "sample_moments": True},
+        )
         for name in _FAMILIES
     ),
     ("fit", "mixed", {"shape": 1.7, "sides": "lower", "confidence": 0.9, **_ASKED}),
@@ -40,12 +44,21 @@ CALLS: list[tuple[str, str, dict[str, Any]]] = [
         ("fit", "simple", {"bounds": "simulated", "correction": "simulated", **more})
         for more in ({"reliability_at": [400]}, {"design": "type1", "simulations": 300, "seed": 4})
     ),
-    *(("fit", "simple", {"method": name, **_ASKED}) for name in ("rank", "rank-y", "moments", "menon")),
+    *(
+        ("fit", "simple", {"method": name, **_ASKED})
+        for name in ("rank", "rank-y", "moments", "menon")
+    ),
     ("fit", "simple", {"method": "rank", "distribution": "lognormal"}),
     (
         "fit",
         "simple",
-        {"method": "rank", "threshold": True, "residual_life_at": [10], "sample_moments": True, **_ASKED},
+        {
+            "method": "rank",
+            "threshold": True,
+            "residual_life_at": [10],
+            "sample_moments": True,
+            **_ASKED,
+        },
     ),
     ("fit", "mixed", {"method": "rank"}),
     ("pool", "fleet", {}),
@@ -53,7 +66,7 @@ CALLS: list[tuple[str, str, dict[str, Any]]] = [
     ("pool", "mixed", {"shape": 2, "horizon": 200}),
     ("iterate", "simple", {}),
     ("iterate", "mixed", {"solver": "sip", "start": "moments"}),
-]  # fmt: skip
+]
 
 
 def made_up(mixed: bool, shapes: tuple[float, float]) -> lotfit.Lots:

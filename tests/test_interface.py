@@ -1,15 +1,15 @@
 """Programs are written against these. A new line may be added; none may change or go."""
 
-import ast
 import inspect
 
 import typer.main
 
 import lotfit
 import lotfit_service
-from lotfit.columns import SUMMARY, fit_columns, pool_columns
-from lotfit.options import DECLARED, Options
 from lotfit.padded import PaddedFits
+from lotfit.spec.columns import SUMMARY, fit_columns, pool_columns
+from lotfit.spec.conflicts import parse_options
+from lotfit.spec.options import DECLARED, Options
 from lotfit_service.cli import app
 from tests.support.references import ROOT
 
@@ -51,7 +51,7 @@ def interface():
         for flag in command.params:
             yield from (f"lotfit {name} {each} {flag.envvar or ''}".strip() for each in flag.opts)
     for options in EXAMPLES:
-        yield f"columns {options}: {' '.join(fit_columns(Options.parse(options)))}"
+        yield f"columns {options}: {' '.join(fit_columns(parse_options(options)))}"
     yield f"pool columns: {' '.join(pool_columns(Options()))}"
     yield from (f"summary {key}" for key in SUMMARY)
     yield f"fit_padded fields: {' '.join(PaddedFits._fields)}"
@@ -65,15 +65,3 @@ def test_the_public_interface_is_as_recorded():
     now, recorded = set(interface()), set(RECORD.read_text().splitlines())
     assert recorded - now == set(), "this would break users' programs"
     assert now - recorded == set(), f"add these lines to {RECORD.name}"
-
-
-def test_imports_point_one_way():
-    for file in (ROOT / "kernels").rglob("*.py"):
-        nodes = ast.walk(ast.parse(file.read_text()))
-        imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-        assert not any(name.startswith(("lotfit_service", "grpc")) for name in imported), file
-        if "core" in file.parts:  # the kernel cache is keyed on just these sources
-            ours = {
-                n for n in imported if n.startswith("lotfit") and not n.startswith("lotfit.core")
-            }
-            assert ours <= {"lotfit.outcomes", "lotfit.status"}, file

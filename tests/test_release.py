@@ -30,7 +30,9 @@ def assert_as_recorded(fits, recorded):
         else:
             assert fits[name].tolist() == wanted, name
     for name, wanted in (recorded["summary"] or {}).items():
-        assert fits.summary[name] == pytest.approx(wanted, rel=1e-9, nan_ok=True), name
+        if isinstance(wanted, float):
+            wanted = pytest.approx(wanted, rel=1e-9, nan_ok=True)
+        assert fits.summary[name] == wanted, name
 
 
 @pytest.mark.parametrize(

@@ -6,39 +6,30 @@
 ['ok']
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from lotfit.fits import Fits, PooledFits
-    from lotfit.fitting import fit
-    from lotfit.fleet.pooling import pool
-    from lotfit.iteration import iterate
-    from lotfit.lots import Lots
-    from lotfit.outcomes import Outcome
-    from lotfit.padded import fit_padded
+from lotfit.lazy import on_first_use
 
 __version__ = "0.1.0"
 __all__ = ["Fits", "Lots", "Outcome", "PooledFits", "fit", "fit_padded", "iterate", "pool"]
 
-# Loaded on first use, so that a client, or `lotfit --help`, never pays for importing JAX.
-_HOMES = {
-    "Fits": "fits",
-    "Lots": "lots",
-    "Outcome": "outcomes",
-    "fit": "fitting",
-    "fit_padded": "padded",
-    "iterate": "iteration",
-    "pool": "fleet.pooling",
-    "PooledFits": "fits",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'lotfit' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"lotfit.{_HOMES[name]}"), name)
+if TYPE_CHECKING:
+    from lotfit.fits import Fits, PooledFits
+    from lotfit.fitting import fit, iterate, pool
+    from lotfit.lots import Lots
+    from lotfit.padded import fit_padded
+    from lotfit.spec.outcomes import Outcome
+else:
+    __getattr__ = on_first_use(
+        __name__,
+        {
+            "lotfit.fits": "Fits PooledFits",
+            "lotfit.fitting": "fit iterate pool",
+            "lotfit.lots": "Lots",
+            "lotfit.padded": "fit_padded",
+            "lotfit.spec.outcomes": "Outcome",
+        },
+    )
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -6,16 +6,24 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lotfit.columns import COVARIANCE
-from lotfit.names import Names, as_texts, join_names
-from lotfit.outcomes import Outcome
-from lotfit.types import Bytes, Column, Floats
+from lotfit.data.names import Names, as_texts, join_names
+from lotfit.spec.arrays import Bytes, Column, Floats, Ints
+from lotfit.spec.columns import COVARIANCE
+from lotfit.spec.outcomes import Outcome
 
 if TYPE_CHECKING:
     import pandas
     import polars
 
 _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
+# Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
+FORMAT = 2
+
+
+def format_of(state: dict[str, Any]) -> int:
+    if (version := int(state.get("version", 1))) > FORMAT:
+        raise ValueError(f"this pickle has format {version}, which needs a newer lotfit")
+    return version
 
 
 class Fits:
@@ -26,6 +34,15 @@ class Fits:
         self._names = copy.copy(names)
         self._outcomes = outcomes
         self._columns = dict(columns)
+
+    def __getstate__(self) -> dict[str, Any]:
+        table = {"names": self._names, "outcomes": self._outcomes, "columns": self._columns}
+        return {"version": FORMAT, **table}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        mark = "_" if format_of(state) == 1 else ""
+        self._names, self._outcomes = state[f"{mark}names"], state[f"{mark}outcomes"]
+        self._columns = state[f"{mark}columns"]
 
     @staticmethod
     def concat(parts: Sequence["Fits"]) -> "Fits":
@@ -93,15 +110,23 @@ class Fits:
 
         return polars.DataFrame([series(name) for name in self.columns])
 
-    def _slice(self, start: int, stop: int) -> "Fits":
-        columns = {name: values[start:stop] for name, values in self._columns.items()}
-        return Fits(self._names[start:stop], self._outcomes[start:stop], columns)
+    def _select(self, which: slice | Ints) -> "Fits":
+        names = self._names[which] if isinstance(which, slice) else self["lot"][which]
+        columns = {name: values[which] for name, values in self._columns.items()}
+        return Fits(names, self._outcomes[which], columns)
 
 
 class PooledFits(Fits):
     """`Fits`, and a `summary` of the fleet: a dict in which an absent number is NaN."""
 
     summary: dict[str, Any]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"summary": self.summary}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.summary = state["summary"]
 
     @classmethod
     def _of(cls, fits: Fits, summary: dict[str, Any]) -> Self:

@@ -1,38 +1,19 @@
-"""`fit`: every lot on its own.
-
-A job is cut into slabs of neighbouring lots. One worker takes a slab through all the stages: screen
-the rows, estimate, describe. Only slabs in hand are ever padded, which bounds the memory.
-"""
+"""The functions that fit: from `Lots` and a caller's options to `Fits`."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from lotfit.batch.device import Device, find_devices
-from lotfit.batch.workers import over_slabs
-from lotfit.columns import fit_columns
-from lotfit.core.line import Estimate
-from lotfit.effort import effort
-from lotfit.fits import Fits
+from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots
-from lotfit.models import Model, candidates
-from lotfit.options import Options
-from lotfit.ragged import Ragged
-from lotfit.sheet import Sheet
-from lotfit.stages.choose import choose_models
-from lotfit.stages.describe import describe
-from lotfit.stages.forecasts import forecast_each
-from lotfit.stages.maximise import maximise
-from lotfit.stages.moments import by_moments
-from lotfit.stages.profile_bounds import Wanted, profile_bounds
-from lotfit.stages.ranks import by_ranks, rankable
-from lotfit.stages.screen import screen
-from lotfit.stages.simulation import simulate
-from lotfit.stages.suitability import suitable
-from lotfit.stages.trees import pick
-from lotfit.stages.unfailed import describe_unfailed
-from lotfit.types import Floats
+from lotfit.pipeline.iteration import iterate_lots
+from lotfit.pipeline.job import fit_lots, fit_slab
+from lotfit.pipeline.pooling.job import pool_lots
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device, find_devices
+from lotfit.spec.columns import fit_columns
+from lotfit.spec.conflicts import parse_options
+from lotfit.spec.options import Options
+from lotfit.spec.values import Choice, Number, Whole
 
 
 def fit(
@@ -55,7 +36,52 @@ def fit(
         "ok" has no estimates, and its `message` says why.
     """
     require_lots(lots)
-    return fit_on(find_devices(device), lots, Options.parse(options), progress)
+    return fit_on(find_devices(device), lots, parse_options(options), progress)
+
+
+def pool(lots: Lots, *, device: str = "auto", **options: Any) -> PooledFits:
+    """Fit one Weibull shape to all the lots, and a rate to each that leans on the others.
+
+    Args:
+        lots: Lots of one product, with exact, right-censored and truncated rows.
+        device: "auto", "cpu" or "gpu".
+        **options: Those of `fit` that suit a pooled Weibull, with `worse_than` and
+            `false_discovery`. See docs/fleet.md.
+
+    Returns:
+        One row per lot, with failures or without, and the fleet's `summary`.
+    """
+    require_lots(lots)
+    return pool_on(find_devices(device), lots, parse_options(options, pooled=True))
+
+
+def iterate(
+    lots: Lots,
+    *,
+    solver: str = "newton",
+    start: str | float = "menon",
+    tolerance: float = 1e-3,
+    max_steps: int = 100,
+    device: str = "auto",
+) -> Fits:
+    """Solve the Weibull shape equation as Wang, Keats and Leu do, without safeguards.
+
+    Args:
+        lots: Exact and right-censored rows.
+        solver: "newton", or "sip" for the simple iterative procedure.
+        start: The first shape, or "menon" or "moments" for that estimate from the failure times.
+        tolerance: Stop at, and count, the first step that moves the shape by less than this.
+        max_steps: A lot that needs more, or whose shape turns negative, is "not_converged".
+        device: "auto", "cpu" or "gpu".
+
+    Returns:
+        The columns lot, outcome, units, failures, shape, scale, steps and message.
+    """
+    require_lots(lots)
+    newton = Choice(("newton", "sip")).check("solver", solver) == "newton"
+    (Choice(("menon", "moments")) if isinstance(start, str) else Number()).check("start", start)
+    stop = Number().check("tolerance", tolerance), Whole(1, 10**6).check("max_steps", max_steps)
+    return _finish(lots, iterate_lots(find_devices(device), lots._rows, start, newton, *stop))
 
 
 def fit_on(
@@ -65,78 +91,20 @@ def fit_on(
     progress: Callable[[int], object] | None = None,
 ) -> Fits:
     """`fit`, spread over these devices."""
-    sheet = Sheet.allocate(fit_columns(options), len(lots))
-
-    def task(device: Device, start: int, stop: int) -> int:
-        _fit_slab(device, lots._rows.span(start, stop), options, sheet.part(start, stop))
-        return stop - start
-
-    for done in over_slabs(task, lots._rows, devices, effort(options)):
-        if progress is not None:
-            progress(done)
-    return lots._located(sheet.to_fits(lots._names))
+    return _finish(lots, fit_lots(devices, lots._rows, options, progress), options)
 
 
 def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
     """`fit` as one slab on this thread, for a caller that shares the work out itself."""
-    sheet = Sheet.allocate(fit_columns(options), len(lots)).part(0, len(lots))
-    _fit_slab(device, lots._rows, options, sheet)
-    return sheet.to_fits(lots._names)
+    results = ResultBuilder.allocate(fit_columns(options), len(lots)).part(0, len(lots))
+    fit_slab(device, lots._rows, options, results)
+    return _finish(lots, results, options)
 
 
-def _fit_slab(device: Device, lots: Ragged, options: Options, sheet: Sheet) -> None:
-    lots = screen(lots, options, sheet)
-    models = candidates(options)
-    failing = sheet.failures[lots.index] > 0
-    if not failing.all():
-        describe_unfailed(device, lots[~failing], models[0], options, sheet)
-    lots = suitable(lots[failing], options, sheet)
-    if options.method in ("rank", "rank-y"):
-        lots = rankable(lots, sheet)
-    if len(lots):
-        _fit_failing(device, lots, models, options, sheet)
-    sheet.note_overflows()
+def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFits:
+    results, summary = pool_lots(devices, lots._rows, options)
+    return PooledFits._of(_finish(lots, results, options), summary)
 
 
-def _fit_failing(
-    device: Device, lots: Ragged, models: list[Model], options: Options, sheet: Sheet
-) -> None:
-    estimates = [_estimate(device, lots, model, options, sheet) for model in models]
-    chosen = np.zeros(len(lots), np.int64)
-    if len(models) > 1:
-        chosen = choose_models(lots.index, models, estimates, sheet)
-    for k, (model, estimate) in enumerate(zip(models, estimates, strict=True)):
-        own = chosen == k
-        own[own] = sheet.record(lots.index[own], estimate.verdict[own])
-        if own.any():
-            solved = (device, lots[own], model, pick(estimate, own), options, sheet)
-            describe(*solved)
-            _refine(*solved)
-
-
-def _estimate(
-    device: Device, lots: Ragged, model: Model, options: Options, sheet: Sheet
-) -> Estimate[Floats]:
-    if options.method == "mle":
-        return maximise(device, lots, model)
-    if options.method in ("rank", "rank-y"):
-        return by_ranks(device, lots, model, options, sheet)
-    return by_moments(device, lots, options, sheet)
-
-
-def _refine(
-    device: Device,
-    lots: Ragged,
-    model: Model,
-    estimate: Estimate[Floats],
-    options: Options,
-    sheet: Sheet,
-) -> None:
-    """What needs the rows once more: simulation, forecasts and likelihood bounds."""
-    wanted = Wanted(np.ones(len(lots), bool), np.ones(len(lots), bool), np.ones(len(lots)))
-    if options.simulates:
-        wanted = simulate(device, lots, estimate.line, options, sheet)
-    if options.horizon is not None:
-        forecast_each(device, lots, estimate.line, model.family, options, sheet)
-    if options.bounds in ("likelihood", "simulated"):
-        profile_bounds(device, lots, model, estimate, wanted, options, sheet)
+def _finish(lots: Lots, results: ResultBuilder, options: Options | None = None) -> Fits:
+    return lots._located(Fits(lots._names, results.outcomes, results.table()), options or Options())

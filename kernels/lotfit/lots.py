@@ -1,15 +1,17 @@
 """Life data as callers hand it over."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from lotfit.fits import Fits
-from lotfit.names import Names, as_series, as_texts, group_rows, read_names
-from lotfit.ragged import Ragged
-from lotfit.status import MISSING, WORDS, Status
-from lotfit.types import Bytes, Column, Floats, Ints, Texts
+from lotfit.data.faults import Describe, find_faults, without_zeros
+from lotfit.data.names import Names, as_series, as_texts, group_rows, read_names
+from lotfit.data.ragged import Ragged
+from lotfit.fits import FORMAT, Fits, format_of
+from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Texts
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import Outcome
+from lotfit.spec.rows import MISSING, ROW_COLUMNS, WORDS, Status
 
 
 class Lots:
@@ -33,9 +35,7 @@ class Lots:
 
     _rows: Ragged
     _names: Names
-    # A file reader sets this, to put its line numbers into the messages of invalid lots. It is
-    # called with results, and the position of their first lot.
-    _locate: "Callable[[Fits, int], None] | None" = None
+    _describe: Describe | None = None  # from a file reader, for the messages of invalid lots
 
     def __init__(
         self,
@@ -77,21 +77,45 @@ class Lots:
                 columns = {name: column[order] for name, column in columns.items()}
         self._rows = Ragged.of(sizes, **columns)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data alone, so that no inner class has to outlive a release."""
+        rows = {"sizes": self._rows.sizes, "columns": self._rows.columns}
+        return {"version": FORMAT, "names": self._names, **rows, "bad_rows": self._bad_rows()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if format_of(state) == 1:
+            old = vars(state["_rows"])
+            columns = {name: old[name] for name in ROW_COLUMNS if old.get(name) is not None}
+            self._rows, self._names = Ragged.of(old["sizes"], **columns), state["_names"]
+            self._describe = getattr(state.get("_locate"), "describe", None)
+            return
+        self._rows, self._names = Ragged.of(state["sizes"], **state["columns"]), state["names"]
+        self._describe = state["bad_rows"].__getitem__ if state["bad_rows"] else None
+
     @classmethod
-    def _of(cls, rows: Ragged, names: Names) -> "Lots":
+    def _of(cls, rows: Ragged, names: Names, describe: Describe | None = None) -> "Lots":
         lots = cls.__new__(cls)
-        lots._rows, lots._names = rows, names
+        lots._rows, lots._names, lots._describe = rows, names, describe
         return lots
 
-    @classmethod
-    def _join(cls, parts: Sequence["Lots"]) -> "Lots":
-        """The lots of all the parts, named by position."""
-        rows = Ragged.concat([part._rows for part in parts])
-        return cls._of(rows, range(len(rows)))
+    def _bad_rows(self) -> dict[int, tuple[str, str]]:
+        """The reader's account of every impossible row. Which comes first depends on options."""
+        if self._describe is None:
+            return {}
+        alone = Ragged.of(np.ones(self._rows.length, np.int64), **self._rows.columns)
+        return {row: self._describe(row) for row in find_faults(alone).lots.tolist()}
 
-    def _located(self, fits: Fits, first: int = 0) -> Fits:
-        if self._locate is not None:
-            self._locate(fits, first)
+    def _located(self, fits: Fits, options: Options, first: int = 0) -> Fits:
+        """Name the files' lines in the messages of these results, which begin at lot `first`."""
+        if self._describe is None:
+            return fits
+        invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
+        starts, rows = self._rows.starts[first + invalid], self._rows[first + invalid].compacted()
+        rows, remarks = without_zeros(rows) if options.drop_zeros else (rows, {})
+        for lot, row, cause in zip(*find_faults(rows), strict=True):
+            place, seen = self._describe(int(starts[lot] + row))
+            text = f"{place}: {seen or cause} {remarks.get(lot, '')}"
+            fits["message"][invalid[lot]] = text.rstrip()
         return fits
 
     def _span(self, start: int, stop: int) -> "Lots":
@@ -113,7 +137,7 @@ class Lots:
         return len(self._rows)
 
     def __repr__(self) -> str:
-        return f"<Lots: {len(self):,} lots, {len(self._rows.time):,} rows>"
+        return f"<Lots: {len(self):,} lots, {self._rows.length:,} rows>"
 
 
 def require_lots(lots: object) -> None:

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lotfit.checks import LARGEST_COUNT, SMALLEST_TIME
-from lotfit.core import cohen
-from lotfit.core.line import covariance, log_life
-from lotfit.core.rows import Rows
-from lotfit.outcomes import EXPLANATIONS, Outcome, Verdict
-from lotfit.status import Status
+from lotfit.data.faults import count_rules, time_rules
+from lotfit.estimation import cohen
+from lotfit.estimation.estimate import covariance, log_life
+from lotfit.numerics.masked import Rows
+from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.spec.rows import Status
 
 
 class PaddedFits(NamedTuple):
@@ -46,16 +46,14 @@ def fit_padded(time: Any, failed: Any, count: Any) -> PaddedFits:
 @jax.jit
 @jax.vmap
 def _fit_lots(time: Array, failed: Array, count: Array) -> PaddedFits:
-    possible = (
-        (((time >= SMALLEST_TIME) & (time < jnp.inf)) | ((time == 0) & (failed == 0)))
-        & ((failed == 0) | (failed == 1))
-        & ((count > 0) & (count <= LARGEST_COUNT) & (count == jnp.floor(count)))
-    )
     status = jnp.where(failed == 1, int(Status.FAILED), int(Status.RIGHT)).astype(jnp.uint8)
-    estimate = cohen.thorough(Rows(time, status, count))
-    outcomes = jnp.array([int(EXPLANATIONS[verdict][0]) for verdict in Verdict], jnp.int32)
+    impossible = (failed != 0) & (failed != 1)
+    for broken, _ in (*time_rules(time, status), *count_rules(count)):
+        impossible |= broken
+    estimate = cohen.thorough(Rows({"time": time, "status": status, "count": count}))
+    outcomes = jnp.array([int(EXPLANATIONS[status][0]) for status in SolverStatus], jnp.int32)
     outcome = jnp.where(
-        jnp.all(possible | (count == 0)), outcomes[estimate.verdict], int(Outcome.INVALID)
+        jnp.any(impossible & (count != 0)), int(Outcome.INVALID), outcomes[estimate.status]
     )
     var_shape, both, var_scale = covariance(estimate.line)
     numbers = (

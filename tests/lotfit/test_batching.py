@@ -9,14 +9,14 @@ import pytest
 from scipy import optimize
 
 import lotfit
-from lotfit.batch import cache
-from lotfit.batch.buckets import CPU_PLAN, GPU_PLAN, launches
-from lotfit.batch.device import Device, find_devices
-from lotfit.core import cohen
+from lotfit.data.samples import standard_fleet
+from lotfit.estimation import cohen
 from lotfit.fitting import fit_on
-from lotfit.options import Options
-from lotfit.samples import standard_fleet
-from lotfit.selfcheck import disagreement, sample_lots, self_check
+from lotfit.pipeline.selfcheck import disagreement, sample_lots, self_check
+from lotfit.runtime import cache
+from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, launches
+from lotfit.runtime.device import Device, find_devices
+from lotfit.spec.options import Options
 from tests.support.references import assert_same
 
 
@@ -38,7 +38,9 @@ def test_a_large_job_equals_its_lots_in_small_jobs():
     fits = lotfit.fit(lots, progress=seen.append)
     assert sum(seen) == len(lots)
     for start in (0, 12_400, 24_800):
-        assert_same(fits._slice(start, start + 200), lotfit.fit(lots._span(start, start + 200)))
+        assert_same(
+            fits._select(slice(start, start + 200)), lotfit.fit(lots._span(start, start + 200))
+        )
 
 
 def test_a_huge_lot_solves_cohens_equation():

@@ -91,7 +91,7 @@ def test_simulation_depends_on_the_seed_and_the_lot_alone():
     options = {"bounds": "simulated", "correction": "simulated", "simulations": 300}
     both = lotfit.fit(Lots(**columns, lot=list("aaaaaabbb")), **options)
     alone = Lots(**{name: values[5::-1] for name, values in columns.items()}, lot=["a"] * 6)
-    assert_same(both._slice(0, 1), lotfit.fit(alone, **options))
+    assert_same(both._select(slice(0, 1)), lotfit.fit(alone, **options))
     assert lotfit.fit(alone, **options, seed=1)["shape_lower"][0] != both["shape_lower"][0]
     assert 0 < both["b10_lower"][0] < lotfit.fit(alone, bounds="likelihood")["b10_lower"][0]
 

@@ -5,7 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from lotfit.core import elementary
+from lotfit.numerics import elementary
 
 EPSILON = np.finfo(float).eps
 

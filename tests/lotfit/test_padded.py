@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lotfit
-from lotfit.core import reference
-from lotfit.core.rows import Rows
+from lotfit.models import reference
+from lotfit.numerics.masked import Rows
 
 
 def test_hessians_match_autodiff_with_nan_in_the_padding():
@@ -19,7 +19,7 @@ def test_hessians_match_autodiff_with_nan_in_the_padding():
     time[count == 0] = np.nan
     with jax.enable_x64(True):
         fits = jax.jit(lotfit.fit_padded)(time, failed, count)
-        rows = Rows(time, (2 - failed).astype(np.uint8), count)
+        rows = Rows({"time": time, "status": (2 - failed).astype(np.uint8), "count": count})
         derivatives = jax.jit(jax.vmap(partial(reference.derivatives, family="weibull")))(
             rows, fits.shape, fits.scale
         )

@@ -6,9 +6,9 @@ from pytest import approx
 from scipy import optimize, stats
 
 from lotfit import Lots
-from lotfit.paper import axes
-from lotfit.paper.positions import positions
-from lotfit.paper.turnbull import turnbull
+from lotfit.estimation.plotting_positions import positions
+from lotfit.estimation.turnbull import turnbull
+from lotfit.pipeline.probability_plot import axes
 
 
 def points(time, fitted=math.nan, most=1000, **columns):

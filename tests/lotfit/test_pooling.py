@@ -5,8 +5,8 @@ from scipy import integrate, optimize, stats
 
 import lotfit
 from lotfit import Lots
-from lotfit.core.pooling import OUTLIER_SPREAD
-from lotfit.fleet.summary import flag
+from lotfit.models.frailty import OUTLIER_SPREAD
+from lotfit.pipeline.pooling.summary import flag
 from tests.support.references import REAL, load, needs_real, row
 
 

@@ -9,8 +9,8 @@ import lotfit
 from benchmarks import exact
 from benchmarks.hostile_lots import hostile_columns
 from lotfit import Lots
-from lotfit.batch.device import find_devices
-from lotfit.selfcheck import disagreement, sample_lots
+from lotfit.pipeline.selfcheck import disagreement, sample_lots
+from lotfit.runtime.device import find_devices
 from tests.support.references import row
 
 COLUMNS = hostile_columns(150, seed=7)

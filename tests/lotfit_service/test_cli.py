@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import lotfit
-from lotfit.samples import standard_fleet
+from lotfit.data.samples import standard_fleet
 from lotfit_service.addresses import check_target
 from lotfit_service.cli.table import show_table
 from tests.support.references import HARD

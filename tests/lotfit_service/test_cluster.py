@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 from polars.testing import assert_frame_equal
 
 import lotfit
-from lotfit.samples import standard_fleet
+from lotfit.data.samples import standard_fleet
 from lotfit_service import ServerError, read_lots
 from lotfit_service.cluster import connection
 from lotfit_service.cluster.files import fit_files

@@ -3,8 +3,9 @@
 import re
 
 import lotfit
-from lotfit.options import DECLARED, Choice
-from lotfit.status import Status
+from lotfit.spec.options import DECLARED
+from lotfit.spec.rows import Status
+from lotfit.spec.values import Choice
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire.options import enum_name
 from scripts import generate_protos

@@ -14,8 +14,8 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 
 import lotfit
 from benchmarks.fuzz import damaged, sound_request
-from lotfit.options import Options
-from lotfit.samples import standard_fleet
+from lotfit.data.samples import standard_fleet
+from lotfit.spec.conflicts import parse_options
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE, framing, packed, plain
@@ -68,7 +68,7 @@ def test_both_forms_equal_the_library(server, options):
     with Client(server.address) as client:
         assert_same(client.fit(lots, **options), wanted)
         assert len(client.fit(lotfit.Lots([], sizes=[]))) == 0
-    request = pb.FitRequest(lots=as_plain(lots), options=encode_options(Options.parse(options)))
+    request = pb.FitRequest(lots=as_plain(lots), options=encode_options(parse_options(options)))
     estimates = [e for response in call_fit(server, request) for e in response.estimates]
     outcomes = [pb.Outcome.Name(e.outcome).removeprefix("OUTCOME_").lower() for e in estimates]
     assert outcomes == wanted["outcome"].tolist()

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from lotfit import Lots
-from lotfit.batch.device import Launch, find_devices
-from lotfit.columns import fit_columns
-from lotfit.sheet import Sheet
+from lotfit import Fits, Lots
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Launch, find_devices
+from lotfit.spec.columns import fit_columns
 from lotfit_service import AsyncClient, Client, ServerError
 from lotfit_service.server.lifecycle import Server
 from lotfit_service.server.refusals import Reason, Refusal
@@ -40,9 +40,9 @@ class FakeFitter:
             assert self.go.wait(60)
         if BROKEN in first:
             raise RuntimeError("no good")
-        sheet = Sheet.allocate(fit_columns(options), len(lots)).part(0, len(lots))
+        sheet = ResultBuilder.allocate(fit_columns(options), len(lots)).part(0, len(lots))
         sheet.column("shape")[:] = first
-        return sheet.to_fits(lots._names)
+        return Fits(lots._names, sheet.outcomes, sheet.table())
 
     def check(self, device):
         if self.device_is_broken:

@@ -5,10 +5,10 @@ from unittest import mock
 import numpy as np
 
 import lotfit
-from lotfit.batch import cache, device
-from lotfit.core.families import FAMILIES
-from lotfit.samples import standard_fleet
-from lotfit.selfcheck import sample_lots
+from lotfit.data.samples import standard_fleet
+from lotfit.models.location_scale import FAMILIES
+from lotfit.pipeline.selfcheck import sample_lots
+from lotfit.runtime import cache, device
 from tests.support.papers import ZAIONTZ
 
 
@@ -17,7 +17,11 @@ def use_everything():
         fleet = standard_fleet(sizes=np.full(lots, 60))
         lotfit.fit(lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), b_life=[1, 2])
     for family in FAMILIES:
-        lotfit.fit(sample_lots(mixed=True), distribution=family, reliability_at=[1])
+        lotfit.fit(
+            lotfit.Lots._of(sample_lots(mixed=True), range(16)),
+            distribution=family,
+            reliability_at=[1],
+        )
     unfailed = lotfit.Lots([1, 2], failed=[0, 1], sizes=[1, 1])
     lotfit.fit(unfailed, shape=2, parameters="gamma-theta")
     lots = lotfit.Lots(**ZAIONTZ)

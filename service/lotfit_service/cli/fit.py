@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import Options
+from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
 
 
@@ -34,7 +34,7 @@ def fit(
     from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
 
-    Options.parse(options)  # a mistake should show before a large file is read
+    parse_options(options)  # a mistake should show before a large file is read
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
     if cluster is not None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import DECLARED, Choice, Numbers, Switch, Whole
+from lotfit.hosting import DECLARED, ROW_COLUMNS, Choice, Numbers, Switch, Whole
 from lotfit_service.files.choices import WORDS
 from lotfit_service.spelling import flag
 
@@ -107,12 +107,8 @@ def _text(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
 
 
 READING: Flags = {
-    "time": _column("ages"),
-    "status": _column("statuses"),
+    **{name: _column(column.holds) for name, column in ROW_COLUMNS.items()},
     "lot": (list[str], _column("lot names. Repeat it to combine columns")[1]),
-    "count": _column("units in each row"),
-    "time_upper": _column("the upper ends of intervals"),
-    "entry": _column("ages at which observation began"),
     "ignore": _text("COLUMN", "A column that plays no role. May be repeated.", list[str]),
     "failed_value": _text("TEXT", "A status that means failed. May be repeated.", list[str]),
     "censored_value": _text("TEXT", "A status that means still running. Likewise.", list[str]),

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import Options
+from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")
@@ -30,7 +30,7 @@ def plot(
     device: flags.Device = "auto",
 ) -> None:
     """Draw one lot or a few on probability paper, with the fitted line and its band."""
-    Options.parse(options)  # a mistake should show before a large file is read
+    parse_options(options)  # a mistake should show before a large file is read
     if (format := output.suffix[1:].lower()) not in _FORMATS:
         raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
 

@@ -3,7 +3,7 @@
 from time import perf_counter
 from typing import Any
 
-from lotfit.options import Options
+from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
 
 
@@ -29,7 +29,7 @@ def pool(
     from lotfit_service.files.reading import read_lots
     from lotfit_service.reports.fleet import sentences
 
-    parsed = Options.parse(options, pooled=True)
+    parsed = parse_options(options, pooled=True)
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = read_lots(files, **reading, explain=terminal.say)

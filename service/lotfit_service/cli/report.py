@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.options import Options
+from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
 
 
@@ -22,7 +22,7 @@ def report(
     device: flags.Device = "auto",
 ) -> None:
     """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
-    Options.parse(options)  # a mistake should show before a large file is read
+    parse_options(options)  # a mistake should show before a large file is read
     if output.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write a report to {output.name!r}: end its name in .html")
 

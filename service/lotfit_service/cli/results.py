@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from lotfit.fits import Fits
+from lotfit import Fits
 from lotfit_service.cli import table, terminal
 from lotfit_service.files import writing
 from lotfit_service.files.sources import find_files

@@ -33,7 +33,7 @@ def serve(given: dict[str, Any]) -> None:
 
     import asyncio
 
-    from lotfit.batch.device import find_devices
+    from lotfit.hosting import find_devices
     from lotfit_service.server import logs
     from lotfit_service.server.lifecycle import Server
     from lotfit_service.server.scheduler import Scheduler

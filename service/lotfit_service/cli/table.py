@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from lotfit.fits import Fits
+from lotfit import Fits
+from lotfit.hosting import select
 from lotfit_service.cli.terminal import printable, say
 
 MOST_ROWS = 200
@@ -22,7 +23,7 @@ def show_table(fits: Fits) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    console, shown = Console(highlight=False), fits._slice(0, MOST_ROWS)
+    console, shown = Console(highlight=False), select(fits, slice(MOST_ROWS))
     table = Table(box=None, pad_edge=False, header_style="bold")
     columns, (kept, hidden) = [], _fitted_columns(shown, cell_len, console.width)
     for header, cells in kept.items():

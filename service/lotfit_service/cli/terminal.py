@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from lotfit.fits import Fits
+from lotfit import Fits
 
 
 def printable(text: str) -> str:

@@ -8,8 +8,7 @@ from typing import Any, Self, cast
 
 import grpc
 
-from lotfit.fits import Fits, PooledFits
-from lotfit.lots import Lots
+from lotfit import Fits, Lots, PooledFits
 from lotfit_service.client.connection import Connection
 from lotfit_service.client.job import Job, PoolJob, Request
 from lotfit_service.v1 import lotfit_pb2 as pb

@@ -12,10 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from grpc import StatusCode
 
-from lotfit.effort import ROWS_PER_LOT, lot_work
-from lotfit.fits import Fits, PooledFits
-from lotfit.lots import Lots, require_lots
-from lotfit.options import Number, Options
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    ROWS_PER_LOT,
+    Number,
+    locate_faults,
+    lot_cost,
+    make_pooled,
+    names_in,
+    parse_options,
+    require_lots,
+    rows_in,
+    span,
+)
 from lotfit_service.client.connection import Connection
 from lotfit_service.errors import ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -45,12 +54,12 @@ class Job:
         self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
-        self._to, self._lots, parsed = to, lots, Options.parse(options, self.pooled)
-        self._options = pb.FitRequest(options=encode_options(parsed)).SerializeToString()
+        self._to, self._lots, self._parsed = to, lots, parse_options(options, self.pooled)
+        self._options = pb.FitRequest(options=encode_options(self._parsed)).SerializeToString()
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
-        work = lot_work(lots._rows, parsed) // (_REQUEST_WORK // _REQUEST_ROWS)
-        self._ends = np.cumsum(np.maximum(lots._rows.sizes + ROWS_PER_LOT, work))
+        work = lot_cost(rows_in(lots), self._parsed) // (_REQUEST_WORK // _REQUEST_ROWS)
+        self._ends = np.cumsum(np.maximum(rows_in(lots).sizes + ROWS_PER_LOT, work))
         self._most_lots = len(lots)
         self._sent = self._delivered = 0
         self._failures = 0.0
@@ -66,7 +75,7 @@ class Job:
         stop = max(start + 1, int(self._ends.searchsorted(before + _REQUEST_ROWS, "right")))
         self._sent = stop = min(stop, start + self._most_lots, len(self._lots))
         return Request(
-            packed.request_bytes(self._lots._span(start, stop)._rows, self._options), start, stop
+            packed.request_bytes(rows_in(span(self._lots, start, stop)), self._options), start, stop
         )
 
     def call_settings(self, request: Request) -> dict[str, Any]:
@@ -74,7 +83,7 @@ class Job:
         return {"timeout": self._time_left(), "metadata": metadata}
 
     def deliver(self, request: Request, response: Any) -> list[Fits]:
-        names = self._lots._names[request.start : request.stop]
+        names = names_in(self._lots)[request.start : request.stop]
         fits = packed.decode_fits(response.packed, names)
         first = request.start + response.packed.first_index
         if first != self._delivered or first + len(fits) > request.stop:
@@ -82,7 +91,7 @@ class Job:
         self._delivered += len(fits)
         self._failures = 0
         self.finished = self._delivered == len(self._lots)
-        return [self._lots._located(fits, first)]
+        return [locate_faults(self._lots, fits, self._parsed, first)]
 
     def ended(self, request: Request) -> None:
         if self._delivered != request.stop:
@@ -128,7 +137,7 @@ class PoolJob(Job):
         if in_flight:
             return None
         self._delivered, self._parts = 0, []
-        return Request(packed.request_bytes(self._lots._rows, self._options), 0, len(self._lots))
+        return Request(packed.request_bytes(rows_in(self._lots), self._options), 0, len(self._lots))
 
     def deliver(self, request: Request, response: Any) -> list[Fits]:
         if response.HasField("summary"):
@@ -137,4 +146,4 @@ class PoolJob(Job):
         failures = self._failures  # part of an answer is no progress here
         self._parts += super().deliver(request, response)
         self._failures = failures
-        return [PooledFits._of(Fits.concat(self._parts), self._summary)] if self.finished else []
+        return [make_pooled(Fits.concat(self._parts), self._summary)] if self.finished else []

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from dask.delayed import delayed
 
-from lotfit.fits import Fits
-from lotfit.options import Options, check_device
+from lotfit import Fits
+from lotfit.hosting import Options, check_device, parse_options, select
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import Explain, Layout, check_layouts
@@ -39,7 +39,7 @@ def fit_files(
 
     Raises ValueError for bad input, and ServerError when the cluster fails.
     """
-    checked = Options.parse(options)
+    checked = parse_options(options)
     check_device(device)
     files = find_files(source)
     if "-" in files:
@@ -85,7 +85,7 @@ def _read(
         raise connection.Refused(f"a worker cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise connection.Refused(str(error)) from None
-    return shares.to_rows(part.lots, number, part.origin), part.layout
+    return shares.to_rows(part.lots, number), part.layout
 
 
 def _compare(layouts: Sequence[Layout], choices: Choices) -> list[str]:
@@ -107,5 +107,4 @@ def _fit(rows: pd.DataFrame, options: Options, device: str) -> shares.Fitted:
 def _in_order(fitted: Sequence[shares.Fitted]) -> Fits:
     fits = Fits.concat([share.fits for share in fitted])
     order = np.argsort(np.concatenate([share.positions for share in fitted]))
-    columns = {name: values[order] for name, values in fits._columns.items()}
-    return Fits(fits["lot"][order], fits._outcomes[order], columns)
+    return select(fits, order)

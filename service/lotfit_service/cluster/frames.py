@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from lotfit.columns import OTHER_TYPES, fit_columns
-from lotfit.lots import Lots
-from lotfit.options import Options, check_device
+from lotfit import Lots
+from lotfit.hosting import (
+    OTHER_TYPES,
+    ROW_COLUMNS,
+    Options,
+    check_device,
+    fit_columns,
+    parse_options,
+)
 from lotfit_service.cluster import shares
 
-_ROLES = ("lot", "time", "status", "failed", "count", "time_upper", "entry")
+_ROLES = ("lot", "failed", *ROW_COLUMNS)
 
 
 def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd.DataFrame:
@@ -29,7 +35,7 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
     """
     if not isinstance(frame, dd.DataFrame):
         raise TypeError(f"frame must be a Dask DataFrame; got {type(frame).__name__}")
-    checked = Options.parse(options)
+    checked = parse_options(options)
     check_device(device)
     parts = frame.npartitions
     used: Any = frame[_used_columns(list(frame.columns))]

@@ -11,14 +11,18 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from lotfit.checks import find_faults
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.names import group_rows
-from lotfit.options import Options
-from lotfit.ragged import DEFAULTS, Ragged
-from lotfit.types import Ints
-from lotfit_service.files.origins import Describe, Locator
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    DEFAULTS,
+    ROW_COLUMNS,
+    Ints,
+    Options,
+    Ragged,
+    bad_rows,
+    group_rows,
+    make_lots,
+    rows_in,
+)
 
 TEXT = pd.StringDtype("pyarrow")
 # Positions that each part may use, so that none needs to know the lengths of those before it.
@@ -34,30 +38,25 @@ class Fitted(NamedTuple):
     positions: Ints  # of each lot's first row
 
 
-def to_rows(lots: Lots, part: int, describe: Describe | None = None) -> pd.DataFrame:
+def to_rows(lots: Lots, part: int) -> pd.DataFrame:
     """The rows of one part as they travel. Every part has the same columns."""
-    rows = lots._rows
-    columns = {name: rows.filled(name) for name in ("time", "status", *DEFAULTS)}
+    rows = rows_in(lots)
+    columns = {name: rows.filled(name) for name in ROW_COLUMNS}
     if len(gaps := rows.starts[rows.sizes == 0]):
         blank = {"time": np.nan, "status": _STAND_IN, **DEFAULTS}
         columns = {name: np.insert(values, gaps, blank[name]) for name, values in columns.items()}
     owners = np.repeat(np.arange(len(lots)), np.maximum(rows.sizes, 1))
     names = pd.array(lots.names, dtype=TEXT).take(owners)
     positions = part * PART_ROOM + np.arange(len(owners), dtype=np.int64)
-    faults = _faults(lots, describe, len(owners))
+    faults = _faults(lots, len(owners))
     return pd.DataFrame({"lot": names, "position": positions, "fault": faults, **columns})
 
 
-def _faults(lots: Lots, describe: Describe | None, length: int) -> Any:
+def _faults(lots: Lots, length: int) -> Any:
     """The place and cause of each impossible row, since only its reader knows them."""
-    texts, index = [""], np.zeros(length, np.int64)
-    if describe is not None and len(lots._rows.time):
-        # Which row is a lot's first bad one depends on the options, so describe them all.
-        alone = Ragged.of(np.ones(len(lots._rows.time), np.int64), **lots._rows.columns)
-        rows = find_faults(alone).rows
-        texts += [json.dumps(describe(row)) for row in rows.tolist()]
-        index[rows] = np.arange(1, len(texts))
-    return pd.array(texts, dtype=TEXT).take(index)
+    found, index = bad_rows(lots), np.zeros(length, np.int64)
+    index[list(found)] = np.arange(1, len(found) + 1)
+    return pd.array(["", *map(json.dumps, found.values())], dtype=TEXT).take(index)
 
 
 def no_rows() -> pd.DataFrame:
@@ -71,8 +70,7 @@ def deal(rows: Any, shares: int) -> Any:
 
 
 def fit_share(rows: pd.DataFrame, options: Options, device: str) -> Fitted:
-    from lotfit.batch.device import find_devices
-    from lotfit.fitting import fit_on
+    from lotfit.hosting import find_devices, fit_on
 
     lots, positions = _to_lots(rows)
     return Fitted(fit_on(find_devices(device), lots, options), positions)
@@ -87,13 +85,12 @@ def _to_lots(rows: pd.DataFrame) -> tuple[Lots, Ints]:
     if not (real := rows["status"].to_numpy()[order] != _STAND_IN).all():
         sizes = np.bincount(np.repeat(np.arange(len(sizes)), sizes)[real], minlength=len(sizes))
         order = order[real]
-    columns = {name: rows[name].to_numpy()[order] for name in ("time", "status")}
+    columns = {name: rows[name].to_numpy()[order] for name in ROW_COLUMNS.keys() - DEFAULTS}
     for name, default in DEFAULTS.items():
         # Without a column that says nothing, the cheaper kernels apply.
         values = rows[name].to_numpy()
         if not (np.isnan(values) if np.isnan(default) else values == default).all():
             columns[name] = values[order]
-    lots, faults = Lots._of(Ragged.of(sizes, **columns), names), rows["fault"]
-    if (faults != "").any():
-        lots._locate = Locator(lots._rows.starts, lambda row: json.loads(faults.iloc[order[row]]))
-    return lots, firsts
+    faults = rows["fault"]
+    describe = (lambda row: json.loads(faults.iloc[order[row]])) if (faults != "").any() else None
+    return make_lots(Ragged.of(sizes, **columns), names, describe), firsts

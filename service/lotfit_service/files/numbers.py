@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.types import Floats, Mask
+from lotfit.hosting import Floats, Mask
 from lotfit_service.files.choices import SECONDS, Choices
 from lotfit_service.files.table import Table
 

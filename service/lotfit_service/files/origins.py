@@ -1,20 +1,16 @@
-"""Put a file's line numbers into the messages of invalid lots."""
+"""Where each row was read, and what the reader found wrong with it, for invalid lots' messages.
 
-from collections.abc import Callable
+Pickles of `Lots` in format 1 hold these classes and `Broken`, so their names and fields must stay.
+"""
+
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
-from lotfit.checks import ROW_PATTERN
-from lotfit.fits import Fits
-from lotfit.outcomes import Outcome
-from lotfit.types import Ints, Mask
+from lotfit.hosting import Ints, Mask
 from lotfit_service.files.choices import listed
 from lotfit_service.files.table import Broken
-
-# Given a row of some Lots: where it was read, and what the reader found wrong with it, or "".
-Describe = Callable[[int], tuple[str, str]]
 
 
 @dataclass
@@ -55,16 +51,5 @@ class JoinedOrigin:
         return self.parts[part](row - int(self.starts[part]))
 
 
-@dataclass
 class Locator:
-    """The `_locate` of Lots whose rows begin at `starts`."""
-
-    starts: Ints
-    describe: Describe
-
-    def __call__(self, fits: Fits, first: int) -> None:
-        for lot in np.flatnonzero(fits._outcomes == int(Outcome.INVALID)).tolist():
-            message = fits["message"][lot]
-            if match := ROW_PATTERN.match(message):
-                place, cause = self.describe(int(self.starts[first + lot]) + int(match[1]) - 1)
-                fits["message"][lot] = f"{place}: {cause or message[match.end() :]}"
+    """Only receives the fields of a pickle in format 1, whose `describe` is one of the above."""

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotfit.lots import Lots
-from lotfit.names import group_rows
-from lotfit.ragged import Ragged, rows_of
+from lotfit import Lots
+from lotfit.hosting import Ragged, group_rows, make_lots, rows_in, rows_of
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
 from lotfit_service.files.layouts import Explain, Layout, check_layouts, describe_layout
-from lotfit_service.files.origins import JoinedOrigin, Locator, Origin
+from lotfit_service.files.origins import JoinedOrigin, Origin
 from lotfit_service.files.roles import assign_roles
 from lotfit_service.files.rows import RowReader
 from lotfit_service.files.sources import Sources, find_files
@@ -83,9 +82,7 @@ def read_lots(
     files = find_files(source)
     parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
     check_layouts([part.layout for part in parts], choices, explain)
-    lots, origin = parts[0][:2] if len(parts) == 1 else _join(parts)
-    lots._locate = Locator(lots._rows.starts, origin)
-    return lots
+    return parts[0].lots if len(parts) == 1 else _join(parts)
 
 
 def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
@@ -102,9 +99,9 @@ def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Par
     return Part(lots, reader.origin, describe_layout(name, table, roles, reader.how))
 
 
-def _join(parts: Sequence[Part]) -> tuple[Lots, JoinedOrigin]:
+def _join(parts: Sequence[Part]) -> Lots:
     """Lots of the same name become one, with their rows in the order of the parts."""
-    rows = Ragged.concat([part.lots._rows for part in parts])
+    rows = Ragged.concat([rows_in(part.lots) for part in parts])
     names, pieces, order = group_rows(np.concatenate([part.lots.names for part in parts]))
     sizes, columns, taken = rows.sizes, rows.columns, None
     if order is not None:
@@ -114,4 +111,4 @@ def _join(parts: Sequence[Part]) -> tuple[Lots, JoinedOrigin]:
     sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
     lengths = np.array([part.layout.rows for part in parts])
     origin = JoinedOrigin([part.origin for part in parts], np.cumsum(lengths) - lengths, taken)
-    return Lots._of(Ragged.of(sizes, **columns), names), origin
+    return make_lots(Ragged.of(sizes, **columns), names, origin)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from lotfit.status import Status
+from lotfit.hosting import Status
 from lotfit_service.files import dates, headers, life_tables, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.numbers import BLANKS

@@ -5,11 +5,19 @@ import string
 import numpy as np
 import polars as pl
 
-from lotfit.lots import Lots
-from lotfit.names import Grouping, group_rows
-from lotfit.ragged import DEFAULTS, Ragged
-from lotfit.status import MISSING
-from lotfit.types import Bytes, Column, Floats, Mask
+from lotfit import Lots
+from lotfit.hosting import (
+    DEFAULTS,
+    MISSING,
+    Bytes,
+    Column,
+    Floats,
+    Grouping,
+    Mask,
+    Ragged,
+    group_rows,
+    make_lots,
+)
 from lotfit_service.files import dates, headers, numbers, spans, statuses
 from lotfit_service.files.choices import SECONDS, Choices, listed
 from lotfit_service.files.origins import Origin
@@ -56,7 +64,7 @@ class RowReader:
         self._mark_spoiled(columns)
         if self.origin.order is not None:
             columns = {name: values[self.origin.order] for name, values in columns.items()}
-        return Lots._of(Ragged.of(sizes, **columns), names)
+        return make_lots(Ragged.of(sizes, **columns), names, self.origin)
 
     def _spoil(self, rows: Mask, cause: str) -> None:
         """`cause` may quote a row's cells by their roles, as `{time}`."""

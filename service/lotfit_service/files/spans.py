@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.status import Status
-from lotfit.types import Bytes, Floats, Mask
+from lotfit.hosting import Bytes, Floats, Mask, Status
 from lotfit_service.files.headers import role_of, words
 
 FAILED, RIGHT, LEFT, REMOVED, INTERVAL = map(np.uint8, Status)

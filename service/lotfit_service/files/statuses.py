@@ -6,8 +6,7 @@ import unicodedata
 import numpy as np
 import polars as pl
 
-from lotfit.status import MISSING, Status
-from lotfit.types import Bytes, Ints
+from lotfit.hosting import MISSING, Bytes, Ints, Status
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.headers import one_means_failed, words
 from lotfit_service.files.numbers import BLANKS

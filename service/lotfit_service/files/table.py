@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.types import Ints
+from lotfit.hosting import Ints
 
 
 class Broken(NamedTuple):

@@ -5,12 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lotfit.columns import named
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.ragged import Ragged
-from lotfit.types import Ints
+from lotfit import Fits, Lots
+from lotfit.hosting import Ints, Options, Ragged, make_lots, named, rows_in
 
 
 def life_column(options: Options) -> str:
@@ -40,4 +36,6 @@ def by_name(lots: Lots, wanted: Sequence[str]) -> Ints:
 
 
 def subset(lots: Lots, which: Ints) -> Lots:
-    return Lots._of(Ragged.concat([lots._rows.span(k, k + 1) for k in which]), lots.names[which])
+    return make_lots(
+        Ragged.concat([rows_in(lots).span(k, k + 1) for k in which]), lots.names[which]
+    )

@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 
 import lotfit
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.paper import axes
-from lotfit.paper.traces import Trace, age_range
-from lotfit.types import Column, Floats
+from lotfit import Fits, Lots
+from lotfit.hosting import Column, Floats, Options, Trace, age_range, axes, parse_options
 from lotfit_service.reports import choosing, wording
 from lotfit_service.reports.fleet import flagged_lots, sentences
 
@@ -52,7 +48,7 @@ def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str
         {"lot": lot} | {name: cells[k] for name, cells in shown.items()}
         for k, lot in enumerate(worst.tolist())
     ]
-    return {"said": sentences(fits, Options.parse(given)), "flagged": flagged}
+    return {"said": sentences(fits, parse_options(given)), "flagged": flagged}
 
 
 def _cells(column: Column) -> list[Any]:

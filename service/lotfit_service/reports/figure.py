@@ -12,11 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import lotfit
-from lotfit.fits import Fits
-from lotfit.lots import Lots, require_lots
-from lotfit.options import Options
-from lotfit.paper import axes as scales
-from lotfit.paper.traces import Trace, age_range, traces
+from lotfit import Fits, Lots
+from lotfit.hosting import Options, Trace, age_range, parse_options, require_lots, rows_in, traces
+from lotfit.hosting import axes as scales
 from lotfit_service.reports import choosing, wording
 
 MOST_LOTS = 8
@@ -53,10 +51,17 @@ def plot(
         A figure that pyplot does not know of. Its axes take ages and percentages failed.
     """
     require_lots(lots)
-    parsed = Options.parse(options)
+    parsed = parse_options(options)
     lots, notes = _choose(lots, [only] if isinstance(only, str) else only, device, options)
     fits = lotfit.fit(lots, device=device, **options)
-    drawn = traces(lots, fits, parsed, most=_MOST_POINTS, shared=True, device=device)
+    drawn = traces(
+        rows_in(lots),
+        {name: fits[name] for name in fits},
+        parsed,
+        most=_MOST_POINTS,
+        shared=True,
+        device=device,
+    )
     notes += _remarks(fits, drawn, parsed)
     if explain is not None:
         for note in notes:
@@ -92,7 +97,7 @@ def _choose(
     if len(lots) <= DEFAULT_LOTS:
         return lots, []
     fits = lotfit.fit(lots, device=device, **options)
-    worst, measure = choosing.worst_first(fits, Options.parse(options))
+    worst, measure = choosing.worst_first(fits, parse_options(options))
     which = worst[:DEFAULT_LOTS] if len(worst) else np.arange(DEFAULT_LOTS)
     why = f"with {measure}" if len(worst) else "the first"
     note = f"Showing {len(which)} of {len(lots):,} lots, {why}."

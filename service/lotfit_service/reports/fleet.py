@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.fits import PooledFits
-from lotfit.options import Options
-from lotfit.types import Ints
+from lotfit import PooledFits
+from lotfit.hosting import Ints, Options
 from lotfit_service.reports import wording
 
 

@@ -9,9 +9,8 @@ from string import Template
 from typing import Any
 
 import lotfit
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.paper.traces import traces
+from lotfit import Lots
+from lotfit.hosting import parse_options, rows_in, traces
 from lotfit_service.reports.contents import contents, fleet_contents
 
 _MOST_POINTS = 200
@@ -36,10 +35,17 @@ def report(
         **options: As for `lotfit.fit`. The first section pools the lots as Weibulls, with those
             options that pooling takes.
     """
-    fits, parsed = lotfit.fit(lots, device=device, **options), Options.parse(options)
+    fits, parsed = lotfit.fit(lots, device=device, **options), parse_options(options)
     if not len(lots):
         raise ValueError("there are no lots to report on")
-    drawn = traces(lots, fits, parsed, most=_MOST_POINTS, shared=False, device=device)
+    drawn = traces(
+        rows_in(lots),
+        {name: fits[name] for name in fits},
+        parsed,
+        most=_MOST_POINTS,
+        shared=False,
+        device=device,
+    )
     about = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
     return _page(
         about | contents(fits, drawn, parsed) | {"fleet": fleet_contents(lots, options, device)}

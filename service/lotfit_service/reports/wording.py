@@ -5,16 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.fits import Fits
-from lotfit.options import Options
+from lotfit import Fits
+from lotfit.hosting import Options
 
-_METHODS = {
-    "mle": "maximum likelihood",
-    "rank": "rank regression of X on Y",
-    "rank-y": "rank regression of Y on X",
-    "moments": "moments",
-    "menon": "Menon's method",
-}
 _FEW = 5
 _BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
 
@@ -51,13 +44,13 @@ def method(options: Options) -> str:
         family += " with a threshold"
     if options.shape is not None:
         family += f" with the shape fixed at {options.shape:g}"
-    return f"{family}, by {_METHODS[options.method]}"
+    return f"{family}, by {options.estimator.title}"
 
 
 def band(options: Options) -> str:
     if options.bounds == "none":
         return "No bounds were asked for"
-    if options.method != "mle":
+    if not options.estimator.likelihood:
         return "This method gives no bounds on life"
     level = f"{100 * options.confidence:.10g}%"
     if options.sides == "two":
@@ -68,7 +61,7 @@ def band(options: Options) -> str:
 def cautions(fits: Fits, options: Options) -> list[str]:
     """For each lot, a warning if its band looks surer than it is."""
     rough = (fits["outcome"] == "ok") & (fits["failures"] < _FEW)
-    rough &= options.method == "mle" and options.bounds == "wald"
+    rough &= options.estimator.likelihood and options.bounds == "wald"
     text = f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
     return [text if is_rough else "" for is_rough in rough.tolist()]
 

@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from lotfit.columns import fit_columns
-from lotfit.effort import lot_work
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.ragged import runs
-from lotfit.types import Ints
+from lotfit import Fits, Lots
+from lotfit.hosting import Ints, Options, fit_columns, lot_cost, names_in, rows_in, runs, select
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -43,7 +38,7 @@ class Batch:
         size: Any = 8 * len(columns) + 4
         if not self.is_packed:
             size = sum(len(name) + 14 for name in columns)
-        if not isinstance(names := self.lots._names, range):
+        if not isinstance(names := names_in(self.lots), range):
             size += 4 * np.fromiter(map(len, names), np.int64, len(names)) + 4
         sizes = np.broadcast_to(size, len(self.lots))
         for first, last in runs(self.work, _PIECE_WORK):
@@ -60,8 +55,8 @@ class Batch:
         if len(data := response.SerializeToString()) <= _ANSWER_BYTES or len(fits) <= 1:
             return [data]
         half = len(fits) // 2  # the lots' messages have made it too long
-        first = self.encode(fits._slice(0, half), first_index, respond)
-        return first + self.encode(fits._slice(half, len(fits)), first_index + half, respond)
+        first = self.encode(select(fits, slice(half)), first_index, respond)
+        return first + self.encode(select(fits, slice(half, None)), first_index + half, respond)
 
 
 def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
@@ -96,7 +91,7 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
     if kind is pb.PoolRequest:  # all of its results are held at once
         cells = len(lots) * len(fit_columns(options))
         check_limit("max_rows", settings.max_rows, cells // 4, "rows' worth of results")
-    work = lot_work(lots._rows, options)
+    work = lot_cost(rows_in(lots), options)
     what = "units of work (rows times the cost of its options and simulations)"
     check_limit("max_work", settings.max_work, int(work.sum(dtype=float)), what)
     return Batch(lots, options, is_packed, work, tag)

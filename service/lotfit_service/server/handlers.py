@@ -20,13 +20,17 @@ from typing import Any, TypeVar
 import grpc
 
 import lotfit
-from lotfit.batch.device import Device
-from lotfit.columns import pool_columns
-from lotfit.effort import ROWS_PER_LOT
-from lotfit.fits import Fits
-from lotfit.fleet.pooling import pool_on
-from lotfit.lots import Lots
-from lotfit.options import Options
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    ROWS_PER_LOT,
+    Device,
+    Options,
+    pool_columns,
+    pool_on,
+    rows_in,
+    select,
+    span,
+)
 from lotfit_service.server import batches, metrics
 from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch
@@ -91,7 +95,7 @@ class Handlers:
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
             await self._write(context, [first.SerializeToString()])
             for start, stop in batch.pieces(pool_columns(batch.options)):
-                part, respond = fits._slice(start, stop), lambda _: pb.PoolResponse()
+                part, respond = select(fits, slice(start, stop)), lambda _: pb.PoolResponse()
                 await self._write(
                     context, await asyncio.to_thread(batch.encode, part, start, respond)
                 )
@@ -150,7 +154,7 @@ class Handlers:
         small = work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
         queue = self._small if small else self._bulk
         # Costly options take turns with other calls, so they are not charged the whole queue.
-        memory = max(len(data) // 8, len(batch.lots._rows.time) + ROWS_PER_LOT * len(batch.lots))
+        memory = max(len(data) // 8, rows_in(batch.lots).length + ROWS_PER_LOT * len(batch.lots))
         with queue.holding(_WORK_PER_CALL + max(memory, min(work, queue.limit // 8))):
             yield batch, small
 
@@ -160,10 +164,10 @@ class Handlers:
         def submit(start: int, stop: int) -> Future[list[bytes]]:
             finish = partial(batch.encode, first_index=start, respond=respond)
             work = int(batch.work[start:stop].sum())
-            piece = Piece(batch.lots._span(start, stop), batch.options, work, finish)
+            piece = Piece(span(batch.lots, start, stop), batch.options, work, finish)
             return self._scheduler.submit(piece, small)
 
-        unsent = (submit(*span) for span in batch.pieces())
+        unsent = (submit(*ends) for ends in batch.pieces())
         running = deque(islice(unsent, self._scheduler.bulk_workers))
         try:
             while running:

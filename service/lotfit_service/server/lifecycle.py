@@ -14,7 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 import lotfit
-from lotfit.batch.device import Device
+from lotfit.hosting import Device
 from lotfit_service.addresses import address
 from lotfit_service.errors import ServerError
 from lotfit_service.server import memory, metrics, security

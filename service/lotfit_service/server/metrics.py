@@ -3,8 +3,8 @@
 import numpy as np
 from prometheus_client import Counter, Gauge, Histogram
 
-from lotfit.fits import Fits
-from lotfit.outcomes import Outcome
+from lotfit import Fits, Outcome
+from lotfit.hosting import table_in
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 100, 300)
 
@@ -23,6 +23,6 @@ _BY_OUTCOME = {outcome: LOTS.labels(outcome.name.lower()) for outcome in Outcome
 
 
 def count_lots(fits: Fits) -> None:
-    for outcome, lots in enumerate(np.bincount(fits._outcomes).tolist()):
+    for outcome, lots in enumerate(np.bincount(table_in(fits).outcomes).tolist()):
         if lots:
             _BY_OUTCOME[Outcome(outcome)].inc(lots)

@@ -19,14 +19,20 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
-from lotfit.batch.buckets import SMALL_JOB_ROWS
-from lotfit.batch.device import Device, Launch
-from lotfit.batch.workers import seats
-from lotfit.fits import Fits
-from lotfit.fitting import fit_here
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.selfcheck import self_check
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    SMALL_JOB_ROWS,
+    Device,
+    Launch,
+    Options,
+    fit_here,
+    join,
+    names_in,
+    seats,
+    select,
+    self_check,
+    table_in,
+)
 from lotfit_service.server import metrics
 from lotfit_service.server.logs import log
 from lotfit_service.server.refusals import Reason, Refusal
@@ -168,11 +174,14 @@ class Scheduler:
         if len(pieces) == 1:
             parts = [(first.fitter or self._fitter)(device, first.lots, first.options)]
         else:
-            fits: Fits = self._fitter(device, Lots._join([p.lots for p in pieces]), first.options)
+            fits: Fits = self._fitter(device, join([p.lots for p in pieces]), first.options)
             ends = pairwise(accumulate((len(piece.lots) for piece in pieces), initial=0))
-            parts = [fits._slice(*span) for span in ends]
+            tables = (table_in(select(fits, slice(*each))) for each in ends)
+            parts = [
+                Fits(names_in(piece.lots), table.outcomes, table.columns)
+                for piece, table in zip(pieces, tables, strict=True)
+            ]
         for piece, part in zip(pieces, parts, strict=True):
-            part._names = piece.lots._names
             metrics.count_lots(part)
             _settle(piece.answer.set_result, piece.finish(part))
 

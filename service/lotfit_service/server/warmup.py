@@ -7,14 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from lotfit.batch.buckets import SMALL_JOB_ROWS
-from lotfit.batch.device import Device
-from lotfit.batch.workers import usable_cores
-from lotfit.fitting import fit_here
-from lotfit.lots import Lots
-from lotfit.options import Options
-from lotfit.samples import standard_fleet
-from lotfit.selfcheck import self_check
+from lotfit import Lots
+from lotfit.hosting import (
+    SMALL_JOB_ROWS,
+    Device,
+    fit_here,
+    parse_options,
+    self_check,
+    standard_fleet,
+    usable_cores,
+)
 from lotfit_service.server.scheduler import count_launch
 
 # Lots and rows per lot: a monitor's calls, then bulk jobs.
@@ -32,5 +34,5 @@ def warm_up(devices: Sequence[Device]) -> None:
 
 def _fit(device: Device, lots: int, rows: int) -> None:
     fleet = standard_fleet(sizes=np.full(lots, rows))
-    options = Options.parse({"b_life": [1, 10], "reliability_at": [1000]})
+    options = parse_options({"b_life": [1, 10], "reliability_at": [1000]})
     fit_here(device, Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), options)

@@ -6,11 +6,12 @@ Protobuf would copy each column four times on its way in and twice on its way ou
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lotfit.hosting import ROW_COLUMNS
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 Buffer = bytes | memoryview
 
-COLUMNS = ("sizes", "time", "status", "count", "time_upper", "entry")
+COLUMNS = ("sizes", *ROW_COLUMNS)
 _MOST_FIELDS = 16
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-from lotfit.options import DECLARED, Options
+from lotfit.hosting import DECLARED, Options, parse_options
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 
@@ -39,4 +39,4 @@ def _parse(data: bytes, pooled: bool) -> Options:
             given[field.name] = known.name[len(field.name) + 1 :].lower().replace("_", "-")
         else:
             raise ValueError(f"{field.name} has a value {value} that this server does not know")
-    return Options.parse(given, pooled)
+    return parse_options(given, pooled)

@@ -5,12 +5,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.names import Names
-from lotfit.ragged import DEFAULTS, Ragged
-from lotfit.status import Status
-from lotfit.types import Column, Texts
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    DEFAULTS,
+    ROW_COLUMNS,
+    Column,
+    Names,
+    Ragged,
+    Status,
+    Texts,
+    make_lots,
+    table_in,
+)
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import framing
 from lotfit_service.wire.framing import COLUMNS, Buffer
@@ -32,7 +38,9 @@ class Given(NamedTuple):
 def request_bytes(rows: Ragged, rest: bytes) -> bytes:
     """A request with these compact lots. Their names stay with the caller, who knows the order."""
     columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
-    columns |= {name: np.ascontiguousarray(c, _row_type(name)) for name, c in rows.columns.items()}
+    columns |= {
+        name: np.ascontiguousarray(c, ROW_COLUMNS[name].dtype) for name, c in rows.columns.items()
+    }
     return framing.join(rest, {name: column.view("u1").data for name, column in columns.items()})
 
 
@@ -48,23 +56,24 @@ def decode_lots(message: Given) -> Lots:
     sizes = _column("packed.sizes", message.columns["sizes"], "<u4").astype(np.int64)
     rows = int(sizes.sum())
     columns = {}
-    for name in ("time", "status", *DEFAULTS):
+    for name in ROW_COLUMNS:
         if (data := message.columns[name]) or name not in DEFAULTS:
-            columns[name] = _column(f"packed.{name}", data, _row_type(name), rows)
+            columns[name] = _column(f"packed.{name}", data, ROW_COLUMNS[name].dtype, rows)
     if (highest := columns["status"].max(initial=0)) > max(Status):
         raise ValueError(f"packed.status holds {highest}, which is no Status")
     if len(message.lot) not in (0, len(sizes)):
         raise ValueError(f"packed.lot has {len(message.lot)} names for {len(sizes)} lots")
     names = np.array(message.lot[:], dtype=object) if message.lot else range(len(sizes))
-    return Lots._of(Ragged.of(sizes, **columns), names)
+    return make_lots(Ragged.of(sizes, **columns), names)
 
 
 def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> None:
+    names, outcomes, columns = table_in(fits)
     message.first_index = first_index
-    message.outcome = fits._outcomes.tobytes()
-    if not isinstance(fits._names, range):
-        message.lot.extend(fits._names.tolist())
-    for name, values in fits._columns.items():
+    message.outcome = outcomes.tobytes()
+    if not isinstance(names, range):
+        message.lot.extend(names.tolist())
+    for name, values in columns.items():
         column = message.columns.add(name=name)
         if values.dtype == object:
             _encode_texts(values, column)
@@ -101,10 +110,6 @@ def _encode_texts(values: Texts, column: pb.PackedColumn) -> None:
     codes[filled] = list(map(numbers.__getitem__, texts))
     column.texts.extend(numbers)
     column.text_codes = codes.tobytes()
-
-
-def _row_type(name: str) -> str:
-    return "u1" if name == "status" else "<f8"
 
 
 def _column(name: str, data: Buffer, dtype: str, length: int | None = None) -> Column:

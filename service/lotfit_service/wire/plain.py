@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.columns import COVARIANCE
-from lotfit.fits import Fits
-from lotfit.lots import Lots
-from lotfit.ragged import DEFAULTS, Ragged
-from lotfit.status import MISSING, Status
-from lotfit.types import Column
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    COVARIANCE,
+    DEFAULTS,
+    MISSING,
+    ROW_COLUMNS,
+    Column,
+    Ragged,
+    Status,
+    make_lots,
+    table_in,
+)
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 _FIELDS = frozenset(pb.Estimate.DESCRIPTOR.fields_by_name)
-_ROW = np.dtype([(name, "f8") for name in ("time", "status", *DEFAULTS)])
+_ROW = np.dtype([(name, "f8") for name in ROW_COLUMNS])
 _SHORT = 200  # ages. Fewer are quicker to fetch as a list than as an array
 
 
@@ -52,7 +58,7 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
     if tables:
         _add_rows(columns, np.concatenate(tables))
     sizes = lengths.reshape(-1, 3).sum(axis=1)
-    return Lots._of(Ragged.of(sizes, **columns), np.array(names, dtype=object))
+    return make_lots(Ragged.of(sizes, **columns), np.array(names, dtype=object))
 
 
 def _row(row: pb.Row) -> tuple[float, ...]:
@@ -73,12 +79,13 @@ def _add_rows(columns: dict[str, Column], table: Column) -> None:
 
 def encode_fits(fits: Fits, first_index: int, estimates: Any) -> None:
     """Append to a repeated Estimate field."""
-    own = {name: values for name, values in fits._columns.items() if name in _FIELDS}
-    added = {name: values for name, values in fits._columns.items() if name not in _FIELDS}
+    _, outcomes, columns = table_in(fits)
+    own = {name: values for name, values in columns.items() if name in _FIELDS}
+    added = {name: values for name, values in columns.items() if name not in _FIELDS}
     fields = {name: _cells(values) for name, values in own.items()}
     fields["lot"] = fits["lot"].tolist()
     fields["index"] = list(range(first_index, first_index + len(fits)))
-    fields["outcome"] = fits._outcomes.tolist()
+    fields["outcome"] = outcomes.tolist()
     if COVARIANCE[0] in fields:
         fields["covariance"] = [
             None if shape is None else (shape, both, both, scale)

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from lotfit.columns import SUMMARY
-from lotfit.outcomes import Outcome
+from lotfit import Outcome
+from lotfit.hosting import SUMMARY
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 

@@ -1,1 +1,0 @@
-"""The kernels: pure JAX functions of one padded, masked lot, or of one lot's estimate."""

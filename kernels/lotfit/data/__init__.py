@@ -1,0 +1,1 @@
+"""Ragged rows, lot names and row checks. No JAX."""

@@ -1,0 +1,1 @@
+"""From a lot's rows to an estimate: maximum likelihood, ranks, moments and Turnbull."""

@@ -1,0 +1,177 @@
+"""Weibull maximum likelihood for exact and right-censored rows: the fast path.
+
+The scale drops out, which leaves Cohen's (1965) equation (18) for the shape. With u = ln(t / latest
+time), d = -(mean of u over the failures), z = u / d and b = shape * d it reads
+
+    g(b) = m(b) + 1 - 1/b = 0,    m(b) = the mean of z under weights count * exp(b z).
+
+Nothing overflows, and the unit of time is gone. A root exists exactly when d > 0; g increases; and
+the root lies in [1, 1 + ln(units)].
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.estimation.estimate import Estimate, Line, judge
+from lotfit.numerics.elementary import decay, log, log_ratio
+from lotfit.numerics.masked import Rows, largest, materialise, total
+from lotfit.spec.outcomes import SolverStatus
+from lotfit.spec.rows import Status
+
+# The last step is taken by Taylor series, whose relative error is below half the square of this.
+_TOLERANCE = 1e-5
+_THOROUGH_STEPS = 13
+# The u of a row without an age. It weighs nothing, so rows of single units need no mask.
+_NEVER = -1e30
+
+
+class Cumulants(NamedTuple):
+    """Of z, under weights count * exp(b z). Each is the derivative in b of the one before."""
+
+    weight: Array  # the exception: mean is the derivative of its logarithm
+    mean: Array
+    variance: Array
+    skew: Array
+
+
+def quick(rows: Rows, *, counted: bool) -> Estimate[Array]:
+    """Two steps in float32 and one in float64, which settle nearly every ordinary lot.
+
+    Unless `counted`, every count is 0 or 1.
+    """
+    return _fit(rows, rough_steps=2, counted=counted)
+
+
+def thorough(rows: Rows) -> Estimate[Array]:
+    """Enough steps in float64 to settle any lot."""
+    return _fit(rows, rough_steps=None, counted=True)
+
+
+def first_guess(failures: Array, units: Array) -> Array:
+    """b: near 1 under heavy censoring, and the bracket's geometric middle for a complete lot."""
+    return 1 + (jnp.sqrt(1 + log(units)) - 1) * jnp.sqrt(failures / units)
+
+
+def cumulants(b: Array, u: Array, count: Array | float, stretch: Array | float = 1.0) -> Cumulants:
+    """One pass over the rows, with z = stretch * u."""
+    weights = materialise(count * decay(materialise(b * stretch) * u))
+    weight = total(weights)
+    once = weights * u
+    sums = (total(x) for x in (once, once * u, once * u * u))
+    mean, square, cube = (each * stretch**power / weight for power, each in enumerate(sums, 1))
+    # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
+    variance = square - mean**2
+    return Cumulants(weight, mean, variance, cube - mean * (3 * variance + mean**2))
+
+
+def newton_step(b: Array, at: Cumulants) -> Array:
+    """Newton's step on g with Halley's term, limited so that it cannot turn the step around."""
+    slope = at.variance + 1 / b**2
+    step = (1 / b - 1 - at.mean) / slope
+    return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
+
+
+def _rough(steps: int, start: Array, highest: Array, z: Array, count: Array | None) -> Array:
+    b, highest, z = materialise([x.astype(jnp.float32) for x in (start, highest, z)])
+    factor = 1.0 if count is None else materialise(count.astype(jnp.float32))
+    for _ in range(steps):
+        b = materialise(jnp.clip(b + newton_step(b, cumulants(b, z, factor)), 1, highest))
+    return b.astype(jnp.float64)
+
+
+def _bracketed(start: Array, highest: Array, z: Array, count: Array) -> Array:
+    def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        b, low, high, last = state
+        step = materialise(newton_step(b, cumulants(b, z, count)))
+        low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
+        to = jnp.maximum(b + step, 1)
+        # Newton's steps can also bounce from end to end of the bracket, without closing in.
+        closing = (to >= low) & (to <= high) & (jnp.abs(to - b) <= jnp.maximum(last / 2, 1e-3))
+        to = jnp.where(closing, to, jnp.sqrt(low * high))
+        return to, low, high, jnp.abs(to - b)
+
+    first = (start, jnp.ones_like(start), highest, 2 * highest)
+    b: Array = lax.fori_loop(0, _THOROUGH_STEPS, advance, first)[0]
+    return b
+
+
+def latest_time(rows: Rows) -> tuple[Array, Array]:
+    """The latest time, and whether a unit failed at it."""
+    # Positive floats sort as their bits do, so one integer maximum answers both. The shift also
+    # drops the sign of -0.0.
+    bits = lax.bitcast_convert_type(rows["time"], jnp.int64)
+    keys = (bits << 1) | (rows["status"] == int(Status.FAILED)).astype(jnp.int64)
+    # Flipping the top bit lets a signed maximum, which is faster, order them.
+    top = -(1 << 63)
+    key = largest(jnp.where(rows.present, keys, 0) ^ top) ^ top
+    latest = lax.shift_right_logical(key, jnp.int64(1))
+    return lax.bitcast_convert_type(latest, jnp.float64), (key & 1) == 1
+
+
+def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
+    """Each row's u, its units, and those of them that failed. A row without an age has none."""
+    # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
+    used = rows.present & (rows["time"] > 0)
+    u = materialise(
+        jnp.where(used, log_ratio(jnp.where(used, rows["time"], latest), latest), _NEVER)
+    )
+    count = jnp.where(u > _NEVER, rows["count"], 0.0)
+    return u, count, jnp.where(rows["status"] == int(Status.FAILED), count, 0.0)
+
+
+def _fit(rows: Rows, rough_steps: int | None, counted: bool) -> Estimate[Array]:
+    latest, ends_in_failure = latest_time(rows)
+    u, count, failing = measured(rows, latest)
+    line, log_likelihood, (_, units), status = solve(
+        u, count, failing, materialise(log(latest)), rough_steps, counted
+    )
+    return Estimate(status, line, log_likelihood, ends_in_failure, units)
+
+
+def solve(
+    u: Array,
+    count: Array,
+    failing: Array,
+    log_latest: Array,
+    rough_steps: int | None,
+    counted: bool = True,
+) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
+    """Line, log-likelihood, (failures, units), status. Of each row's `count`, `failing` failed.
+
+    Rough steps are in float32, and have no safeguard but the residual test. Without them the
+    steps are bracketed, and in float64.
+    """
+    units, failures = total(count), total(failing)
+    d = -total(failing * u) / failures
+    stretch, highest, start = materialise((1 / d, 1 + log(units), first_guess(failures, units)))
+    # Rows below -800 weigh nothing, and their cubes could overflow float32.
+    z = jnp.maximum(u * stretch, -800.0)
+    if rough_steps is None:
+        b = _bracketed(start, highest, materialise(z), count)
+    else:
+        b = _rough(rough_steps, start, highest, z, count if counted else None)
+
+    at = cumulants(b, u, count if counted else 1.0, stretch)
+    step = materialise(newton_step(b, at))
+    settled = jnp.abs(step) * highest < _TOLERANCE * b
+    b = b + step
+    mean = at.mean + step * (at.variance + step * at.skew / 2)
+    variance = at.variance + step * at.skew
+    log_exposure = materialise(log_ratio(at.weight, failures)) + step * (
+        at.mean + step * at.variance / 2
+    )
+
+    shape = b / d
+    # At the centre the information is diagonal: r for height, r (1 + b^2 variance) for ln shape.
+    line = Line(
+        shape=shape,
+        centre=log_latest + mean * d,
+        height=b * mean - log_exposure,
+        var_log_shape=1 / (failures * (1 + b**2 * variance)),
+        var_height=1 / failures,
+    )
+    obstacles = (failures == 0, SolverStatus.NO_FAILURES), (d <= 0, SolverStatus.FAILURES_LAST)
+    log_likelihood = failures * (log(shape) - b + d - log_latest - log_exposure - 1)
+    return line, log_likelihood, (failures, units), judge(line, settled, *obstacles)

@@ -1,0 +1,66 @@
+"""Median-rank regression, with Johnson's adjusted ranks and Benard's plotting positions."""
+
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.estimation.estimate import Estimate, point_estimate
+from lotfit.models.location_scale import FAMILIES
+from lotfit.numerics.elementary import log, log1p
+from lotfit.numerics.masked import Rows, T, materialise, total
+
+# The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
+_LEAST_GAP = 1e-9
+_GRID = 60
+
+
+class Regression(NamedTuple, Generic[T]):
+    estimate: Estimate[T]
+    correlation: T
+    threshold: T
+    edge: T  # -1 if the best threshold is 0, and 1 if it runs up to the first failure
+
+
+def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> Regression[Array]:
+    """Each row is one failure, in order, with its `time` and its `median_rank`."""
+    used, first, n = failures.present, failures["time"][0], total(failures["count"])
+
+    def centred(values: Array) -> tuple[Array, Array]:
+        mean = total(jnp.where(used, values, 0.0)) / n
+        return mean, materialise(jnp.where(used, values - mean, 0.0))
+
+    mean_y, y = centred(FAMILIES[family].height(-log1p(-failures["median_rank"])))
+    later = jnp.where(used, failures["time"] - first, 0.0)
+
+    def logs(gap: Array) -> tuple[Array, Array]:
+        """ln((t - threshold) / gap), centred."""
+        return centred(jnp.where(later < gap, log1p(later / gap), log(later + gap) - log(gap)))
+
+    def correlation(gap: Array) -> Array:
+        x = logs(gap)[1]
+        return total(x * y) / jnp.sqrt(total(x * x) * total(y * y))
+
+    def widening_helps(gap: Array) -> Array:
+        x, change = logs(gap)[1], -later / (later + gap)
+        return total(change * y) * total(x * x) > total(change * x) * total(x * y)
+
+    gap, edge = first, jnp.zeros_like(first)
+    if threshold:
+        grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID)
+        best = jnp.argmax(lax.map(lambda at: correlation(first * jnp.exp(at)), grid))
+        ends = grid[jnp.minimum(best + 1, _GRID - 1)], grid[jnp.maximum(best - 1, 0)]
+
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            up = widening_helps(first * jnp.exp(middle))
+            return jnp.where(up, middle, ends[0]), jnp.where(up, ends[1], middle)
+
+        low, high = jax.lax.fori_loop(0, 46, halve, ends)
+        gap = first * jnp.exp(high)
+        edge = jnp.where(high == 0, -1.0, jnp.where(low == grid[-1], 1.0, 0.0))
+    mean_x, x = logs(gap)
+    shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
+    estimate = point_estimate(shape, log(gap) + mean_x, mean_y)
+    return Regression(estimate, jnp.minimum(correlation(gap), 1), first - gap, edge)

@@ -1,1 +1,0 @@
-"""Pooling: one model for a whole fleet."""

@@ -1,0 +1,139 @@
+"""All that a server, client, file reader or cluster needs beyond the public face.
+
+This is for `lotfit_service`, which ships with lotfit: it promises nothing to other programs.
+Importing it does not import JAX. The names that need JAX are loaded on first use.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, lot_cost
+from lotfit.data.faults import Describe
+from lotfit.data.names import Grouping, Names, group_rows
+from lotfit.data.ragged import Ragged, rows_of, runs
+from lotfit.data.samples import standard_fleet
+from lotfit.fits import Fits, PooledFits
+from lotfit.lazy import on_first_use
+from lotfit.lots import Lots, require_lots
+from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
+from lotfit.spec.columns import COVARIANCE, OTHER_TYPES, SUMMARY, fit_columns, named, pool_columns
+from lotfit.spec.conflicts import parse_options
+from lotfit.spec.options import DECLARED, Options, check_device
+from lotfit.spec.rows import DEFAULTS, MISSING, ROW_COLUMNS, Status
+from lotfit.spec.values import Choice, Number, Numbers, Switch, Whole
+
+if TYPE_CHECKING:
+    from lotfit.fitting import fit_here, fit_on, pool_on
+    from lotfit.pipeline.probability_plot import axes
+    from lotfit.pipeline.probability_plot.traces import Trace, age_range, traces
+    from lotfit.pipeline.selfcheck import self_check
+    from lotfit.runtime.device import Device, Launch, find_devices
+    from lotfit.runtime.workers import seats, usable_cores
+else:
+    __getattr__ = on_first_use(
+        __name__,
+        {
+            "lotfit.fitting": "fit_here fit_on pool_on",
+            "lotfit.pipeline.probability_plot.traces": "Trace age_range axes traces",
+            "lotfit.pipeline.selfcheck": "self_check",
+            "lotfit.runtime.device": "Device Launch find_devices",
+            "lotfit.runtime.workers": "seats usable_cores",
+        },
+    )
+
+__all__ = [
+    "COVARIANCE",
+    "DECLARED",
+    "DEFAULTS",
+    "MISSING",
+    "OTHER_TYPES",
+    "ROWS_PER_LOT",
+    "ROW_COLUMNS",
+    "SMALL_JOB_ROWS",
+    "SUMMARY",
+    "Bytes",
+    "Choice",
+    "Column",
+    "Describe",
+    "Device",
+    "Floats",
+    "Grouping",
+    "Ints",
+    "Launch",
+    "Mask",
+    "Names",
+    "Number",
+    "Numbers",
+    "Options",
+    "Ragged",
+    "Status",
+    "Switch",
+    "Table",
+    "Texts",
+    "Trace",
+    "Whole",
+    "age_range",
+    "axes",
+    "bad_rows",
+    "check_device",
+    "find_devices",
+    "fit_columns",
+    "fit_here",
+    "fit_on",
+    "group_rows",
+    "join",
+    "locate_faults",
+    "lot_cost",
+    "make_lots",
+    "make_pooled",
+    "named",
+    "names_in",
+    "parse_options",
+    "pool_columns",
+    "pool_on",
+    "require_lots",
+    "rows_in",
+    "rows_of",
+    "runs",
+    "seats",
+    "select",
+    "self_check",
+    "span",
+    "standard_fleet",
+    "table_in",
+    "traces",
+    "usable_cores",
+]  # fmt: skip
+
+make_lots = Lots._of
+span = Lots._span
+bad_rows = Lots._bad_rows
+locate_faults = Lots._located
+make_pooled = PooledFits._of
+select = Fits._select
+
+
+class Table(NamedTuple):
+    """Results as they are held: `Fits(*table)` puts them together again."""
+
+    names: Names
+    outcomes: Bytes
+    columns: dict[str, Column]
+
+
+def table_in(fits: Fits) -> Table:
+    return Table(fits._names, fits._outcomes, fits._columns)
+
+
+def rows_in(lots: Lots) -> Ragged:
+    return lots._rows
+
+
+def names_in(lots: Lots) -> Names:
+    return lots._names
+
+
+def join(parts: Sequence[Lots]) -> Lots:
+    """The lots of all the parts, named by position."""
+    rows = Ragged.concat([part._rows for part in parts])
+    return make_lots(rows, range(len(rows)))

@@ -1,0 +1,42 @@
+"""Factors that take the small-sample bias out of the maximum-likelihood shape."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from lotfit.estimation.estimate import Line
+
+
+def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) -> Array:
+    """NaN below three failures.
+
+    Under heavy censoring the exact factor for r failures is (r - 2) / r if the test ends at a
+    failure, and (r - 1) / r if not. The other terms cover lighter censoring, through the share that
+    failed and through what the units' spread adds to the information. Their constants were fitted
+    to simulations of 45 designs.
+    """
+    spread = jnp.maximum(1 / (failures * line.var_log_shape) - 1, 0)
+    share = failures / units
+    at_failure = (failures - 2) / (failures - 2.16 * spread / (1 + spread))
+    at_age = (failures - 1 - 0.4 * share * jnp.sqrt(share)) / (
+        failures - 1.1 * spread / (0.7 + spread)
+    )
+    return jnp.where(failures >= 3, jnp.where(type2 > 0, at_failure, at_age), jnp.nan)
+
+
+def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:
+    """The bulletin's (1) for the shape, and its (2), at that shape, for the scale."""
+    shape = shape * -jnp.expm1(-(((failures - 1.64) / 0.92585) ** 0.300952))
+    return shape, scale * jnp.exp(-_log_gamma_ratio(failures, 1 / shape))
+
+
+def reduced_bias(shape: Array, failures: Array) -> Array:
+    """Abernethy's C4^6, where C4 unbiases a normal sample's standard deviation."""
+    factor = jnp.exp(6 * _log_gamma_ratio((failures - 1) / 2, jnp.asarray(0.5)))
+    return jnp.where(failures >= 2, shape * factor, jnp.nan)
+
+
+def _log_gamma_ratio(n: Array, k: Array) -> Array:
+    """ln(Gamma(n + k) / (Gamma(n) n^k)). For large n the gammas cancel, so Stirling takes over."""
+    stirling = (n + k - 0.5) * jnp.log1p(k / n) - k - k / (12 * n * (n + k))
+    return jnp.where(n > 1e3, stirling, gammaln(n + k) - gammaln(n) - k * jnp.log(n))

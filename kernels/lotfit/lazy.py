@@ -1,0 +1,17 @@
+"""Import on first use, so that a client, or `lotfit --help`, never pays for importing JAX."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+
+def on_first_use(module: str, exports: dict[str, str]) -> Callable[[str], Any]:
+    """A `__getattr__` for `module`. `exports` has other modules, and the names taken from each."""
+    homes = {name: home for home, names in exports.items() for name in names.split()}
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(homes[name]), name)
+
+    return find

@@ -1,0 +1,56 @@
+"""Z is logistic: H(z) = ln(1 + exp(z)), and h(z) = 1 / (1 + exp(-z))."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.numerics.elementary import log, log1p
+from lotfit.numerics.jet import Jet
+
+LEVEL_FROM = 20.0
+HAZARD_AT_SCALE = math.log(2)
+
+
+def log_cumulative_hazard(z: Array) -> Jet:
+    small = jnp.exp(-jnp.minimum(jnp.abs(z), 100))
+    # On the left H is taken relative to exp(z), which may underflow.
+    scaled = jnp.where(z < 0, log1p(small) / small, z + log1p(small))
+    slope = 1 / ((1 + small) * scaled)
+    curve = slope * (log_hazard(z).slope - slope)
+    return Jet(jnp.minimum(z, 0) + log(scaled), slope, curve)
+
+
+def log_hazard(z: Array) -> Jet:
+    small = jnp.exp(-jnp.abs(z))
+    slope = jnp.where(z < 0, 1, small) / (1 + small)
+    return Jet(jnp.minimum(z, 0) - log1p(small), slope, -small / (1 + small) ** 2)
+
+
+def height(cumulative_hazard: Array) -> Array:
+    return cumulative_hazard + jnp.log(-jnp.expm1(-cumulative_hazard))
+
+
+def log_mean(shape: Array) -> Array:
+    return jnp.where(shape > 1, -jnp.log(jnp.sinc(1 / shape)), jnp.inf)
+
+
+def log_spread(shape: Array) -> Array:
+    angle = jnp.pi / shape
+    small = angle**2 / 3 + 7 * angle**4 / 90 + 62 * angle**6 / 2835
+    spread = jnp.where(angle < 0.01, small, jnp.log(jnp.tan(angle) / angle))
+    return jnp.where(shape > 2, spread, jnp.inf)
+
+
+def log_tail_moment(z: Array, k: Array) -> Array:
+    """An incomplete beta function, as the series 2F1(1, 1; c; x) in the smaller tail x."""
+    x, c = 1 / (1 + jnp.exp(jnp.minimum(jnp.abs(z), 300))), jnp.where(z < 0, 1 + k, 2 - k)
+
+    def fold(n: Array, series: Array) -> Array:
+        n = (55 - n).astype(jnp.float64)
+        return 1 + series * x * (n + 1) / (c + n)
+
+    series = lax.fori_loop(0, 56, fold, jnp.ones_like(x))
+    whole = log_mean(1 / k) - k * z - jnp.log1p(-x)
+    left = whole + jnp.log1p(-(series - 1) * jnp.exp(-whole))
+    return jnp.where(k < 1, jnp.where(z < 0, left, jnp.log1p(k / (1 - k) * series)), jnp.inf)

@@ -1,0 +1,64 @@
+"""Z has the smallest extreme value distribution: H(z) = h(z) = exp(z)."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from lotfit.numerics.elementary import log, log_gamma
+from lotfit.numerics.jet import Jet
+
+LEVEL_FROM = math.inf
+HAZARD_AT_SCALE = 1.0
+# Riemann's zeta at 2, 3, ...
+_ZETAS = (
+    1.6449340668482264,
+    1.2020569031595942,
+    1.082323233711138,
+    1.03692775514337,
+    1.0173430619844,
+    1.008349277382,
+    1.00407735620,
+    1.0020083928,
+    1.000994575,
+)
+
+
+def log_cumulative_hazard(z: Array) -> Jet:
+    return Jet(z, jnp.ones_like(z), jnp.zeros_like(z))
+
+
+def log_hazard(z: Array) -> Jet:
+    return log_cumulative_hazard(z)
+
+
+def height(cumulative_hazard: Array) -> Array:
+    return jnp.where(cumulative_hazard > 0, log(cumulative_hazard), -jnp.inf)
+
+
+def log_mean(shape: Array) -> Array:
+    return log_gamma(1 + 1 / shape)
+
+
+def log_spread(shape: Array) -> Array:
+    k = 1 / shape
+    small = jnp.minimum(k, 0.01)  # there the gammas cancel, and their power series takes over
+    series = sum(zeta * (2**n - 2) / n * (-small) ** n for n, zeta in enumerate(_ZETAS, 2))
+    return jnp.where(k < 0.01, series, gammaln(1 + 2 * k) - 2 * gammaln(1 + k))
+
+
+def log_tail_moment(z: Array, k: Array) -> Array:
+    """ln(1 + k e^H H^-k Gamma(k, H)), by a series for small H and a continued fraction beyond."""
+    hazard = jnp.exp(jnp.minimum(z, 700))
+    low, high = jnp.minimum(hazard, k + 3), jnp.maximum(hazard, k + 3)
+
+    def fold(n: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        series, fraction = state
+        n = (96 - n).astype(jnp.float64)
+        return 1 + series * low / (k + n), n * (n - k) / (high + 2 * n + 1 - k - fraction)
+
+    series, fraction = lax.fori_loop(0, 96, fold, (jnp.ones_like(low), jnp.zeros_like(low)))
+    whole = gammaln(1 + k) + low - k * z
+    near = whole + jnp.log1p(-(series - 1) * jnp.exp(-whole))
+    return jnp.where(hazard < k + 3, near, jnp.log1p(k / (high + 1 - k - fraction)))

@@ -1,0 +1,1 @@
+"""Elementary functions, derivatives, root finding and masked sums."""

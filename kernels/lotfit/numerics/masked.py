@@ -1,0 +1,79 @@
+"""One padded lot, and sums over it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.spec.rows import Status
+
+Tree = TypeVar("Tree")
+# A scalar inside a kernel; a NumPy column, with one entry per lot, outside.
+T = TypeVar("T")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Rows:
+    """One lot's columns by name, each an array of n rows.
+
+    Count 0 marks padding, where the other columns may hold anything, NaN included. Life data
+    without `time_upper` has no left or interval rows, and without `entry` no truncation.
+    """
+
+    columns: dict[str, Array]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    @property
+    def present(self) -> Array:
+        return self["count"] > 0
+
+    def are(self, status: Status) -> Array:
+        return self.present & (self["status"] == int(status))
+
+
+def total(values: Array) -> Array:
+    """Sum over the rows."""
+    return materialise(jnp.sum(_fold(values, jnp.add)))
+
+
+def largest(values: Array) -> Array:
+    """Maximum over the rows."""
+    return materialise(jnp.max(_fold(values, jnp.maximum)))
+
+
+def running_total(values: Array, place: Array | None = None) -> Array:
+    """Cumulative sums, which begin again at each row whose `place` is 0.
+
+    They are formed by doubling, which vectorises, and rounds the same at every padded width.
+    """
+    step = 1
+    while step < len(values):
+        before = jnp.pad(values[:-step], (step, 0))
+        values = materialise(
+            values + (before if place is None else jnp.where(place >= step, before, 0))
+        )
+        step *= 2
+    return values
+
+
+def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
+    # XLA's CPU reductions are several times slower per element than its elementwise code.
+    if len(values) % 4 or len(values) < 32:
+        return values
+    a, b, c, d = jnp.split(values, 4)
+    return combine(combine(a, b), combine(c, d))
+
+
+def materialise(values: Tree) -> Tree:
+    """Have these computed once and stored. XLA would repeat their arithmetic in every use."""
+    kept: Tree = lax.optimization_barrier(values)
+    return kept

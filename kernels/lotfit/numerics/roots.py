@@ -1,0 +1,61 @@
+"""Newton's method for the root of a falling function of one number, made safe."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.numerics.masked import T, Tree, materialise
+
+
+class Search(NamedTuple, Generic[T]):
+    x: T
+    low: T
+    high: T
+    last: T  # the length of the last move
+    proposed: T  # Newton's step there, with its sign
+
+
+def begin(x: Array, first_move: float = 2.0) -> Search[Array]:
+    endless = jnp.full_like(x, jnp.inf)
+    return Search(x, -endless, endless, jnp.full_like(x, first_move / 0.6), endless)
+
+
+def advance(
+    search: Search[Array], value: Array, slope: Array, most: Any = math.inf
+) -> Search[Array]:
+    """Newton's step while the steps shrink. Otherwise halve the bracket, or stride to find one."""
+    x, onward = search.x, value > 0
+    low, high = jnp.where(onward, x, search.low), jnp.where(onward, search.high, x)
+    newton = jnp.where(slope < 0, jnp.abs(value / slope), jnp.inf)
+    # Down an exponential wall Newton's steps all have one length, and would take for ever.
+    again = onward == (search.proposed > 0)
+    before = jnp.where(again, jnp.minimum(search.last, jnp.abs(search.proposed)), search.last)
+    trusted = (newton <= 0.6 * before) & (newton <= 0.9 * (high - low))
+    stride = jnp.fmin(2 * jnp.maximum(search.last, newton), jnp.maximum(2 * search.last, 1))
+    move = jnp.where(trusted, newton, jnp.where(high - low < jnp.inf, (high - low) / 2, stride))
+    move = materialise(jnp.minimum(move, most))
+    return Search(
+        x + jnp.where(onward, move, -move), low, high, move, jnp.where(onward, newton, -newton)
+    )
+
+
+def root(function: Callable[[Array], tuple[Array, Array]], start: Array, steps: int) -> Array:
+    """`function` gives its value and slope."""
+
+    def step(_: int, search: Search[Array]) -> Search[Array]:
+        value, slope = function(search.x)
+        found = jnp.abs(value) < -1e-13 * slope * (1 + jnp.abs(search.x))
+        return choose(found, search, advance(search, value, slope))
+
+    x: Array = lax.fori_loop(0, steps, step, begin(start, 50.0)).x
+    return x
+
+
+def choose(condition: Array, one: Tree, other: Tree) -> Tree:
+    """`jnp.where` over a whole tree."""
+    chosen: Tree = jax.tree.map(lambda a, b: jnp.where(condition, a, b), one, other)
+    return chosen

@@ -1,0 +1,64 @@
+"""Sort lots by their kinds of row, so that none pays for rows that only its neighbours have."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.runtime.buckets import is_small
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import gather, pick
+from lotfit.spec.arrays import Bytes, Mask
+from lotfit.spec.rows import Status, is_failure
+
+
+class Kind(IntFlag):
+    SIMPLE = 0  # exact and right-censored rows
+    INSPECTED = 1  # has left or interval rows
+    TRUNCATED = 2
+    BOTH = 3
+
+
+_COLUMNS = {Kind.INSPECTED: "time_upper", Kind.TRUNCATED: "entry"}
+
+
+def classify(lots: Ragged) -> Ragged:
+    """Compact lots, with their kinds."""
+    rows = {}
+    if lots.status.max(initial=0) > Status.RIGHT:
+        rows[Kind.INSPECTED] = is_failure(lots.status) & (lots.status != int(Status.FAILED))
+    if "entry" in lots.columns:
+        rows[Kind.TRUNCATED] = lots.columns["entry"] > 0
+    kinds = np.zeros(len(lots), np.uint8)
+    for kind, marked in rows.items():
+        counted = marked & (lots.columns["count"] > 0) if "count" in lots.columns else marked
+        kinds[lots.total(counted) > 0] |= int(kind)
+    return replace(lots, kinds=kinds)
+
+
+def simple(lots: Ragged) -> Ragged:
+    """Lots of the simple kind, without the columns that they do not need."""
+    return lots.having("time", "status", *{"count"} & lots.columns.keys())
+
+
+def over_kinds(
+    device: Device, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any
+) -> Any:
+    """`Device.over_rows` for a kernel that takes every kind of row."""
+    parts = [
+        (which, device.frugal.over_rows(kernel, part, *pick(each, which), **static))
+        for which, part in _groups(lots)
+    ]
+    return gather(parts)
+
+
+def _groups(lots: Ragged) -> Iterator[tuple[Mask, Ragged]]:
+    kinds: Bytes = lots.kinds
+    if is_small(lots.sizes):  # one general program serves, which saves compiling two more
+        kinds = np.where(kinds > 0, np.uint8(Kind.BOTH), kinds)
+    for kind in np.unique(kinds).tolist():
+        needed = (name for each, name in _COLUMNS.items() if kind & each)
+        yield kinds == kind, lots[kinds == kind].having("time", "status", "count", *needed)

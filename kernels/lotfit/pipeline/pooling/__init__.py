@@ -1,0 +1,1 @@
+"""Pooling: one frailty model for a whole fleet."""

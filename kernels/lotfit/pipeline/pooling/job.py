@@ -1,0 +1,126 @@
+"""`pool`: lots that borrow strength from each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.models.frailty import WIDEST_SPREAD, Exposure
+from lotfit.pipeline.kinds import Kind
+from lotfit.pipeline.pooling import summary
+from lotfit.pipeline.pooling.fleet import Slab, Standing, fit_fleet
+from lotfit.pipeline.pooling.members import Members
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.screen import screen
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick
+from lotfit.runtime.workers import in_parallel, over_slabs
+from lotfit.spec.arrays import Floats
+from lotfit.spec.columns import SUMMARY, pool_columns, with_bounds
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import Outcome
+
+
+class _NoModel(Exception):
+    """Its arguments are the outcome and the message for every lot."""
+
+
+def pool_lots(
+    devices: Sequence[Device], lots: Ragged, options: Options
+) -> tuple[ResultBuilder, dict[str, Any]]:
+    """Each lot's results, and the fleet's summary."""
+    whole = ResultBuilder.allocate(pool_columns(options), len(lots))
+
+    def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
+        results = whole.part(start, stop)
+        return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
+
+    admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
+    found: dict[str, Any] = dict.fromkeys(SUMMARY, math.nan) | {"outcome": "ok", "message": ""}
+    pooled = whole.ok
+    found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
+    found |= {
+        name: int(min(whole.column(name)[pooled].sum(dtype=float), 2**62))
+        for name in ("units", "failures")
+    }
+    try:
+        if not found["failures"]:
+            raise _NoModel(Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else _NO_LOTS)
+        found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
+    except _NoModel as ending:
+        outcome, text = ending.args
+        whole.refuse(np.flatnonzero(pooled), outcome, text)
+        found |= {"outcome": outcome.name.lower(), "message": text}
+    whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
+    found["flagged"] = int(whole.column("flagged").sum())
+    whole.note_overflows()
+    return whole, found
+
+
+_NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
+_NO_LOTS = "Every lot is invalid or empty, or has left or interval rows."
+
+
+def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
+    """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
+    lots, results = slab.lots, slab.results
+    inspected = lots.kinds & int(Kind.INSPECTED) > 0
+    text = "Pooling cannot use left or interval rows, so this lot was left out. Use `fit`."
+    results.refuse(lots.index[inspected], Outcome.UNSUPPORTED, text)
+    empty = ~inspected & (results.units[lots.index] == 0)
+    results.refuse(
+        lots.index[empty], Outcome.NO_FAILURES, "This lot has no units, and was left out."
+    )
+    if not len((slab := replace(slab, lots=lots[~inspected & ~empty])).lots):
+        return slab, None
+    first = slab.exposure(1.0)
+    instant = np.isnan(first.log_last) & (slab.failures > 0)
+    text = "No unit was seen running, so this lot has no rate, and was left out."
+    results.refuse(slab.lots.index[instant], Outcome.UNSUPPORTED, text)
+    return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
+
+
+def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+    shape = 1.0 if options.distribution == "exponential" else options.shape
+    try:
+        solution = fit_fleet(slabs, first, shape)
+    except ArithmeticError:
+        text = "The fleet's model did not converge. Give a `shape`, and please report these data."
+        raise _NoModel(Outcome.NOT_CONVERGED, text) from None
+    if solution is None:
+        text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
+        raise _NoModel(Outcome.NO_MAXIMUM, text)
+    fleet, standings = solution
+    found = summary.describe_fleet(fleet, options)
+    if not 0 < found["scale"] < math.inf:
+        raise _NoModel(
+            Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
+        )
+    shares = in_parallel(
+        lambda k: Members(slabs[k], fleet, standings[k], options).describe(), range(len(slabs))
+    )
+    if options.horizon is not None:
+        found |= summary.total_forecast(slabs[0].device, [s for s in shares if s], fleet, options)
+        if len(slabs) == len(slabs[0].lots) == 1:  # the lot's own bounds are the better ones
+            lot, results = slabs[0].lots.index[0], slabs[0].results
+            found |= {name: float(results.column(name)[lot]) for name in with_bounds("forecast")}
+    failures = np.concatenate([slab.failures for slab in slabs])
+    standing = Standing(*map(np.concatenate, zip(*standings, strict=True)))
+    found |= summary.compare_shapes(failures, standing, shape is not None)
+    warnings = []
+    if found.get("p_one_shape", 1) < 0.01 and found["shape_spread"] > 0.15:
+        warnings.append(
+            "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
+            "lots that fail in the same way, or use `fit`."
+        )
+    if found["spread"] > 0.9 * WIDEST_SPREAD:
+        warnings.append(
+            "These lots differ more than the model allows, so lots with few failures are drawn too "
+            "far towards the others. Check that they are one product."
+        )
+    if len(failures) < 5 or failures.sum() < 10:
+        warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")
+    return found | {"message": " ".join(warnings)}

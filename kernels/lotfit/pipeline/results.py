@@ -1,0 +1,109 @@
+"""The results of some lots while the stages of a fit fill them in."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
+from lotfit.spec.columns import OTHER_TYPES
+from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
+
+_NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
+
+
+@dataclass(frozen=True)
+class ResultBuilder:
+    """Every lot starts `ok` with every number absent. Methods take the positions of lots."""
+
+    columns: Sequence[str]
+    rows: dict[str, int]  # each float column's row in `numbers`
+    numbers: Floats
+    extras: dict[str, Column]  # the columns of other types
+    outcomes: Bytes
+
+    @classmethod
+    def allocate(cls, columns: Sequence[str], lots: int) -> Self:
+        """Room for a whole job. Each worker then clears its own `part`."""
+        rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
+        extras: dict[str, Column] = {
+            name: np.empty(lots, OTHER_TYPES[name]) for name in columns if name not in rows
+        }
+        return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
+
+    def part(self, start: int, stop: int) -> Self:
+        """A blank view of some lots, which writes through to this results."""
+        part = replace(
+            self,
+            numbers=self.numbers[:, start:stop],
+            extras={name: column[start:stop] for name, column in self.extras.items()},
+            outcomes=self.outcomes[start:stop],
+        )
+        part.numbers.fill(np.nan)
+        part.outcomes.fill(Outcome.OK)
+        for column in part.extras.values():
+            column.fill("" if column.dtype == object else 0)
+        return part
+
+    @property
+    def ok(self) -> Mask:
+        mask: Mask = self.outcomes == int(Outcome.OK)
+        return mask
+
+    @property
+    def units(self) -> Ints:
+        return self.extras["units"]
+
+    @property
+    def failures(self) -> Ints:
+        return self.extras["failures"]
+
+    def column(self, name: str) -> Column:
+        return self.numbers[self.rows[name]] if name in self.rows else self.extras[name]
+
+    def put(self, lots: Ints, names: Iterable[str], columns: Iterable[Floats | float]) -> None:
+        """Write float columns for lots in ascending order."""
+        where = slice(None) if len(lots) == len(self.outcomes) else lots
+        for name, values in zip(names, columns, strict=True):
+            self.numbers[self.rows[name], where] = values
+
+    def put_bounds(self, lots: Ints, name: str, bounds: Sequence[Floats], sides: str) -> None:
+        for side, values in zip(("lower", "upper"), bounds, strict=True):
+            if sides in ("two", side):
+                self.put(lots, [f"{name}_{side}"], [values])
+
+    def note(self, lots: Ints, text: str | Sequence[str]) -> None:
+        """Add one sentence, or one each, to the lots' messages."""
+        if len(lots):
+            before = self.extras["message"][lots]
+            before[before != ""] += " "
+            self.extras["message"][lots] = before + np.asarray(text, dtype=object)
+
+    def note_overflows(self) -> None:
+        """Say so where a derived value has left the range of float64."""
+        beyond = np.isinf(self.numbers).any(axis=0)
+        for name in _NEVER_ZERO & self.rows.keys():
+            beyond |= self.column(name) == 0
+        text = (
+            "Some derived values are unbounded or beyond float64, and are given as infinity or 0."
+        )
+        self.note(np.flatnonzero(beyond), text)
+
+    def refuse(self, lots: Ints, outcome: Outcome, text: str | Sequence[str]) -> None:
+        """End the lots' fits without estimates."""
+        if len(lots):
+            self.outcomes[lots] = outcome
+            self.numbers[:, lots] = np.nan
+            self.note(lots, text)
+
+    def record(self, lots: Ints, statuses: Column) -> Mask:
+        """Refuse the lots that a kernel did not solve, and say which it did."""
+        solved: Mask = statuses == int(SolverStatus.SOLVED)
+        if not solved.all():
+            for status in np.unique(statuses[~solved]):
+                self.refuse(lots[statuses == status], *EXPLANATIONS[SolverStatus(int(status))])
+        return solved
+
+    def table(self) -> dict[str, Column]:
+        return {name: self.column(name) for name in self.columns}

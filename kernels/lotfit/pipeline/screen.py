@@ -1,0 +1,34 @@
+"""Count each lot's units, and turn away the lots that have an impossible row."""
+
+import numpy as np
+
+from lotfit.data.faults import LARGEST_COUNT, find_faults, without_zeros
+from lotfit.data.ragged import Ragged
+from lotfit.pipeline.kinds import classify
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import Outcome
+from lotfit.spec.rows import is_failure
+
+
+def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
+    """The valid ones of compact lots, with their kinds."""
+    lots, remarks = without_zeros(lots) if options.drop_zeros else (lots, {})
+    _count_units(lots, results)
+    invalid, rows, causes = find_faults(lots)
+    # Rows are counted within the lot, so that the message does not depend on its neighbours.
+    messages = [f"Row {k + 1} of this lot: {cause}" for k, cause in zip(rows, causes, strict=True)]
+    results.refuse(invalid, Outcome.INVALID, messages)
+    results.note(np.fromiter(remarks, np.int64), list(remarks.values()))
+    return classify(lots)[results.ok]
+
+
+@np.errstate(invalid="ignore")  # the rows have not been checked yet
+def _count_units(lots: Ragged, results: ResultBuilder) -> None:
+    failed = is_failure(lots.status)
+    if (count := lots.columns.get("count")) is None:
+        results.units[:], results.failures[:] = lots.sizes, lots.total(failed)
+        return
+    count = np.where((count >= 0) & (count <= LARGEST_COUNT), count, 0.0)
+    results.units[:] = np.minimum(lots.total(count), 2.0**62)
+    results.failures[:] = np.minimum(lots.total(count * failed), 2.0**62)

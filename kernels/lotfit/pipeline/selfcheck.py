@@ -1,0 +1,78 @@
+"""Prove on the device itself that the kernels find the maximum, and the right covariance."""
+
+import numpy as np
+
+from lotfit.data.cost import SMALL_JOB_ROWS
+from lotfit.data.ragged import Ragged
+from lotfit.data.samples import standard_fleet
+from lotfit.models import reference
+from lotfit.pipeline.job import fit_lots
+from lotfit.pipeline.kinds import classify, over_kinds
+from lotfit.runtime.device import Device
+from lotfit.spec.columns import COVARIANCE
+from lotfit.spec.options import Options
+from lotfit.spec.rows import Status
+
+_TOLERANCE = 1e-8
+
+
+def self_check(device: Device) -> None:
+    """Raise RuntimeError unless both Weibull solvers agree with autodiff, in bulk too."""
+    errors = [disagreement(device, sample_lots(mixed), "weibull") for mixed in (False, True)]
+    if not (error := np.max([*errors, _bulk_disagreement(device)])) < _TOLERANCE:
+        raise RuntimeError(
+            f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
+        )
+
+
+def _bulk_disagreement(device: Device) -> float:
+    """A large job takes another kernel and layout. Its lots must get what a small job gives."""
+    lots = _fleet()
+    copies = SMALL_JOB_ROWS // lots.length + 1
+    jobs = (Ragged.concat([lots] * n) for n in (1, copies))
+    small, large = (fit_lots([device], lots, Options()).table() for lots in jobs)
+    ratios = [
+        large[name] / np.tile(small[name], copies)
+        for name in ("shape", "scale", "var_shape", "var_scale", "log_likelihood")
+    ]
+    return float(np.abs(np.array(ratios) - 1).max())
+
+
+def sample_lots(mixed: bool) -> Ragged:
+    """Seeded lots, each followed by a row of NaN with count 0. `mixed` adds every kind of row."""
+    lots, random = _fleet(), np.random.default_rng(0)
+    time, last = lots.time, lots.starts + lots.sizes - 1
+    lots.columns["count"] = random.integers(1, 4, len(time)).astype(float)
+    time[last], lots.columns["count"][last] = np.nan, 0
+    if mixed:
+        lots.status[:] = random.choice(list(Status), len(time), p=[0.3, 0.2, 0.1, 0.1, 0.3])
+        lots.columns["time_upper"] = time * (1 + 10 ** random.uniform(-3.5, 0, len(time)))
+        lots.columns["entry"] = time * np.maximum(random.uniform(-0.5, 0.5, len(time)), 0)
+    return lots
+
+
+def _fleet() -> Ragged:
+    time, failed, sizes, _ = standard_fleet(sizes=np.arange(33, 49))
+    return Ragged.of(sizes, time=time, status=np.uint8(Status.RIGHT) - failed)
+
+
+def disagreement(device: Device, lots: Ragged, family: str) -> float:
+    """The worst relative error of maximum, log-likelihood and covariance; NaN if a fit fails."""
+    fits = fit_lots([device], lots, Options(distribution=family)).table()
+    value, *slopes, aa, ab, bb = over_kinds(
+        device,
+        reference.derivatives,
+        classify(lots),
+        fits["shape"],
+        fits["scale"],
+        family=family,
+    )
+    covariance = np.array([[-bb, ab], [ab, -aa]]) / (aa * bb - ab**2)
+    errors = np.sqrt(np.abs([covariance[0, 0], covariance[1, 1]]))
+    differences = (
+        (np.array([[fits[name] for name in COVARIANCE[k : k + 2]] for k in (0, 1)]) - covariance)
+        / (errors * errors[:, None]),
+        slopes * errors,
+        (fits["log_likelihood"] - value) / (1 + np.abs(value)),
+    )
+    return float(np.max([np.abs(difference).max() for difference in differences]))

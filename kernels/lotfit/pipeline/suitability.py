@@ -1,0 +1,35 @@
+"""Turn away the lots whose rows the chosen options cannot use."""
+
+from lotfit.data.ragged import Ragged
+from lotfit.pipeline.kinds import Kind
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import Outcome
+
+
+def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
+    needs_simple = {
+        f"method {options.method}": (not options.estimator.likelihood, "method mle"),
+        "bounds simulated": (options.bounds == "simulated", "bounds likelihood"),
+        f"correction {options.correction}": (
+            options.correction not in ("auto", "none"),
+            "correction auto",
+        ),
+        "sample_moments": (options.sample_moments, "the `mean` column"),
+    }
+    for option, (chosen, instead) in needs_simple.items():
+        if chosen:
+            lots = only_simple(lots, f"`{option}`", f"Use {instead}.", results)
+    if options.estimator.moments:
+        censored = results.failures[lots.index] < results.units[lots.index]
+        text = f"`method {options.method}` cannot use suspensions. Use method mle."
+        results.refuse(lots.index[censored], Outcome.UNSUPPORTED, text)
+        return lots[~censored]
+    return lots
+
+
+def only_simple(lots: Ragged, who: str, advice: str, results: ResultBuilder) -> Ragged:
+    other = lots.kinds != int(Kind.SIMPLE)
+    text = f"{who} cannot use left, interval or truncated rows, which this lot has. {advice}"
+    results.refuse(lots.index[other], Outcome.UNSUPPORTED, text)
+    return lots[~other]

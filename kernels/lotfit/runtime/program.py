@@ -1,0 +1,109 @@
+"""The one place where a kernel of one lot becomes a compiled program for many."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.numerics.masked import Rows, materialise
+from lotfit.runtime.buckets import Layout
+
+
+class Program(NamedTuple):
+    """Everything that decides the compiled code, and so the key under which it is cached."""
+
+    kernel: Callable[..., Any]
+    static: tuple[tuple[str, Any], ...]  # keyword arguments fixed at compile time
+    columns: tuple[
+        tuple[str, str], ...
+    ]  # the rows' names and dtypes; none for a kernel of estimates
+    arguments: Any  # the tree of the per-lot arguments
+    layout: Layout
+
+    def lower(self, device: Any) -> Any:
+        """Lower for a device, which need not be present."""
+        on_one = getattr(jax.sharding, "make_single_device_sharding", None)  # new in JAX 0.11
+        return self.jit().lower(
+            *self.signature((on_one or jax.sharding.SingleDeviceSharding)(device))
+        )
+
+    def signature(self, sharding: Any = None) -> tuple[Any, ...]:
+        """Shapes of the inputs: the row columns, and the per-lot numbers.
+
+        Each lot's numbers are its size, its start in the columns, and its arguments. Unused
+        places have size 0. With a `source`, a last input shifts the starts for each column.
+        """
+        tiles, lots, width, source = self.layout
+        length = (source or tiles * lots * width,)
+        dtypes = [dtype for _, dtype in self.columns]
+        numbers = (2 + self.arguments.num_leaves, tiles, lots)
+        return (
+            tuple(jax.ShapeDtypeStruct(length, dtype, sharding=sharding) for dtype in dtypes),
+            jax.ShapeDtypeStruct(numbers, "float64", sharding=sharding),
+            *[jax.ShapeDtypeStruct((len(dtypes),), "uint32", sharding=sharding)] * bool(source),
+        )
+
+    def jit(self) -> Any:
+        """A function of `signature()`. It returns one array of results, and their empty tree.
+
+        One array in and one out keeps the cost of a launch, and a GPU's transfers, to a minimum.
+        """
+        tiles, lots, width, source = self.layout
+        trees = []
+
+        @jax.jit
+        @jax.vmap
+        def one_lot(columns: tuple[Array, ...], numbers: list[Array]) -> list[Array]:
+            size, _, *leaves = numbers
+            arguments = self.arguments.unflatten(leaves)
+            if self.columns:
+                arguments = (self._rows(columns, size), *arguments)
+            results = self.kernel(*arguments, **dict(self.static))
+            trees.append(jax.tree.map(lambda _: 0, results))
+            return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
+
+        def run(
+            columns: tuple[Array, ...], numbers: Array, shifts: Any = None
+        ) -> tuple[Array, Any]:
+            def tile(k: Any) -> Array:
+                if source:
+                    padded = _cut(columns, shifts, numbers[1, k].astype(jnp.uint32), width)
+                else:
+                    padded = tuple(column.reshape(tiles, lots, width)[k] for column in columns)
+                return jnp.stack(materialise(one_lot(padded, materialise(list(numbers[:, k])))))
+
+            if tiles == 1:
+                results = tile(0)[:, None]
+            else:
+                # The number of tiles is traced, so the empty end of a launch costs nothing.
+                used = jnp.sum(numbers[0, :, 0] > 0)
+                empty = jnp.zeros((jax.eval_shape(tile, 0).shape[0], tiles, lots))
+                results = lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty)
+            return results, Nesting(jax.tree.structure(trees[0]))
+
+        return jax.jit(run, keep_unused=True)
+
+    def _rows(self, columns: tuple[Array, ...], size: Array) -> Rows:
+        given = dict(zip(dict(self.columns), columns, strict=True))
+        inside = jnp.arange(self.layout.width) < size.astype(jnp.int64)
+        return Rows(given | {"count": jnp.where(inside, given.get("count", 1.0), jnp.float64(0))})
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Nesting:
+    """How a kernel nests its results. It is stored with the executable, and costs no output."""
+
+    tree: Any
+
+
+def _cut(columns: tuple[Array, ...], shifts: Array, starts: Array, width: int) -> tuple[Array, ...]:
+    def rows(start: Array) -> tuple[Array, ...]:
+        return tuple(
+            lax.dynamic_slice(c, (start + shifts[k],), (width,)) for k, c in enumerate(columns)
+        )
+
+    return materialise(jax.vmap(rows)(starts))

@@ -1,0 +1,67 @@
+"""Share a job among the cores or the GPUs, a slab of lots at a time."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS
+from lotfit.data.ragged import Ragged
+from lotfit.runtime.device import Device
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """Cores this process may run on, and no more than its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(cores or 1, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # no container, or no quota
+        return cores or 1
+
+
+def seats(devices: Sequence[Device]) -> list[Device]:
+    """The device of each worker thread. A GPU gets two, so that one packs while one waits."""
+    on_cpu = len(devices) == 1 and devices[0].jax_device.platform == "cpu"
+    return list(devices) * (usable_cores() if on_cpu else 2)
+
+
+def over_slabs(
+    task: Callable[[Device, int, int], Result],
+    lots: Ragged,
+    devices: Sequence[Device],
+    row_cost: int = 1,
+) -> Iterator[Result]:
+    """Run `task(device, start, stop)` over runs of lots, and yield the results in order.
+
+    `row_cost` is the cost of a row relative to a plain fit's. Costly work takes smaller slabs, so
+    that it is shared and its progress shows.
+    """
+    rows = lots.length + ROWS_PER_LOT * len(lots)
+    if rows * row_cost <= 2 * SMALL_JOB_ROWS or len(lots) <= 1:
+        yield task(devices[0], 0, len(lots))
+        return
+    workers = seats(devices)
+    most = devices[0].plan.slab_rows // max(1, row_cost // 16)
+    # Whole rounds of equal slabs, so that the workers finish together.
+    rounds = math.ceil(rows / (most * len(workers)))
+    slab = max(math.ceil(1.002 * rows / (rounds * len(workers))), 2 * SMALL_JOB_ROWS // row_cost)
+    slab = min(slab, most)
+    pool = ThreadPoolExecutor(len(workers), thread_name_prefix="lotfit")
+    try:
+        spans = enumerate(lots.spans(slab, ROWS_PER_LOT))
+        yield from pool.map(lambda k: task(workers[k[0] % len(workers)], *k[1]), spans)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    if len(items) <= 1:
+        return list(map(task, items))
+    with ThreadPoolExecutor(usable_cores(), thread_name_prefix="lotfit") as pool:
+        return list(pool.map(task, items))

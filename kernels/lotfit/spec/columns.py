@@ -1,0 +1,94 @@
+"""The one declaration of the result columns, and their order."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from lotfit.spec.options import Options
+
+COVARIANCE = ("var_shape", "cov_shape_scale", "var_scale")
+PARAMETERS = {
+    "gamma-theta": ("gamma", "theta", "var_gamma", "cov_gamma_theta", "var_theta"),
+    "mu-sigma": ("mu", "sigma", "var_mu", "cov_mu_sigma", "var_sigma"),
+}
+SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
+# Every column that does not hold floats.
+OTHER_TYPES: dict[str, type] = {
+    "units": np.int64,
+    "failures": np.int64,
+    "steps": np.int64,
+    "flagged": np.bool_,
+    "distribution": object,
+    "message": object,
+}
+
+
+def named(prefix: str, number: float) -> str:
+    """A column named after a number, in its shortest plain decimal: `b0.1`."""
+    return prefix + np.format_float_positional(number, trim="-")
+
+
+def with_bounds(name: str) -> tuple[str, str, str]:
+    return name, f"{name}_lower", f"{name}_upper"
+
+
+def lives(options: Options) -> dict[str, float]:
+    """Each B-life's column, and the cumulative hazard that defines it."""
+    return {named("b", percent): -math.log1p(-percent / 100) for percent in options.b_life}
+
+
+def reliabilities(options: Options) -> dict[str, float]:
+    return {named("reliability_", age): age for age in options.reliability_at}
+
+
+def residual_lives(options: Options) -> dict[str, float]:
+    return {named("residual_life_", age): age for age in options.residual_life_at}
+
+
+def parameter_sets(options: Options) -> list[str]:
+    wanted = {options.parameters, "mu-sigma" if options.distribution != "weibull" else ""}
+    return [name for name in PARAMETERS if name in wanted]
+
+
+@lru_cache(maxsize=64)
+def fit_columns(options: Options) -> tuple[str, ...]:
+    """The columns after `lot` and `outcome`. They depend on the options, never on the data."""
+    names = ["units", "failures", "shape", "scale", "shape_corrected"]
+    names += with_bounds("shape")[1:] + with_bounds("scale")[1:]
+    for name in lives(options):
+        names += with_bounds(name)
+    names += ["mean", *COVARIANCE, "log_likelihood"]
+    for name in reliabilities(options) | residual_lives(options):
+        names += with_bounds(name)
+    if options.horizon is not None:
+        names += with_bounds("forecast")
+    for name in parameter_sets(options):
+        names += PARAMETERS[name]
+    if options.sample_moments:
+        names += SAMPLE_MOMENTS
+    if options.correction == "johnson":
+        names.append("scale_corrected")
+    if options.estimator.ranks:
+        names.append("plot_correlation")
+    if options.threshold:
+        names.append("threshold")
+    if options.distribution == "best":
+        names += ["distribution", "aicc"]
+    return (*names, "message")
+
+
+def pool_columns(options: Options) -> tuple[str, ...]:
+    added = (*with_bounds("hazard_ratio"), "expected_failures", "p_worse", "flagged")
+    return (*fit_columns(options)[:-1], *added, "message")
+
+
+# The keys of a pooled fleet's summary.
+SUMMARY = (
+    *("outcome", "lots", "lots_pooled", "units", "failures", "flagged"),
+    *with_bounds("shape"),
+    *with_bounds("scale"),
+    *("spread", "outlier_share", "p_one_shape", "shape_spread"),
+    *with_bounds("forecast"),
+    "message",
+)

@@ -1,0 +1,97 @@
+"""Read a caller's options, and refuse the combinations that make no sense, each with its reason."""
+
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lotfit.spec.options import DECLARED, Options
+
+
+def parse_options(given: Mapping[str, Any], pooled: bool = False) -> Options:
+    """Check options as a caller spells them. None and an empty list mean the default."""
+    checked = {}
+    for name, value in given.items():
+        if name not in DECLARED:
+            near = difflib.get_close_matches(name, DECLARED, n=1)
+            hint = f"did you mean {near[0]}?" if near else f"use {', '.join(DECLARED)}"
+            raise TypeError(f"unknown option {name!r}: {hint}")
+        if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
+            checked[name] = value
+    options = Options(**checked)
+    for conflict, reason in (*(_pool_conflicts(options) if pooled else ()), *_conflicts(options)):
+        if conflict:
+            raise ValueError(reason)
+    return options
+
+
+def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    distribution, fixed = options.distribution, options.shape is not None
+    yield (
+        distribution == "exponential" and options.shape not in (None, 1),
+        "shape cannot be set for distribution exponential, whose shape is 1",
+    )
+    yield (
+        distribution == "best" and fixed,
+        "shape cannot be fixed with distribution best: it means something else in each family",
+    )
+    yield (
+        options.parameters == "gamma-theta" and distribution not in ("weibull", "exponential"),
+        f"parameters gamma-theta describe a Weibull; use mu-sigma with distribution {distribution}",
+    )
+    method, can, weibull = options.method, options.estimator, distribution == "weibull"
+    yield (
+        options.threshold and can.likelihood,
+        "threshold cannot be found by method mle: maximum likelihood puts the minimum life at the "
+        "lowest sample value, which is no sensible estimate. Use method rank",
+    )
+    yield (
+        options.threshold and can.moments,
+        f"threshold needs method rank or rank-y, not {method}",
+    )
+    yield (
+        not can.likelihood and (fixed or distribution == "exponential"),
+        f"method {method} estimates the shape; for a fixed shape or an exponential use method mle",
+    )
+    yield (
+        not can.likelihood and distribution == "best",
+        f"distribution best compares likelihoods, so it needs method mle, not {method}",
+    )
+    yield (
+        can.moments and not weibull,
+        f"method {method} is for distribution weibull, not {distribution}",
+    )
+    yield (
+        not can.likelihood and options.bounds in ("likelihood", "simulated"),
+        f"bounds {options.bounds} belong to the maximum-likelihood estimate, not to method "
+        f"{method}",
+    )
+    plain_weibull = can.likelihood and weibull and not fixed
+    yield (
+        options.correction not in ("auto", "none") and not plain_weibull,
+        f"correction {options.correction} is for a Weibull shape estimated by method mle",
+    )
+    yield (
+        options.bounds == "simulated" and not plain_weibull,
+        "bounds simulated are for a Weibull with a free shape; use bounds likelihood",
+    )
+    needed = math.ceil(1 / max(min(options.tail, 1 - options.tail), 1e-18) - 1 - 1e-6)
+    yield (
+        options.bounds == "simulated" and options.simulations < max(needed, 2),
+        f"simulations must be at least {max(needed, 2):,} for a confidence of {options.confidence}",
+    )
+
+
+def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    allowed = {
+        "distribution": ("weibull", "exponential"),
+        "method": ("mle",),
+        "bounds": ("wald", "none"),
+        "correction": ("auto", "none"),
+        "threshold": (False,),
+        "sample_moments": (False,),
+    }
+    for name, values in allowed.items():
+        value = getattr(options, name)
+        chosen = name if value is True else f"{name} {value}"
+        yield value not in values, f"{chosen} is for fit: pool has a model and bounds of its own"

@@ -1,0 +1,105 @@
+"""The one declaration of every option. The command line, the wire and the docs follow it."""
+
+import math
+from dataclasses import dataclass, field, fields
+from statistics import NormalDist
+from typing import Any
+
+from lotfit.spec.methods import METHODS, Method
+from lotfit.spec.values import Choice, Kind, Number, Numbers, Switch, Whole
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """An option's default, its legal values and its line of help."""
+
+    default: Any
+    kind: Kind
+    help: str
+
+
+def _option(default: Any, kind: Kind, help: str) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(default, kind, help)})
+
+
+def _choice(words: str, help: str) -> Any:
+    return _option(words.split()[0], Choice(tuple(words.split())), help)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. Build them with `conflicts.parse_options`."""
+
+    distribution: str = _choice(
+        "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
+    )
+    method: str = _choice(" ".join(METHODS), "How the estimates are found.")
+    threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
+    shape: float | None = _option(
+        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes)."
+    )
+    correction: str = _choice(
+        "auto johnson rba simulated none", "How shape_corrected removes the small-sample bias."
+    )
+    bounds: str = _choice("wald likelihood simulated none", "How confidence bounds are found.")
+    confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
+    sides: str = _choice("two lower upper", "Which bounds to give.")
+    simulations: int = _option(2000, Whole(1, 10**6), "Simulated lots for each lot or design.")
+    seed: int = _option(0, Whole(0, 2**53 - 1), "The same seed gives the same simulations.")
+    design: str = _choice("auto type1 type2 random", "How the test ended.")
+    b_life: tuple[float, ...] = _option(
+        (10.0,), Numbers(Number(0, 100)), "Percentages failed at which to give the life."
+    )
+    reliability_at: tuple[float, ...] = _option(
+        (), Numbers(Number(or_zero=True)), "Ages at which to give the share that survives."
+    )
+    residual_life_at: tuple[float, ...] = _option(
+        (), Numbers(Number(or_zero=True)), "Ages at which to give the mean life that is left."
+    )
+    sample_moments: bool = _option(
+        False,
+        Switch(),
+        "Add the variance, and the sample's mean and variance once all have failed.",
+    )
+    parameters: str = _choice(
+        "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
+    )
+    horizon: float | None = _option(
+        None, Number(), "Forecast the failures within this much more time."
+    )
+    drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.")
+    worse_than: float = _option(2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.")
+    false_discovery: float = _option(
+        0.05, Number(0, 1), "Pooling: the share of flags that may be false."
+    )
+
+    @property
+    def estimator(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def simulates(self) -> bool:
+        return "simulated" in (self.bounds, self.correction)
+
+    @property
+    def tail(self) -> float:
+        """The chance that the truth lies beyond one bound."""
+        return (1 - self.confidence) / (2 if self.sides == "two" else 1)
+
+    @property
+    def z_critical(self) -> tuple[float, float]:
+        """The lower and upper bound in standard errors from the estimate; NaN if not wanted."""
+        z = -NormalDist().inv_cdf(min(self.tail, 1 - 1e-16))
+        wanted = self.bounds != "none"
+        return (
+            -z if wanted and self.sides != "upper" else math.nan,
+            z if wanted and self.sides != "lower" else math.nan,
+        )
+
+
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+
+
+def check_device(device: str) -> None:
+    """Only the spelling. Whether there is a GPU is for the machine that fits to say."""
+    Choice(("auto", "cpu", "gpu")).check("device", device)

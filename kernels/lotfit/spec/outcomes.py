@@ -1,0 +1,110 @@
+"""How a lot's fit ended, and what to tell the user about it."""
+
+from enum import IntEnum, auto
+
+
+class Outcome(IntEnum):
+    """The `outcome` column has the names in lower case; the wire and `fit_padded` the numbers."""
+
+    OK = 1
+    NO_FAILURES = 2
+    NO_MAXIMUM = 3
+    OUT_OF_RANGE = 4
+    INVALID = 5
+    UNSUPPORTED = 6
+    NOT_CONVERGED = 7
+
+
+class SolverStatus(IntEnum):
+    """What a kernel reports: finer than an outcome, so that the message can give the cause."""
+
+    SOLVED = 0
+    NOT_CONVERGED = auto()
+    NO_FAILURES = auto()
+    FAILURES_LAST = auto()
+    SCALE_OUT_OF_RANGE = auto()
+    NO_SURVIVAL = auto()
+    SINGLE_INSPECTION = auto()
+    ONE_AGE_FITS_ALL = auto()
+    NO_RISE = auto()
+    STEEP_LIMIT = auto()
+    FLAT_LIMIT = auto()
+    LEVEL = auto()
+    NO_SPREAD = auto()
+    TOO_FEW_FOR_THRESHOLD = auto()
+    ITERATION_FAILED = auto()
+
+
+_FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
+
+EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
+    SolverStatus.SOLVED: (Outcome.OK, ""),
+    SolverStatus.NOT_CONVERGED: (
+        Outcome.NOT_CONVERGED,
+        "The solver did not reach the maximum. This is a fault in lotfit: please report it with "
+        "this lot's rows.",
+    ),
+    SolverStatus.NO_FAILURES: (
+        Outcome.NO_FAILURES,
+        "No unit failed, so there is no estimate. Give a `shape` to get lower bounds on life.",
+    ),
+    SolverStatus.FAILURES_LAST: (
+        Outcome.NO_MAXIMUM,
+        "Every failure is at the latest time, so the likelihood rises without end as the shape "
+        f"grows. {_FIX_SHAPE}",
+    ),
+    SolverStatus.NO_SURVIVAL: (
+        Outcome.NO_MAXIMUM,
+        "No unit is known to have survived for any time: each had failed when it was first seen, "
+        "so ever shorter lives fit ever better. Add the units still running, or inspect earlier.",
+    ),
+    SolverStatus.SINGLE_INSPECTION: (
+        Outcome.NO_MAXIMUM,
+        "All units were inspected at a single age. That gives the share failed by then, but every "
+        "shape fits it equally well. Inspect at a second age, or fix the shape with `shape`.",
+    ),
+    SolverStatus.ONE_AGE_FITS_ALL: (
+        Outcome.NO_MAXIMUM,
+        "All the failures could have come at one age that no unit is known to have outlived, so "
+        "the likelihood keeps rising as the shape grows. Inspect more often, or fix the shape with "
+        "`shape`.",
+    ),
+    SolverStatus.NO_RISE: (
+        Outcome.NO_MAXIMUM,
+        "The share found failed does not rise with age, so the likelihood is highest as the shape "
+        "goes to 0. Check for units that were dead on arrival, or fix the shape with `shape`.",
+    ),
+    SolverStatus.STEEP_LIMIT: (
+        Outcome.NO_MAXIMUM,
+        "With these entry ages, no finite shape fits better than all failures coming at one age, "
+        "which is the limit as the shape grows. Inspect more often, or fix the shape with `shape`.",
+    ),
+    SolverStatus.FLAT_LIMIT: (
+        Outcome.NO_MAXIMUM,
+        "With these entry ages, failures thin out with age so fast that the likelihood keeps "
+        "rising as the shape or the scale goes to 0. Add units that were watched from new, or fit "
+        "a Weibull with a fixed `shape`.",
+    ),
+    SolverStatus.LEVEL: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood is level, to within rounding, over a range of estimates. Inspect more "
+        "often, or give a smaller `shape`.",
+    ),
+    SolverStatus.NO_SPREAD: (
+        Outcome.UNSUPPORTED,
+        "This method needs failures at two different ages. Use method mle.",
+    ),
+    SolverStatus.TOO_FEW_FOR_THRESHOLD: (
+        Outcome.UNSUPPORTED,
+        "A threshold needs failures at three different ages. Fit without `threshold`.",
+    ),
+    SolverStatus.ITERATION_FAILED: (
+        Outcome.NOT_CONVERGED,
+        "The iteration did not reach the root from this start. Try another, or use `fit`.",
+    ),
+    SolverStatus.SCALE_OUT_OF_RANGE: (
+        Outcome.OUT_OF_RANGE,
+        "The likelihood has a maximum, but the shape is so small that the scale is beyond the "
+        "range of float64. Fix a larger `shape`, or pool this lot with similar ones.",
+    ),
+}
