@@ -25,7 +25,11 @@ def stored():
 def assert_as_recorded(fits, recorded):
     assert fits.columns == list(recorded["columns"])
     for name, wanted in recorded["columns"].items():
-        if fits[name].dtype.kind == "f":
+        if name.startswith("cov_"):  # some are 0 by symmetry, so they are compared as correlations
+            one, other = (np.sqrt(fits[f"var_{each}"]) for each in name.split("_")[1:])
+            close = np.isclose(fits[name], wanted, 0, 1e-9 * np.nan_to_num(one * other), True)
+            assert close.all(), name
+        elif fits[name].dtype.kind == "f":
             np.testing.assert_allclose(fits[name], wanted, rtol=1e-9, err_msg=name)
         else:
             assert fits[name].tolist() == wanted, name

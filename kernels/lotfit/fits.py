@@ -8,7 +8,7 @@ import numpy as np
 
 from lotfit.data.names import Names, as_texts, join_names
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints
-from lotfit.spec.columns import COVARIANCE
+from lotfit.spec.columns import covariance_columns
 from lotfit.spec.outcomes import Outcome
 
 if TYPE_CHECKING:
@@ -65,8 +65,25 @@ class Fits:
     @property
     def covariance(self) -> Floats:
         """Covariance matrices, (lots, 2, 2), in (shape, scale) order."""
-        shape, both, scale = (self[name] for name in COVARIANCE)
-        return np.stack([shape, both, both, scale], axis=1).reshape(-1, 2, 2)
+        return self._matrices(("shape", "scale"))
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The columns that hold the model's parameters: shape, scale, and then its own."""
+        others = (name for name in self._columns if f"cov_scale_{name}" in self._columns)
+        return "shape", "scale", *others
+
+    @property
+    def full_covariance(self) -> Floats:
+        """Covariance matrices, (lots, p, p), in the order of `parameter_names`."""
+        return self._matrices(self.parameter_names)
+
+    def _matrices(self, parameters: Sequence[str]) -> Floats:
+        matrices = np.empty((len(self), len(parameters), len(parameters)))
+        places = zip(*np.tril_indices(len(parameters)), strict=True)
+        for name, (i, j) in zip(covariance_columns(parameters), places, strict=True):
+            matrices[:, i, j] = matrices[:, j, i] = self[name]
+        return matrices
 
     def __len__(self) -> int:
         return len(self._outcomes)

@@ -9,7 +9,9 @@ from jax import Array
 
 from lotfit.data.faults import count_rules, time_rules
 from lotfit.estimation import cohen
-from lotfit.estimation.estimate import covariance, log_life
+from lotfit.inference.quantities import SHAPE, Scale
+from lotfit.inference.wald import jointly
+from lotfit.models.location_scale import LocationScale
 from lotfit.numerics.masked import Rows
 from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
 from lotfit.spec.rows import Status
@@ -50,18 +52,17 @@ def _fit_lots(time: Array, failed: Array, count: Array) -> PaddedFits:
     impossible = (failed != 0) & (failed != 1)
     for broken, _ in (*time_rules(time, status), *count_rules(count)):
         impossible |= broken
-    estimate = cohen.thorough(Rows({"time": time, "status": status, "count": count}))
+    estimate, _ = cohen.thorough(Rows({"time": time, "status": status, "count": count}))
     outcomes = jnp.array([int(EXPLANATIONS[status][0]) for status in SolverStatus], jnp.int32)
     outcome = jnp.where(
-        jnp.any(impossible & (count != 0)), int(Outcome.INVALID), outcomes[estimate.status]
+        jnp.any(impossible & (count != 0)),
+        int(Outcome.INVALID),
+        outcomes[estimate.status.astype(jnp.int32)],
     )
-    var_shape, both, var_scale = covariance(estimate.line)
-    numbers = (
-        estimate.line.shape,
-        jnp.exp(log_life(estimate.line, 0.0)[0]),
-        jnp.array([[var_shape, both], [both, var_scale]]),
-        estimate.log_likelihood,
+    values, (var_shape, both, var_scale) = jointly(
+        estimate, model=LocationScale(), quantities=(SHAPE, Scale())
     )
+    numbers = *values, jnp.array([[var_shape, both], [both, var_scale]]), estimate.log_likelihood
     shape, scale, matrix, log_likelihood = (
         jnp.where(outcome == int(Outcome.OK), number, jnp.nan) for number in numbers
     )

@@ -80,13 +80,13 @@ def test_a_missing_gpu_is_an_error():
 @pytest.mark.parametrize("kernel", ["thorough", "quick"])
 def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
     device = find_devices("auto")[0]
-    assert disagreement(device, sample_lots(mixed=False), "weibull") < 1e-9
+    assert disagreement(device, sample_lots(mixed=False), Options()) < 1e-9
     right = getattr(cohen, kernel)
 
     def wrong(rows, **static):
-        estimate = right(rows, **static)
-        line = estimate.line._replace(var_height=estimate.line.var_height * 1.000001)
-        return estimate._replace(line=line)
+        estimate, censoring = right(rows, **static)
+        covariance = estimate.covariance | {(0, 0): estimate.covariance[0, 0] * 1.000001}
+        return estimate._replace(covariance=covariance), censoring
 
     monkeypatch.setenv("LOTFIT_CACHE_DIR", "")
     monkeypatch.setattr(cohen, kernel, wrong)

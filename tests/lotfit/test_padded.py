@@ -21,9 +21,9 @@ def test_hessians_match_autodiff_with_nan_in_the_padding():
         fits = jax.jit(lotfit.fit_padded)(time, failed, count)
         rows = Rows({"time": time, "status": (2 - failed).astype(np.uint8), "count": count})
         derivatives = jax.jit(jax.vmap(partial(reference.derivatives, family="weibull")))(
-            rows, fits.shape, fits.scale
+            rows, (fits.shape, fits.scale)
         )
-    value, by_shape, by_scale, aa, ab, bb = map(np.asarray, derivatives)
+    value, (by_shape, by_scale), ((aa, ab), (_, bb)) = jax.tree.map(np.asarray, derivatives)
     assert (np.asarray(fits.outcome) == lotfit.Outcome.OK).all()
     assert_allclose(fits.covariance, np.linalg.inv(-np.array([[aa, ab], [ab, bb]]).T), rtol=1e-9)
     assert_allclose(fits.log_likelihood, value, rtol=1e-11)

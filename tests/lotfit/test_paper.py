@@ -83,5 +83,5 @@ def test_truncated_intervals_reach_the_likelihood_that_scipy_finds(seed):
 )
 def test_papers_match_scipy(paper, standard):
     z = standard.ppf(axes.RUNGS / 100)
-    assert axes.height(paper, axes.RUNGS) == approx(z)
+    assert axes.quantile(paper, axes.RUNGS) == approx(z)
     assert axes.percent_at(paper, z) == approx(axes.RUNGS, rel=1e-9, abs=0)

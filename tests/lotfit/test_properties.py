@@ -11,6 +11,7 @@ from benchmarks.hostile_lots import hostile_columns
 from lotfit import Lots
 from lotfit.pipeline.selfcheck import disagreement, sample_lots
 from lotfit.runtime.device import find_devices
+from lotfit.spec.options import Options
 from tests.support.references import row
 
 COLUMNS = hostile_columns(150, seed=7)
@@ -45,7 +46,8 @@ def test_an_ok_result_is_the_maximum_that_mpmath_finds(family):
 
 @each_family
 def test_hessians_match_autodiff(family):
-    assert disagreement(find_devices("auto")[0], sample_lots(mixed=True), family) < 1e-9
+    options = Options(distribution=family)
+    assert disagreement(find_devices("auto")[0], sample_lots(mixed=True), options) < 1e-9
 
 
 @each_family

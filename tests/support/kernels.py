@@ -6,7 +6,7 @@ import numpy as np
 
 import lotfit
 from lotfit.data.samples import standard_fleet
-from lotfit.models.location_scale import FAMILIES
+from lotfit.models.family import FAMILIES
 from lotfit.pipeline.selfcheck import sample_lots
 from lotfit.runtime import cache, device
 from tests.support.papers import ZAIONTZ
@@ -29,6 +29,7 @@ def use_everything():
     lotfit.fit(lots, correction="rba", residual_life_at=[1], sample_moments=True)
     for options in ({"method": "rank"}, {"method": "rank", "threshold": True}):
         lotfit.fit(lots, **options)
+    lotfit.fit(lots, model="defective", bounds="likelihood", horizon=1)
     lotfit.pool(lots, horizon=1)
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)

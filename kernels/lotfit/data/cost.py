@@ -20,6 +20,7 @@ MOST_RANKED_FAILURES = 100_000
 def row_cost(options: Options) -> int:
     """The rough cost of a row, relative to a plain Weibull fit's."""
     cost = {"weibull": 1, "exponential": 4, "best": 32}.get(options.distribution, 12)
+    cost *= options.model_facts.cost
     if options.bounds in ("likelihood", "simulated"):
         cost *= 6 * (2 + len(options.b_life) + len(options.reliability_at))
     if options.simulates:

@@ -9,14 +9,16 @@ Nothing overflows, and the unit of time is gone. A root exists exactly when d > 
 the root lies in [1, 1 + ln(units)].
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.estimation.estimate import Estimate, Line, judge
+from lotfit.estimation.estimate import Estimate, checked
+from lotfit.models.existence import first_that_holds
+from lotfit.models.starting_values import first_guess
 from lotfit.numerics.elementary import decay, log, log_ratio
-from lotfit.numerics.masked import Rows, largest, materialise, total
+from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.spec.outcomes import SolverStatus
 from lotfit.spec.rows import Status
 
@@ -25,6 +27,13 @@ _TOLERANCE = 1e-5
 _THOROUGH_STEPS = 13
 # The u of a row without an age. It weighs nothing, so rows of single units need no mask.
 _NEVER = -1e30
+
+
+class Censoring(NamedTuple, Generic[T]):
+    """What the correction for bias needs to know of the rows."""
+
+    ends_in_failure: T  # 1 if the latest time is a failure's, which marks a type II test
+    aged_units: T  # those with an age above 0
 
 
 class Cumulants(NamedTuple):
@@ -36,7 +45,7 @@ class Cumulants(NamedTuple):
     skew: Array
 
 
-def quick(rows: Rows, *, counted: bool) -> Estimate[Array]:
+def quick(rows: Rows, *, counted: bool) -> tuple[Estimate[Array], Censoring[Array]]:
     """Two steps in float32 and one in float64, which settle nearly every ordinary lot.
 
     Unless `counted`, every count is 0 or 1.
@@ -44,14 +53,9 @@ def quick(rows: Rows, *, counted: bool) -> Estimate[Array]:
     return _fit(rows, rough_steps=2, counted=counted)
 
 
-def thorough(rows: Rows) -> Estimate[Array]:
+def thorough(rows: Rows) -> tuple[Estimate[Array], Censoring[Array]]:
     """Enough steps in float64 to settle any lot."""
     return _fit(rows, rough_steps=None, counted=True)
-
-
-def first_guess(failures: Array, units: Array) -> Array:
-    """b: near 1 under heavy censoring, and the bracket's geometric middle for a complete lot."""
-    return 1 + (jnp.sqrt(1 + log(units)) - 1) * jnp.sqrt(failures / units)
 
 
 def cumulants(b: Array, u: Array, count: Array | float, stretch: Array | float = 1.0) -> Cumulants:
@@ -121,24 +125,24 @@ def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
     return u, count, jnp.where(rows["status"] == int(Status.FAILED), count, 0.0)
 
 
-def _fit(rows: Rows, rough_steps: int | None, counted: bool) -> Estimate[Array]:
+def _fit(
+    rows: Rows, rough_steps: int | None, counted: bool
+) -> tuple[Estimate[Array], Censoring[Array]]:
     latest, ends_in_failure = latest_time(rows)
     u, count, failing = measured(rows, latest)
-    line, log_likelihood, (_, units), status = solve(
-        u, count, failing, materialise(log(latest)), rough_steps, counted
-    )
-    return Estimate(status, line, log_likelihood, ends_in_failure, units)
+    estimate, _, units = solve(u, count, failing, latest, rough_steps, counted)
+    return estimate, Censoring(ends_in_failure, units)
 
 
 def solve(
     u: Array,
     count: Array,
     failing: Array,
-    log_latest: Array,
+    latest: Array,
     rough_steps: int | None,
     counted: bool = True,
-) -> tuple[Line[Array], Array, tuple[Array, Array], Array]:
-    """Line, log-likelihood, (failures, units), status. Of each row's `count`, `failing` failed.
+) -> tuple[Estimate[Array], Array, Array]:
+    """The estimate, the failures and the units. Of each row's `count`, `failing` failed.
 
     Rough steps are in float32, and have no safeguard but the residual test. Without them the
     steps are bracketed, and in float64.
@@ -163,15 +167,21 @@ def solve(
         at.mean + step * at.variance / 2
     )
 
-    shape = b / d
-    # At the centre the information is diagonal: r for height, r (1 + b^2 variance) for ln shape.
-    line = Line(
-        shape=shape,
-        centre=log_latest + mean * d,
-        height=b * mean - log_exposure,
-        var_log_shape=1 / (failures * (1 + b**2 * variance)),
-        var_height=1 / failures,
+    # Measured at the age where z is b * mean above the intercept, the information is diagonal: r
+    # for the z there, and r (1 + b^2 variance) for ln shape.
+    lever, var_log_shape = materialise((b * mean, 1 / (failures * (1 + b**2 * variance))))
+    covariance = {
+        (0, 0): 1 / failures + lever**2 * var_log_shape,
+        (0, 1): -lever * var_log_shape,
+        (1, 1): var_log_shape,
+    }
+    status = first_that_holds(
+        (failures == 0, SolverStatus.NO_FAILURES),
+        (d <= 0, SolverStatus.FAILURES_LAST),
+        (settled, SolverStatus.SOLVED),
+        otherwise=SolverStatus.NOT_CONVERGED,
     )
-    obstacles = (failures == 0, SolverStatus.NO_FAILURES), (d <= 0, SolverStatus.FAILURES_LAST)
-    log_likelihood = failures * (log(shape) - b + d - log_latest - log_exposure - 1)
-    return line, log_likelihood, (failures, units), judge(line, settled, *obstacles)
+    log_shape = materialise(log_ratio(b, d))
+    log_likelihood = failures * (log_shape - b + d - log(latest) - log_exposure - 1)
+    estimate = Estimate(status, latest, (-log_exposure, log_shape), covariance, log_likelihood)
+    return checked(estimate), failures, units

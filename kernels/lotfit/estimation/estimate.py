@@ -1,77 +1,56 @@
-"""An estimate, as every method reports it: a straight line on probability paper."""
+"""An estimate, as every method reports it for every model."""
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.models.existence import first_that_holds
+from lotfit.models.model import INTERCEPT, LOG_SHAPE
+from lotfit.numerics.elementary import log
 from lotfit.numerics.masked import T
 from lotfit.spec.outcomes import SolverStatus
 
-
-class Line(NamedTuple, Generic[T]):
-    """z = height + shape (ln t - centre), where z is the family's standard variable.
-
-    The centre is the log age at which the height and the shape are uncorrelated. So every variance
-    that follows from them is a sum of positive terms, however far the scale lies from the data.
-    """
-
-    shape: T
-    centre: T
-    height: T
-    var_log_shape: T
-    var_height: T
+LOG_SMALLEST, LOG_LARGEST = math.log(sys.float_info.min), math.log(sys.float_info.max)
 
 
 class Estimate(NamedTuple, Generic[T]):
+    """The reference time lies among the data, however far the scale does.
+
+    So the intercept and the shape are not closely correlated, and variances keep their digits.
+    """
+
     status: T
-    line: Line[T]
+    reference_time: T
+    parameters: tuple[T, ...]  # the model's working parameters
+    covariance: dict[tuple[int, int], T]  # (i, j) with i <= j; NaN from a method that has none
     log_likelihood: T
-    ends_in_failure: T  # 1 if the latest time is a failure's, which marks a type II test
-    aged_units: T  # those with an age above 0. Both are for the bias, and come from `cohen` alone
 
 
-def log_life(line: Line[Array], z: Array | float) -> tuple[Array, Array]:
-    """The log of the age at which the line reaches z, and its variance. z = 0 gives the scale."""
-    rise = z - line.height
-    variance = (line.var_height + rise**2 * line.var_log_shape) / line.shape**2
-    return line.centre + rise / line.shape, variance
+def pairs(size: int) -> list[tuple[int, int]]:
+    """The upper triangle of a symmetric matrix, column by column."""
+    return [(i, j) for j in range(size) for i in range(j + 1)]
 
 
-def covariance(line: Line[Array]) -> tuple[Array, Array, Array]:
-    """Variance of the shape, its covariance with the scale, and variance of the scale."""
-    log_scale, var_log_scale = log_life(line, 0.0)
-    scale = jnp.exp(log_scale)
-    return (
-        line.shape**2 * line.var_log_shape,
-        scale * (line.height * line.var_log_shape),
-        (scale * jnp.sqrt(var_log_scale)) ** 2,
-    )
+def checked(estimate: Estimate[Array]) -> Estimate[Array]:
+    """A solution whose scale is beyond float64 is no solution."""
+    intercept, log_shape = estimate.parameters[INTERCEPT], estimate.parameters[LOG_SHAPE]
+    log_scale = log(estimate.reference_time) - intercept * jnp.exp(-log_shape)
+    in_range = (log_scale > LOG_SMALLEST) & (log_scale < LOG_LARGEST)
+    beyond = (estimate.status == int(SolverStatus.SOLVED)) & ~in_range
+    status = first_that_holds((beyond, SolverStatus.SCALE_OUT_OF_RANGE), otherwise=estimate.status)
+    return estimate._replace(status=status)
 
 
-def judge(line: Line[Array], settled: Array, *obstacles: tuple[Array, SolverStatus]) -> Array:
-    """The first obstacle that holds; failing that, whether the solve settled within range."""
-    log_scale, _ = log_life(line, 0.0)
-    least, most = math.log(sys.float_info.min), math.log(sys.float_info.max)
-    in_range = (log_scale > least) & (log_scale < most)
-    ends = (~settled, SolverStatus.NOT_CONVERGED), (~in_range, SolverStatus.SCALE_OUT_OF_RANGE)
-    return first_that_holds(*obstacles, *ends, otherwise=SolverStatus.SOLVED)
-
-
-def first_that_holds(*cases: tuple[Array, SolverStatus], otherwise: int) -> Array:
-    status = jnp.asarray(int(otherwise))
-    for holds, case in reversed(cases):
-        status = jnp.where(holds, int(case), status)
-    return status
-
-
-def point_estimate(shape: Array, centre: Array, height: Array) -> Estimate[Array]:
-    """From a method that gives a line, but no covariance or likelihood."""
-    absent = jnp.full_like(shape, jnp.nan)
-    line = Line(shape, centre, height, absent, absent)
+def point_estimate(
+    reference_time: Array, shape: Array, through: Sequence[Array]
+) -> Estimate[Array]:
+    """From a method that gives a line `through` a point (x, z), but no covariance or likelihood."""
+    absent, (x, z) = jnp.full_like(shape, jnp.nan), through
     alike = ~((shape > 0) & (shape < jnp.inf))
-    return Estimate(
-        judge(line, ~alike, (alike, SolverStatus.NO_SPREAD)), line, absent, absent, absent
-    )
+    status = first_that_holds((alike, SolverStatus.NO_SPREAD), otherwise=SolverStatus.SOLVED)
+    line = z - shape * x, jnp.log(shape)
+    return checked(Estimate(status, reference_time, line, dict.fromkeys(pairs(2), absent), absent))

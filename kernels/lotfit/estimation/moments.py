@@ -1,4 +1,8 @@
-"""Weibull estimates from the moments of the failure times, or of their logarithms."""
+"""Weibull estimates from the moments of the failure times, or of their logarithms.
+
+Cohen (1965) solves CV^2 = Gamma(1 + 2 / shape) / Gamma(1 + 1 / shape)^2 - 1 for the shape, and
+Menon (1963) takes shape = pi / sqrt(6 var(ln T)).
+"""
 
 import math
 
@@ -9,8 +13,8 @@ from jax import Array
 
 from lotfit.estimation.estimate import Estimate, point_estimate
 from lotfit.models import weibull
-from lotfit.numerics import roots as search
-from lotfit.numerics.elementary import log, log_ratio
+from lotfit.numerics import roots
+from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
 from lotfit.spec.rows import Status
 
@@ -22,26 +26,26 @@ def menon(rows: Rows) -> Estimate[Array]:
     mean = total(count * x) / total(count)
     variance = total(count * (x - mean) ** 2) / (total(count) - 1)
     shape = math.pi / jnp.sqrt(6 * variance)
-    return point_estimate(shape, log(latest) + mean, jnp.asarray(-np.euler_gamma))
+    return point_estimate(latest, shape, (mean, jnp.asarray(-np.euler_gamma)))
 
 
 def variation(rows: Rows) -> tuple[Array, Array]:
-    """ln of the mean, and the coefficient of variation, with the variance divided by n."""
+    """The mean, and the coefficient of variation, with the variance divided by n."""
     time, count, latest = _failures(rows)
     mean = total(count * (time / latest)) / total(count)
     # Measured from the latest time, close times keep their differences.
     short = (latest - time) / latest
     spread = total(count * (short - total(count * short) / total(count)) ** 2) / total(count)
-    return log(latest) + log(mean), jnp.sqrt(spread) / mean
+    return latest * mean, jnp.sqrt(spread) / mean
 
 
 def by_variation(
-    log_mean: Array, variation: Array, units: Array, reach: tuple[Array, Array]
+    mean: Array, variation: Array, units: Array, z_critical: tuple[Array, Array]
 ) -> tuple[Estimate[Array], Array, Array]:
     """The estimate, and bounds on its shape from Cohen's (29): var(CV) = CV^2 / 2n."""
-    varied = variation * (1 - jnp.stack([0 * units, *reach]) / jnp.sqrt(2 * units))
+    varied = variation * (1 - jnp.stack([0 * units, *z_critical]) / jnp.sqrt(2 * units))
     shape, lower, upper = jnp.where(varied <= 0, jnp.inf, jax.vmap(_shape_with)(varied))
-    return point_estimate(shape, log_mean - weibull.log_mean(shape), 0 * shape), lower, upper
+    return point_estimate(mean, shape, (-weibull.log_mean(shape), 0 * shape)), lower, upper
 
 
 def _shape_with(variation: Array) -> Array:
@@ -50,7 +54,7 @@ def _shape_with(variation: Array) -> Array:
     def excess(log_shape: Array) -> Array:
         return jnp.log(weibull.log_spread(jnp.exp(log_shape))) - wanted
 
-    return jnp.exp(search.root(jax.value_and_grad(excess), 0.25 - wanted / 2, 8))
+    return jnp.exp(roots.root(jax.value_and_grad(excess), 0.25 - wanted / 2, 8))
 
 
 def _failures(rows: Rows) -> tuple[Array, Array, Array]:

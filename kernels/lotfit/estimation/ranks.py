@@ -1,4 +1,7 @@
-"""Median-rank regression, with Johnson's adjusted ranks and Benard's plotting positions."""
+"""Median-rank regression: least squares between ln(t - threshold) and the z of each median rank.
+
+Abernethy (2006). The ranks are Johnson's and the positions Benard's, from `data.ordering`.
+"""
 
 from typing import Generic, NamedTuple
 
@@ -7,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.estimation.estimate import Estimate, point_estimate
-from lotfit.models.location_scale import FAMILIES
+from lotfit.models.family import FAMILIES
 from lotfit.numerics.elementary import log, log1p
 from lotfit.numerics.masked import Rows, T, materialise, total
 
@@ -31,7 +34,9 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         mean = total(jnp.where(used, values, 0.0)) / n
         return mean, materialise(jnp.where(used, values - mean, 0.0))
 
-    mean_y, y = centred(FAMILIES[family].height(-log1p(-failures["median_rank"])))
+    mean_y, y = centred(
+        FAMILIES[family].inverse_cumulative_hazard(-log1p(-failures["median_rank"]))
+    )
     later = jnp.where(used, failures["time"] - first, 0.0)
 
     def logs(gap: Array) -> tuple[Array, Array]:
@@ -62,5 +67,5 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         edge = jnp.where(high == 0, -1.0, jnp.where(low == grid[-1], 1.0, 0.0))
     mean_x, x = logs(gap)
     shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
-    estimate = point_estimate(shape, log(gap) + mean_x, mean_y)
+    estimate = point_estimate(gap, shape, (mean_x, mean_y))
     return Regression(estimate, jnp.minimum(correlation(gap), 1), first - gap, edge)

@@ -1,10 +1,14 @@
-"""The two iterations that Wang, Keats and Leu compare, without safeguards."""
+"""The two iterations that Wang, Keats and Leu compare, without safeguards.
+
+Both solve Cohen's (1965) equation, 1 / shape = m(shape) + lag, with m and the lag d as in `cohen`.
+One is Newton's method. The simple iterative procedure moves halfway to 1 / (m + lag).
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.estimation import cohen
-from lotfit.estimation.estimate import first_that_holds
+from lotfit.models.existence import first_that_holds
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, total
 from lotfit.spec.outcomes import SolverStatus

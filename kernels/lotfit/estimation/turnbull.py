@@ -1,4 +1,4 @@
-"""Turnbull's estimate from failures in intervals, with suspensions and late entry.
+"""Turnbull's (1976) estimate from failures in intervals, with suspensions and late entry.
 
 It is sought as a hazard at each age that can hold probability. Late entry then only changes who is
 at risk, and without overlapping intervals the first step gives the product-limit estimate.

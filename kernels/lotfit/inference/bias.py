@@ -1,13 +1,19 @@
-"""Factors that take the small-sample bias out of the maximum-likelihood shape."""
+"""Factors that take the small-sample bias out of the maximum-likelihood shape.
+
+Johnson's factors are from the bulletin "The drawbacks of employing maximum likelihood estimation in
+Weibull analysis", and the reduced bias adjustment is Abernethy's (2006). See docs/methods.md.
+"""
 
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from lotfit.estimation.estimate import Line
+from lotfit.estimation.cohen import Censoring
+from lotfit.estimation.estimate import Estimate
+from lotfit.models.model import LOG_SHAPE
 
 
-def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) -> Array:
+def automatic(estimate: Estimate[Array], censoring: Censoring[Array], failures: Array) -> Array:
     """NaN below three failures.
 
     Under heavy censoring the exact factor for r failures is (r - 2) / r if the test ends at a
@@ -15,13 +21,15 @@ def automatic(line: Line[Array], failures: Array, units: Array, type2: Array) ->
     failed and through what the units' spread adds to the information. Their constants were fitted
     to simulations of 45 designs.
     """
-    spread = jnp.maximum(1 / (failures * line.var_log_shape) - 1, 0)
-    share = failures / units
+    spread = jnp.maximum(1 / (failures * estimate.covariance[LOG_SHAPE, LOG_SHAPE]) - 1, 0)
+    share = failures / censoring.aged_units
     at_failure = (failures - 2) / (failures - 2.16 * spread / (1 + spread))
     at_age = (failures - 1 - 0.4 * share * jnp.sqrt(share)) / (
         failures - 1.1 * spread / (0.7 + spread)
     )
-    return jnp.where(failures >= 3, jnp.where(type2 > 0, at_failure, at_age), jnp.nan)
+    return jnp.where(
+        failures >= 3, jnp.where(censoring.ends_in_failure > 0, at_failure, at_age), jnp.nan
+    )
 
 
 def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:

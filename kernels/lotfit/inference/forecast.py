@@ -1,8 +1,9 @@
 """How many of the units still running will fail within a horizon.
 
-The lot is summed up by g, the log of the one cumulative hazard that would give the same expected
-failures. At most k of n units fail when the (k + 1)-th smallest of n unit exponentials exceeds
-exp(g), so chance and the uncertainty of g add up on one scale.
+A unit aged t fails by t + horizon with chance 1 - exp(-(H(t + horizon) - H(t))): Escobar and Meeker
+(1999). The lot is summed up by g, the log of the one cumulative hazard that would give the same
+expected failures. At most k of n units fail when the (k + 1)-th smallest of n unit exponentials
+exceeds exp(g), so chance and the uncertainty of g add up on one scale.
 """
 
 from typing import Generic, NamedTuple
@@ -11,13 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lotfit.estimation.estimate import Line
-from lotfit.models.likelihood import gathered
-from lotfit.models.location_scale import FAMILIES
-from lotfit.models.risk_intervals import Span
-from lotfit.numerics import cumulant_mixture as blur
+from lotfit.estimation.estimate import Estimate
+from lotfit.inference.wald import delta_method
+from lotfit.models.model import Model
+from lotfit.models.risk_intervals import Interval
+from lotfit.numerics import cumulant_mixture, jet
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
-from lotfit.numerics.elementary import expm1, log, log1p
+from lotfit.numerics.elementary import expm1, log, log1p, log_ratio
+from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.spec.rows import Status
 
@@ -28,59 +30,64 @@ class Outlook(NamedTuple, Generic[T]):
     running: T
     expected: T  # at the estimate
     log_hazard: T  # g
-    by_height: T  # its derivatives
-    by_shape: T
+    gradient: tuple[T, ...]  # of g, in the working parameters
+    variance: T  # of g, by the delta method
 
 
 def outlook(
-    rows: Rows, line: Line[Array], horizon: Array, threshold: Array, *, family: str
+    rows: Rows, estimate: Estimate[Array], horizon: Array, threshold: Array, *, model: Model
 ) -> Outlook[Array]:
     running = rows.are(Status.RIGHT)
-    age = jnp.where(running, rows["time"] - threshold, 0.0)
+    age, units = (
+        jnp.where(running, rows["time"] - threshold, 0.0),
+        jnp.where(running, rows["count"], 0.0),
+    )
     exposed = running & (age + horizon > 0)
-    top = jnp.where(exposed, log(age + horizon), line.centre)
-    width = jnp.where(age > 0, log1p(horizon / age), jnp.inf)
-    units = jnp.where(running, rows["count"], 0.0)
-    span = materialise(Span(units, top, width))
-    hazard, logs = gathered(FAMILIES[family], span, line.centre, line.height, line.shape)
-    hazard = jnp.where(exposed, hazard, 0.0)
+    top = jnp.where(exposed, log_ratio(age + horizon, estimate.reference_time), 0.0)
+    log_width = jnp.where(age > 0, log(materialise(log1p(horizon / age))), jnp.inf)
+    theta = jet.variables(estimate.parameters)
+    gathered = jet.exp(model.log_cumulative_hazard(theta, materialise(Interval(top, log_width))))
+    hazard = jnp.where(exposed, gathered.value, 0.0)
     # Measured from the least hazard, so that some survival is left in float64.
     least = -largest(jnp.where(running, -hazard, -jnp.inf))
     lasting = jnp.where(running, units * jnp.exp(least - hazard), 0.0)
     n, expected, left = total(units), total(units * -expm1(-hazard)), total(lasting)
     overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))
-    slopes = (total(lasting * hazard * slope) / (left * overall) for slope in (logs.a, logs.b))
-    some = (n > 0) & (overall > 1e-300)
-    return Outlook(
-        n, expected, jnp.where(some, log(overall), -700), *(jnp.where(some, s, 0.0) for s in slopes)
-    )
+    slopes = {
+        k: total(jnp.where(exposed, lasting * slope, 0.0)) / (left * overall)
+        for k, slope in sorted(gathered.gradient.items())
+    }
+    g = jet.where((n > 0) & (overall > 1e-300), Jet(log(overall), slopes), -700.0)
+    return Outlook(n, expected, g.value, tuple(g.gradient.values()), delta_method(estimate, g, g))
 
 
 def interval(
-    running: Array, log_hazard: CumulantMixture, reach: tuple[Array, Array]
+    running: Array, log_hazard: CumulantMixture, z_critical: tuple[Array, Array]
 ) -> tuple[Array, ...]:
     """The fewest and the most failures to expect, as whole numbers."""
 
-    def bound(reach: Array) -> Array:
+    def bound(z_critical: Array) -> Array:
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
             low, high = ends
             # Halving ln(k + 1) finds small counts exactly, and huge ones to eight digits.
             k = jnp.clip(
                 jnp.floor(jnp.sqrt((low + 1) * (high + 1)) - 1), low, jnp.maximum(high - 1, low)
             )
-            enough = _at_most(k, running, log_hazard) >= blur.normal_below(reach)
+            enough = _at_most(k, running, log_hazard) >= cumulant_mixture.normal_below(z_critical)
             return jnp.where(enough, low, jnp.minimum(k + 1, high)), jnp.where(enough, k, high)
 
         high = lax.fori_loop(0, 32, halve, (jnp.zeros_like(running), running))[1]
-        return jnp.where(jnp.isnan(reach + log_hazard[0].variance), jnp.nan, high)
+        return jnp.where(jnp.isnan(z_critical + log_hazard[0].variance), jnp.nan, high)
 
-    return tuple(map(bound, reach))
+    return tuple(map(bound, z_critical))
 
 
 def averaged(running: Array, log_hazard: CumulantMixture) -> tuple[Array, Array, Array]:
     """Over g's uncertainty: the expected failures' mean, its slope in g, and their variance."""
     weights = jnp.concatenate([part.weight * (_WEIGHTS / _WEIGHTS.sum()) for part in log_hazard])
-    nodes = jnp.concatenate([blur.at_normal(part, jnp.asarray(_NODES)) for part in log_hazard])
+    nodes = jnp.concatenate(
+        [cumulant_mixture.at_normal(part, jnp.asarray(_NODES)) for part in log_hazard]
+    )
     hazard = jnp.exp(jnp.minimum(nodes, 6))
     expected = materialise(running * -expm1(-hazard))
     mean = jnp.sum(weights * expected)
@@ -100,4 +107,4 @@ def _at_most(k: Array, n: Array, log_hazard: CumulantMixture) -> Array:
     apart = tuple(
         Part(p.weight, centre - p.mean, second + p.variance, third - p.third) for p in log_hazard
     )
-    return blur.below(materialise(apart), jnp.zeros_like(k), -1.0)[0]
+    return cumulant_mixture.below(materialise(apart), jnp.zeros_like(k), -1.0)[0]

@@ -1,200 +1,225 @@
-"""Profile-likelihood bounds, in rounds of a fixed number of steps.
+"""Profile likelihood bounds, for any quantity of any model, in rounds of a fixed number of steps.
 
-A bound on a life or a reliability pins the line to a point, and leaves its shape free. A bound on
-the shape leaves its height free. As in `climb`, two searches are nested: for the best free
-parameter, and for the distance from the estimate at which the root of the deviance is `reach`.
+The profile likelihood of a quantity psi is the highest log-likelihood with psi held. A bound is
+where
+
+    sqrt(2 (maximum - profile(psi))) = z_critical
+
+(Meeker and Escobar, 1998, chapter 8). Two solvers are nested: Newton's for the other parameters,
+the nuisance, and a root search for psi. Each step costs one pass over the rows, and moves psi as
+soon as the nuisance is close enough to say on which side of the bound it lies.
 """
 
-from enum import IntEnum
+from functools import reduce
 from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.estimation.estimate import Line, log_life
-from lotfit.inference import wald as derived
-from lotfit.models.likelihood import Surface, surface
-from lotfit.models.location_scale import FAMILIES
-from lotfit.models.risk_intervals import spans
-from lotfit.numerics.elementary import log
+from lotfit.estimation import newton
+from lotfit.estimation.estimate import Estimate
+from lotfit.estimation.maximum_likelihood import free_parameters
+from lotfit.inference.quantities import Constraint, Life, Quantity, Reliability, parameters_of
+from lotfit.inference.wald import delta_method, evaluate
+from lotfit.models.likelihood import log_likelihood
+from lotfit.models.location_scale import rescaled
+from lotfit.models.model import LOG_SHAPE, Model, Parameters
+from lotfit.models.risk_intervals import risk_intervals
+from lotfit.numerics import jet, roots
+from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, materialise
-from lotfit.numerics.roots import Search, advance, begin, choose
+from lotfit.numerics.roots import Search, choose
+from lotfit.spec.outcomes import SolverStatus
 
-STEPS = 6
-
-
-class Target(IntEnum):
-    """What is bounded, and on which scale the search moves."""
-
-    SHAPE = 0  # ln shape
-    LIFE = 1  # ln age, at a given cumulative hazard
-    RELIABILITY = 2  # z, at a given age
-
-
-class Goal(NamedTuple, Generic[T]):
-    target: T
-    reach: T  # signed, in standard errors
-    error: T  # the standard error
-    farthest: T  # beyond this distance the bound is 0 or infinity in float64
-    log_likelihood: T  # at the maximum
-    pivot: T
+STEPS = 5
+# The search's last step is taken unseen, and leaves an error of about the square of these.
+_TOLERANCE, _LAST_MOVE = 1e-6, 1e-5
+_SETTLED_GAIN = 1e-10  # in log-likelihood: what the nuisance may still promise at the end
+_CLOSE_GAIN = 0.1  # and before, as a share of the distance to the bound's log-likelihood
+_RESOLUTION = 1e-12  # of a bracket, relative to the standard error or the value
+_LONGEST_LEAP = 2.0  # in ln shape or a model's own parameter: the quadratic is trusted no further
+_INSIDE = 3.0  # where to start a parameter whose estimate is infinite
 
 
-class Walk(NamedTuple, Generic[T]):
+class ProfileTarget(NamedTuple, Generic[T]):
+    """The search runs over side * psi, which grows away from the estimate."""
+
+    constraint: Constraint[T]
+    side: T
+    z_critical: T
+    maximum: T
+    reference_time: T
+
+
+class Profile(NamedTuple, Generic[T]):
     done: T
-    centre: T
-    height: T
-    log_shape: T
-    free: Search[T]  # its x repeats the height or ln shape
-    distance: Search[T]
+    search: Search[T]
+    nuisance: newton.Newton[T]
+
+
+def profiled(model: Model) -> tuple[Quantity, ...]:
+    """One program serves all these, and is told which by its place here."""
+    return *parameters_of(model).values(), Life(), Reliability()
 
 
 def start(
-    line: Line[Array], log_likelihood: Array, target: Array, at: Array, reach: Array, *, family: str
-) -> tuple[Goal[Array], Walk[Array]]:
-    """Stand at the maximum, with the line's centre moved to the pinned point."""
-    z = FAMILIES[family].height(at)
-    life, var_life = log_life(line, z)
-    rise = line.shape * (jnp.log(at) - line.centre)
-    all_alive, all_dead = FAMILIES[family].height(jnp.array([1e-17, 700.0]))
-    side, log_shape = jnp.sign(reach), jnp.log(line.shape)
-    centre, height, variance, farthest = choose(
-        target == Target.LIFE.value,
-        (life, z, var_life, jnp.where(side > 0, 709.79 - life, 708.4 + life)),
-        choose(
-            target == Target.SHAPE.value,
-            (line.centre, line.height, line.var_log_shape, jnp.full_like(z, 25)),
-            (
-                jnp.log(at),
-                line.height + rise,
-                line.var_height + rise**2 * line.var_log_shape,
-                side * (jnp.where(side > 0, all_dead, all_alive) - line.height - rise),
-            ),
-        ),
+    estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: Model
+) -> tuple[ProfileTarget[Array], Profile[Array]]:
+    """Begin at the parameters that would give the bound if the likelihood were quadratic."""
+    quantities = profiled(model)
+    g = Jet(jnp.zeros(()))
+    for k, each in enumerate(quantities):
+        g = jet.where(which == k, evaluate(estimate, at, model, each), g)
+    constraint = _chosen(which, [each.constraint(model, estimate, at) for each in quantities])
+    side = jnp.sign(z) * _chosen(which, [jnp.array(1.0 if q.rises else -1.0) for q in quantities])
+    error = materialise(jnp.sqrt(delta_method(estimate, g, g)))
+    stride = jnp.where(error > 0, side * jnp.abs(z) / error, 0.0)
+    moves = [
+        stride * delta_method(estimate, each, g) for each in jet.variables(estimate.parameters)
+    ]
+    excess = materialise(reduce(jnp.maximum, map(jnp.abs, moves[LOG_SHAPE:])) / _LONGEST_LEAP)
+    theta = tuple(
+        Jet(jnp.nan_to_num(each + move / jnp.maximum(excess, 1), posinf=_INSIDE))
+        for each, move in zip(estimate.parameters, moves, strict=True)
     )
-    pivot = jnp.exp(jnp.clip(line.centre, -700, 700))
-    free = begin(jnp.where(target == Target.SHAPE.value, height, log_shape))
-    distance = begin(jnp.zeros_like(z), jnp.inf)._replace(low=jnp.zeros_like(z))
-    # A reliability that is 0 or 1 in float64 by many standard errors has bounds that are too.
-    error = jnp.sqrt(variance)
-    remote = jnp.maximum(all_alive - height, height - all_dead) > 10 * jnp.abs(reach) * error
-    settled = (
-        (farthest <= 0) | ~jnp.isfinite(height) | (remote & (target == Target.RELIABILITY.value))
+    psi = [q.on_link_scale(model, theta, estimate.reference_time, at).value for q in quantities]
+    own, first, far = side * g.value, side * _chosen(which, psi), _ends(constraint, side)[1]
+    # The quantity may be infinite there, or not follow the parameters that have a variance.
+    fallback = jnp.where(jnp.isfinite(own), own + jnp.where(error > 0, error, 1.0), 0.0)
+    first = materialise(
+        jnp.minimum(jnp.where((first > own) & (first < jnp.inf), first, fallback), far)
     )
-    distance = distance._replace(x=jnp.where(farthest <= 0, jnp.inf, 0.0))
-    goal = Goal(target, reach, error, farthest, log_likelihood, pivot)
-    return goal, Walk(settled, centre - log(pivot), height, log_shape, free, distance)
+
+    x = Jet(jnp.where(jnp.isnan(constraint.x), side * first, constraint.x))
+    charts = zip(model.anchored(theta, x), rescaled(theta, x), strict=True)
+    chart = [jnp.where(constraint.anchored > 0, one.value, other.value) for one, other in charts]
+    search = roots.begin(first, jnp.nan_to_num(2 * (first - own), posinf=1.0))
+    # No reliability at age 0 is below 1.
+    done = (own >= far) | (g.value == -jnp.inf)
+    search = search._replace(x=jnp.where(own >= far, jnp.inf, jnp.where(done, own, first)), low=own)
+    target = ProfileTarget(
+        constraint, side, jnp.abs(z), estimate.log_likelihood, estimate.reference_time
+    )
+    return target, Profile(done, search, newton.start(_without(constraint.held, chart)))
 
 
-def walk(
-    rows: Rows, goal: Goal[Array], state: Walk[Array], fixed: Array, hasty: Array, *, family: str
-) -> Walk[Array]:
-    """One round. `fixed` says that the shape is no parameter."""
-    lot = spans(rows, goal.pivot)
+def again(state: Profile[Array], shifts: tuple[Array, ...]) -> Profile[Array]:
+    """Go on from a bound, in case a nuisance that starts elsewhere finds a higher peak there."""
+    x = state.search.x
+    nuisance = newton.start(tuple(map(jnp.add, state.nuisance.trial, shifts)))
+    return Profile(
+        jnp.isinf(x), roots.begin(x, _LONGEST_LEAP * jnp.abs(x))._replace(low=x), nuisance
+    )
 
-    def step(_: int, state: Walk[Array]) -> Walk[Array]:
-        shape = jnp.exp(state.log_shape)
-        here = materialise(surface(FAMILIES[family], lot, state.centre, state.height, shape))
+
+def profile_round(
+    rows: Rows,
+    target: ProfileTarget[Array],
+    state: Profile[Array],
+    free_shape: Array,
+    *,
+    model: Model,
+) -> Profile[Array]:
+    lot, held = risk_intervals(rows, target.reference_time), target.constraint.held
+    free = _without(held, [jnp.asarray(each) for each in free_parameters(model, free_shape)])
+    longest = _without(held, [jnp.asarray(each) for each in model.longest_steps])
+
+    def step(_: int, state: Profile[Array]) -> Profile[Array]:
+        *nuisance, outward = jet.variables((*state.nuisance.trial, state.search.x))
+        theta = materialise(_constrained(model, target.constraint, nuisance, outward * target.side))
+        here = jet.compose(log_likelihood(model, lot, tuple(each.value for each in theta)), theta)
         return choose(
-            state.done > 0, state, materialise(_move(goal, state, here, fixed > 0, hasty > 0))
+            state.done > 0, state, _profile_step(target, state, materialise(here), free, longest)
         )
 
-    walked: Walk[Array] = lax.fori_loop(0, STEPS, step, state)
-    return walked
+    advanced: Profile[Array] = lax.fori_loop(0, STEPS, step, state)
+    return advanced
 
 
-def finish(goal: Goal[Array], state: Walk[Array], *, family: str) -> Array:
-    """The bound itself; NaN if the walk has not ended."""
-    beyond = jnp.where(jnp.isinf(state.distance.x), jnp.sign(goal.reach) * jnp.inf, 0.0)
-    position = jnp.where(
-        goal.target == Target.SHAPE.value, state.log_shape, state.centre + log(goal.pivot)
+def finish(
+    target: ProfileTarget[Array], state: Profile[Array], which: Array, *, model: Model
+) -> Array:
+    """The bound itself; NaN if the search has not ended."""
+    psi = target.side * state.search.x
+    bounds = [each.inverse_link(model, psi, target.reference_time) for each in profiled(model)]
+    return jnp.where(state.done > 0, _chosen(which, bounds), jnp.nan)
+
+
+def _constrained(
+    model: Model, constraint: Constraint[Array], nuisance: list[Jet], psi: Jet
+) -> Parameters:
+    """The working parameters at which the quantity is psi."""
+    level, x = (jet.where(jnp.isnan(each), psi, each) for each in (constraint.level, constraint.x))
+    chart = tuple(
+        jet.where(constraint.held == k, level, jet.where(constraint.held < k, before, after))
+        for k, (before, after) in enumerate(
+            zip([level, *nuisance], [*nuisance, level], strict=True)
+        )
     )
-    survival = derived.survival(state.height + beyond, family=family)
-    bound = jnp.where(goal.target == Target.RELIABILITY.value, survival, jnp.exp(position + beyond))
-    return jnp.where(state.done > 0, bound, jnp.nan)
+    charts = zip(model.unanchored(chart, x), rescaled(chart, -x), strict=True)
+    return tuple(jet.where(constraint.anchored > 0, one, other) for one, other in charts)
 
 
-def _move(
-    goal: Goal[Array], state: Walk[Array], here: Surface, fixed: Array, hasty: Array
-) -> Walk[Array]:
-    of_shape, of_life = goal.target == Target.SHAPE.value, goal.target == Target.LIFE.value
-    shape, side = jnp.exp(state.log_shape), jnp.sign(goal.reach)
-    free, distance = state.free, state.distance
-    slope, curve = choose(of_shape, (here.a, here.aa), (here.b, here.bb + here.b))
-    rounding = 1e-14 * jnp.abs(goal.log_likelihood)
-    near = ~fixed & (curve < 0) & (slope**2 < -curve * jnp.where(hasty, 1.0, 1e-9 + rounding))
-    # A likelihood that levels off has its best at the end of the free parameter's range.
-    stuck = (free.high - free.low < 1e-13 * (1 + jnp.abs(free.x))) | (jnp.abs(slope) < 1e-14)
-    stuck &= (curve <= 0) | (free.last > 30) | (free.high - free.low < 1e-9)
-    ready = near | stuck | fixed | (distance.x == 0)
-    nudge = materialise(jnp.where(near, -slope / curve, 0.0))
+def _profile_step(
+    target: ProfileTarget[Array],
+    state: Profile[Array],
+    here: Jet,
+    free: list[Array],
+    longest: list[Array],
+) -> Profile[Array]:
+    """`here` is the log-likelihood in the nuisance and, last, the search's variable."""
+    search, last = state.search, len(free)
+    local = newton.quadratic(state.nuisance.trial, here, free)
+    nuisance = newton.step(state.nuisance, local, longest)
 
-    gain = slope * nudge / 2
-    root = jnp.sqrt(2 * jnp.maximum(goal.log_likelihood - here.value - gain, 0))
-    lift = here.a + here.ab * nudge
-    fall = jnp.where(
-        of_shape,
-        here.b + here.ab * nudge,
-        jnp.where(of_life, -shape * (lift + here.a * nudge), lift),
+    # The profile and its slope, with what the nuisance's next step promises.
+    concave, noise = newton.is_concave(local), newton.rounding(target.maximum)
+    gain = materialise(jnp.where(concave, newton.gain(local), jnp.inf))
+    drop = target.maximum - here.value - jnp.where(gain < 1, gain, 0.0)
+    coupling = [jnp.where(free[k], here.hessian[k, last], 0.0) for k in range(last)]
+    nudges = newton.displacement(local, [jnp.where(gain < 1, each, 0.0) for each in local.steps])
+    slope = here.gradient[last] + sum(map(jnp.multiply, coupling, nudges))
+    root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
+    short, steepness = materialise((target.z_critical - root, slope / root))
+
+    settled = (gain < _SETTLED_GAIN + noise) | (nuisance.status != int(SolverStatus.NOT_CONVERGED))
+    settled |= nuisance.radius < newton.LEAST_RADIUS
+    close = gain < jnp.minimum(_CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), 1)
+    onward = roots.advance(search, short, steepness)
+    arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
+    bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x)
+    near, far = _ends(target.constraint, target.side)
+    endless = jnp.where(short > 0, search.x >= far, search.x <= near)
+    x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
+    x = materialise(jnp.where(endless, jnp.sign(short) * jnp.inf, x))
+
+    # The nuisance follows psi, to where the quadratic has its maximum.
+    pulled = {k: here.gradient[k] + coupling[k] * (x - search.x) for k in range(last)}
+    ahead = newton.quadratic(local.point, Jet(here.value, pulled, here.hessian), free)
+    moves = [
+        jnp.where(gain < 1, jnp.clip(each, -most, most), 0.0)
+        for each, most in zip(ahead.steps, longest, strict=True)
+    ]
+    done = endless | bracketed | (settled & arrives)
+    moved = Profile(
+        done.astype(jnp.float64), onward._replace(x=x), newton.start(newton.moved(ahead, moves))
     )
-    first = distance.x == 0
-    short = jnp.abs(goal.reach) - jnp.where(first, 0.0, root)
-    steep = materialise(jnp.where(first, -1 / goal.error, side * fall / root))
-    onward = advance(distance, short, steep, most=jnp.where(of_shape, 2.0, jnp.inf))
-    onward = choose(hasty, onward._replace(low=distance.low, high=distance.high), onward)
-
-    # Newton's last step is taken unseen: its error is the square of these.
-    settled = gain < 1e-8 + rounding
-    found = settled & (jnp.abs(short) < 1e-6 + rounding) & (jnp.abs(short) <= -1e-5 * steep)
-    resolution = 1e-11 * (goal.error + distance.x).clip(max=1) + 1e-13 * distance.x
-    found |= ~hasty & (distance.high - distance.low < resolution)
-    endless = settled & (distance.x >= goal.farthest) & (short > 0)
-    last = distance.x + jnp.where(jnp.abs(short) <= -1e-5 * steep, -short / steep, 0.0)
-    reached = jnp.where(found, last, jnp.clip(onward.x, distance.x / 4, goal.farthest))
-    moved = _predict(
-        state,
-        here,
-        materialise(side * (reached - distance.x)),
-        nudge,
-        near | first,
-        of_shape,
-        of_life,
-        fixed,
-    )
-    moved = moved._replace(
-        done=(found | endless).astype(jnp.float64),
-        free=begin(jnp.where(of_shape, moved.height, moved.log_shape)),
-        distance=onward._replace(x=jnp.where(endless, jnp.inf, reached)),
-    )
-    free = advance(free, slope, curve, most=jnp.where(of_shape, jnp.inf, 32.0))
-    height, log_shape = choose(of_shape, (free.x, state.log_shape), (state.height, free.x))
-    return choose(ready, moved, state._replace(height=height, log_shape=log_shape, free=free))
+    ready = settled | (close & ~arrives)
+    return materialise(choose(ready, moved, state._replace(nuisance=nuisance)))
 
 
-def _predict(
-    state: Walk[Array],
-    here: Surface,
-    move: Array,
-    nudge: Array,
-    trusted: Array,
-    of_shape: Array,
-    of_life: Array,
-    fixed: Array,
-) -> Walk[Array]:
-    """Move the target, and the free parameter to where the quadratic model has its best."""
-    shape = jnp.exp(state.log_shape)
-    rise = jnp.where(trusted & (here.aa < 0), here.ab / here.aa, 0.0)
-    turned = (state.centre + rise / shape, state.height + rise + nudge, state.log_shape + move)
-    # To pin the line further along is to drop it by `along`, and turn it about that new point.
-    along = jnp.where(of_life, shape * move, 0.0)
-    lift = jnp.where(of_life, -along, move)
-    slope, curve = here.turned_at(along)
-    stretch = 1 - (slope + lift * (here.ab - along * here.aa)) / curve
-    stretch = jnp.where(trusted & ~fixed & (curve < 0), jnp.where(stretch > 0, stretch, 0.3), 1.0)
-    pinned = (
-        state.centre + jnp.where(of_life, move, 0.0),
-        state.height + jnp.where(of_life, 0.0, move),
-        state.log_shape + log(jnp.clip(stretch, 1e-6, 1e3)),
-    )
-    centre, height, log_shape = choose(of_shape, turned, pinned)
-    return state._replace(centre=centre, height=height, log_shape=log_shape)
+def _ends(constraint: Constraint[Array], side: Array) -> tuple[Array, Array]:
+    """The near and the far end of the search's range."""
+    lowest, highest = constraint.lowest, constraint.highest
+    return choose(side > 0, (lowest, highest), (-highest, -lowest))
+
+
+def _without(held: Array, vector: list[Array]) -> list[Array]:
+    return [jnp.where(held > k, vector[k], vector[k + 1]) for k in range(len(vector) - 1)]
+
+
+def _chosen(which: Array, options: list[T]) -> T:
+    chosen = options[0]
+    for k, option in enumerate(options[1:], 1):
+        chosen = choose(which == k, option, chosen)
+    return chosen

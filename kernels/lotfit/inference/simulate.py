@@ -1,8 +1,8 @@
-"""Draw one lot from the unit exponential under a test plan, and fit it.
+"""Draw one lot from the unit exponential under a censoring scheme, and fit it.
 
-A plan is a list of slots, one for each failure that a group of units might have. The k-th failure
-among n units comes an exponential time with mean 1 / (n - k + 1) after the one before, so a group
-of a million units needs only as many slots as it might have failures.
+A scheme is a list of slots, one for each failure that a group of units might have. The k-th failure
+among n units comes an exponential time with mean 1 / (n - k + 1) after the one before (Renyi,
+1953), so a group of a million units needs only as many slots as it might have failures.
 """
 
 from typing import Generic, NamedTuple
@@ -13,6 +13,7 @@ from jax import Array
 from lotfit.estimation import cohen
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, running_total, total
+from lotfit.spec.outcomes import SolverStatus
 
 _GOLDEN = 0x9E3779B97F4A7C15
 
@@ -41,11 +42,13 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     u = materialise(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots["limit"])).astype(jnp.float64)
     steps = None if thorough else 3
-    line, best, (failures, _), status = cohen.solve(u, slots["count"], failing, log(latest), steps)
-    shape = jnp.where((line.shape > 0) & (line.shape < jnp.inf), line.shape, jnp.nan)
+    estimate, failures, _ = cohen.solve(u, slots["count"], failing, latest, steps)
+    intercept, log_shape = estimate.parameters
+    unbounded = (failures == 0) | (estimate.status == int(SolverStatus.FAILURES_LAST))
+    shape = jnp.where(unbounded, jnp.nan, jnp.exp(log_shape))
     at_truth = failures * (log_ratio(failures, total(slots["count"] * age)) - 1)
-    intercept, error = line.height - shape * line.centre, jnp.sqrt(line.var_log_shape)
-    return Draw(status, failures, shape, intercept, error, 2 * (best - at_truth))
+    error, deviance = jnp.sqrt(estimate.covariance[1, 1]), 2 * (estimate.log_likelihood - at_truth)
+    return Draw(estimate.status, failures, shape, intercept - shape * log(latest), error, deviance)
 
 
 def _uniform(seed: Array, number: Array, slots: int) -> Array:

@@ -1,17 +1,28 @@
-"""The result columns that follow from a lot's line, with their Wald bounds."""
+"""Wald bounds, by the delta method (Meeker and Escobar, 1998, appendix B).
 
+For a quantity g on its link scale, and parameters with covariance V,
+
+    var(g) = grad(g)' V grad(g),    bounds = inverse link(g -+ z_critical sqrt(var(g)))
+"""
+
+from collections.abc import Sequence
 from typing import Generic, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lotfit.estimation.estimate import Estimate, Line, covariance, log_life
+from lotfit.estimation.cohen import Censoring
+from lotfit.estimation.estimate import Estimate, pairs
 from lotfit.inference import bias
-from lotfit.models.location_scale import FAMILIES
+from lotfit.inference.quantities import Life, Mean, Quantity, parameters_of
+from lotfit.models.model import Model
+from lotfit.numerics import jet
+from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import T, materialise
 
 # The lower and upper bound, in standard errors from the estimate. NaN leaves that bound out.
-Reach = tuple[Array, Array]
+Critical = tuple[Array, Array]
 
 
 class Bounded(NamedTuple, Generic[T]):
@@ -21,73 +32,81 @@ class Bounded(NamedTuple, Generic[T]):
 
 
 class Basics(NamedTuple, Generic[T]):
-    shape: Bounded[T]
-    scale: Bounded[T]
-    shape_corrected: T
+    parameters: list[Bounded[T]]
+    covariance: list[T]
     b_life: Bounded[T]
     mean: T
-    covariance: tuple[T, T, T]
+    shape_corrected: T
+
+
+def delta_method(estimate: Estimate[Array], one: Jet, other: Jet) -> Array:
+    """The covariance of two functions of the parameters."""
+    terms = (
+        a * estimate.covariance[min(i, j), max(i, j)] * b
+        for i, a in one.gradient.items()
+        for j, b in other.gradient.items()
+    )
+    return sum(terms, jnp.zeros(()))
+
+
+def evaluate(estimate: Estimate[Array], at: Array, model: Model, quantity: Quantity) -> Jet:
+    theta = jet.variables(estimate.parameters)
+    found = quantity.on_link_scale(model, theta, estimate.reference_time, at)
+    return Jet(found.value, found.gradient).map(materialise)
+
+
+def bounded(
+    estimate: Estimate[Array], at: Array, z_critical: Critical, *, model: Model, quantity: Quantity
+) -> Bounded[Array]:
+    """An estimate that is infinite on the link scale has no Wald bounds."""
+    g = evaluate(estimate, at, model, quantity)
+    error = materialise(
+        jnp.where(g.value < jnp.inf, jnp.sqrt(delta_method(estimate, g, g)), jnp.nan)
+    )
+    ends = (g.value + (z if quantity.rises else -z) * error for z in z_critical)
+    return Bounded(
+        *(quantity.inverse_link(model, x, estimate.reference_time) for x in (g.value, *ends))
+    )
+
+
+def jointly(
+    estimate: Estimate[Array], *, model: Model, quantities: Sequence[Quantity]
+) -> tuple[list[Array], list[Array]]:
+    """The quantities, and the upper triangle of their covariance matrix, on their own scales."""
+    linked = [evaluate(estimate, jnp.array(jnp.nan), model, each) for each in quantities]
+    values, slopes = zip(
+        *(
+            jax.jvp(
+                lambda x, each=each: each.inverse_link(model, x, estimate.reference_time),
+                (g.value,),
+                (jnp.ones_like(g.value),),
+            )
+            for each, g in zip(quantities, linked, strict=True)
+        ),
+        strict=True,
+    )
+
+    def covariance(i: int, j: int) -> Array:
+        on_links = delta_method(estimate, linked[i], linked[j])
+        return jnp.where(on_links == 0, 0.0, slopes[i] * (on_links * slopes[j]))
+
+    return list(values), [covariance(*pair) for pair in pairs(len(quantities))]
 
 
 def basics(
     estimate: Estimate[Array],
+    censoring: Censoring[Array],
     failures: Array,
     hazard: Array,
-    reach: Reach,
+    z_critical: Critical,
     *,
-    family: str,
+    model: Model,
 ) -> Basics[Array]:
     """The columns that every fit has, in one kernel because each launch has a price."""
-    line = estimate.line
-    log_scale, var_log_scale = materialise(log_life(line, 0.0))
-    error = jnp.sqrt(line.var_log_shape)
-    return Basics(
-        Bounded(line.shape, *(line.shape * jnp.exp(k * error) for k in reach)),
-        _on_log_scale(log_scale, var_log_scale, reach),
-        line.shape * bias.automatic(line, failures, estimate.aged_units, estimate.ends_in_failure),
-        life(line, hazard, reach, family=family),
-        jnp.exp(log_scale + FAMILIES[family].log_mean(line.shape)),
-        covariance(line),
+    quantities = (*parameters_of(model).values(), Life(), Mean())
+    *parameters, life, mean = (
+        bounded(estimate, hazard, z_critical, model=model, quantity=each) for each in quantities
     )
-
-
-def life(line: Line[Array], hazard: Array, reach: Reach, *, family: str) -> Bounded[Array]:
-    """The age at which the cumulative hazard is this: a B-life."""
-    return _on_log_scale(
-        *materialise(log_life(line, materialise(FAMILIES[family].height(hazard)))), reach
-    )
-
-
-def reliability(line: Line[Array], age: Array, reach: Reach, *, family: str) -> Bounded[Array]:
-    """The share that survives. It is bounded through z, and so stays within [0, 1]."""
-    rise = line.shape * (jnp.log(jnp.where(age > 0, age, 1.0)) - line.centre)
-    error = jnp.sqrt(line.var_height + rise**2 * line.var_log_shape)
-    z = jnp.where(age > 0, line.height + rise, -jnp.inf)
-    return Bounded(
-        *survival(jnp.stack([z, z - reach[0] * error, z - reach[1] * error]), family=family)
-    )
-
-
-def survival(z: Array, *, family: str) -> Array:
-    log_hazard = FAMILIES[family].log_cumulative_hazard(jnp.clip(z, -1e9, 1e9)).value
-    return jnp.where(jnp.isnan(z), z, jnp.exp(-jnp.exp(log_hazard)))
-
-
-def mu_sigma(line: Line[Array]) -> tuple[Array, ...]:
-    """mu = ln(scale) and sigma = 1 / shape, and their covariance."""
-    (mu, var_mu), sigma = log_life(line, 0.0), 1 / line.shape
-    var_sigma = sigma**2 * line.var_log_shape
-    return mu, sigma, var_mu, 0 - line.height * var_sigma, var_sigma
-
-
-def gamma_theta(line: Line[Array]) -> tuple[Array, ...]:
-    """Cohen's gamma = shape and theta = scale^shape, and their covariance."""
-    lever = line.shape * line.centre
-    theta = jnp.exp(lever - line.height)
-    error = jnp.sqrt(line.var_height + lever**2 * line.var_log_shape)
-    both = jnp.where(line.var_log_shape == 0, 0, theta * (line.shape * lever * line.var_log_shape))
-    return line.shape, theta, line.shape**2 * line.var_log_shape, both, (theta * error) ** 2
-
-
-def _on_log_scale(value: Array, variance: Array, reach: Reach) -> Bounded[Array]:
-    return Bounded(jnp.exp(value), *(jnp.exp(value + z * jnp.sqrt(variance)) for z in reach))
+    covariance = jointly(estimate, model=model, quantities=quantities[:-2])[1]
+    corrected = parameters[0].value * bias.automatic(estimate, censoring, failures)
+    return Basics(parameters, covariance, life, mean.value, corrected)

@@ -1,34 +1,42 @@
-"""Lots that share a Weibull shape, and whose log rates vary about that of a typical lot.
+"""The shared frailty model: lots have one Weibull shape, and rates that vary about a typical lot's.
 
-A lot's offset u from the typical log rate is normal for most lots, and much wider for a share of
-outliers, so that a few bad lots neither inflate the spread nor get shrunk away. With r failures,
-and exp(y) expected at the typical rate, the lot's likelihood is exp(r u - exp(y + u)). Laplace's
-method, with its first correction, integrates u out.
+    H(t | u) = exp(u + level + shape (ln t - centre))
+
+The log frailty u is normal for most lots, and much wider for a share of outliers, so that a few bad
+lots neither inflate the spread nor get shrunk away. A lot with r failures, and exp(y) expected at
+the typical rate, has the marginal likelihood
+
+    (the typical lot's hazards at the failures) * integral of exp(r u - exp(y + u)) density(u) du
+
+Laplace's method, with its first correction, does the integral (Duchateau and Janssen, 2008).
 """
 
-from collections.abc import Callable
 from typing import Any, Generic, NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from lotfit.models import weibull
-from lotfit.models.likelihood import surface
-from lotfit.models.risk_intervals import ages, spans
-from lotfit.numerics import cumulant_mixture as blur
+from lotfit.models.likelihood import log_likelihood
+from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import LOG_SHAPE
+from lotfit.models.risk_intervals import ages, risk_intervals
+from lotfit.numerics import cumulant_mixture, jet
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
 from lotfit.numerics.elementary import log
-from lotfit.numerics.masked import Rows, T, largest, materialise
+from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import Rows, T, materialise
 
-OUTLIER_SPREAD = 1.5  # what an outlier adds to the standard deviation of the log rate
+OUTLIER_SPREAD = 1.5  # what an outlier adds to the standard deviation of the log frailty
 # Beyond this Laplace's method fails for lots without failures, and such lots share little anyway.
 WIDEST_SPREAD = 2.0
+_MODE_STEPS = 6
+_SERIES_FROM, _SERIES_WITHIN = 1e3, 1e-3  # failures, and their relative excess over the expected
 
 
 def capped_variance(free: Any) -> Any:
-    """The variance of ordinary lots' log rates, from a free one that may be any positive number."""
-    return free / (1 + free / WIDEST_SPREAD**2)
+    """The variance of ordinary lots' log frailties, from one that may be any positive number."""
+    divisor = 1 + free * WIDEST_SPREAD**-2
+    return free * (jet.reciprocal(divisor) if isinstance(free, Jet) else 1 / divisor)
 
 
 class Exposure(NamedTuple, Generic[T]):
@@ -36,154 +44,124 @@ class Exposure(NamedTuple, Generic[T]):
 
     log_last: T  # of the last age that a unit is known to have reached; NaN without one
     log_value: T
-    slope: T  # of ln E, in the relative change of shape
-    curve: T
+    slope: T  # of ln E, in ln shape
+    curve: T  # its second derivative, less `slope`
     failure_logs: T  # the sum of ln(t / last) over the failures
 
 
 def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
-    at = ages(rows)
-    last = largest(jnp.where(at.surviving > 0, at.lower, 0.0))
-    lot, zero = spans(rows, last), jnp.zeros_like(last)
-    here = surface(weibull, lot, zero, zero, shape)
-    slope = here.ab / here.aa
-    curve = (here.bb + lot.exact_failures) / here.aa - slope**2
-    found = Exposure(log(last), log(-here.aa), slope, curve, lot.exact_positions)
-    return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in found))
+    last = ages(rows).last_alive
+    lot, zero = risk_intervals(rows, last), jnp.zeros_like(last)
+    # Without its failures, a lot's log-likelihood is minus its cumulative hazard.
+    survivals = lot._replace(
+        exact=0 * lot.exact, exact_failures=zero, exact_positions=zero, log_ages=zero
+    )
+    found = jet.log(-log_likelihood(LocationScale(), survivals, (zero, log(shape))))
+    slope, curve = found.gradient[LOG_SHAPE], found.hessian[LOG_SHAPE, LOG_SHAPE]
+    each = log(last), found.value, slope, curve - slope, lot.exact_positions
+    return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in each))
 
 
-class Evidence(NamedTuple, Generic[T]):
-    """The log marginal likelihood, and its derivatives in y, ln spread (s) and the log odds (o)."""
+class Standing(NamedTuple, Generic[T]):
+    """A lot at given parameters of the fleet."""
 
-    value: T
     y: T
-    s: T
-    o: T
-    yy: T
-    ys: T
-    yo: T
-    ss: T
-    so: T
-    oo: T
+    slope: T  # of y, in ln shape
+    curve: T  # its second derivative, less `slope`
+    failure_rise: T  # the sum of shape (ln t - centre) over its failures
 
 
-def evidence(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> Evidence[Array]:
-    value, (ordinary, wide) = _integrate(failures, y, log_spread, log_odds)
+def marginal_log_likelihood(at: Standing[Array], failures: Array, fleet: tuple[Array, ...]) -> Jet:
+    """In the fleet's parameters: ln shape, the level, ln spread and the log odds of an outlier."""
+    log_shape, level, log_spread, log_odds = jet.variables(fleet)
+    y, rise = _expected(at), at.failure_rise
+    hazards = failures * (log_shape + level) + log_shape.chain(rise, rise, rise)
+    # Summed in this order, the terms that grow with the failures cancel exactly.
+    return hazards + _saturated(failures, y) + _integrate(failures, y, log_spread, log_odds)[0]
 
-    def derivatives(extra: float) -> list[Array]:
-        def peak(y: Array, log_spread: Array) -> Array:
-            return _laplace(failures, y, log_spread, extra)[0]
 
-        by_y, by_spread = _slope(peak, 0), _slope(peak, 1)
-        wanted = by_y, by_spread, _slope(by_y, 0), _slope(by_y, 1), _slope(by_spread, 1)
-        return materialise([each(y, log_spread) for each in wanted])
+class Posterior(NamedTuple, Generic[T]):
+    """Of a lot's log frailty. Gradients are in the fleet's parameters."""
 
-    one, other = derivatives(0.0), derivatives(OUTLIER_SPREAD**2)
-    dy, ds, yy, ys, ss = (
-        ordinary.weight * a + wide.weight * b for a, b in zip(one, other, strict=True)
+    mixture: tuple[Part[T], ...]
+    median: T
+    variance: T
+    of_parts: list[T]  # the mean's gradient with the weights held: their doubt widens no mixture
+    of_mean: list[T]
+
+
+def posterior(at: Standing[Array], failures: Array, fleet: tuple[Array, ...]) -> Posterior[Array]:
+    parts = _integrate(failures, _expected(at), *jet.variables(fleet)[2:])[1]
+    mixture = materialise(tuple(Part(*(each.value for each in part)) for part in parts))
+    means = (
+        parts[0].mean * parts[0].weight.value + parts[1].mean * parts[1].weight.value,
+        parts[0].mean * parts[0].weight + parts[1].mean * parts[1].weight,
     )
-    # Doubt about which part holds adds the variance of their slopes.
-    doubt, share = ordinary.weight * wide.weight, 1 / (1 + jnp.exp(-log_odds))
-    gy, gs = other[0] - one[0], other[1] - one[1]
-    return Evidence(
-        value,
-        y=dy - failures,
-        s=ds,
-        o=wide.weight - share,
-        yy=yy + doubt * gy * gy,
-        ys=ys + doubt * gy * gs,
-        yo=doubt * gy,
-        ss=ss + doubt * gs * gs,
-        so=doubt * gs,
-        oo=doubt - share * (1 - share),
-    )
+    gradients = ([mean.gradient.get(k, jnp.zeros(())) for k in range(len(fleet))] for mean in means)
+    median = cumulant_mixture.quantile(mixture, jnp.zeros_like(failures))
+    return Posterior(mixture, median, cumulant_mixture.variance(mixture), *gradients)
 
 
-def posterior(y: Array, failures: Array, log_spread: Array, log_odds: Array) -> tuple[Any, ...]:
-    """The offset's distribution, its median and variance, and two gradients of its mean.
-
-    The first holds the parts' weights still, because doubt about them does not widen a mixture.
-    """
-
-    def means(*at: Array) -> tuple[Array, Array]:
-        parts = _integrate(failures, *at)[1]
-        held = tuple(part._replace(weight=lax.stop_gradient(part.weight)) for part in parts)
-        return blur.mean(held), blur.mean(parts)
-
-    offset = materialise(_integrate(failures, y, log_spread, log_odds)[1])
-    median = blur.quantile(offset, jnp.zeros_like(y))
-    slopes = [_slope(means, k)(y, log_spread, log_odds) for k in range(3)]
-    return offset, median, blur.variance(offset), *zip(*slopes, strict=True)
-
-
-def bounds(offset: CumulantMixture, shared: Array, reach: tuple[Array, Array]) -> tuple[Array, ...]:
+def bounds(
+    frailty: CumulantMixture, shared: Array, z_critical: tuple[Array, Array]
+) -> tuple[Array, ...]:
     """`shared` is the variance that the fleet's own parameters add."""
-    return tuple(blur.quantile(blur.widened(offset, shared), each) for each in reach)
+    widened = cumulant_mixture.widened(frailty, shared)
+    return tuple(cumulant_mixture.quantile(widened, z) for z in z_critical)
 
 
-def chance_above(offset: CumulantMixture, shared: Array, level: Array) -> Array:
-    return jnp.minimum(blur.below(blur.widened(offset, shared), level, -1.0)[0], 1)
+def chance_above(frailty: CumulantMixture, shared: Array, level: Array) -> Array:
+    widened = cumulant_mixture.widened(frailty, shared)
+    return jnp.minimum(cumulant_mixture.below(widened, level, -1.0)[0], 1)
 
 
-def _integrate(
-    r: Array, y: Array, log_spread: Array, log_odds: Array
-) -> tuple[Array, CumulantMixture]:
+def _expected(at: Standing[Array]) -> Jet:
+    """y, as a function of ln shape and the level."""
+    return Jet(at.y, {0: at.slope, 1: jnp.ones_like(at.y)}, {(0, 0): at.slope + at.curve})
+
+
+def _saturated(r: Array, y: Jet) -> Jet:
+    """The highest value of r u - exp(y + u). Left in, its rounding would swamp the derivatives."""
+    return r * (log(jnp.maximum(r, 1)) - 1 - y)
+
+
+def _integrate(r: Array, y: Jet, log_spread: Jet, log_odds: Jet) -> tuple[Jet, list[Part[Jet]]]:
+    """ln of the integral, less `_saturated`; and the posterior's ordinary and outlying parts."""
+    variance = materialise(capped_variance(jet.exp(2 * log_spread)))
     (first, ordinary), (second, wide) = (
-        _laplace(r, y, log_spread, extra) for extra in (0.0, OUTLIER_SPREAD**2)
+        _laplace(r, y, variance + extra) for extra in (0.0, OUTLIER_SPREAD**2)
     )
-    top = lax.stop_gradient(jnp.maximum(first, second + log_odds))
-    one, other = jnp.exp(first - top), jnp.exp(second + log_odds - top)
-    parts = (
-        ordinary._replace(weight=one / (one + other)),
-        wide._replace(weight=other / (one + other)),
-    )
-    return _constant(r, y) + top + log((one + other) / (1 + jnp.exp(log_odds))), parts
+    lead = materialise(second + log_odds - first)  # the posterior log odds of an outlier
+    log_weights = -jet.softplus(lead), -jet.softplus(-lead)
+    value = jet.where(lead.value < 0, first - log_weights[0], second + log_odds - log_weights[1])
+    parts = [
+        Part(jet.exp(weight), *part)
+        for weight, part in zip(log_weights, (ordinary, wide), strict=True)
+    ]
+    return value - jet.softplus(log_odds), parts
 
 
-def _laplace(r: Array, y: Array, log_spread: Array, extra: float) -> tuple[Array, Part[Array]]:
-    """One normal part: its log likelihood without `_constant`, and the offset under it."""
-    v = capped_variance(jnp.exp(2 * log_spread)) + extra
-    log_v = materialise(log(v))
+def _laplace(r: Array, y: Jet, v: Jet) -> tuple[Jet, tuple[Jet, Jet, Jet]]:
+    """For a normal u of variance v: ln of the integral, and the posterior's three cumulants."""
+    log_v, precision = jet.log(v), jet.reciprocal(v)
     t = _mode(log_v + y + v * r)
-    u, w = materialise((t - log_v - y, jnp.exp(t) / v))
-    near, e = 1 / (w + 1 / v), -u / (v * jnp.maximum(r, 1))
-    tight = (r > 1e3) & (jnp.abs(e) < 1e-3)
-    fit = jnp.where(tight, r * e * e * (e / 3 - e * e / 4 - 1 / 2), r * u - w - _constant(r, y))
-    correction = w * near**2 * (5 * w * near / 24 - 1 / 8)
-    peak = materialise(fit - u * u / (2 * v) - log(1 + v * w) / 2 + correction)
-    variance = near * (1 + w * near**2 * (w * near - 1 / 2))
-    return peak, Part(jnp.ones_like(u), u - w * near**2 / 2, variance, -w * near**3)
+    u, w = materialise((t - log_v - y, jet.exp(t) * precision))  # the mode, and exp(y + u) there
+    near = materialise(jet.reciprocal(w + precision))
+    e = materialise(u * precision * (-1 / jnp.maximum(r, 1)))  # w / r - 1
+    series = r * e * e * (e * (1 / 3) - e * e * 0.25 - 0.5)
+    tight = (r > _SERIES_FROM) & (jnp.abs(e.value) < _SERIES_WITHIN)
+    fit = jet.where(tight, series, r * u - w - _saturated(r, y))
+    share = materialise(w * near)
+    bend = materialise(share * near)
+    correction = bend * (share * (5 / 24) - 1 / 8)
+    peak = materialise(fit - u * u * precision * 0.5 - jet.log(1 + v * w) * 0.5 + correction)
+    return peak, (u - bend * 0.5, near * (1 + bend * (share - 0.5)), -bend * near)
 
 
-def _constant(r: Array, y: Array) -> Array:
-    """What r u - w comes to with many failures.
-
-    Left in, its rounding would swamp the derivatives.
-    """
-    return r * (log(jnp.maximum(r, 1)) - y - 1)
-
-
-@jax.custom_jvp
-def _mode(goal: Array) -> Array:
+def _mode(goal: Jet) -> Jet:
     """t = ln(v exp(y + u)) at the mode solves exp(t) + t = goal. Newton's steps fall towards it."""
-    t = jnp.where(goal > 1, log(jnp.maximum(goal, 1)), goal)
-    for _ in range(6):
-        t = materialise(t - (jnp.exp(t) + t - goal) / (jnp.exp(t) + 1))
-    return t
-
-
-@_mode.defjvp
-def _mode_slope(at: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
-    t = _mode(*at)
-    return t, change[0] / (1 + jnp.exp(t))
-
-
-def _slope(function: Callable[..., Any], k: int) -> Callable[..., Any]:
-    """The derivative in one argument. `jacfwd` would add short axes, which do not vectorise."""
-
-    def slope(*at: Array) -> Any:
-        return jax.jvp(
-            lambda x: function(*at[:k], x, *at[k + 1 :]), (at[k],), (jnp.ones_like(at[k]),)
-        )[1]
-
-    return slope
+    t = jnp.where(goal.value > 1, log(jnp.maximum(goal.value, 1)), goal.value)
+    for _ in range(_MODE_STEPS):
+        t = materialise(t - (jnp.exp(t) + t - goal.value) / (jnp.exp(t) + 1))
+    slope = materialise(1 / (1 + jnp.exp(t)))
+    return goal.chain(t, slope, -jnp.exp(t) * slope**3)

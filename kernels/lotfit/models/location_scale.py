@@ -1,39 +1,80 @@
-"""The distributions of Z, in log T = mu + sigma Z. A new family is one more module like these."""
+"""The log-location-scale model: a straight line on the family's probability paper.
 
-from typing import Protocol
+    F(t) = Phi(z),    z = intercept + shape ln(t / reference time)
 
+So mu = ln(scale) is where z = 0, and sigma = 1 / shape. Meeker and Escobar (1998), chapter 8.
+"""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
 from jax import Array
 
-from lotfit.models import loglogistic, lognormal, weibull
+from lotfit.models import weibull
+from lotfit.models.existence import existence
+from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters, Start
+from lotfit.models.risk_intervals import Interval
+from lotfit.models.starting_values import starting_values
+from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import Rows
 
 
-class Family(Protocol):
-    """Everything is in logs, and must hold in both far tails: |z| up to 1e9."""
-
-    # The z from which the hazard is constant to within 1e-8; infinity if it keeps growing.
-    LEVEL_FROM: float
-    HAZARD_AT_SCALE: float  # H(0)
-
-    def log_cumulative_hazard(self, z: Array) -> Jet: ...
-
-    def log_hazard(self, z: Array) -> Jet: ...
-
-    def height(self, cumulative_hazard: Array) -> Array:
-        """The z at which the cumulative hazard is this."""
-
-    def log_mean(self, shape: Array) -> Array:
-        """ln of the mean life at scale 1."""
-
-    def log_spread(self, shape: Array) -> Array:
-        """ln(1 + the squared coefficient of variation)."""
-
-    def log_tail_moment(self, z: Array, k: Array) -> Array:
-        """ln E[exp(k (Z - z)) | Z > z]."""
+def standardised(theta: Parameters, x: Jet | Array) -> Jet:
+    """z at the age x."""
+    return theta[INTERCEPT] + jet.exp(theta[LOG_SHAPE]) * x
 
 
-FAMILIES: dict[str, Family] = {
-    "weibull": weibull,
-    "lognormal": lognormal,
-    "loglogistic": loglogistic,
-}
+def age_at(theta: Parameters, z: Jet | Array) -> Jet:
+    """The inverse of `standardised`."""
+    return (z - theta[INTERCEPT]) * jet.exp(-theta[LOG_SHAPE])
+
+
+def rescaled(theta: Parameters, x: Jet | Array) -> Parameters:
+    """The same curve, once the reference time has moved to the age x."""
+    return standardised(theta, x), *theta[LOG_SHAPE:]
+
+
+@dataclass(frozen=True)
+class LocationScale(Model):
+    def log_hazard(self, theta: Parameters, x: Array) -> Jet:
+        return self.family.log_hazard(standardised(theta, x)) + theta[LOG_SHAPE]
+
+    def log_cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
+        top, log_width = interval
+        in_z = None if log_width is None else theta[LOG_SHAPE] + log_width
+        return self.family.log_cumulative_hazard(standardised(theta, top), in_z)
+
+    def start(self, rows: Rows, fixed_shape: Array, stretch: Array) -> Start[Array]:
+        status, limits, lot, last_alive = existence(rows, fixed_shape, self.family is weibull)
+        time, *line = starting_values(self.family, lot, last_alive, limits, fixed_shape, stretch)
+        return Start(status, limits, time, tuple(line))
+
+    def highest_intercept(self, at: Start[Array]) -> Array:
+        x = jnp.log(at.limits.first_entry) - jnp.log(at.reference_time)
+        return self.family.CONSTANT_HAZARD_FROM - jnp.exp(at.parameters[LOG_SHAPE]) * x
+
+    def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
+        """Without truncation the log-likelihood is concave (Burridge, 1981)."""
+        return not truncated or (self.family is weibull and not inspected)
+
+    def log_life(self, theta: Parameters, z: Array) -> Jet:
+        return age_at(theta, z)
+
+    def log_mean(self, theta: Parameters) -> Jet:
+        at_scale = jet.first_order(self.family.log_mean, jet.exp(theta[LOG_SHAPE]))
+        return age_at(theta, jnp.zeros(())) + at_scale
+
+    def log_residual_life(self, theta: Parameters, x: Array) -> Jet:
+        def beyond(z: Array, sigma: Array) -> Array:
+            """ln(E[T | T > t] / t - 1)."""
+            gain = self.family.log_tail_moment(z, sigma)
+            return gain + jnp.log(-jnp.expm1(-gain))
+
+        return x + jet.first_order(beyond, standardised(theta, x), jet.exp(-theta[LOG_SHAPE]))
+
+    def anchored(self, theta: Parameters, x: Jet) -> Parameters:
+        return rescaled(theta, x)
+
+    def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
+        return rescaled(anchored, -x)

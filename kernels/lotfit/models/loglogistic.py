@@ -1,33 +1,40 @@
-"""Z is logistic: H(z) = ln(1 + exp(z)), and h(z) = 1 / (1 + exp(-z))."""
+"""The loglogistic: Z is logistic, with H(z) = ln(1 + exp(z)) and h(z) = 1 / (1 + exp(-z)).
 
-import math
+Meeker and Escobar (1998), chapter 4.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.models import weibull
+from lotfit.numerics import jet
 from lotfit.numerics.elementary import log, log1p
 from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import materialise
 
-LEVEL_FROM = 20.0
-HAZARD_AT_SCALE = math.log(2)
+CONSTANT_HAZARD_FROM = 20.0
 
 
-def log_cumulative_hazard(z: Array) -> Jet:
-    small = jnp.exp(-jnp.minimum(jnp.abs(z), 100))
+def log_hazard(z: Jet) -> Jet:
+    return -jet.softplus(-z)
+
+
+def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
+    """H(z) - H(z - w) = H(y), where exp(y) = exp(z) (1 - exp(-w)) / (1 + exp(z - w))."""
+    if log_width is not None:
+        width = jet.exp(log_width)
+        left = z.value < width.value  # each side has a form that does not cancel
+        divisor = jet.softplus(jet.where(left, z - width, width - z))
+        z = materialise(jet.where(left, z, width) - divisor + weibull.log_cdf(log_width))
+    small = materialise(jnp.exp(-jnp.minimum(jnp.abs(z.value), 100)))
     # On the left H is taken relative to exp(z), which may underflow.
-    scaled = jnp.where(z < 0, log1p(small) / small, z + log1p(small))
+    scaled = materialise(jnp.where(z.value < 0, log1p(small) / small, z.value + log1p(small)))
     slope = 1 / ((1 + small) * scaled)
-    curve = slope * (log_hazard(z).slope - slope)
-    return Jet(jnp.minimum(z, 0) + log(scaled), slope, curve)
+    curve = slope * (jnp.where(z.value < 0, 1, small) / (1 + small) - slope)
+    return z.chain(jnp.minimum(z.value, 0) + log(scaled), slope, curve)
 
 
-def log_hazard(z: Array) -> Jet:
-    small = jnp.exp(-jnp.abs(z))
-    slope = jnp.where(z < 0, 1, small) / (1 + small)
-    return Jet(jnp.minimum(z, 0) - log1p(small), slope, -small / (1 + small) ** 2)
-
-
-def height(cumulative_hazard: Array) -> Array:
+def inverse_cumulative_hazard(cumulative_hazard: Array) -> Array:
     return cumulative_hazard + jnp.log(-jnp.expm1(-cumulative_hazard))
 
 

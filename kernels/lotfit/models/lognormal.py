@@ -1,4 +1,7 @@
-"""Z is standard normal."""
+"""The lognormal: Z is standard normal, with H(z) = -ln(1 - Phi(z)).
+
+Meeker and Escobar (1998), chapter 4.
+"""
 
 import math
 
@@ -6,38 +9,60 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
 
+from lotfit.models import weibull
+from lotfit.numerics import jet
 from lotfit.numerics.elementary import log, log1p
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import materialise
 
-LEVEL_FROM = math.inf
-HAZARD_AT_SCALE = math.log(2)
+CONSTANT_HAZARD_FROM = math.inf
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+# Where ln H changes by less than about this over an interval, its ends cancel, and two-point Gauss
+# quadrature of the hazard is exact to 1e-13.
+_NARROW = 5e-3
+_NODES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
-def log_cumulative_hazard(z: Array) -> Jet:
-    y, excess, _, log_tail = _tail(z)
-    hazard, tail = y + excess, jnp.exp(jnp.maximum(log_tail, -100))
-    # On the left H is taken relative to the tail's probability, which may underflow.
-    scaled = jnp.where(z < 0, -log1p(-tail) / tail, -log_tail)
-    gain = jnp.where(tail < 1e-15, 1, 1 / ((1 - tail) * scaled))
-    slope = hazard * jnp.where(z < 0, gain, 1 / scaled)
-    bend = jnp.where(z < 0, hazard * (tail / (1 - tail) - (gain - 1)) - excess, excess - slope)
-    return Jet(jnp.where(z < 0, log_tail, 0) + log(scaled), slope, slope * bend)
+def log_hazard(z: Jet) -> Jet:
+    return _logs(z)[0]
 
 
-def log_hazard(z: Array) -> Jet:
-    y, excess, curve, log_tail = _tail(z)
-    tail = jnp.exp(log_tail)
-    hazard = (y + excess) * tail / (1 - tail)  # on the left
-    return Jet(
-        log(y + excess) + jnp.where(z < 0, log_tail - log1p(-tail), 0),
-        jnp.where(z < 0, hazard + y, excess),
-        jnp.where(z < 0, hazard * (hazard + y) - 1, curve),
+def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
+    if log_width is None:
+        return _logs(z)[1]
+    from_zero = jnp.isinf(log_width.value)
+    width = jet.where(from_zero, 1.0, jet.exp(log_width))
+    steepness = jnp.where(z.value < 0, 1 - z.value, 2 / (2 + z.value))  # of ln H, roughly
+    narrow = ~from_zero & (width.value * steepness < _NARROW)
+    first, second = (
+        materialise(jet.where(narrow, *_logs(z - width * jnp.where(narrow, node, end))))
+        for node, end in zip(_NODES, (0.0, 1.0), strict=True)
     )
+    by_quadrature = log_width + jet.softplus(second - first) - math.log(2)
+    from_ends = weibull.log_cdf(jet.log(first - second))
+    return first + jet.where(from_zero, 0.0, jet.where(narrow, by_quadrature, from_ends))
 
 
-def height(cumulative_hazard: Array) -> Array:
+def _logs(z: Jet) -> tuple[Jet, Jet]:
+    """ln h and ln H."""
+    y, excess, curve, log_tail = _tail(z.value)
+    left, tail = z.value < 0, materialise(jnp.exp(jnp.maximum(log_tail, -100)))
+    log_body, mirrored = materialise(log1p(-tail)), y + excess  # the hazard at y
+    hazard = mirrored * tail / (1 - tail)  # on the left
+    log_hazard = z.chain(
+        log(mirrored) + jnp.where(left, log_tail - log_body, 0),
+        jnp.where(left, hazard + y, excess),
+        jnp.where(left, hazard * (hazard + y) - 1, curve),
+    )
+    # On the left H is taken relative to the tail's probability, which may underflow.
+    scaled = materialise(jnp.where(left, -log_body / tail, -log_tail))
+    gain = jnp.where(tail < 1e-15, 1, 1 / ((1 - tail) * scaled))
+    slope = mirrored * jnp.where(left, gain, 1 / scaled)
+    bend = jnp.where(left, hazard - mirrored * (gain - 1) - excess, excess - slope)
+    return log_hazard, z.chain(jnp.where(left, log_tail, 0) + log(scaled), slope, slope * bend)
+
+
+def inverse_cumulative_hazard(cumulative_hazard: Array) -> Array:
     low = cumulative_hazard < 0.7
     z = ndtri(jnp.where(low, -jnp.expm1(-cumulative_hazard), jnp.exp(-cumulative_hazard)))
     return jnp.where(low, z, -z)
@@ -71,6 +96,6 @@ def log_spread(shape: Array) -> Array:
 
 def log_tail_moment(z: Array, k: Array) -> Array:
     # The general form, k^2 / 2 - k z + H(z) - H(z - k), cancels on the right.
-    left = k * (k / 2 - z) + jnp.exp(log_cumulative_hazard(z).value)
-    left -= jnp.exp(log_cumulative_hazard(z - k).value)
-    return jnp.where(z < 1, left, log_hazard(z).value - log_hazard(z - k).value)
+    here, below = ([each.value for each in _logs(Jet(at))] for at in (z, z - k))
+    left = k * (k / 2 - z) + jnp.exp(here[1]) - jnp.exp(below[1])
+    return jnp.where(z < 1, left, here[0] - below[0])

@@ -1,8 +1,15 @@
 """The log-likelihood as a textbook writes it, and its derivatives by autodiff.
 
-It is too fragile and slow to fit with. It is here to check the hand-written derivatives, and so
-shares no code with them.
+It is too fragile and slow to fit with. It is here to check the kernels' derivatives, and so
+shares no code with them. Each unit adds the log of
+
+    f(t), S(t), S(entry) - S(t) or S(t) - S(upper),    over S(entry)
+
+for an exact, right, left or interval row (Meeker and Escobar, 1998, chapters 2 and 11).
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +27,12 @@ _SURVIVAL = {
 
 
 def log_likelihood(parameters: Array, rows: Rows, family: str) -> Array:
-    """Of (shape, scale)."""
-    shape, scale = parameters
+    """Of (shape, scale), and for a defective subpopulation its share."""
+    shape, scale, *share = parameters
 
     def survival(age: Array) -> Array:
-        return _SURVIVAL[family](shape * jnp.log(age / scale))
+        lasting = _SURVIVAL[family](shape * jnp.log(age / scale))
+        return 1 - share[0] + share[0] * lasting if share else lasting
 
     def alive(age: Array, wanted: Array) -> Array:
         wanted &= age > 0
@@ -40,9 +48,8 @@ def log_likelihood(parameters: Array, rows: Rows, family: str) -> Array:
     return jnp.sum(rows["count"] * jnp.log(chance / entered))
 
 
-def derivatives(rows: Rows, shape: Array, scale: Array, *, family: str) -> tuple[Array, ...]:
-    """The value, the two slopes, and the Hessian's three distinct entries."""
-    at = jnp.stack([shape, scale])
-    value, slopes = jax.value_and_grad(log_likelihood)(at, rows, family)
-    hessian = jax.hessian(log_likelihood)(at, rows, family)
-    return value, *slopes, hessian[0, 0], hessian[0, 1], hessian[1, 1]
+def derivatives(rows: Rows, parameters: Sequence[Array], *, family: str) -> tuple[Any, ...]:
+    """The value, the score, and the rows of the Hessian."""
+    at = jnp.stack(parameters)
+    value, score = jax.value_and_grad(log_likelihood)(at, rows, family)
+    return value, list(score), [list(row) for row in jax.hessian(log_likelihood)(at, rows, family)]

@@ -1,4 +1,8 @@
-"""Every kind of row in one form: a span that the units survived, then perhaps a failure."""
+"""Every kind of row in one form: an interval that the units survived, then perhaps a failure.
+
+This is the counting-process form of Andersen and Gill (1982), extended to inspections. Ages become
+x = ln(t / reference time), for a reference near the data, so that close ages keep their digits.
+"""
 
 from typing import NamedTuple
 
@@ -6,8 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from lotfit.numerics.elementary import log, log_ratio
-from lotfit.numerics.masked import Rows, materialise, total
+from lotfit.numerics.masked import Rows, largest, materialise, total
 from lotfit.spec.rows import Status
+
+_REFERENCE_TIMES = (1e-307, 1e308)
 
 
 class Ages(NamedTuple):
@@ -23,22 +29,33 @@ class Ages(NamedTuple):
     exact: Array
     inspected: Array
 
+    @property
+    def last_alive(self) -> Array:
+        """The last age that a unit is known to have reached; 0 without one."""
+        return largest(jnp.where(self.surviving > 0, self.lower, 0.0))
 
-class Span(NamedTuple):
-    """A stretch of log age, measured from the lot's pivot."""
+    @property
+    def first_dead(self) -> Array:
+        """The first age by which a unit is known to have failed."""
+        return -largest(jnp.where(self.exact + self.inspected > 0, -self.upper, -jnp.inf))
 
-    units: Array
+
+class Interval(NamedTuple):
+    """A stretch of log age, which ends at x = `top`."""
+
     top: Array
-    width: Array | None  # infinite from age 0; None when that holds for every row
+    log_width: Array | None = None  # infinite from age 0; None when that holds for every row
 
 
-class Spans(NamedTuple):
-    survived: Span
-    exact: Array  # units that failed at the top of `survived`
-    inspected: Span | None
-    exact_failures: Array  # their total
-    exact_positions: Array  # the sum of their log ages from the pivot
-    log_ages: Array  # the sum of ln t over the exact failures
+class RiskIntervals(NamedTuple):
+    surviving: Array  # units that came through `survived`
+    survived: Interval
+    exact: Array  # units that failed at its top
+    inspected: Array  # units that failed within `failed_in`
+    failed_in: Interval | None
+    exact_failures: Array  # the sum of `exact`
+    exact_positions: Array  # the sum of x over those failures
+    log_ages: Array  # and of ln t
 
 
 def ages(rows: Rows) -> Ages:
@@ -58,25 +75,26 @@ def ages(rows: Rows) -> Ages:
     return materialise(Ages(entry, lower, upper, surviving, exact, inspected))
 
 
-def spans(rows: Rows, pivot: Array) -> Spans:
-    """`pivot` is an age near the data, so that close ages keep the digits that part them."""
+def risk_intervals(rows: Rows, reference_time: Array) -> RiskIntervals:
     at = ages(rows)
 
-    def position(age: Array, units: Array) -> Array:
-        return materialise(jnp.where(units > 0, log_ratio(age, pivot), 0.0))
-
-    def width(bottom: Array, top: Array, units: Array) -> Array:
-        return materialise(jnp.where((units > 0) & (bottom > 0), log_ratio(top, bottom), jnp.inf))
-
-    top = position(at.lower, at.surviving + at.exact)
-    exposed = None if "entry" not in rows else width(at.entry, at.lower, at.surviving)
-    inspected = None
-    if "time_upper" in rows:
-        inspected = Span(
-            at.inspected, position(at.upper, at.inspected), width(at.lower, at.upper, at.inspected)
+    def interval(bottom: Array, top: Array, units: Array, from_zero: bool) -> Interval:
+        x = materialise(jnp.where(units > 0, log_ratio(top, reference_time), 0.0))
+        if from_zero:
+            return Interval(x)
+        log_width = log(materialise(log_ratio(top, bottom)))
+        return Interval(
+            x, materialise(jnp.where((top > bottom) & (bottom > 0), log_width, jnp.inf))
         )
-    failures, positions = total(at.exact), total(at.exact * top)
-    log_ages = positions + failures * log(pivot)
-    return Spans(
-        Span(at.surviving, top, exposed), at.exact, inspected, failures, positions, log_ages
-    )
+
+    survived = interval(at.entry, at.lower, at.surviving + at.exact, "entry" not in rows)
+    failed_in = interval(at.lower, at.upper, at.inspected, False) if "time_upper" in rows else None
+    failures, positions = total(at.exact), total(at.exact * survived.top)
+    sums = failures, positions, positions + failures * log(reference_time)
+    return RiskIntervals(at.surviving, survived, at.exact, at.inspected, failed_in, *sums)
+
+
+def moved_by(reference_time: Array, x: Array) -> Array:
+    """The time at the age x, or the nearest that can serve as a reference."""
+    half = jnp.exp(x / 2)  # exp(x) may overflow where the time does not
+    return jnp.clip(reference_time * half * half, *_REFERENCE_TIMES)

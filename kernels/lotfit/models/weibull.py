@@ -1,4 +1,7 @@
-"""Z has the smallest extreme value distribution: H(z) = h(z) = exp(z)."""
+"""The Weibull: Z has the smallest extreme value distribution, with H(z) = h(z) = exp(z).
+
+Meeker and Escobar (1998), chapter 4.
+"""
 
 import math
 
@@ -6,11 +9,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from lotfit.numerics.elementary import log, log_gamma
+from lotfit.numerics.elementary import expm1, log, log_gamma
 from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import materialise
 
-LEVEL_FROM = math.inf
-HAZARD_AT_SCALE = 1.0
+CONSTANT_HAZARD_FROM = math.inf
+_TINY_HAZARD = 1e-5  # below this, three terms of the series for ln(1 - exp(-H)) are exact
+_SURE_FAILURE = 7.0  # the z beyond which exp(-H) is 0 in float64
 # Riemann's zeta at 2, 3, ...
 _ZETAS = (
     1.6449340668482264,
@@ -25,15 +30,33 @@ _ZETAS = (
 )
 
 
-def log_cumulative_hazard(z: Array) -> Jet:
-    return Jet(z, jnp.ones_like(z), jnp.zeros_like(z))
+def log_hazard(z: Jet) -> Jet:
+    return z
 
 
-def log_hazard(z: Array) -> Jet:
-    return log_cumulative_hazard(z)
+def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
+    """exp(z) - exp(z - w) = exp(z) (1 - exp(-w))."""
+    return z if log_width is None else z + log_cdf(log_width)
 
 
-def height(cumulative_hazard: Array) -> Array:
+def log_cdf(z: Jet) -> Jet:
+    """ln(1 - exp(-H)) for H = exp(z): in any model, the log chance of failing under a hazard H."""
+    hazard = materialise(jnp.exp(jnp.minimum(z.value, _SURE_FAILURE)))
+    survival, chance = materialise(jnp.exp(-hazard)), materialise(-expm1(-hazard))
+    tiny = hazard < _TINY_HAZARD
+    slope = materialise(
+        jnp.where(tiny, 1 - hazard / 2 + hazard**2 / 12, hazard * survival / chance)
+    )
+    # Near 1, the chance has rounded away digits of the survival. This puts them back.
+    value = log(chance) + jnp.where(hazard > 1, (1 - chance) - survival, 0.0)
+    return z.chain(
+        jnp.where(tiny, z.value - hazard / 2 + hazard**2 / 24, value),
+        slope,
+        jnp.where(tiny, hazard**2 / 6 - hazard / 2, slope * (1 - slope - hazard)),
+    )
+
+
+def inverse_cumulative_hazard(cumulative_hazard: Array) -> Array:
     return jnp.where(cumulative_hazard > 0, log(cumulative_hazard), -jnp.inf)
 
 

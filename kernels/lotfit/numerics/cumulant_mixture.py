@@ -1,4 +1,7 @@
-"""An uncertain number: a mixture of nearly normal parts, each known by three cumulants."""
+"""An uncertain number: a mixture of nearly normal parts, each known by three cumulants.
+
+Each part is made normal by Wilson and Hilferty's (1931) cube root, which suits the log of a gamma.
+"""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple
@@ -22,42 +25,43 @@ class Part(NamedTuple, Generic[T]):
 CumulantMixture = tuple[Part[Array], ...]
 
 
-def mean(blur: CumulantMixture) -> Array:
-    return sum((part.weight * part.mean for part in blur), jnp.zeros(()))
+def mean(mixture: CumulantMixture) -> Array:
+    return sum((part.weight * part.mean for part in mixture), jnp.zeros(()))
 
 
-def variance(blur: CumulantMixture) -> Array:
-    return sum((p.weight * (p.variance + (p.mean - mean(blur)) ** 2) for p in blur), jnp.zeros(()))
+def variance(mixture: CumulantMixture) -> Array:
+    return sum(
+        (p.weight * (p.variance + (p.mean - mean(mixture)) ** 2) for p in mixture), jnp.zeros(())
+    )
 
 
-def widened(blur: CumulantMixture, more: Array) -> CumulantMixture:
+def widened(mixture: CumulantMixture, more: Array) -> CumulantMixture:
     """With independent normal noise of this variance."""
-    return tuple(part._replace(variance=part.variance + more) for part in blur)
+    return tuple(part._replace(variance=part.variance + more) for part in mixture)
 
 
 def normal_below(z: Array) -> Array:
     return erfc(-z / 2**0.5) / 2
 
 
-def below(blur: CumulantMixture, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array]:
+def below(mixture: CumulantMixture, x: Array, sign: Array | float = 1.0) -> tuple[Array, Array]:
     """The chance of a value below x, or with sign -1 above it, and the density there."""
-    return _distribution(blur)(x, sign)
+    return _distribution(mixture)(x, sign)
 
 
-def _distribution(blur: CumulantMixture) -> Callable[[Array, Array | float], tuple[Array, Array]]:
-    """`below`, with the roots and divisions done beforehand.
-
-    Each part is made normal by Wilson and Hilferty's cube root, which suits the log of a gamma.
-    """
+def _distribution(
+    mixture: CumulantMixture,
+) -> Callable[[Array, Array | float], tuple[Array, Array]]:
+    """`below`, with the roots and divisions done beforehand."""
     constants = []
-    for part in blur:
+    for part in mixture:
         bend = _bend(part)
         gain = 1 / (bend * jnp.sqrt(1 + bend**2 / 2))
         constants.append(materialise((bend / jnp.sqrt(part.variance), bend**2 / 2, gain)))
 
     def at(x: Array, sign: Array | float) -> tuple[Array, Array]:
         chance = density = jnp.zeros(())
-        for part, (rate, shift, gain) in zip(blur, constants, strict=True):
+        for part, (rate, shift, gain) in zip(mixture, constants, strict=True):
             grown = materialise(expm1(jnp.minimum(rate * (x - part.mean), 30)))
             z = (grown - shift) * gain
             chance += part.weight * normal_below(sign * z)
@@ -68,20 +72,20 @@ def _distribution(blur: CumulantMixture) -> Callable[[Array, Array | float], tup
     return at
 
 
-def quantile(blur: CumulantMixture, reach: Array) -> Array:
-    """The value that is exceeded as often as a standard normal exceeds `reach`."""
-    sign, tail = jnp.where(reach > 0, -1.0, 1.0), normal_below(-jnp.abs(reach))
-    likeliest = choose(blur[0].weight >= blur[-1].weight, blur[0], blur[-1])
-    unit, distribution = jnp.sqrt(variance(blur)), _distribution(blur)
+def quantile(mixture: CumulantMixture, z_critical: Array) -> Array:
+    """The value that is exceeded as often as a standard normal exceeds `z_critical`."""
+    sign, tail = jnp.where(z_critical > 0, -1.0, 1.0), normal_below(-jnp.abs(z_critical))
+    likeliest = choose(mixture[0].weight >= mixture[-1].weight, mixture[0], mixture[-1])
+    unit, distribution = jnp.sqrt(variance(mixture)), _distribution(mixture)
 
     def step(_: int, search: Search[Array]) -> Search[Array]:
         chance, density = distribution(search.x * unit, sign)
         moved = advance(search, sign * (tail - chance), -density * unit, most=16.0)
         return choose(jnp.abs(tail - chance) < 1e-12 * tail, search, moved)
 
-    start = begin((likeliest.mean + reach * jnp.sqrt(likeliest.variance)) / unit, 1.0)
+    start = begin((likeliest.mean + z_critical * jnp.sqrt(likeliest.variance)) / unit, 1.0)
     x: Array = lax.fori_loop(0, 12, step, start).x * unit
-    return jnp.where(jnp.isnan(reach), reach, x)
+    return jnp.where(jnp.isnan(z_critical), z_critical, x)
 
 
 def at_normal(part: Part[Array], z: Array) -> Array:

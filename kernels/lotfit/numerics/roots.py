@@ -19,7 +19,7 @@ class Search(NamedTuple, Generic[T]):
     proposed: T  # Newton's step there, with its sign
 
 
-def begin(x: Array, first_move: float = 2.0) -> Search[Array]:
+def begin(x: Array, first_move: Array | float = 2.0) -> Search[Array]:
     endless = jnp.full_like(x, jnp.inf)
     return Search(x, -endless, endless, jnp.full_like(x, first_move / 0.6), endless)
 

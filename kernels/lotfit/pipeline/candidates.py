@@ -1,26 +1,48 @@
-"""The models that `distribution` and `shape` choose between."""
+"""The models that the options choose between, and lots once one is fitted to them."""
 
 import math
 from typing import NamedTuple
 
-from lotfit.spec.options import DECLARED, Options
+from lotfit.data.ragged import Ragged
+from lotfit.estimation.cohen import Censoring
+from lotfit.estimation.estimate import Estimate
+from lotfit.models.defective import Defective
+from lotfit.models.family import FAMILIES
+from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import Model
+from lotfit.runtime.trees import pick
+from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.spec.options import Options
+
+MODELS = {"single": LocationScale, "defective": Defective}
 
 
-class Model(NamedTuple):
-    name: str
-    family: str
-    shape: float  # NaN when it is estimated
+class Candidate(NamedTuple):
+    distribution: str
+    model: Model
+    shape: float = math.nan  # unless it is fixed
 
     @property
     def free(self) -> bool:
         return math.isnan(self.shape)
 
 
-def candidates(options: Options) -> list[Model]:
-    """One model, or for `best` all of them, the simplest first."""
-    names = [options.distribution]
-    if options.distribution == "best":
-        words = DECLARED["distribution"].kind.words  # type: ignore[union-attr]
-        names = sorted(set(words) - {"best"}, key=lambda n: (n != "exponential", words.index(n)))
-    shape = math.nan if options.shape is None else options.shape
-    return [Model(n, "weibull", 1.0) if n == "exponential" else Model(n, n, shape) for n in names]
+class Fitted(NamedTuple):
+    """Some lots, with their estimates. A plain number holds for all of them."""
+
+    lots: Ragged
+    candidate: Candidate
+    estimate: Estimate[Floats]
+    censoring: Censoring[Floats | float] = Censoring(math.nan, math.nan)  # from Cohen's path alone
+    threshold: Floats | float = 0.0  # the model describes the life beyond it
+
+    def pick(self, which: Mask | Ints) -> "Fitted":
+        return Fitted(self.lots[which], self.candidate, *pick(self[2:], which))
+
+
+def candidates(options: Options) -> list[Candidate]:
+    """One, or for `best` all of them, the simplest first."""
+    kind, shape = MODELS[options.model], options.shape or math.nan
+    every = [Candidate("exponential", kind(), 1.0)]
+    every += [Candidate(name, kind(name), shape) for name in FAMILIES]
+    return [each for each in every if options.distribution in ("best", each.distribution)]

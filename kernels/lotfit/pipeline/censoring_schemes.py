@@ -1,13 +1,32 @@
 """Read how each lot was censored, and write that as slots for `inference.simulate`."""
 
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lotfit.data.ordering import Ordered, each_failure, places, running
 from lotfit.data.ragged import Ragged
-from lotfit.estimation.estimate import Line
+from lotfit.estimation.estimate import Estimate
+from lotfit.runtime.trees import pick
 from lotfit.spec.arrays import Floats, Mask
+
+
+class Line(NamedTuple):
+    """The fitted Weibulls, from which lots are simulated."""
+
+    log_reference_time: Floats
+    intercept: Floats
+    shape: Floats
+    var_log_shape: Floats
+
+    @classmethod
+    def of(cls, estimate: Estimate[Floats]) -> Self:
+        (intercept, log_shape), time = estimate.parameters, estimate.reference_time
+        return cls(np.log(time), intercept, np.exp(log_shape), estimate.covariance[1, 1])
+
+    def z_at(self, age: Floats | float) -> Floats:
+        return self.intercept + self.shape * (np.log(age) - self.log_reference_time)
 
 
 def is_type2(rows: Ordered, lots: int) -> Mask:
@@ -25,7 +44,7 @@ def by_failures(rows: Ordered, lots: int) -> Ragged:
     return _slots(sizes, np.full(len(row), np.inf), at_risk - left, at_risk, place)
 
 
-def by_ages(rows: Ordered, line: Line[Floats], type1: bool) -> Ragged:
+def by_ages(rows: Ordered, line: Line, type1: bool) -> Ragged:
     """Groups of units are suspended at set ages, and the line says how many may fail by then."""
     lots, last = len(line.shape), np.roll(rows.place, -1) == 0
     units = rows.at_risk[rows.place == 0][rows.lot]
@@ -41,7 +60,7 @@ def by_ages(rows: Ordered, line: Line[Floats], type1: bool) -> Ragged:
     size = gone - np.where(rows.place > 0, np.roll(gone, 1), 0)
     used = (size > 0) & (rows.time > 0)
     lot, size = rows.lot[used], size[used]
-    z = line.height[lot] + line.shape[lot] * (np.log(rows.time[used]) - line.centre[lot])
+    z = pick(line, lot).z_at(rows.time[used])
     limit = np.where(rows.failed[used], np.inf, np.exp(np.clip(z, -600, 600)))
 
     # Slots for five standard deviations more failures than expected. The last takes all the rest.

@@ -4,21 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lotfit.estimation.estimate import Estimate
-from lotfit.pipeline.candidates import Model
+from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.arrays import Ints
 from lotfit.spec.outcomes import SolverStatus
 
 
-def choose_models(
-    lots: Ints,
-    models: Sequence[Model],
-    estimates: Sequence[Estimate[Floats]],
-    results: ResultBuilder,
-) -> Ints:
-    """Each lot's place in `models`. A tie goes to the earlier model."""
-    failures = results.failures[lots]
+def choose_models(fits: Sequence[Fitted], results: ResultBuilder) -> Ints:
+    """Each lot's place in `fits`. A tie goes to the earlier model."""
+    lots, models = fits[0].lots.index, [fitted.candidate for fitted in fits]
+    failures, estimates = results.failures[lots], [fitted.estimate for fitted in fits]
     statuses = np.array([estimate.status for estimate in estimates])
     solved = statuses == int(SolverStatus.SOLVED)
     scores = np.full(solved.shape, np.inf)
@@ -34,13 +29,16 @@ def choose_models(
 
     ok, lowest = np.choose(best, solved), np.choose(best, scores)
     results.put(lots, ["aicc"], [np.where(np.isfinite(lowest), lowest, np.nan)])
-    results.extras["distribution"][lots[ok]] = np.array([m.name for m in models], object)[best[ok]]
+    results.extras["distribution"][lots[ok]] = np.array([m.distribution for m in models], object)[
+        best[ok]
+    ]
     few = failures <= 3
     results.note(
         lots[ok & few], "AICc needs four failures to weigh two parameters, so this is exponential."
     )
     for model, fitted in zip(models, solved, strict=True):
         results.note(
-            lots[ok & ~few & ~fitted], f"The {model.name} has no estimate, and was left out."
+            lots[ok & ~few & ~fitted],
+            f"The {model.distribution} has no estimate, and was left out.",
         )
     return np.asarray(best, np.int64)

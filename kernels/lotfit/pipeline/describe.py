@@ -1,97 +1,100 @@
-"""Turn estimates into result columns."""
+"""Turn estimates into result columns, with Wald bounds."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from lotfit.data.ragged import Ragged
-from lotfit.estimation.estimate import Estimate
-from lotfit.inference import bias
-from lotfit.inference import residual_life as remaining
-from lotfit.inference import wald as derived
-from lotfit.pipeline.candidates import Model
-from lotfit.pipeline.kinds import Kind, over_kinds
+from lotfit.inference import bias, wald
+from lotfit.inference.quantities import (
+    PARAMETER_SETS,
+    Life,
+    Quantity,
+    Reliability,
+    ResidualLife,
+    parameters_of,
+)
+from lotfit.inference.sample_moments import sample_moments
+from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
+from lotfit.spec import columns
 from lotfit.spec.arrays import Floats
-from lotfit.spec.columns import (
-    COVARIANCE,
-    PARAMETERS,
-    SAMPLE_MOMENTS,
-    lives,
-    parameter_sets,
-    reliabilities,
-    residual_lives,
-    with_bounds,
-)
 from lotfit.spec.options import Options
 
-_CONVERSIONS = {"mu-sigma": derived.mu_sigma, "gamma-theta": derived.gamma_theta}
 
-
-def describe(
-    device: Device,
-    lots: Ragged,
-    model: Model,
-    estimate: Estimate[Floats],
-    options: Options,
-    results: ResultBuilder,
-) -> None:
-    """Estimates and Wald bounds. What a method cannot give is NaN in its estimate, and so here."""
-    index, line, reach, family = lots.index, estimate.line, options.z_critical, model.family
-    if options.design == "type2":
-        estimate = estimate._replace(ends_in_failure=np.ones(len(lots)))
-    (first, hazard), *others = lives(options).items()
-    basics = device.over_values(
-        derived.basics, estimate, results.failures[index], hazard, reach, family=family
-    )
-    # The line describes the life beyond the threshold.
-    minimum = results.column("threshold")[index] if options.threshold else 0.0
-
-    def put(name: str, values: derived.Bounded[Floats], is_age: bool = False) -> None:
-        shifted = is_age and options.threshold
-        results.put(index, with_bounds(name), (v + minimum for v in values) if shifted else values)
-
-    if options.method == "mle" and model.free:
-        put("shape", basics.shape)
-    else:
-        results.put(index, ["shape"], [line.shape])
-    put("scale", basics.scale)
-    put(first, basics.b_life, is_age=True)
-    results.put(index, COVARIANCE, basics.covariance)
-    results.put(index, ("mean", "log_likelihood"), (basics.mean + minimum, estimate.log_likelihood))
-    if family == "weibull" and model.free and options.method == "mle":
-        _correct(device, lots, basics, options, results)
-    for name, hazard in others:
-        put(name, device.over_values(derived.life, line, hazard, reach, family=family), is_age=True)
-    for kernel, ages in (
-        (derived.reliability, reliabilities(options)),
-        (remaining.residual_life, residual_lives(options)),
+def asked_for(options: Options) -> Iterator[tuple[str, Quantity, float]]:
+    """The column, quantity and `at` of each B-life, reliability and residual life, in order."""
+    for quantity, wanted in (
+        (Life(), columns.lives),
+        (Reliability(), columns.reliabilities),
+        (ResidualLife(), columns.residual_lives),
     ):
-        for name, age in ages.items():
-            put(name, device.over_values(kernel, line, age - minimum, reach, family=family))
-    for name in parameter_sets(options):
-        results.put(index, PARAMETERS[name], device.over_values(_CONVERSIONS[name], line))
+        yield from ((name, quantity, at) for name, at in wanted(options).items())
+
+
+def describe(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    """What a method cannot give is NaN in its estimate, and so here."""
+    lots, candidate, estimate, censoring, threshold = fitted
+    index, model, z_critical = lots.index, candidate.model, options.z_critical
+    if options.design == "type2":
+        censoring = censoring._replace(ends_in_failure=1.0)
+    (first, _, hazard), *others = asked_for(options)
+    each = estimate, censoring, results.failures[index], hazard, z_critical
+    basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
+
+    def put(name: str, values: wald.Bounded[Floats], later: Floats | float = 0.0) -> None:
+        shifted = (value + later for value in values) if np.any(later) else values
+        results.put(index, columns.with_bounds(name), shifted)
+
+    names = list(parameters_of(model))
+    for name, values in zip(names, basics.parameters, strict=True):
+        if name != "shape" or (options.estimator.likelihood and candidate.free):
+            put(name, values)
+        else:
+            results.put(index, [name], [values.value if candidate.free else candidate.shape])
+    put(first, basics.b_life, threshold)
+    results.put(index, columns.covariance_columns(names), basics.covariance)
+    results.put(
+        index, ("mean", "log_likelihood"), (basics.mean + threshold, estimate.log_likelihood)
+    )
+    _correct(device, fitted, basics, options, results)
+    for name, quantity, at in others:
+        is_life = quantity == Life()
+        beyond = at if is_life else at - threshold
+        values = device.over_values(
+            wald.bounded, estimate, beyond, z_critical, model=model, quantity=quantity
+        )
+        # A unit younger than the threshold has that wait to add to its residual life.
+        wait = -np.minimum(beyond, 0) * (quantity == ResidualLife())
+        put(name, values, threshold if is_life else wait)
+    for name in columns.parameter_sets(options):
+        joint = device.over_values(
+            wald.jointly, estimate, model=model, quantities=PARAMETER_SETS[name]
+        )
+        results.put(index, columns.PARAMETERS[name], (*joint[0], *joint[1]))
     if options.sample_moments:
-        moments = over_kinds(device, remaining.sample_moments, lots, line, minimum, family=family)
-        results.put(index, SAMPLE_MOMENTS, moments)
+        moments = over_kinds(device, sample_moments, lots, estimate, threshold, model=model)
+        results.put(index, columns.SAMPLE_MOMENTS, moments)
 
 
 def _correct(
     device: Device,
-    lots: Ragged,
-    basics: derived.Basics[Floats],
+    fitted: Fitted,
+    basics: wald.Basics[Floats],
     options: Options,
     results: ResultBuilder,
 ) -> None:
-    index, shape, failures = lots.index, basics.shape.value, results.failures[lots.index]
+    index = fitted.lots.index
+    (shape, *_), (scale, *_), failures = *basics.parameters[:2], results.failures[index]
     if options.correction == "johnson":
-        corrected = device.over_values(bias.johnson, shape, basics.scale.value, failures)
+        corrected = device.over_values(bias.johnson, shape, scale, failures)
         results.put(index, ("shape_corrected", "scale_corrected"), corrected)
     elif options.correction == "rba":
         results.put(
             index, ["shape_corrected"], [device.over_values(bias.reduced_bias, shape, failures)]
         )
     elif options.correction != "none":  # simulation writes over this where it can
-        suits = lots.kinds == int(Kind.SIMPLE)
-        results.put(index, ["shape_corrected"], [np.where(suits, basics.shape_corrected, np.nan)])
+        results.put(index, ["shape_corrected"], [basics.shape_corrected])
     if least := {"johnson": 2, "rba": 2, "simulated": 3}.get(options.correction):
         results.note(index[failures < least], f"This correction needs {least} failures.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from lotfit.data.ragged import Ragged
 from lotfit.estimation import moments, textbook
+from lotfit.models.model import LOG_SHAPE
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
@@ -52,4 +53,4 @@ def _first_shape(device: Device, lots: Ragged, start: str | float) -> Floats | f
     else:
         summary = device.over_rows(moments.variation, lots)
         estimate = device.over_values(moments.by_variation, *summary, 1, (0.0, 0.0))[0]
-    return np.asarray(estimate.line.shape)
+    return np.asarray(np.exp(estimate.parameters[LOG_SHAPE]))

@@ -5,31 +5,38 @@ the rows, estimate, describe. Only slabs in hand are ever padded, which bounds t
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from lotfit.data.cost import row_cost
 from lotfit.data.ragged import Ragged
-from lotfit.estimation.estimate import Estimate
-from lotfit.pipeline.candidates import Model, candidates
+from lotfit.pipeline.candidates import Fitted, candidates
 from lotfit.pipeline.choose import choose_models
 from lotfit.pipeline.describe import describe
 from lotfit.pipeline.forecasts import forecast_each
-from lotfit.pipeline.maximise import maximise
-from lotfit.pipeline.moments import by_moments
+from lotfit.pipeline.maximise import by_likelihood
+from lotfit.pipeline.moments import by_menon, by_moments
 from lotfit.pipeline.profile_bounds import Wanted, profile_bounds
-from lotfit.pipeline.ranks import by_ranks, rankable
+from lotfit.pipeline.ranks import by_ranks
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.pipeline.simulation import simulate
 from lotfit.pipeline.suitability import suitable
-from lotfit.pipeline.zero_failure import describe_unfailed
+from lotfit.pipeline.zero_failure import describe_zero_failure
 from lotfit.runtime.device import Device
-from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import over_slabs
-from lotfit.spec.arrays import Floats
 from lotfit.spec.columns import fit_columns
 from lotfit.spec.options import Options
+
+# Each takes a device, lots with failures, a candidate, the options and the results.
+ESTIMATORS: dict[str, Callable[..., Fitted]] = {
+    "mle": by_likelihood,
+    "rank": partial(by_ranks, y_on_x=False),
+    "rank-y": partial(by_ranks, y_on_x=True),
+    "moments": by_moments,
+    "menon": by_menon,
+}
 
 
 def fit_lots(
@@ -51,58 +58,26 @@ def fit_lots(
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
-    lots = screen(lots, options, results)
-    models = candidates(options)
+    lots, choices = screen(lots, options, results), candidates(options)
     failing = results.failures[lots.index] > 0
     if not failing.all():
-        describe_unfailed(device, lots[~failing], models[0], options, results)
-    lots = suitable(lots[failing], options, results)
-    if options.method in ("rank", "rank-y"):
-        lots = rankable(lots, results)
-    if len(lots):
-        _fit_failing(device, lots, models, options, results)
-    results.note_overflows()
+        describe_zero_failure(device, lots[~failing], choices[0], options, results)
+    if len(lots := suitable(lots[failing], options, results)):
+        estimator = ESTIMATORS[options.method]
+        fits = [estimator(device, lots, candidate, options, results) for candidate in choices]
+        chosen = choose_models(fits, results) if len(fits) > 1 else np.zeros(len(lots), np.int64)
+        for k, fitted in enumerate(fits):
+            own = chosen == k
+            own[own] = results.record(lots.index[own], fitted.estimate.status[own])
+            if own.any():
+                _infer(device, fitted.pick(own), options, results)
+    results.note_overflows(options)
 
 
-def _fit_failing(
-    device: Device, lots: Ragged, models: list[Model], options: Options, results: ResultBuilder
-) -> None:
-    estimates = [_estimate(device, lots, model, options, results) for model in models]
-    chosen = np.zeros(len(lots), np.int64)
-    if len(models) > 1:
-        chosen = choose_models(lots.index, models, estimates, results)
-    for k, (model, estimate) in enumerate(zip(models, estimates, strict=True)):
-        own = chosen == k
-        own[own] = results.record(lots.index[own], estimate.status[own])
-        if own.any():
-            solved = (device, lots[own], model, pick(estimate, own), options, results)
-            describe(*solved)
-            _refine(*solved)
-
-
-def _estimate(
-    device: Device, lots: Ragged, model: Model, options: Options, results: ResultBuilder
-) -> Estimate[Floats]:
-    if options.method == "mle":
-        return maximise(device, lots, model)
-    if options.method in ("rank", "rank-y"):
-        return by_ranks(device, lots, model, options, results)
-    return by_moments(device, lots, options, results)
-
-
-def _refine(
-    device: Device,
-    lots: Ragged,
-    model: Model,
-    estimate: Estimate[Floats],
-    options: Options,
-    results: ResultBuilder,
-) -> None:
-    """What needs the rows once more: simulation, forecasts and likelihood bounds."""
-    wanted = Wanted(np.ones(len(lots), bool), np.ones(len(lots), bool), np.ones(len(lots)))
-    if options.simulates:
-        wanted = simulate(device, lots, estimate.line, options, results)
+def _infer(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    describe(device, fitted, options, results)
+    wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
     if options.horizon is not None:
-        forecast_each(device, lots, estimate.line, model.family, options, results)
+        forecast_each(device, fitted, options, results)
     if options.bounds in ("likelihood", "simulated"):
-        profile_bounds(device, lots, model, estimate, wanted, options, results)
+        profile_bounds(device, fitted, wanted, options, results)

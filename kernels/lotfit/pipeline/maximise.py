@@ -1,89 +1,118 @@
 """Find each lot's maximum-likelihood estimate."""
 
+import math
+from itertools import product
+
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.estimation import cohen
-from lotfit.estimation import maximum_likelihood as climb
-from lotfit.estimation.estimate import Estimate
-from lotfit.estimation.existence import Survey, survey
-from lotfit.pipeline.candidates import Model
+from lotfit.estimation import cohen, maximum_likelihood
+from lotfit.estimation.cohen import Censoring
+from lotfit.estimation.estimate import Estimate, pairs
+from lotfit.models.location_scale import LocationScale
+from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import Kind, over_kinds, simple
+from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.buckets import is_small
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick, place
 from lotfit.spec.arrays import Floats
+from lotfit.spec.options import Options
 from lotfit.spec.outcomes import SolverStatus
 
-_HASTY_ROUNDS = 2
 _MOST_ROUNDS = 300
-# A likelihood that need not be concave is climbed again from these multiples of the first shape.
-_OTHER_STARTS = (1 / 8, 8.0, 1 / 200, 200.0)
+_GOING = int(SolverStatus.NOT_CONVERGED)
 
 
-def maximise(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
+def by_likelihood(
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
+) -> Fitted:
     """For lots with failures."""
-    fast = (lots.kinds == int(Kind.SIMPLE)) & (model.family == "weibull" and model.free)
+    if (nested := candidate.model.nested) is not None:
+        simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
+        return _beyond_nested(device, simpler, candidate, options, results)
+    fast = (lots.kinds == int(Kind.SIMPLE)) & (
+        candidate.model == LocationScale() and candidate.free
+    )
     parts = []
     if fast.any():
         parts.append((fast, _by_cohen(device, simple(lots[fast]))))
     if not fast.all():
-        parts.append((~fast, _by_climbing(device, lots[~fast], model)))
-    estimate = gather(parts)
-    # No lot is known to need this, but the fast path's steps are counted and the climb's are not.
-    if (again := fast & (estimate.status == int(SolverStatus.NOT_CONVERGED))).any():
-        place(estimate, again, _by_climbing(device, lots[again], model))
-    return estimate
+        unknown = Censoring(*np.full((2, len(others := lots[~fast])), np.nan))
+        parts.append((~fast, (_by_newton(device, others, candidate), unknown)))
+    estimate, censoring = gather(parts)
+    # No lot is known to need this, but Cohen's steps are counted and Newton's rounds are not.
+    if (again := fast & (estimate.status == _GOING)).any():
+        place(estimate, again, _by_newton(device, lots[again], candidate))
+    return Fitted(lots, candidate, estimate, censoring)  # type: ignore[arg-type]
 
 
-def _by_cohen(device: Device, lots: Ragged) -> Estimate[Floats]:
+def _by_cohen(device: Device, lots: Ragged) -> tuple[Estimate[Floats], Censoring[Floats]]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
+    counted = lots.having("time", "status", "count")  # so that one thorough program serves
+    found: tuple[Estimate[Floats], Censoring[Floats]]
+    if is_small(lots.sizes):  # the short round would save less than loading it costs
+        found = device.over_rows(cohen.thorough, counted)
+    else:
+        found = device.over_rows(cohen.quick, lots, counted="count" in lots.columns)
+        if (again := found[0].status == _GOING).any():
+            place(found, again, device.over_rows(cohen.thorough, counted[again]))
+    return found[0], found[1]
 
-    def thorough(lots: Ragged) -> Estimate[Floats]:
-        counted = lots.having("time", "status", "count")  # so that one program serves
-        estimate: Estimate[Floats] = device.over_rows(cohen.thorough, counted)
-        return estimate
 
-    # In a small job the short round would save less than loading it costs.
-    if is_small(lots.sizes):
-        return thorough(lots)
-    estimate: Estimate[Floats] = device.over_rows(
-        cohen.quick, lots, counted="count" in lots.columns
+def _beyond_nested(
+    device: Device, simpler: Fitted, candidate: Candidate, options: Options, results: ResultBuilder
+) -> Fitted:
+    """The maximum may lie at the edge where the model is its nested one, beyond Newton's reach."""
+    lots, plain = simpler.lots, simpler.estimate
+    to_beat = np.where(np.isfinite(plain.log_likelihood), plain.log_likelihood, -np.inf)
+    estimate = _by_newton(device, lots, candidate, to_beat)
+    edge = estimate.status == int(SolverStatus.NESTED_FITS_BEST)
+    own = (math.inf,) * len(candidate.model.own_parameters)
+    covariance = dict.fromkeys(pairs(len(estimate.parameters)), 0.0) | plain.covariance
+    embedded = plain._replace(parameters=(*plain.parameters, *own), covariance=covariance)  # type: ignore[arg-type]
+    place(estimate, edge, pick(embedded, edge))
+    solved = estimate.status == int(SolverStatus.SOLVED)
+    results.note(lots.index[edge & solved], options.model_facts.if_nested)
+    facts = (np.where(edge, each, np.nan) for each in simpler.censoring)
+    return Fitted(lots, candidate, estimate, Censoring(*facts))
+
+
+def _by_newton(
+    device: Device, lots: Ragged, candidate: Candidate, nested: Floats | float = -math.inf
+) -> Estimate[Floats]:
+    """The highest of the maxima that the model's starts lead to."""
+    model = candidate.model
+    best = _climb(device, lots, candidate, nested, 1.0)
+    one_start = [model.has_one_maximum(i, t) for t, i in product((False, True), repeat=2)]
+    which = np.flatnonzero(
+        ~np.array(one_start)[lots.kinds]
+        & ((best.log_likelihood > -np.inf) | (best.status == _GOING))
     )
-    if (again := estimate.status == int(SolverStatus.NOT_CONVERGED)).any():
-        place(estimate, again, thorough(lots[again]))
-    return estimate
-
-
-def _by_climbing(device: Device, lots: Ragged, model: Model) -> Estimate[Floats]:
-    is_weibull = model.family == "weibull"
-    rough = over_kinds(device, survey, lots, model.shape, is_weibull)
-    best = _climb(device, lots, model, rough, 1.0)
-    # Under truncation, only a Weibull with exact failures is known to have a single summit.
-    rugged = lots.kinds >= int(Kind.BOTH if is_weibull else Kind.TRUNCATED)
-    which = np.flatnonzero(rugged & (rough.status == int(SolverStatus.NOT_CONVERGED)))
-    for stretch in _OTHER_STARTS if model.free and len(which) else ():
-        other = _climb(device, lots[which], model, pick(rough, which), stretch)
+    for stretch in model.other_starts if candidate.free and len(which) else ():
+        other = _climb(device, lots[which], candidate, pick(nested, which), stretch)
         margin = 1e-11 + 1e-13 * np.abs(np.nan_to_num(other.log_likelihood))
         # On a tie, a climb that ended beats one that did not.
-        margin[best.status[which] == int(SolverStatus.NOT_CONVERGED)] *= -1
+        margin[best.status[which] == _GOING] *= -1
         higher = other.log_likelihood > best.log_likelihood[which] + margin
         place(best, which[higher], pick(other, higher))
-    estimate: Estimate[Floats] = device.over_values(climb.finish, best, model.shape)
-    return estimate
+    return best
 
 
 def _climb(
-    device: Device, lots: Ragged, model: Model, rough: Survey[Floats], stretch: float
-) -> climb.Climb[Floats]:
-    state: climb.Climb[Floats] = device.over_values(
-        climb.start, rough, stretch, model.free, family=model.family
+    device: Device, lots: Ragged, candidate: Candidate, nested: Floats | float, stretch: float
+) -> Estimate[Floats]:
+    model = candidate.model
+    state: maximum_likelihood.Climb[Floats] = over_kinds(
+        device, maximum_likelihood.start, lots, candidate.shape, stretch, model=model
     )
-    for done in range(_MOST_ROUNDS):
-        if not (going := state.status == int(SolverStatus.NOT_CONVERGED)).any():
+    for _ in range(_MOST_ROUNDS):
+        if not (going := state.estimate.status == _GOING).any():
             break
-        each = (*pick((state, rough.limits), going), model.free, done < _HASTY_ROUNDS)
+        each = pick((state, candidate.free, nested), going)
         place(
-            state, going, over_kinds(device, climb.climb, lots[going], *each, family=model.family)
+            state,
+            going,
+            over_kinds(device, maximum_likelihood.climb, lots[going], *each, model=model),
         )
-    return state
+    return state.estimate

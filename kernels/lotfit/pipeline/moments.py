@@ -2,25 +2,23 @@
 
 from lotfit.data.ragged import Ragged
 from lotfit.estimation import moments
-from lotfit.estimation.estimate import Estimate
+from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
-from lotfit.spec.arrays import Floats
 from lotfit.spec.options import Options
 
 
+def by_menon(device: Device, lots: Ragged, candidate: Candidate, *_: object) -> Fitted:
+    return Fitted(lots, candidate, device.over_rows(moments.menon, simple(lots)))
+
+
 def by_moments(
-    device: Device, lots: Ragged, options: Options, results: ResultBuilder
-) -> Estimate[Floats]:
-    estimate: Estimate[Floats]
-    if options.method == "menon":
-        estimate = device.over_rows(moments.menon, simple(lots))
-    else:
-        summary = device.over_rows(moments.variation, simple(lots))
-        units = results.units[lots.index]
-        estimate, *bounds = device.over_values(
-            moments.by_variation, *summary, units, options.z_critical
-        )
-        results.put(lots.index, ("shape_lower", "shape_upper"), bounds)
-    return estimate  # type: ignore[no-any-return]
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
+) -> Fitted:
+    summary, units = device.over_rows(moments.variation, simple(lots)), results.units[lots.index]
+    estimate, *bounds = device.over_values(
+        moments.by_variation, *summary, units, options.z_critical
+    )
+    results.put(lots.index, ("shape_lower", "shape_upper"), bounds)
+    return Fitted(lots, candidate, estimate)

@@ -1,5 +1,6 @@
 """The results of some lots while the stages of a fit fill them in."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,9 +9,11 @@ import numpy as np
 
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
 from lotfit.spec.columns import OTHER_TYPES
+from lotfit.spec.options import Options
 from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
 
 _NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
+_LIFE = re.compile(r"b\d|mean|residual_life_")
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,12 @@ class ResultBuilder:
             before[before != ""] += " "
             self.extras["message"][lots] = before + np.asarray(text, dtype=object)
 
-    def note_overflows(self) -> None:
+    def note_overflows(self, options: Options) -> None:
         """Say so where a derived value has left the range of float64."""
-        beyond = np.isinf(self.numbers).any(axis=0)
+        numbers = self.numbers
+        if not options.model_facts.all_fail:
+            numbers = numbers[[k for name, k in self.rows.items() if not _LIFE.match(name)]]
+        beyond = np.isinf(numbers).any(axis=0)
         for name in _NEVER_ZERO & self.rows.keys():
             beyond |= self.column(name) == 0
         text = (

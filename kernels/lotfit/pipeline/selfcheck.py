@@ -5,11 +5,12 @@ import numpy as np
 from lotfit.data.cost import SMALL_JOB_ROWS
 from lotfit.data.ragged import Ragged
 from lotfit.data.samples import standard_fleet
+from lotfit.estimation.estimate import pairs
 from lotfit.models import reference
 from lotfit.pipeline.job import fit_lots
 from lotfit.pipeline.kinds import classify, over_kinds
 from lotfit.runtime.device import Device
-from lotfit.spec.columns import COVARIANCE
+from lotfit.spec.columns import covariance_columns
 from lotfit.spec.options import Options
 from lotfit.spec.rows import Status
 
@@ -18,7 +19,7 @@ _TOLERANCE = 1e-8
 
 def self_check(device: Device) -> None:
     """Raise RuntimeError unless both Weibull solvers agree with autodiff, in bulk too."""
-    errors = [disagreement(device, sample_lots(mixed), "weibull") for mixed in (False, True)]
+    errors = [disagreement(device, sample_lots(mixed), Options()) for mixed in (False, True)]
     if not (error := np.max([*errors, _bulk_disagreement(device)])) < _TOLERANCE:
         raise RuntimeError(
             f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
@@ -56,23 +57,20 @@ def _fleet() -> Ragged:
     return Ragged.of(sizes, time=time, status=np.uint8(Status.RIGHT) - failed)
 
 
-def disagreement(device: Device, lots: Ragged, family: str) -> float:
+def disagreement(device: Device, lots: Ragged, options: Options) -> float:
     """The worst relative error of maximum, log-likelihood and covariance; NaN if a fit fails."""
-    fits = fit_lots([device], lots, Options(distribution=family)).table()
-    value, *slopes, aa, ab, bb = over_kinds(
-        device,
-        reference.derivatives,
-        classify(lots),
-        fits["shape"],
-        fits["scale"],
-        family=family,
+    fits = fit_lots([device], lots, options).table()
+    names = "shape", "scale", *options.model_facts.own_parameters
+    at, family = [fits[name] for name in names], options.distribution
+    value, score, hessian = over_kinds(
+        device, reference.derivatives, classify(lots), at, family=family
     )
-    covariance = np.array([[-bb, ab], [ab, -aa]]) / (aa * bb - ab**2)
-    errors = np.sqrt(np.abs([covariance[0, 0], covariance[1, 1]]))
+    covariance = np.linalg.inv(-np.transpose(hessian)).T
+    errors = np.sqrt(np.abs(np.diagonal(covariance).T))
+    entries = zip(covariance_columns(names), pairs(len(names)), strict=True)
     differences = (
-        (np.array([[fits[name] for name in COVARIANCE[k : k + 2]] for k in (0, 1)]) - covariance)
-        / (errors * errors[:, None]),
-        slopes * errors,
+        *((fits[name] - covariance[i, j]) / (errors[i] * errors[j]) for name, (i, j) in entries),
+        score * errors,
         (fits["log_likelihood"] - value) / (1 + np.abs(value)),
     )
     return float(np.max([np.abs(difference).max() for difference in differences]))

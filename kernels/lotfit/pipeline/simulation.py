@@ -7,9 +7,10 @@ import numpy as np
 from lotfit.data.cost import MOST_SIMULATED_FAILURES, MOST_SIMULATED_ROWS
 from lotfit.data.ordering import in_order
 from lotfit.data.ragged import Ragged, runs
-from lotfit.estimation.estimate import Line
 from lotfit.inference.simulate import Draw, draw
 from lotfit.pipeline import censoring_schemes as schemes
+from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.censoring_schemes import Line
 from lotfit.pipeline.profile_bounds import Wanted
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
@@ -22,10 +23,9 @@ from lotfit.spec.outcomes import SolverStatus
 _DRAWS_AT_ONCE = 1 << 17
 
 
-def simulate(
-    device: Device, lots: Ragged, line: Line[Floats], options: Options, results: ResultBuilder
-) -> Wanted:
+def simulate(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> Wanted:
     """Write what simulation gives, and say which bounds are left to the likelihood."""
+    lots, line = fitted.lots, Line.of(fitted.estimate)
     failures, rows = results.failures[lots.index], in_order(lots)
     modest = failures <= MOST_SIMULATED_FAILURES
     modest &= np.bincount(rows.lot, minlength=len(lots)) <= MOST_SIMULATED_ROWS
@@ -39,7 +39,7 @@ def simulate(
         if options.design == "auto"
         else np.full(len(lots), options.design == "type2")
     )
-    bounded, widening = np.zeros(len(lots), bool), np.ones(len(lots))
+    bounded, bartlett_factor = np.zeros(len(lots), bool), np.ones(len(lots))
     for exact in (True, False):
         chosen = np.flatnonzero(modest & (pivotal == exact))
         # Slots take more room than rows do, so they are made for some of the lots at a time.
@@ -53,17 +53,17 @@ def simulate(
                     _by_pivots(lots.index[own], pick(line, own), draws, options, results)
                     bounded[own] = ~np.isnan(draws.shape).any(axis=1)
                 elif options.bounds == "simulated":
-                    bounded[own], widening[own] = _by_bootstrap(
+                    bounded[own], bartlett_factor[own] = _by_bootstrap(
                         lots.index[own], pick(line, own), draws, options, results
                     )
     if options.bounds == "simulated":
         text = "Too few simulated lots had an estimate, so bounds are by likelihood."
         results.note(lots.index[modest & ~bounded], text)
-    return Wanted(~bounded, ~(bounded & pivotal), widening)
+    return Wanted(~bounded, ~(bounded & pivotal), bartlett_factor)
 
 
 def _draws(
-    device: Device, lots: Ragged, line: Line[Floats], exact: bool, options: Options
+    device: Device, lots: Ragged, line: Line, exact: bool, options: Options
 ) -> Iterator[tuple[Ints, Draw[Floats]]]:
     """Some of the lots, ascending, with a (lots, simulations) array for each field of `Draw`."""
     rows, n = in_order(lots), options.simulations
@@ -100,18 +100,20 @@ def _correct(index: Ints, shape: Floats, draws: Draw[Floats], results: ResultBui
 
 
 def _by_pivots(
-    index: Ints, line: Line[Floats], draws: Draw[Floats], options: Options, results: ResultBuilder
+    index: Ints, line: Line, draws: Draw[Floats], options: Options, results: ResultBuilder
 ) -> None:
     """The fitted z at any true z has a known distribution, and so has fitted over true shape."""
     lower, upper = _quantiles(draws.shape, options)
     bounds = {"shape": (line.shape / upper, line.shape / lower)}
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         for name, hazard in {"scale": 1.0, **lives(options)}.items():
-            heights = _quantiles(draws.intercept + draws.shape * np.log(hazard), options)
-            lower, upper = (np.exp(line.centre + (z - line.height) / line.shape) for z in heights)
+            zs = _quantiles(draws.intercept + draws.shape * np.log(hazard), options)
+            lower, upper = (
+                np.exp(line.log_reference_time + (z - line.intercept) / line.shape) for z in zs
+            )
             bounds[name] = lower, upper
         for name, age in reliabilities(options).items():
-            seen = line.height + line.shape * (np.log(age or 1) - line.centre)
+            seen = line.z_at(age or 1)
             lower, upper = _quantiles((seen[:, None] - draws.intercept) / draws.shape, options)
             bounds[name] = np.exp(-np.exp(upper) * bool(age)), np.exp(-np.exp(lower) * bool(age))
     for name, pair in bounds.items():
@@ -119,9 +121,9 @@ def _by_pivots(
 
 
 def _by_bootstrap(
-    index: Ints, line: Line[Floats], draws: Draw[Floats], options: Options, results: ResultBuilder
+    index: Ints, line: Line, draws: Draw[Floats], options: Options, results: ResultBuilder
 ) -> tuple[Mask, Floats]:
-    """Studentised bounds on the shape. Returns where that worked, and Bartlett's widening."""
+    """Studentised bounds on the shape. Returns where that worked, and Bartlett's factor."""
     comparable = draws.failures >= np.minimum(results.failures[index], 2)[:, None]
     comparable &= ~np.isnan(draws.shape)
     studentised = np.where(comparable, np.log(draws.shape) / draws.error, np.nan)

@@ -1,5 +1,8 @@
 """Turn away the lots whose rows the chosen options cannot use."""
 
+import numpy as np
+
+from lotfit.data.cost import MOST_RANKED_FAILURES
 from lotfit.data.ragged import Ragged
 from lotfit.pipeline.kinds import Kind
 from lotfit.pipeline.results import ResultBuilder
@@ -20,6 +23,12 @@ def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     for option, (chosen, instead) in needs_simple.items():
         if chosen:
             lots = only_simple(lots, f"`{option}`", f"Use {instead}.", results)
+    if options.estimator.ranks:  # every failure gets a rank of its own
+        many = results.failures[lots.index] > np.maximum(MOST_RANKED_FAILURES, lots.sizes)
+        most = f"at most {MOST_RANKED_FAILURES:,} failures"
+        text = f"Rank regression expands counts to {most}. Use `mle`."
+        results.refuse(lots.index[many], Outcome.UNSUPPORTED, text)
+        return lots[~many]
     if options.estimator.moments:
         censored = results.failures[lots.index] < results.units[lots.index]
         text = f"`method {options.method}` cannot use suspensions. Use method mle."

@@ -17,9 +17,7 @@ class Program(NamedTuple):
 
     kernel: Callable[..., Any]
     static: tuple[tuple[str, Any], ...]  # keyword arguments fixed at compile time
-    columns: tuple[
-        tuple[str, str], ...
-    ]  # the rows' names and dtypes; none for a kernel of estimates
+    columns: tuple[tuple[str, str], ...]  # the rows' names and dtypes, if it reads rows
     arguments: Any  # the tree of the per-lot arguments
     layout: Layout
 

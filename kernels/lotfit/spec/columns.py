@@ -1,6 +1,7 @@
 """The one declaration of the result columns, and their order."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -33,6 +34,15 @@ def with_bounds(name: str) -> tuple[str, str, str]:
     return name, f"{name}_lower", f"{name}_upper"
 
 
+def covariance_columns(parameters: Sequence[str]) -> list[str]:
+    """The upper triangle of the parameters' covariance matrix, column by column."""
+    return [
+        f"var_{one}" if one == other else f"cov_{one}_{other}"
+        for j, other in enumerate(parameters)
+        for one in parameters[: j + 1]
+    ]
+
+
 def lives(options: Options) -> dict[str, float]:
     """Each B-life's column, and the cumulative hazard that defines it."""
     return {named("b", percent): -math.log1p(-percent / 100) for percent in options.b_life}
@@ -59,6 +69,9 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     for name in lives(options):
         names += with_bounds(name)
     names += ["mean", *COVARIANCE, "log_likelihood"]
+    for name in (own := options.model_facts.own_parameters):
+        names += with_bounds(name)
+    names += covariance_columns(("shape", "scale", *own))[len(COVARIANCE) :]
     for name in reliabilities(options) | residual_lives(options):
         names += with_bounds(name)
     if options.horizon is not None:

@@ -19,7 +19,8 @@ def parse_options(given: Mapping[str, Any], pooled: bool = False) -> Options:
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value
     options = Options(**checked)
-    for conflict, reason in (*(_pool_conflicts(options) if pooled else ()), *_conflicts(options)):
+    first = _pool_conflicts if pooled else _model_conflicts
+    for conflict, reason in (*first(options), *_conflicts(options)):
         if conflict:
             raise ValueError(reason)
     return options
@@ -85,13 +86,29 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
 def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     allowed = {
         "distribution": ("weibull", "exponential"),
-        "method": ("mle",),
+        "model": ("single",),
         "bounds": ("wald", "none"),
+    }
+    for refused, chosen in _outside(options, allowed):
+        yield refused, f"{chosen} is for fit: pool has a model and bounds of its own"
+
+
+def _model_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    allowed = {"distribution": ("weibull",), "bounds": ("wald", "likelihood", "none")}
+    for refused, chosen in _outside(options, allowed) if options.model != "single" else ():
+        yield refused, f"{chosen} is for model single, not {options.model}"
+
+
+def _outside(
+    options: Options, allowed: Mapping[str, tuple[Any, ...]]
+) -> Iterator[tuple[bool, str]]:
+    """Whether each option is outside these values, or the plain likelihood's, and its spelling."""
+    plain = {
+        "method": ("mle",),
         "correction": ("auto", "none"),
         "threshold": (False,),
         "sample_moments": (False,),
     }
-    for name, values in allowed.items():
+    for name, values in {**allowed, **plain}.items():
         value = getattr(options, name)
-        chosen = name if value is True else f"{name} {value}"
-        yield value not in values, f"{chosen} is for fit: pool has a model and bounds of its own"
+        yield value not in values, name if value is True else f"{name} {value}"

@@ -1,4 +1,4 @@
-"""What each value of `method` can do. All other code asks this table, and tests no name."""
+"""What each value of `method` and `model` can do. Other code asks here, and tests no name."""
 
 from typing import NamedTuple
 
@@ -19,4 +19,27 @@ METHODS = {
     "rank-y": Method("rank regression of Y on X", ranks=True),
     "moments": Method("moments", moments=True),
     "menon": Method("Menon's method", moments=True),
+}
+
+
+class ModelFacts(NamedTuple):
+    """What a client, which has no JAX, must know of a model. Its mathematics is in `models/`."""
+
+    title: str = ""  # follows the name of the distribution
+    own_parameters: tuple[str, ...] = ()  # beyond shape and scale
+    cost: int = 1  # of a row, over that of a single distribution
+    all_fail: bool = True  # otherwise an infinite life is an answer, and no overflow
+    if_nested: str = ""  # the remark on a lot that the simpler model fits as well
+
+
+MODELS = {
+    "single": ModelFacts(),
+    "defective": ModelFacts(
+        " for a defective share",
+        ("share",),
+        cost=60,
+        all_fail=False,
+        if_nested="No share below 1 fits better than the plain Weibull, so this is that fit. For "
+        "the least share that the data allow, use bounds likelihood.",
+    ),
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from statistics import NormalDist
 from typing import Any
 
-from lotfit.spec.methods import METHODS, Method
+from lotfit.spec.methods import METHODS, MODELS, Method, ModelFacts
 from lotfit.spec.values import Choice, Kind, Number, Numbers, Switch, Whole
 
 
@@ -33,6 +33,7 @@ class Options:
     distribution: str = _choice(
         "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
     )
+    model: str = _choice(" ".join(MODELS), "One distribution, or a defective share that can fail.")
     method: str = _choice(" ".join(METHODS), "How the estimates are found.")
     threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
     shape: float | None = _option(
@@ -76,6 +77,10 @@ class Options:
     @property
     def estimator(self) -> Method:
         return METHODS[self.method]
+
+    @property
+    def model_facts(self) -> ModelFacts:
+        return MODELS[self.model]
 
     @property
     def simulates(self) -> bool:

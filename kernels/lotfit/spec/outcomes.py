@@ -33,6 +33,10 @@ class SolverStatus(IntEnum):
     NO_SPREAD = auto()
     TOO_FEW_FOR_THRESHOLD = auto()
     ITERATION_FAILED = auto()
+    NESTED_FITS_BEST = auto()
+    ONE_FAILURE_AGE = auto()
+    EXTREME_SHAPE = auto()
+    SHARE_NEAR_ONE = auto()
 
 
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
@@ -84,6 +88,22 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         "With these entry ages, failures thin out with age so fast that the likelihood keeps "
         "rising as the shape or the scale goes to 0. Add units that were watched from new, or fit "
         "a Weibull with a fixed `shape`.",
+    ),
+    SolverStatus.NESTED_FITS_BEST: (Outcome.OK, ""),  # the nested model's own status replaces it
+    SolverStatus.ONE_FAILURE_AGE: (
+        Outcome.NO_MAXIMUM,
+        "All the failures could have come at one age, with every survivor sound, so the likelihood "
+        "rises without end as the shape grows. Fix the shape with `shape`, or use model single.",
+    ),
+    SolverStatus.EXTREME_SHAPE: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood keeps rising as the shape goes to 0 or to infinity. Inspect more often, "
+        "fix the shape with `shape`, or use model single.",
+    ),
+    SolverStatus.SHARE_NEAR_ONE: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood is highest when nearly all units fail before these entry ages, so that the "
+        "share cannot be told from 1. Add units that were watched from new.",
     ),
     SolverStatus.LEVEL: (
         Outcome.NO_MAXIMUM,

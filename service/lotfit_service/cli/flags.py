@@ -71,7 +71,16 @@ def with_flags(**groups: Flags) -> Callable[[Command], Command]:
 
 
 POOL_ONLY = ("worse_than", "false_discovery")
-FIT_ONLY = ("method", "threshold", "sample_moments", "correction", "design", "simulations", "seed")
+FIT_ONLY = (
+    "model",
+    "method",
+    "threshold",
+    "sample_moments",
+    "correction",
+    "design",
+    "simulations",
+    "seed",
+)
 
 
 def option_flags(hidden: Collection[str] = ()) -> Flags:

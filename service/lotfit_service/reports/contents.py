@@ -75,7 +75,7 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
         if span is not None:
             with np.errstate(divide="ignore"):
                 logs = np.log10(np.concatenate((span, trace.lives.ravel(), points.age)))
-            numbers = _packed(np.concatenate((logs, axes.height(trace.paper, points.percent))))
+            numbers = _packed(np.concatenate((logs, axes.quantile(trace.paper, points.percent))))
         lots.append((paper, caption, numbers))
     return {
         "papers": [_paper(*key, marked) for key in papers],
@@ -88,13 +88,13 @@ def _paper(name: str, bottom: float, top: float, marked: float) -> dict[str, Any
     ticks = axes.ticks(name, bottom, top)
     return {
         "name": name.capitalize(),
-        "rungs": axes.height(
+        "rungs": axes.quantile(
             name, axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
         ).tolist(),
         "ticks": list(
-            zip(axes.height(name, ticks).tolist(), map(wording.plain, ticks), strict=True)
+            zip(axes.quantile(name, ticks).tolist(), map(wording.plain, ticks), strict=True)
         ),
-        "marked": float(axes.height(name, np.array(marked))),
+        "marked": float(axes.quantile(name, np.array(marked))),
     }
 
 

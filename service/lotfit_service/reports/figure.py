@@ -144,7 +144,7 @@ def _sheet(lots: int, footer: list[str]) -> tuple[Figure, Axes]:
 
 def _rule(axes: Axes, paper: str, drawn: list[Trace], marked: float) -> None:
     rungs = drawn[0].rungs
-    forward: Any = partial(scales.height, paper)
+    forward: Any = partial(scales.quantile, paper)
     inverse: Any = partial(scales.percent_at, paper)
     axes.set_yscale("function", functions=(forward, inverse))
     ticks = scales.ticks(paper, rungs[0], rungs[-1])
@@ -202,7 +202,7 @@ def _label(fits: Fits, lot: int, options: Options) -> str:
     parts = [f"{fits['failures'][lot]:,} of {fits['units'][lot]:,} failed"]
     if (outcome := fits["outcome"][lot]) == "ok":
         parts += [fits["distribution"][lot]] if "distribution" in fits else []
-        names = [name for name in ("shape", "scale", "threshold") if name in fits]
+        names = [name for name in (*fits.parameter_names, "threshold") if name in fits]
         parts += [f"{name} {wording.number(fits[name][lot])}" for name in names]
         parts.append(f"{life.upper()} {wording.number(fits[life][lot])}")
     else:

@@ -40,6 +40,7 @@ def method(options: Options) -> str:
     family = options.distribution.capitalize()
     if options.distribution == "best":
         family = "Best distribution (lowest AICc)"
+    family += options.model_facts.title
     if options.threshold:
         family += " with a threshold"
     if options.shape is not None:

@@ -27,6 +27,12 @@ class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OUTCOME_UNSUPPORTED: _ClassVar[Outcome]
     OUTCOME_NOT_CONVERGED: _ClassVar[Outcome]
 
+class Model(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    MODEL_UNSPECIFIED: _ClassVar[Model]
+    MODEL_SINGLE: _ClassVar[Model]
+    MODEL_DEFECTIVE: _ClassVar[Model]
+
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     METHOD_UNSPECIFIED: _ClassVar[Method]
@@ -97,6 +103,9 @@ OUTCOME_OUT_OF_RANGE: Outcome
 OUTCOME_INVALID: Outcome
 OUTCOME_UNSUPPORTED: Outcome
 OUTCOME_NOT_CONVERGED: Outcome
+MODEL_UNSPECIFIED: Model
+MODEL_SINGLE: Model
+MODEL_DEFECTIVE: Model
 METHOD_UNSPECIFIED: Method
 METHOD_MLE: Method
 METHOD_RANK: Method
@@ -306,7 +315,7 @@ class PackedLots(_message.Message):
     def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Estimate(_message.Message):
-    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged")
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -339,6 +348,8 @@ class Estimate(_message.Message):
     VALUES_FIELD_NUMBER: _ClassVar[int]
     DISTRIBUTION_FIELD_NUMBER: _ClassVar[int]
     FLAGGED_FIELD_NUMBER: _ClassVar[int]
+    PARAMETER_NAMES_FIELD_NUMBER: _ClassVar[int]
+    FULL_COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     lot: str
     index: int
     outcome: Outcome
@@ -364,7 +375,9 @@ class Estimate(_message.Message):
     values: _containers.ScalarMap[str, float]
     distribution: str
     flagged: bool
-    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ...) -> None: ...
+    parameter_names: _containers.RepeatedScalarFieldContainer[str]
+    full_covariance: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ..., parameter_names: _Optional[_Iterable[str]] = ..., full_covariance: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class PackedEstimates(_message.Message):
     __slots__ = ("first_index", "lot", "outcome", "columns")
@@ -395,7 +408,7 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model")
     CORRECTION_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
@@ -416,6 +429,7 @@ class Options(_message.Message):
     HORIZON_FIELD_NUMBER: _ClassVar[int]
     WORSE_THAN_FIELD_NUMBER: _ClassVar[int]
     FALSE_DISCOVERY_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -436,4 +450,5 @@ class Options(_message.Message):
     horizon: float
     worse_than: float
     false_discovery: float
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ...) -> None: ...
+    model: Model
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ...) -> None: ...

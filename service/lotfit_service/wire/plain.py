@@ -91,6 +91,10 @@ def encode_fits(fits: Fits, first_index: int, estimates: Any) -> None:
             None if shape is None else (shape, both, both, scale)
             for shape, both, scale in zip(*(fields[name] for name in COVARIANCE), strict=True)
         ]
+    if len(names := fits.parameter_names) > 2:
+        fields["parameter_names"] = [names] * len(fits)
+        matrices = fits.full_covariance.reshape(len(fits), len(names) ** 2).tolist()
+        fields["full_covariance"] = [None if math.isnan(m[0]) else m for m in matrices]
     if added:
         fields["values"] = [
             {name: cell for name, cell in zip(added, cells, strict=True) if cell is not None}

@@ -1,30 +1,35 @@
-"""Fit the fleet: ln shape, the typical log rate, ln spread, and the log odds of an outlier."""
+"""Fit the frailty model: ln shape, the typical log rate, ln spread and an outlier's log odds."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from jax import Array
 
 from lotfit.data.ragged import Ragged
-from lotfit.models import frailty as pooling
-from lotfit.models.frailty import Evidence, Exposure
+from lotfit.estimation import newton
+from lotfit.models import frailty
+from lotfit.models.frailty import Exposure, Standing
+from lotfit.numerics.jet import Jet
 from lotfit.pipeline.kinds import over_kinds, simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.buckets import is_small
 from lotfit.runtime.device import Device
 from lotfit.runtime.workers import in_parallel
 from lotfit.spec.arrays import Floats
+from lotfit.spec.outcomes import SolverStatus
 
 # Weak normal priors on the last two parameters. They matter in a small fleet, and they keep the
 # spread of identical lots off 0, where each lot's bounds would have no width.
 _PRIOR_MEAN = np.array([0, 0, math.log(0.5), math.log(0.03)])
 _PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
-_LONGEST_STEP = np.array([1.0, 8.0, 1.0, 2.0])
-_SAMPLE = 2000
-# How far ln shape may move before the rows are read again: at first, and for the last steps.
-_LEEWAY, _LAST_LEEWAY = 1e-4, 1e-8
+_LONGEST_STEPS = (1.0, 8.0, 1.0, 2.0)
+_MOST_STEPS = 200
+_FARTHEST_LOG_SHAPE = 12.0  # from its start: a shape that gets so far is running to 0 or infinity
+_SAMPLE, _ROUGH_STEP = 2000, 1e-2
+_LEEWAY = 1e-6  # how far ln shape may move before the rows are read again
 
 
 @dataclass(frozen=True)
@@ -39,29 +44,21 @@ class Slab:
 
     def exposure(self, shape: float) -> Exposure[Floats]:
         if self.lots.kinds.any() or is_small(self.lots.sizes):
-            found = over_kinds(self.device, pooling.exposure, self.lots, shape)
+            found = over_kinds(self.device, frailty.exposure, self.lots, shape)
         else:  # the rows are read several times, which repays the finer widths
-            found = self.device.over_rows(pooling.exposure, simple(self.lots), shape)
+            found = self.device.over_rows(frailty.exposure, simple(self.lots), shape)
         return cast("Exposure[Floats]", found)
 
 
-class Standing(NamedTuple):
-    """Each lot at given parameters. Slopes are in ln shape."""
-
-    y: Floats  # ln of the failures expected at the typical rate
-    slope: Floats
-    curve: Floats  # beyond `slope` itself
-    failure_rise: Floats  # the sum of shape (ln t - centre) over its failures
-
-    def moved(self, by: Floats) -> "Standing":
-        """After a change of the parameters, by Taylor series. The shape's must be tiny."""
-        turn, bend = by[0], self.slope + self.curve
-        return Standing(
-            self.y + by[1] + turn * (self.slope + turn * bend / 2),
-            self.slope + turn * bend,
-            self.curve * math.exp(2 * turn),
-            self.failure_rise * math.exp(turn),
-        )
+def _moved(at: Standing[Floats], by: Floats) -> Standing[Floats]:
+    """After a change of the parameters, by Taylor series. The shape's must be tiny."""
+    turn, bend = by[0], at.slope + at.curve
+    return Standing(
+        at.y + by[1] + turn * (at.slope + turn * bend / 2),
+        at.slope + turn * bend,
+        at.curve * math.exp(2 * turn),
+        at.failure_rise * math.exp(turn),
+    )
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,7 @@ class Fleet:
     def shape(self) -> float:
         return self.fixed_shape or math.exp(self.parameters[0])
 
-    def standing(self, slab: Slab) -> Standing:
+    def standing(self, slab: Slab) -> Standing[Floats]:
         at = slab.exposure(self.shape)
         rise = self.shape * (at.log_last - self.centre)
         y = self.parameters[1] + rise + at.log_value
@@ -87,7 +84,7 @@ class Fleet:
 
 class Solution(NamedTuple):
     fleet: Fleet
-    standings: list[Standing]
+    standings: list[Standing[Floats]]
 
 
 def fit_fleet(
@@ -122,83 +119,52 @@ def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
 
 
 def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Solution | None:
-    """Newton's method, with short steps, and halving those that lose height.
+    """Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer."""
+    device, free_shape = slabs[0].device, fleet.fixed_shape is None
+    read_at, read = fleet.parameters, in_parallel(fleet.standing, slabs)
 
-    Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer.
-    """
-    roughly = share < 1
-    free = slice(0 if fleet.fixed_shape is None else 1, 4)
-    best, step, first_shape = -math.inf, np.zeros(4), fleet.parameters[0]
-    # Only the shape needs the rows, and it settles long before the spread does.
-    read_at, read, leeway = fleet.parameters, in_parallel(fleet.standing, slabs), _LEEWAY
-    for _ in range(200):
-        trial = replace(fleet, parameters=fleet.parameters + step)
-        if abs(trial.parameters[0] - read_at[0]) > leeway:
+    def standings(trial: Fleet) -> list[Standing[Floats]]:
+        """Only the shape needs the rows, and it settles long before the spread does."""
+        nonlocal read_at, read
+        if abs(trial.parameters[0] - read_at[0]) > _LEEWAY:
             read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
-        standings = [each.moved(trial.parameters - read_at) for each in read]
-        value, gradient, hessian = _survey(slabs, standings, trial, share * _PRIOR_WEIGHT)
-        if not (value >= best - 1e-9 - 1e-13 * abs(best) and np.isfinite(hessian).all()):
-            if leeway == _LAST_LEEWAY:
-                step = step / 2
-            else:  # the height to beat may be an error of the series: measure it from the rows
-                leeway, best, step = _LAST_LEEWAY, -math.inf, np.zeros(4)
-            continue
-        fleet, best = trial, value
-        covariance, concave = _inverse(hessian, free)
-        step = covariance @ gradient
-        if concave and (
-            np.abs(step).max() < 1e-2 if roughly else _settled(step, covariance, value)
-        ):
-            if roughly or leeway == _LAST_LEEWAY:
-                return Solution(replace(fleet, covariance=covariance), standings)
-            leeway, best = _LAST_LEEWAY, -math.inf
-        if abs(fleet.parameters[0] - first_shape) > 12:
+        return [_moved(each, trial.parameters - read_at) for each in read]
+
+    solver = device.over_values(newton.start, tuple(fleet.parameters[:, None]))
+    for _ in range(_MOST_STEPS):
+        trial = replace(fleet, parameters=np.ravel(solver.trial))
+        here = _log_posterior(slabs, standings(trial), trial, share * _PRIOR_WEIGHT)
+        solver, point, triangle = device.over_values(_newton_step, solver, here, free_shape)
+        found = replace(fleet, parameters=np.ravel(point), covariance=np.empty((4, 4)))
+        for (i, j), entry in triangle.items():
+            found.covariance[i, j] = found.covariance[j, i] = entry[0]
+        runs_off = abs(found.parameters[0] - fleet.parameters[0]) > _FARTHEST_LOG_SHAPE
+        if runs_off or solver.status == int(SolverStatus.LEVEL):
             return None
-        step /= max(1, np.max(np.abs(step) / _LONGEST_STEP))
+        rough = share < 1 and np.abs(solver.best.steps).max() < _ROUGH_STEP
+        if rough or solver.status == int(SolverStatus.SOLVED):
+            return Solution(found, standings(found))
     raise ArithmeticError("the fleet's parameters did not settle")
 
 
-def _inverse(hessian: Floats, free: slice) -> tuple[Floats, bool]:
-    """The covariance, made positive if need be, and whether it was so already."""
-    # Scaled first, since the parameters' information may differ by many orders.
-    unit = 1 / np.sqrt(np.abs(np.diag(hessian)[free]) + 1e-12)
-    units = np.outer(unit, unit)
-    sizes, axes = np.linalg.eigh(-hessian[free, free] * units)
-    covariance = np.zeros((4, 4))
-    covariance[free, free] = (axes / np.maximum(np.abs(sizes), 1e-12)) @ axes.T * units
-    return covariance, bool(sizes.min() > 0)
+def _newton_step(solver: newton.Newton[Array], here: Jet, free_shape: Array) -> tuple[Any, ...]:
+    """A kernel: the solver's next state, its best point and the covariance there."""
+    free: list[Array | bool] = [free_shape > 0, True, True, True]
+    solver = newton.step(solver, newton.quadratic(solver.trial, here, free), _LONGEST_STEPS)
+    return solver, newton.solution(solver.best), newton.covariance(solver.best, free)
 
 
-def _settled(step: Floats, covariance: Floats, value: float) -> bool:
-    """Whether each step is tiny, or else lost in rounding and well below its standard error."""
-    variances = np.diag(covariance)
-    rounding = np.minimum(3e-15 * abs(value) * variances.max(), 0.1 * np.sqrt(variances))
-    tiny = np.clip(1e-3 * np.sqrt(variances), 1e-13, 1e-9)
-    return bool(np.all(np.abs(step) <= np.maximum(tiny, rounding)))
+def _log_posterior(
+    slabs: Sequence[Slab], standings: Sequence[Standing[Floats]], fleet: Fleet, prior_weight: Floats
+) -> Jet:
+    """The sum over the lots, and the prior. Its entries are plain numbers."""
 
+    def of_slab(k: int) -> Jet:
+        each = standings[k], slabs[k].failures, tuple(fleet.parameters)
+        lots: Jet = slabs[k].device.over_values(frailty.marginal_log_likelihood, *each)
+        return lots.map(np.sum)
 
-def _survey(
-    slabs: Sequence[Slab], standings: Sequence[Standing], fleet: Fleet, prior_weight: Floats
-) -> tuple[float, Floats, Floats]:
-    """The log posterior, its gradient and its Hessian."""
-    log_shape, level, *rest = fleet.parameters
-
-    def survey(place: int) -> tuple[float, Floats, Floats]:
-        slab, at, r = slabs[place], standings[place], slabs[place].failures
-        e: Evidence[Floats] = slab.device.over_values(pooling.evidence, at.y, r, *rest)
-        rise, k = at.failure_rise, at.slope
-        upper: list[list[Floats | int]] = [
-            [rise + e.y * (k + at.curve) + e.yy * k * k, e.yy * k, e.ys * k, e.yo * k],
-            [0, e.yy, e.ys, e.yo],
-            [0, 0, e.ss, e.so],
-            [0, 0, 0, e.oo],
-        ]
-        hessian = np.array([[np.sum(entry) for entry in row] for row in upper])
-        gradient = np.sum([r + rise + e.y * k, r + e.y, e.s, e.o], axis=1)
-        value = np.sum(r * (log_shape + level) + rise + e.value)
-        return float(value), gradient, hessian + np.triu(hessian, 1).T
-
-    values, gradients, hessians = zip(*in_parallel(survey, range(len(slabs))), strict=True)
     off = fleet.parameters - _PRIOR_MEAN
-    value = sum(values) - prior_weight @ off**2 / 2
-    return (value, sum(gradients) - prior_weight * off, sum(hessians) - np.diag(prior_weight))
+    curves = {(k, k): -weight for k, weight in enumerate(prior_weight)}
+    prior = Jet(-prior_weight @ off**2 / 2, dict(enumerate(-prior_weight * off)), curves)
+    return sum(in_parallel(of_slab, range(len(slabs))), prior)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.models.frailty import WIDEST_SPREAD, Exposure
+from lotfit.models.frailty import WIDEST_SPREAD, Exposure, Standing
 from lotfit.pipeline.kinds import Kind
 from lotfit.pipeline.pooling import summary
-from lotfit.pipeline.pooling.fleet import Slab, Standing, fit_fleet
+from lotfit.pipeline.pooling.fleet import Slab, fit_fleet
 from lotfit.pipeline.pooling.members import Members
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
@@ -56,7 +56,7 @@ def pool_lots(
         found |= {"outcome": outcome.name.lower(), "message": text}
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
     found["flagged"] = int(whole.column("flagged").sum())
-    whole.note_overflows()
+    whole.note_overflows(options)
     return whole, found
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lotfit.inference import forecast
-from lotfit.models.frailty import capped_variance
+from lotfit.models.frailty import Standing, capped_variance
 from lotfit.numerics.cumulant_mixture import Part
-from lotfit.pipeline.pooling.fleet import Fleet, Standing
+from lotfit.pipeline.pooling.fleet import Fleet
 from lotfit.pipeline.pooling.members import Share
 from lotfit.runtime.device import Device
 from lotfit.spec.arrays import Floats, Mask
@@ -21,13 +21,13 @@ from lotfit.spec.options import Options
 def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
     log_shape, level, log_spread, log_odds = fleet.parameters
     slopes = np.array([level, -1, 0, 0]) / fleet.shape
-    reach = np.array([0, *options.z_critical])
+    z_critical = np.array([0, *options.z_critical])
     with np.errstate(over="ignore"):
-        shapes = np.exp(log_shape + reach * math.sqrt(fleet.covariance[0, 0] or math.nan))
+        shapes = np.exp(log_shape + z_critical * math.sqrt(fleet.covariance[0, 0] or math.nan))
         scales = np.exp(
             fleet.centre
             - level / fleet.shape
-            + reach * math.sqrt(slopes @ fleet.covariance @ slopes)
+            + z_critical * math.sqrt(slopes @ fleet.covariance @ slopes)
         )
     found = dict(
         zip(
@@ -43,7 +43,7 @@ def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
     }
 
 
-def compare_shapes(failures: Floats, at: Standing, is_fixed: bool) -> dict[str, float]:
+def compare_shapes(failures: Floats, at: Standing[Floats], is_fixed: bool) -> dict[str, float]:
     """Test whether the lots' scores for the shape scatter more than their information allows."""
     information = failures * (1 + at.curve)
     used = (failures >= 2) & (information > 1e-3)
@@ -74,8 +74,8 @@ def total_forecast(
     )
     log_variance = math.log1p(min(relative, 1e6) ** 2)
     own = math.log1p((math.sqrt(variance) / (expected or 1)) ** 2)
-    blur = (Part(1.0, math.log(hazard) - own / 2, log_variance, 0.0),)
-    bounds = device.over_values(forecast.interval, np.array([running]), blur, options.z_critical)
+    mixture = (Part(1.0, math.log(hazard) - own / 2, log_variance, 0.0),)
+    bounds = device.over_values(forecast.interval, np.array([running]), mixture, options.z_critical)
     return dict(
         zip(with_bounds("forecast"), map(float, (expected, *np.ravel(bounds))), strict=True)
     )

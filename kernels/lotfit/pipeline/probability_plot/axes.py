@@ -1,10 +1,12 @@
 """Probability paper: the scale on which a family's distribution is straight against log age."""
 
-import math
-from statistics import NormalDist
+from collections.abc import Callable
 
 import numpy as np
+from jax import Array
 
+from lotfit.models.family import FAMILIES, cumulative_hazard
+from lotfit.runtime.device import find_devices
 from lotfit.spec.arrays import Floats
 
 _DECADES = range(-10, 1)
@@ -20,32 +22,36 @@ _TICKS_BY_RANK = (
     [99, 50, 90, 99.9999, 99.9, 20, 70, 30, 99.99],
     [float(f"{digit}e{power}") for digit in (5, 2) for power in (0, -1, -2, -3)],
 )
-_normal_height = np.vectorize(NormalDist().inv_cdf, otypes=[float])
-_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 def paper_for(distribution: str) -> str:
-    return distribution if distribution in ("lognormal", "loglogistic") else "weibull"
+    return distribution if distribution in FAMILIES else "weibull"
 
 
-def height(paper: str, percent: Floats) -> Floats:
+def quantile(paper: str, percent: Floats) -> Floats:
     """The family's standard variable z at which this percentage has failed."""
     share = np.clip(np.asarray(percent) / 100, 1e-300, 1 - 1e-16)
-    if paper == "lognormal":
-        with np.errstate(invalid="ignore"):
-            return np.asarray(_normal_height(share))
-    log_surviving = np.log1p(-share)
-    return np.asarray(
-        np.log(-log_surviving) if paper == "weibull" else np.log(share) - log_surviving
-    )
+    return _by_family(_z_at, paper, -np.log1p(-share))
 
 
 def percent_at(paper: str, z: Floats) -> Floats:
-    """The inverse of `height`."""
-    z = np.clip(z, -700, 700)
-    if paper == "lognormal":
-        return np.asarray(50 * _erfc(-np.clip(z, -37, 37) / math.sqrt(2)))
-    return np.asarray(-100 * np.expm1(-np.exp(z)) if paper == "weibull" else 100 / (1 + np.exp(-z)))
+    """The inverse of `quantile`."""
+    return -100 * np.expm1(-_by_family(_hazard_at, paper, np.clip(z, -700, 700)))
+
+
+def _by_family(kernel: Callable[..., Array], paper: str, values: Floats) -> Floats:
+    if not values.size:
+        return values
+    found: Floats = find_devices("cpu")[0].over_values(kernel, values.ravel(), family=paper)
+    return np.where(np.isnan(values), np.nan, found.reshape(values.shape))
+
+
+def _z_at(hazard: Array, *, family: str) -> Array:
+    return FAMILIES[family].inverse_cumulative_hazard(hazard)
+
+
+def _hazard_at(z: Array, *, family: str) -> Array:
+    return cumulative_hazard(FAMILIES[family], z)
 
 
 def extent(percents: Floats, marked: float) -> tuple[float, float]:
@@ -62,7 +68,7 @@ def ticks(paper: str, bottom: float, top: float) -> Floats:
     """Round percentages to label, the roundest first in line for the room."""
     wanted = np.array([bottom, top, *(tick for rank in _TICKS_BY_RANK for tick in rank)])
     wanted = wanted[(wanted >= bottom) & (wanted <= top)]
-    heights = height(paper, wanted)
+    heights = quantile(paper, wanted)
     room, kept = (heights[1] - heights[0]) / 23, [0]
     for k, z in enumerate(heights):
         if np.abs(heights[kept] - z).min() > room:

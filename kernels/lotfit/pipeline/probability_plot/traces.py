@@ -44,7 +44,8 @@ def traces(
     papers = [axes.paper_for(family) for family in families]
     points = []
     for lot, outcome in enumerate(fits["outcome"]):
-        fitted = partial(_share_failed, papers[lot], fits["shape"][lot], fits["scale"][lot])
+        line = fits["shape"][lot], fits["scale"][lot], fits["share"][lot] if "share" in fits else 1
+        fitted = partial(_share_failed, papers[lot], *line)
         found = NO_POINTS if outcome == "invalid" else positions(lots, lot, fitted, most)
         points.append(_on_paper(found))
     if not points:
@@ -83,10 +84,11 @@ def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
 
 
-def _share_failed(paper: str, shape: float, scale: float, age: float) -> float:
+def _share_failed(paper: str, shape: float, scale: float, share: float, age: float) -> float:
     if math.isnan(shape):
         return math.nan
-    return float(axes.percent_at(paper, np.array(shape * (math.log(age) - math.log(scale))))) / 100
+    z = shape * (math.log(age) - math.log(scale))
+    return share * float(axes.percent_at(paper, np.array(z))) / 100
 
 
 def _on_paper(points: Points) -> Points:

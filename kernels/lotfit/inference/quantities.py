@@ -1,0 +1,192 @@
+"""The reported functions of a model's parameters, each with the link on which it is bounded.
+
+A link maps a quantity's range onto the whole line, where its estimate is nearer to normal: the
+logarithm for lives, and the family's z for a reliability (Meeker and Escobar, 1998, chapter 8).
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Generic, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from lotfit.estimation.estimate import LOG_LARGEST, LOG_SMALLEST, Estimate
+from lotfit.models.family import cumulative_hazard
+from lotfit.models.location_scale import age_at
+from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
+from lotfit.numerics import jet
+from lotfit.numerics.elementary import log, log_ratio
+from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import T, materialise
+
+_FARTHEST_PARAMETER = 25.0  # on its link scale, a bound this far from the estimate is endless
+_ALL_ALIVE, _ALL_DEAD = 1e-17, 700.0  # cumulative hazards at which a reliability is 1, and 0
+
+
+class Constraint(NamedTuple, Generic[T]):
+    """How to hold a quantity at a value: one parameter stays at `level`, measured at the age `x`.
+
+    One of the two is NaN, and stands for that value.
+    """
+
+    held: T
+    level: T
+    x: T
+    anchored: T  # whether the parameters are those of `Model.anchored`
+    lowest: T  # beyond these values the quantity is at an end of its range, in float64
+    highest: T
+
+
+@dataclass(frozen=True)
+class Quantity(ABC):
+    """`at` is a number that picks one of a kind, such as the age of a reliability."""
+
+    rises: ClassVar[bool] = True  # with its value on the link scale
+
+    @abstractmethod
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet: ...
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        """For an age, unless overridden."""
+        return jnp.exp(value + materialise(log(reference_time)))
+
+    def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        raise NotImplementedError(f"{self} has no profile likelihood")
+
+
+@dataclass(frozen=True)
+class Parameter(Quantity):
+    """The shape, or one of the model's own parameters."""
+
+    index: int
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        return theta[self.index]
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        return (jnp.exp, *model.own_parameters.values())[self.index - LOG_SHAPE](value)
+
+    def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)
+        ends = value - _FARTHEST_PARAMETER, value + _FARTHEST_PARAMETER
+        return _constraint(self.index, jnp.nan, 0, False, *ends)
+
+
+@dataclass(frozen=True)
+class Scale(Quantity):
+    """The age at which the model's line has z = 0."""
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        return age_at(theta, jnp.zeros(()))
+
+    def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        return _constraint(INTERCEPT, 0, jnp.nan, False, *_ages_in_range(estimate))
+
+
+@dataclass(frozen=True)
+class Life(Quantity):
+    """A B-life: the age at which the population's cumulative hazard is `at`."""
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        return model.log_life(theta, materialise(model.family.inverse_cumulative_hazard(at)))
+
+    def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        z = model.family.inverse_cumulative_hazard(at)
+        return _constraint(INTERCEPT, z, jnp.nan, True, *_ages_in_range(estimate))
+
+
+@dataclass(frozen=True)
+class Reliability(Quantity):
+    """The share that survives to the age `at`."""
+
+    rises = False
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        z = model.anchored(theta, Jet(log_ratio(at, reference_time)))[INTERCEPT]
+        return jet.where(at > 0, z, -jnp.inf)
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        return jnp.exp(-cumulative_hazard(model.family, value))
+
+    def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        ends = model.family.inverse_cumulative_hazard(jnp.array([_ALL_ALIVE, _ALL_DEAD]))
+        return _constraint(INTERCEPT, jnp.nan, log_ratio(at, estimate.reference_time), True, *ends)
+
+
+@dataclass(frozen=True)
+class Mean(Quantity):
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        return model.log_mean(theta)
+
+
+@dataclass(frozen=True)
+class ResidualLife(Quantity):
+    """The mean further life of a unit of the age `at`."""
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        further = model.log_residual_life(theta, log_ratio(at, reference_time))
+        return jet.where(at > 0, further, model.log_mean(theta))
+
+
+@dataclass(frozen=True)
+class Mu(Scale):
+    """ln(scale)."""
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        return value + log(reference_time)
+
+
+@dataclass(frozen=True)
+class Sigma(Parameter):
+    """1 / shape."""
+
+    index: int = LOG_SHAPE
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        return jnp.exp(-value)
+
+
+@dataclass(frozen=True)
+class Theta(Quantity):
+    """Cohen's scale^shape."""
+
+    def on_link_scale(
+        self, model: Model, theta: Parameters, reference_time: Array, at: Array
+    ) -> Jet:
+        return jet.exp(theta[LOG_SHAPE]) * log(reference_time) - theta[INTERCEPT]
+
+    def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
+        return jnp.exp(value)
+
+
+SHAPE = Parameter(LOG_SHAPE)
+PARAMETER_SETS = {"gamma-theta": (SHAPE, Theta()), "mu-sigma": (Mu(), Sigma())}
+
+
+def parameters_of(model: Model) -> dict[str, Quantity]:
+    """By column, in the order of `Fits.parameter_names`."""
+    own = {name: Parameter(k) for k, name in enumerate(model.own_parameters, LOG_SHAPE + 1)}
+    return {"shape": SHAPE, "scale": Scale(), **own}
+
+
+def _ages_in_range(estimate: Estimate[Array]) -> tuple[Array, Array]:
+    return LOG_SMALLEST - log(estimate.reference_time), LOG_LARGEST - log(estimate.reference_time)
+
+
+def _constraint(*fields: Array | float) -> Constraint[Array]:
+    return Constraint(*(jnp.asarray(field, jnp.float64) for field in fields))
