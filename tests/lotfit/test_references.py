@@ -5,7 +5,7 @@ from scipy import stats
 
 import lotfit
 from tests.support.papers import COHEN, ZAIONTZ
-from tests.support.references import datasets, load, row
+from tests.support.references import MADE_UP, datasets, load, row
 
 
 def assert_matches(got, answer):
@@ -105,3 +105,9 @@ def test_one_sided_bounds_are_those_of_twice_the_tail():
         one = row(lotfit.fit(lots, sides=side), 0)
         assert one[f"b10_{side}"] == approx(both[f"b10_{side}"], rel=1e-12)
         assert np.isnan(one[f"b10_{other}"])
+
+
+@pytest.mark.parametrize("case", MADE_UP["cases"], ids=lambda c: f"{c['lot']} {c['options']}")
+def test_made_up_lots_match_mpmath(case):
+    got = row(lotfit.fit(lotfit.Lots(**MADE_UP["lots"][case["lot"]]), **case["options"]), 0)
+    assert {name: got[name] for name in case["answer"]} == approx(case["answer"], rel=1e-9, abs=0)

@@ -4,6 +4,7 @@ import random
 import grpc
 import grpclib.client
 import numpy as np
+import polars as pl
 import pytest
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError
@@ -21,7 +22,8 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE, framing, packed, plain
 from lotfit_service.wire.options import encode_options
 from tests.support.papers import ZAIONTZ
-from tests.support.references import HARD, assert_same, load
+from tests.support.references import HARD, MADE_UP, assert_same, load
+from tests.support.servers import run
 
 
 def call_fit(server, request):
@@ -75,6 +77,22 @@ def test_both_forms_equal_the_library(server, options):
     for name in wanted.columns[2:-1]:
         got = [getattr(e, name) if e.HasField(name) else np.nan for e in estimates]
         np.testing.assert_allclose(got, wanted[name], rtol=1e-9)
+
+
+def test_a_model_and_its_whole_covariance_arrive_by_both_forms_and_the_command(server, tmp_path):
+    columns, options = MADE_UP["lots"]["mixed defective"], {"model": "defective", "horizon": 100}
+    lots = lotfit.Lots(**columns)
+    wanted = lotfit.fit(lots, **options)
+    with Client(server.address) as client:
+        assert_same(got := client.fit(lots, **options), wanted)
+    np.testing.assert_allclose(got.full_covariance, wanted.full_covariance, rtol=1e-9)
+    request = pb.FitRequest(lots=as_plain(lots), options=encode_options(parse_options(options)))
+    (estimate,) = call_fit(server, request)[0].estimates
+    assert estimate.parameter_names == ["shape", "scale", "share"]
+    assert estimate.full_covariance == pytest.approx(wanted.full_covariance.ravel(), rel=1e-9)
+    pl.DataFrame(columns, strict=False).write_csv(path := tmp_path / "lot.csv")
+    done = run("fit", path, "--model", "defective", "--server", server.address, "--format", "csv")
+    assert pl.read_csv(done.stdout.encode())["share"][0] == pytest.approx(wanted["share"][0])
 
 
 def test_short_and_long_lists_of_ages_arrive_whole():

@@ -12,6 +12,8 @@ from lotfit import Lots
 ROOT = Path(__file__).parents[2]
 REAL = ROOT.parent / "shared/data/real"
 HARD = ROOT / "tests/data/hard.csv"
+MODELS = ROOT.parent / "shared/data/models"
+MADE_UP = json.loads((ROOT / "tests/data/made_up.json").read_text())  # scripts/make_references.py
 
 needs_real = pytest.mark.skipif(
     not REAL.is_dir(), reason="the public datasets belong to others, and ../shared is absent"
