@@ -15,15 +15,13 @@ BATCH = 50_000
 OUTCOMES = ("ok", "no_failures", "no_maximum", "out_of_range", "not_converged")
 
 
-def missed_summits(lots: lotfit.Lots, fits: lotfit.Fits, family: str) -> np.ndarray:
+def missed_maxima(lots: lotfit.Lots, fits: lotfit.Fits, options: dict[str, str]) -> np.ndarray:
     """Lots for which a scan of fixed shapes finds what the fit did not.
 
     That is a higher likelihood than an estimate's or, without a maximum, a peak above both ends.
     """
     shapes = np.geomspace(1e-9, 1e16, 76)
-    scan = np.array(
-        [lotfit.fit(lots, distribution=family, shape=s)["log_likelihood"] for s in shapes]
-    )
+    scan = np.array([lotfit.fit(lots, **options, shape=s)["log_likelihood"] for s in shapes])
     missed = []
     for k, profile in enumerate(scan.T):
         seen = np.flatnonzero(np.isfinite(profile))
@@ -43,10 +41,11 @@ def missed_summits(lots: lotfit.Lots, fits: lotfit.Fits, family: str) -> np.ndar
 
 
 def study(family: str, total: int, sample: int) -> list[object]:
+    options = {"distribution" if family in exact.FAMILIES else "model": family}
     outcomes: Counter[str] = Counter()
     for seed in range(-(-total // BATCH)):
         lots = hostile_lots(min(BATCH, total - seed * BATCH), seed)
-        fits = lotfit.fit(lots, distribution=family)
+        fits = lotfit.fit(lots, **options)
         print(f"{family}: batch {seed}", file=sys.stderr)
         outcomes.update(fits["outcome"].tolist())
         for k in np.flatnonzero(fits["outcome"] == "not_converged"):
@@ -56,22 +55,25 @@ def study(family: str, total: int, sample: int) -> list[object]:
             lots._rows.span(k, k + 1), family, {n: fits[n][k] for n in fits.columns[2:]}
         )
         for k in np.flatnonzero(fits["outcome"] == "ok")[:sample]
+        if family in exact.FAMILIES
     ]
-    missed = missed_summits(lots._span(0, sample), fits._select(slice(0, sample)), family)
+    missed = missed_maxima(lots._span(0, sample), fits._select(slice(0, sample)), options)
     for k in missed:
-        print(f"missed summit: {family}, seed {seed}, lot {k}", file=sys.stderr)
+        print(f"missed maximum: {family}, seed {seed}, lot {k}", file=sys.stderr)
     assert outcomes.keys() <= set(OUTCOMES), f"valid lots were refused: {outcomes}"
     counts = [f"{n:,}" for n in (total, *(outcomes[name] for name in OUTCOMES))]
-    spread = [f"{error:.0e}" for error in np.quantile(errors, [0.5, 0.99, 1], method="higher")]
+    spread = [
+        f"{np.quantile(errors, q, method='higher'):.0e}" if errors else "" for q in (0.5, 0.99, 1)
+    ]
     return [family, *counts, *spread, len(missed)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(exact.FAMILIES))
+    parser.add_argument("families", nargs="*", default=[*exact.FAMILIES, "defective"])
     parser.add_argument("--lots", type=int, default=1_000_000)
     parser.add_argument("--sample", type=int, default=1000)
     given = parser.parse_args()
     header = ["Family", "Lots", *(f"`{name}`" for name in OUTCOMES)]
-    header += ["Median error", "99th percentile", "Worst", "Missed summits"]
+    header += ["Median error", "99th percentile", "Worst", "Missed maxima"]
     table(header, [study(family, given.lots, given.sample) for family in given.families])

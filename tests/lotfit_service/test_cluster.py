@@ -151,6 +151,12 @@ def test_a_frame_gives_the_local_result_in_order(client, rows):
     np.testing.assert_allclose(shapes, got["shape"], rtol=1e-9)
 
 
+def test_a_model_works_on_a_cluster(client, rows):
+    frame = dd.from_pandas(rows.to_pandas(), npartitions=2)
+    got = client.compute(fit_dask(frame, model="defective")).result()
+    same(pl.from_pandas(got), expected(rows, model="defective"))
+
+
 def test_a_frame_from_parquet_without_a_cluster(rows, tmp_path):
     for k, part in enumerate(rows.with_columns(note=pl.lit("x" * 99)).iter_slices(250)):
         part.write_parquet(tmp_path / f"{k}.parquet")

@@ -29,7 +29,8 @@ _LONGEST_STEPS = (1.0, 8.0, 1.0, 2.0)
 _MOST_STEPS = 200
 _FARTHEST_LOG_SHAPE = 12.0  # from its start: a shape that gets so far is running to 0 or infinity
 _SAMPLE, _ROUGH_STEP = 2000, 1e-2
-_LEEWAY = 1e-6  # how far ln shape may move before the rows are read again
+# How far ln shape may move before the rows are read again: at first, and once steps are short.
+_LEEWAY, _LAST_LEEWAY, _SHORT_STEP = 1e-6, 1e-10, 1e-4
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,8 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
     def standings(trial: Fleet) -> list[Standing[Floats]]:
         """Only the shape needs the rows, and it settles long before the spread does."""
         nonlocal read_at, read
-        if abs(trial.parameters[0] - read_at[0]) > _LEEWAY:
+        leeway = _LEEWAY if np.abs(solver.best.steps).max() > _SHORT_STEP else _LAST_LEEWAY
+        if abs(trial.parameters[0] - read_at[0]) > leeway:
             read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
         return [_moved(each, trial.parameters - read_at) for each in read]
 
