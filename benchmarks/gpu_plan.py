@@ -83,7 +83,7 @@ def read(text: str) -> tuple[int, int, int]:
 
 
 def describe(program: Program, device: object) -> list[object]:
-    layout = Layout(GPU_PLAN.value_tiles, GPU_PLAN.value_lots, 0)
+    layout = Layout(1, GPU_PLAN.value_lots, 0)
     if program.columns:
         layout = Layout(1, GPU_PLAN.launch_cells // 64, 64, GPU_PLAN.slab_rows)
     with jax.enable_x64(True):

@@ -8,7 +8,7 @@ import pytest
 
 import lotfit
 from lotfit import hosting
-from lotfit.runtime.cache import source_digest
+from lotfit.runtime.store import source_digest
 from tests.support.references import ROOT
 
 LIBRARY, SERVICE = ROOT / "kernels/lotfit", ROOT / "service/lotfit_service"

@@ -9,6 +9,7 @@
 from typing import TYPE_CHECKING
 
 from lotfit.lazy import on_first_use
+from lotfit.runtime import forks as _forks  # noqa: F401  (it must be there before any fork)
 
 __version__ = "0.1.0"
 __all__ = ["Fits", "Lots", "Outcome", "PooledFits", "fit", "fit_padded", "iterate", "pool"]

@@ -15,6 +15,7 @@ from lotfit.data.samples import standard_fleet
 from lotfit.fits import Fits, PooledFits
 from lotfit.lazy import on_first_use
 from lotfit.lots import Lots, require_lots
+from lotfit.runtime import compile_clock
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.spec.columns import COVARIANCE, OTHER_TYPES, SUMMARY, fit_columns, named, pool_columns
 from lotfit.spec.conflicts import parse_options
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from lotfit.fitting import fit_here, fit_on, pool_on
     from lotfit.pipeline.probability_plot import axes
     from lotfit.pipeline.probability_plot.traces import Trace, age_range, traces
-    from lotfit.pipeline.selfcheck import self_check
+    from lotfit.pipeline.selfcheck import check_the_rest, self_check
     from lotfit.runtime.device import Device, Launch, find_devices
     from lotfit.runtime.workers import seats, usable_cores
 else:
@@ -35,7 +36,7 @@ else:
         {
             "lotfit.fitting": "fit_here fit_on pool_on",
             "lotfit.pipeline.probability_plot.traces": "Trace age_range axes traces",
-            "lotfit.pipeline.selfcheck": "self_check",
+            "lotfit.pipeline.selfcheck": "check_the_rest self_check",
             "lotfit.runtime.device": "Device Launch find_devices",
             "lotfit.runtime.workers": "seats usable_cores",
         },
@@ -76,6 +77,8 @@ __all__ = [
     "axes",
     "bad_rows",
     "check_device",
+    "check_the_rest",
+    "compile_clock",
     "find_devices",
     "fit_columns",
     "fit_here",

@@ -16,12 +16,11 @@ def use_everything():
     for lots in (3, 1000):
         fleet = standard_fleet(sizes=np.full(lots, 60))
         lotfit.fit(lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), b_life=[1, 2])
+        lotfit.fit(lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes))
     for family in FAMILIES:
-        lotfit.fit(
-            lotfit.Lots._of(sample_lots(mixed=True), range(16)),
-            distribution=family,
-            reliability_at=[1],
-        )
+        for rows in ("inspected", "mixed"):
+            lots = lotfit.Lots._of(sample_lots(rows), range(16))
+            lotfit.fit(lots, distribution=family, reliability_at=[1], bounds="likelihood")
     unfailed = lotfit.Lots([1, 2], failed=[0, 1], sizes=[1, 1])
     lotfit.fit(unfailed, shape=2, parameters="gamma-theta")
     lots = lotfit.Lots(**ZAIONTZ)

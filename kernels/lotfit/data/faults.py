@@ -97,12 +97,19 @@ def _rules(lots: Ragged) -> Rules:
         yield status == MISSING, "the status is missing. Say whether the unit failed."
     if "count" in lots.columns:
         yield from count_rules(lots.columns["count"])
-    if status.max() > Status.RIGHT or "entry" in lots.columns:
+    if inspected := status.max() > Status.RIGHT:
         yield from _interval_rules(lots)
+    if (entry := lots.columns.get("entry")) is not None:
+        yield (
+            (entry < SMALLEST_TIME) & (entry != 0),
+            "the entry age ({entry:.15g}) must be 0 or a positive number.",
+        )
+        if inspected or (entry > time).any():
+            yield from _entry_rules(lots)
 
 
 def _interval_rules(lots: Ragged) -> Rules:
-    time, upper, entry = lots.time, lots.filled("time_upper"), lots.filled("entry")
+    time, upper = lots.time, lots.filled("time_upper")
     left, interval = lots.status == int(Status.LEFT), lots.status == int(Status.INTERVAL)
     yield left & (time == 0), "a `left` row needs the age by which the unit had failed, not 0."
     yield interval & np.isnan(upper), "an `interval` row needs a number in time_upper."
@@ -112,12 +119,11 @@ def _interval_rules(lots: Ragged) -> Rules:
         "time_upper ({time_upper:.15g}) must be later than the time ({time:.15g}). For a failure "
         "at a known age, use `failed`.",
     )
-    if "entry" not in lots.columns:
-        return
-    yield (
-        (entry < 0) | ((entry > 0) & (entry < SMALLEST_TIME)),
-        "the entry age ({entry:.15g}) must be 0 or a positive number.",
-    )
+
+
+def _entry_rules(lots: Ragged) -> Rules:
+    time, upper, entry = lots.time, lots.filled("time_upper"), lots.columns["entry"]
+    left, interval = lots.status == int(Status.LEFT), lots.status == int(Status.INTERVAL)
     # An interval from 0 is a `left` row by another name.
     from_zero = interval & (time == 0)
     yield (

@@ -17,16 +17,16 @@ from jax import Array, lax
 from lotfit.estimation.estimate import Estimate, checked
 from lotfit.models.existence import first_that_holds
 from lotfit.models.starting_values import first_guess
-from lotfit.numerics.elementary import decay, log, log_ratio
+from lotfit.numerics.elementary import exp, log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.spec.outcomes import SolverStatus
 from lotfit.spec.rows import Status
 
 # The last step is taken by Taylor series, whose relative error is below half the square of this.
 _TOLERANCE = 1e-5
-_THOROUGH_STEPS = 13
+ROUGH_STEPS, _THOROUGH_STEPS = 2, 13
 # The u of a row without an age. It weighs nothing, so rows of single units need no mask.
-_NEVER = -1e30
+NEVER = -1e30
 
 
 class Censoring(NamedTuple, Generic[T]):
@@ -50,7 +50,7 @@ def quick(rows: Rows, *, counted: bool) -> tuple[Estimate[Array], Censoring[Arra
 
     Unless `counted`, every count is 0 or 1.
     """
-    return _fit(rows, rough_steps=2, counted=counted)
+    return _fit(rows, rough_steps=ROUGH_STEPS, counted=counted)
 
 
 def thorough(rows: Rows) -> tuple[Estimate[Array], Censoring[Array]]:
@@ -58,9 +58,21 @@ def thorough(rows: Rows) -> tuple[Estimate[Array], Censoring[Array]]:
     return _fit(rows, rough_steps=None, counted=True)
 
 
+def given_shape(rows: Rows, shape: Array) -> Estimate[Array]:
+    """The closed form: the cumulative hazards of all the units add up to the failures."""
+    latest, _ = latest_time(rows)
+    u, count, failing = measured(rows, latest)
+    failures, log_shape, zero = total(failing), log(shape), jnp.zeros_like(shape)
+    intercept = materialise(log_ratio(failures, total(count * exp(shape * u))))
+    value = failures * (intercept + log_shape - log(latest) - 1) + (shape - 1) * total(failing * u)
+    covariance = {(0, 0): 1 / failures, (0, 1): zero, (1, 1): zero}
+    solved = zero + int(SolverStatus.SOLVED)
+    return checked(Estimate(solved, latest, (intercept, log_shape), covariance, value))
+
+
 def cumulants(b: Array, u: Array, count: Array | float, stretch: Array | float = 1.0) -> Cumulants:
     """One pass over the rows, with z = stretch * u."""
-    weights = materialise(count * decay(materialise(b * stretch) * u))
+    weights = materialise(count * exp(materialise(b * stretch) * u))
     weight = total(weights)
     once = weights * u
     sums = (total(x) for x in (once, once * u, once * u * u))
@@ -117,12 +129,11 @@ def latest_time(rows: Rows) -> tuple[Array, Array]:
 def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
     """Each row's u, its units, and those of them that failed. A row without an age has none."""
     # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
-    used = rows.present & (rows["time"] > 0)
-    u = materialise(
-        jnp.where(used, log_ratio(jnp.where(used, rows["time"], latest), latest), _NEVER)
-    )
-    count = jnp.where(u > _NEVER, rows["count"], 0.0)
-    return u, count, jnp.where(rows["status"] == int(Status.FAILED), count, 0.0)
+    time = jnp.where(rows.present, rows["time"], 0.0)
+    u = jnp.where(time > 0, log_ratio(jnp.where(time > 0, time, latest), latest), NEVER)
+    u = materialise(u)
+    failing = jnp.where(rows["status"] == int(Status.FAILED), rows["count"], 0.0)
+    return u, jnp.where(u > NEVER, rows["count"], 0.0), materialise(failing)
 
 
 def _fit(

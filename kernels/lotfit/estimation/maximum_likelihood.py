@@ -28,6 +28,7 @@ STEPS = 6
 _MOST_CANCELLATION = 100.0
 # A climb that gains less than this in a round, and is this close to a limit, has reached it.
 _CREEPING = 1e-6
+_MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
 _FAR_BEYOND = (
     15.0  # past a model's highest intercept, where rounding hides all that is left to gain
 )
@@ -37,13 +38,14 @@ class Climb(NamedTuple, Generic[T]):
     estimate: Estimate[T]  # the best point so far, while its status is NOT_CONVERGED
     limits: Limits[T]
     radius: T
+    idle: T  # rounds in a row that gained next to nothing
 
 
 def start(rows: Rows, fixed_shape: Array, stretch: Array, *, model: Model) -> Climb[Array]:
     status, limits, reference_time, theta = model.start(rows, fixed_shape, stretch)
     unknown = dict.fromkeys(pairs(len(theta)), jnp.array(jnp.nan))
     estimate = Estimate(status, reference_time, theta, unknown, jnp.array(-jnp.inf))
-    return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS))
+    return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS), jnp.zeros(()))
 
 
 def free_parameters(model: Model, free_shape: Array) -> list[Array | bool]:
@@ -71,8 +73,16 @@ def climb(
         best.value,
     )
     found = _within_reach(model, state, _recentred(found, best))
-    found = _against_limits(model, state, found, nested, free_shape > 0)
-    return Climb(checked(found), state.limits, solver.radius)
+    stays = found.log_likelihood - state.estimate.log_likelihood < _creeping(found.log_likelihood)
+    idle = jnp.where(stays, state.idle + 1, 0.0)
+    stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
+    found = found._replace(status=jnp.where(stuck, float(SolverStatus.LEVEL), found.status))
+    found = _against_limits(model, state.limits, found, nested, free_shape > 0, stays)
+    return Climb(checked(found), state.limits, solver.radius, idle)
+
+
+def _creeping(value: Array) -> Array:
+    return _CREEPING * (1 + 1e-3 * jnp.abs(value))
 
 
 def _recentred(found: Estimate[Array], at: newton.Quadratic[Array]) -> Estimate[Array]:
@@ -111,11 +121,15 @@ def _within_reach(model: Model, before: Climb[Array], found: Estimate[Array]) ->
 
 
 def _against_limits(
-    model: Model, before: Climb[Array], found: Estimate[Array], nested: Array, free_shape: Array
+    model: Model,
+    limits: Limits[Array],
+    found: Estimate[Array],
+    nested: Array,
+    free_shape: Array,
+    stays: Array,
 ) -> Estimate[Array]:
     """A peak no higher than a limit is no maximum, and a climb that reaches a limit is over."""
-    limits, value = before.limits, found.log_likelihood
-    noise, creeping = newton.rounding(value), _CREEPING * (1 + 1e-3 * jnp.abs(value))
+    value, noise = found.log_likelihood, newton.rounding(found.log_likelihood)
     known = [
         (nested, SolverStatus.NESTED_FITS_BEST),
         (limits.steep, SolverStatus.STEEP_LIMIT),
@@ -126,10 +140,9 @@ def _against_limits(
     )
     over = status != int(SolverStatus.NOT_CONVERGED)
     over |= free_shape & is_extreme(found.parameters[LOG_SHAPE], limits)
-    stays = value - before.estimate.log_likelihood < creeping
     highest = jnp.array(-jnp.inf)
     for limit, _ in known:
-        over |= jnp.abs(value - limit) <= jnp.where(stays, creeping, noise)
+        over |= jnp.abs(value - limit) <= jnp.where(stays, _creeping(value), noise)
         highest = jnp.maximum(highest, limit)
     beaten = over & (value > -jnp.inf) & (value <= highest + noise)
     cases = ((beaten & (limit == highest), case) for limit, case in known)

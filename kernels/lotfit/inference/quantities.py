@@ -16,7 +16,7 @@ from lotfit.models.family import cumulative_hazard
 from lotfit.models.location_scale import age_at
 from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
 from lotfit.numerics import jet
-from lotfit.numerics.elementary import log, log_ratio
+from lotfit.numerics.elementary import exp, log, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import T, materialise
 
@@ -51,7 +51,7 @@ class Quantity(ABC):
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
         """For an age, unless overridden."""
-        return jnp.exp(value + materialise(log(reference_time)))
+        return exp(value + materialise(log(reference_time)))
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         raise NotImplementedError(f"{self} has no profile likelihood")
@@ -69,7 +69,7 @@ class Parameter(Quantity):
         return theta[self.index]
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
-        return (jnp.exp, *model.own_parameters.values())[self.index - LOG_SHAPE](value)
+        return (exp, *model.own_parameters.values())[self.index - LOG_SHAPE](value)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)

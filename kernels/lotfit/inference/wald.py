@@ -37,6 +37,7 @@ class Basics(NamedTuple, Generic[T]):
     b_life: Bounded[T]
     mean: T
     shape_corrected: T
+    log_likelihood: T
 
 
 def delta_method(estimate: Estimate[Array], one: Jet, other: Jet) -> Array:
@@ -109,4 +110,4 @@ def basics(
     )
     covariance = jointly(estimate, model=model, quantities=quantities[:-2])[1]
     corrected = parameters[0].value * bias.automatic(estimate, censoring, failures)
-    return Basics(parameters, covariance, life, mean.value, corrected)
+    return Basics(parameters, covariance, life, mean.value, corrected, estimate.log_likelihood)

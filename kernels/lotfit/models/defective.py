@@ -18,7 +18,7 @@ from lotfit.models import loglogistic, weibull
 from lotfit.models.existence import existence, first_that_holds, is_extreme
 from lotfit.models.location_scale import LocationScale, age_at, standardised
 from lotfit.models.model import LOG_SHAPE, Parameters, Start
-from lotfit.models.risk_intervals import Interval, ages
+from lotfit.models.risk_intervals import Interval, ages, moved_by
 from lotfit.models.starting_values import starting_values
 from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
@@ -52,21 +52,22 @@ class Defective(LocationScale):
         """As if the failures were all the defective units that there are."""
         status, limits, lot, last_alive = existence(rows, fixed_shape, weibull=True)
         failed = lot._replace(surviving=jnp.zeros_like(lot.exact))
-        time, *line = starting_values(weibull, failed, last_alive, limits, fixed_shape, stretch)
-        at = ages(rows)
+        x, z, shape = starting_values(weibull, failed, limits.extent, fixed_shape, stretch)
+        at, time = ages(rows), moved_by(last_alive, x)
         failing = at.exact + at.inspected
         sound = total(jnp.where((failing == 0) & (at.lower >= time), at.surviving, 0.0))
         # Survivors need not be defective, so they no longer keep the shape from growing.
         one_age = largest(jnp.where(failing > 0, at.lower, 0.0)) <= at.first_dead
         status = first_that_holds(
             (
-                jnp.isnan(fixed_shape) & one_age & (lot.exact_failures > 0),
+                jnp.isnan(fixed_shape) & one_age & (total(at.exact) > 0),
                 SolverStatus.ONE_FAILURE_AGE,
             ),
             (status == int(SolverStatus.NO_RISE), SolverStatus.NOT_CONVERGED),
             otherwise=status,
         )
-        return Start(status, limits, time, (*line, jnp.log(total(failing) / (sound + 0.5))))
+        odds = total(failing) / (sound + 0.5)
+        return Start(status, limits, time, (z, jnp.log(shape), jnp.log(odds)))
 
     def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
         extreme = free_shape & is_extreme(at.parameters[LOG_SHAPE], at.limits)

@@ -10,7 +10,15 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from lotfit.models.risk_intervals import Ages, Interval, RiskIntervals, ages, risk_intervals
+from lotfit.models.risk_intervals import (
+    Ages,
+    Interval,
+    LogAges,
+    RiskIntervals,
+    ages,
+    log_ages,
+    risk_intervals,
+)
 from lotfit.numerics import roots
 from lotfit.numerics.elementary import expm1, log, log1p, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, total
@@ -30,7 +38,7 @@ class Limits(NamedTuple, Generic[T]):
 
 def existence(
     rows: Rows, fixed_shape: Array, weibull: bool
-) -> tuple[Array, Limits[Array], RiskIntervals, Array]:
+) -> tuple[Array, Limits[Array], LogAges, Array]:
     """The status (NOT_CONVERGED if there may be a maximum), limits, lot and reference time."""
     at, free = ages(rows), jnp.isnan(fixed_shape)
     last_alive, first_dead = at.last_alive, at.first_dead
@@ -48,7 +56,12 @@ def existence(
         largest(jnp.where(used, at.upper, 0.0)), -largest(jnp.where(used, -earliest, -jnp.inf))
     )
     first_entry = -largest(jnp.where(at.surviving > 0, -at.entry, -jnp.inf))
-    return status, Limits(steep, flat, extent, first_entry), lot, reference_time
+    return (
+        status,
+        Limits(steep, flat, extent, first_entry),
+        log_ages(rows, at, reference_time),
+        reference_time,
+    )
 
 
 def is_extreme(log_shape: Array, limits: Limits[Array]) -> Array:

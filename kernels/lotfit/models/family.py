@@ -19,6 +19,9 @@ class Family(Protocol):
 
     def log_hazard(self, z: Jet) -> Jet: ...
 
+    def hazards(self, z: Jet) -> tuple[Jet, Jet]:
+        """ln h and H, which share most of their work. H may underflow."""
+
     def log_cumulative_hazard(self, z: Jet, log_width: Jet | None = None) -> Jet:
         """ln(H(z) - H(z - width)), without cancellation. The width may be infinite or left out."""
 

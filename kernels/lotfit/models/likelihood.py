@@ -10,22 +10,24 @@ to the log-likelihood (Meeker and Escobar, 1998, chapters 2 and 11). No probabil
 difference of two survival values, so far tails and narrow intervals keep their digits.
 """
 
+import jax.numpy as jnp
 from jax import Array
 
 from lotfit.models import weibull
-from lotfit.models.location_scale import LocationScale, standardised
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
-from lotfit.models.risk_intervals import RiskIntervals
+from lotfit.models.family import Family
+from lotfit.models.model import Model
+from lotfit.models.risk_intervals import LogAges, RiskIntervals
 from lotfit.numerics import jet
+from lotfit.numerics.elementary import expm1, log1p
 from lotfit.numerics.jet import Jet
-from lotfit.numerics.masked import materialise, total
+from lotfit.numerics.masked import largest, materialise, total
+
+_NARROW = 1e-3  # a difference of cumulative hazards, relative to their size
 
 
 def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -> Jet:
     """Its value, score and Hessian in the working parameters."""
     theta = jet.variables(point)
-    if model == LocationScale() and lot.survived.log_width is None and lot.failed_in is None:
-        return _simple_weibull(lot, theta)
     terms = lot.exact * model.log_hazard(theta, lot.survived.top)
     terms -= lot.surviving * jet.exp(model.log_cumulative_hazard(theta, lot.survived))
     if lot.failed_in is not None:
@@ -34,12 +36,41 @@ def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -
     return jet.total(terms) - lot.log_ages  # the model's hazard is per unit of log age
 
 
-def _simple_weibull(lot: RiskIntervals, theta: Parameters) -> Jet:
-    """The same in three sums, because the log hazard is linear and every row starts at age 0."""
-    x, shape = lot.survived.top, jet.exp(theta[LOG_SHAPE])
-    hazard = lot.surviving * jet.exp(Jet(standardised(theta, x).value)).value
-    plain, once, twice = total(hazard), total(hazard * x), total(hazard * x * x)
-    gathered = Jet(plain, {0: plain, 1: once}, {(0, 0): plain, (0, 1): once, (1, 1): twice})
-    failures = lot.exact_failures * (theta[INTERCEPT] + theta[LOG_SHAPE])
-    failures += shape * lot.exact_positions - lot.log_ages
-    return failures - jet.compose(gathered, (theta[INTERCEPT], shape))
+def line_log_likelihood(family: Family, lot: LogAges, intercept: Array, shape: Array) -> Jet:
+    """The same for z = intercept + shape x, in those two, and without the sum of ln t.
+
+    It is several times as fast, because D is a plain difference. So it serves only where that
+    keeps its digits: see `cancels`.
+    """
+    a, b = jet.variables((intercept, shape))
+
+    def gathered(x: Array) -> Jet:
+        return family.hazards(a + b * x)[1]
+
+    log_hazard, reached = family.hazards(a + b * lot.lower)
+    terms = -lot.surviving * (reached if lot.entry is None else reached - gathered(lot.entry))
+    if lot.upper is not None:
+        terms += lot.inspected * _log_chance(gathered(lot.upper) - reached, lot.inspected > 0)
+    failures = total(lot.exact)
+    if family is weibull:  # its log hazard is z, whose sum needs no pass over the rows
+        return jet.total(terms) + failures * (a + jet.log(b)) + total(lot.exact * lot.lower) * b
+    return jet.total(terms + lot.exact * log_hazard) + failures * jet.log(b)
+
+
+def cancels(family: Family, lot: LogAges, intercept: Array, shape: Array) -> Array:
+    """Whether `line_log_likelihood` loses more than about four digits."""
+    lost = jnp.array(False)
+    if lot.upper is not None:
+        narrowest = -largest(jnp.where(lot.inspected > 0, lot.lower - lot.upper, -jnp.inf))
+        lost |= narrowest * shape < _NARROW
+    if lot.entry is not None:
+        unseen = family.hazards(Jet(intercept + shape * lot.entry))[1].value
+        lost |= _NARROW * total(lot.surviving * unseen) > total(lot.exact + lot.inspected)
+    return lost
+
+
+def _log_chance(hazard: Jet, wanted: Array) -> Jet:
+    """ln(1 - exp(-hazard))."""
+    gathered = jnp.where(wanted, hazard.value, 1.0)
+    odds = materialise(1 / expm1(gathered))  # of surviving
+    return jet.compose(Jet(-log1p(odds), {0: odds}, {(0, 0): -odds * (1 + odds)}), (hazard,))

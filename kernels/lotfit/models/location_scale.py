@@ -13,7 +13,7 @@ from jax import Array
 from lotfit.models import weibull
 from lotfit.models.existence import existence
 from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters, Start
-from lotfit.models.risk_intervals import Interval
+from lotfit.models.risk_intervals import Interval, moved_by
 from lotfit.models.starting_values import starting_values
 from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
@@ -47,8 +47,8 @@ class LocationScale(Model):
 
     def start(self, rows: Rows, fixed_shape: Array, stretch: Array) -> Start[Array]:
         status, limits, lot, last_alive = existence(rows, fixed_shape, self.family is weibull)
-        time, *line = starting_values(self.family, lot, last_alive, limits, fixed_shape, stretch)
-        return Start(status, limits, time, tuple(line))
+        x, z, shape = starting_values(self.family, lot, limits.extent, fixed_shape, stretch)
+        return Start(status, limits, moved_by(last_alive, x), (z, jnp.log(shape)))
 
     def highest_intercept(self, at: Start[Array]) -> Array:
         x = jnp.log(at.limits.first_entry) - jnp.log(at.reference_time)

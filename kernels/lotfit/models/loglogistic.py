@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from lotfit.models import weibull
 from lotfit.numerics import jet
-from lotfit.numerics.elementary import log, log1p
+from lotfit.numerics.elementary import exp, log, log1p
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import materialise
 
@@ -19,6 +19,10 @@ def log_hazard(z: Jet) -> Jet:
     return -jet.softplus(-z)
 
 
+def hazards(z: Jet) -> tuple[Jet, Jet]:
+    return log_hazard(z), jet.softplus(z)
+
+
 def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
     """H(z) - H(z - w) = H(y), where exp(y) = exp(z) (1 - exp(-w)) / (1 + exp(z - w))."""
     if log_width is not None:
@@ -26,7 +30,7 @@ def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
         left = z.value < width.value  # each side has a form that does not cancel
         divisor = jet.softplus(jet.where(left, z - width, width - z))
         z = materialise(jet.where(left, z, width) - divisor + weibull.log_cdf(log_width))
-    small = materialise(jnp.exp(-jnp.minimum(jnp.abs(z.value), 100)))
+    small = materialise(exp(-jnp.minimum(jnp.abs(z.value), 100)))
     # On the left H is taken relative to exp(z), which may underflow.
     scaled = materialise(jnp.where(z.value < 0, log1p(small) / small, z.value + log1p(small)))
     slope = 1 / ((1 + small) * scaled)

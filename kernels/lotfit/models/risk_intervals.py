@@ -13,6 +13,7 @@ from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
 from lotfit.spec.rows import Status
 
+NEVER = -1e15  # so early that every cumulative hazard is 0, and yet its square is finite
 _REFERENCE_TIMES = (1e-307, 1e308)
 
 
@@ -38,6 +39,17 @@ class Ages(NamedTuple):
     def first_dead(self) -> Array:
         """The first age by which a unit is known to have failed."""
         return -largest(jnp.where(self.exact + self.inspected > 0, -self.upper, -jnp.inf))
+
+
+class LogAges(NamedTuple):
+    """`Ages` as x, with age 0 at `NEVER`. A column that no row needs is None."""
+
+    entry: Array | None
+    lower: Array
+    upper: Array | None
+    surviving: Array
+    exact: Array
+    inspected: Array
 
 
 class Interval(NamedTuple):
@@ -72,7 +84,15 @@ def ages(rows: Rows) -> Ages:
         inspected = jnp.where(left | interval, rows["count"], 0.0)
     surviving = jnp.where(lower > entry, rows["count"], 0.0)
     exact = jnp.where(rows.are(Status.FAILED), rows["count"], 0.0)
-    return materialise(Ages(entry, lower, upper, surviving, exact, inspected))
+    return Ages(entry, lower, upper, *map(materialise, (surviving, exact, inspected)))
+
+
+def log_ages(rows: Rows, at: Ages, reference_time: Array) -> LogAges:
+    def x(age: Array) -> Array:
+        return materialise(jnp.where(age > 0, log_ratio(age, reference_time), NEVER))
+
+    entry = x(at.entry) if "entry" in rows else None
+    return LogAges(entry, x(at.lower), x(at.upper) if "time_upper" in rows else None, *at[3:])
 
 
 def risk_intervals(rows: Rows, reference_time: Array) -> RiskIntervals:

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from lotfit.numerics.elementary import expm1, log, log_gamma
+from lotfit.numerics import jet
+from lotfit.numerics.elementary import exp, expm1, log, log_gamma
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import materialise
 
@@ -34,6 +35,10 @@ def log_hazard(z: Jet) -> Jet:
     return z
 
 
+def hazards(z: Jet) -> tuple[Jet, Jet]:
+    return z, jet.exp(z)
+
+
 def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
     """exp(z) - exp(z - w) = exp(z) (1 - exp(-w))."""
     return z if log_width is None else z + log_cdf(log_width)
@@ -41,8 +46,8 @@ def log_cumulative_hazard(z: Jet, log_width: Jet | None = None) -> Jet:
 
 def log_cdf(z: Jet) -> Jet:
     """ln(1 - exp(-H)) for H = exp(z): in any model, the log chance of failing under a hazard H."""
-    hazard = materialise(jnp.exp(jnp.minimum(z.value, _SURE_FAILURE)))
-    survival, chance = materialise(jnp.exp(-hazard)), materialise(-expm1(-hazard))
+    hazard = materialise(exp(z.value, _SURE_FAILURE))
+    survival, chance = materialise(exp(-hazard)), materialise(-expm1(-hazard))
     tiny = hazard < _TINY_HAZARD
     slope = materialise(
         jnp.where(tiny, 1 - hazard / 2 + hazard**2 / 12, hazard * survival / chance)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc
 
-from lotfit.numerics.elementary import decay, expm1, log1p
+from lotfit.numerics.elementary import exp, expm1, log1p
 from lotfit.numerics.masked import T, materialise
 from lotfit.numerics.roots import Search, advance, begin, choose
 
@@ -66,7 +66,7 @@ def _distribution(
             z = (grown - shift) * gain
             chance += part.weight * normal_below(sign * z)
             slope = (1 + grown) * rate * gain
-            density += part.weight * decay(-z * z / 2) * slope * (2 * jnp.pi) ** -0.5
+            density += part.weight * exp(-z * z / 2) * slope * (2 * jnp.pi) ** -0.5
         return materialise((chance, density))
 
     return at

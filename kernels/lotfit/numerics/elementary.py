@@ -5,14 +5,30 @@ float64 logarithm on a CPU is a scalar call that would cost more than the rest o
 """
 
 import math
+from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from numpy.polynomial import Chebyshev, Polynomial
 
 _FRACTION_BITS = 52
 _EXPONENT_OF_ONE = 1023
 _BIAS = 2048
+
+
+def _economised(series: list[float], span: tuple[float, float], terms: int) -> list[float]:
+    """A power series in fewer terms, by dropping its highest Chebyshev ones (Lanczos, 1956)."""
+    chebyshev = Polynomial(series).convert(domain=span, kind=Chebyshev)
+    dropped = chebyshev.copy()
+    dropped.coef[:terms] = 0
+    return list(map(float, (series - dropped.convert(kind=Polynomial).coef)[:terms]))
+
+
+_EXP2_SERIES = [math.log(2) ** k / math.factorial(k) for k in range(1, 16)]
+_EXP2 = {bits: _economised(_EXP2_SERIES, (-0.5, 0.5), n) for bits, n in ((32, 6), (64, 11))}
+_ATANH = _economised([2 / power for power in range(1, 26, 2)], (0, 0.04), 8)
 
 
 @jax.custom_jvp
@@ -35,7 +51,9 @@ def _derivative(at: tuple[Array, Array], change: tuple[Array, Array]) -> tuple[A
 
 
 def log(a: Array) -> Array:
-    """ln(a), for positive, finite, normal float64."""
+    """ln(a), for positive, finite, normal a."""
+    if a.dtype == jnp.float32:  # there XLA's is vectorised
+        return jnp.log(a)
     return log_ratio(a, jnp.ones((), a.dtype))
 
 
@@ -44,32 +62,43 @@ def log1p(x: Array) -> Array:
     return jnp.where(jnp.abs(x) < 0.3, _twice_atanh(x / (2 + x)), log(1 + x))
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def exp(x: Array, largest: float = math.inf) -> Array:
+    """exp(min(x, largest)), twice as fast as XLA's, and as exact as the last digit of x allows."""
+    power, excess = _split_exponential(x, largest)
+    return power * (excess + 1)
+
+
+@exp.defjvp
+def _growth(largest: float, at: tuple[Array], change: tuple[Array]) -> tuple[Array, Array]:
+    value = exp(*at, largest)
+    return value, value * change[0]
+
+
 def expm1(x: Array) -> Array:
     """exp(x) - 1."""
-    series = x / 12 + 1
-    for term in range(11, 1, -1):
-        series = series * x * (1 / term) + 1
-    return jnp.where(jnp.abs(x) < 0.25, x * series, jnp.exp(x) - 1)
+    power, excess = _split_exponential(x, math.inf)
+    return jnp.where(power < jnp.inf, power * excess + (power - 1), power)
 
 
-def decay(x: Array) -> Array:
-    """exp(x) for x <= 0, faster than XLA's, and as exact as the last digit of x allows.
-
-    It falls no lower than 2^64 times the least normal number.
-    """
+def _split_exponential(x: Array, largest: float) -> tuple[Array, Array]:
+    """exp(x) = power (1 + excess), with a whole power of two. That may be 0 or infinity."""
     info = jnp.finfo(x.dtype)  # type: ignore[no-untyped-call]
-    twos = jnp.maximum(x * math.log2(math.e), info.minexp + 64)
+    least, most = info.minexp - 1, min(info.maxexp, largest * math.log2(math.e))
+    # `where` is one instruction here, and `clip` several.
+    twos = x * math.log2(math.e)
+    twos = jnp.where(twos < least, least, jnp.where(twos > most, most, twos))
     whole = jnp.round(twos)
     rest = twos - whole
-    # The Taylor series of 2^rest, as even and odd terms that the processor can overlap.
-    terms = [math.log(2) ** k / math.factorial(k) for k in range(13 if info.bits == 64 else 7)]
-    even, odd = (_polynomial(terms[first::2], rest * rest) for first in (0, 1))
+    # 2^rest - 1, as odd and even terms that the processor can overlap.
+    terms = _EXP2[info.bits]
+    odd, even = (polynomial(terms[first::2], rest * rest) for first in (0, 1))
     # This sum's last bits are the exponent of 2^whole.
     bits = lax.bitcast_convert_type(whole + (2.0**info.nmant + info.maxexp - 1), f"uint{info.bits}")
-    return (even + odd * rest) * lax.bitcast_convert_type(bits << info.nmant, x.dtype)
+    return lax.bitcast_convert_type(bits << info.nmant, x.dtype), (odd + even * rest) * rest
 
 
-def _polynomial(terms: list[float], x: Array) -> Array:
+def polynomial(terms: Sequence[float], x: Array) -> Array:
     value = terms[-1] * x + terms[-2]
     for term in reversed(terms[:-2]):
         value = value * x + term
@@ -77,8 +106,8 @@ def _polynomial(terms: list[float], x: Array) -> Array:
 
 
 def _twice_atanh(s: Array) -> Array:
-    """ln((1 + s) / (1 - s)). For |s| <= 1/5, eleven terms of the series reach float64's limit."""
-    return s * _polynomial([2 / power for power in range(1, 22, 2)], s * s)
+    """ln((1 + s) / (1 - s)). For |s| <= 1/5."""
+    return s * polynomial(_ATANH, s * s)
 
 
 def log_gamma(x: Array) -> Array:
@@ -86,6 +115,6 @@ def log_gamma(x: Array) -> Array:
     x = jnp.minimum(x, 1e30)
     y, inverse = x + 9, 1 / (x + 9)
     terms = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
-    series = _polynomial(terms, inverse**2)
+    series = polynomial(terms, inverse**2)
     skipped = math.prod((x + k for k in range(1, 9)), start=x)
     return (y - 0.5) * log(y) - y + math.log(2 * math.pi) / 2 + series * inverse - log(skipped)

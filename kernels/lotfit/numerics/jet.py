@@ -118,15 +118,14 @@ def total(values: Jet) -> Jet:
 
 
 def exp(x: Jet) -> Jet:
-    value = materialise(jnp.exp(jnp.minimum(x.value, _LARGEST_EXPONENT)))
+    value = materialise(elementary.exp(x.value, _LARGEST_EXPONENT))
     return compose(Jet(value, {0: value}, {(0, 0): value}), (x,))
 
 
 def log(x: Jet) -> Jet:
     # Relative changes come first, because the square of 1 / x may overflow.
-    return x.map(lambda entry: entry / x.value).chain(
-        elementary.log(x.value), *jnp.array([1.0, -1])
-    )
+    one = jnp.ones_like(x.value, shape=())
+    return x.map(lambda entry: entry / x.value).chain(elementary.log(x.value), one, -one)
 
 
 def reciprocal(x: Jet) -> Jet:
@@ -136,7 +135,7 @@ def reciprocal(x: Jet) -> Jet:
 
 def softplus(x: Jet) -> Jet:
     """ln(1 + exp(x))."""
-    small = materialise(jnp.exp(-jnp.abs(x.value)))
+    small = materialise(elementary.exp(-jnp.abs(x.value)))
     share = materialise(1 / (1 + small))
     value = jnp.maximum(x.value, 0) + elementary.log1p(small)
     return x.chain(value, jnp.where(x.value < 0, small, 1) * share, small * share**2)

@@ -73,6 +73,12 @@ def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
     return combine(combine(a, b), combine(c, d))
 
 
+def in_float32(values: Tree) -> Tree:
+    """For rough steps, which cost a third as much. They only give the exact steps their start."""
+    rough: Tree = materialise(jax.tree.map(lambda each: each.astype(jnp.float32), values))
+    return rough
+
+
 def materialise(values: Tree) -> Tree:
     """Have these computed once and stored. XLA would repeat their arithmetic in every use."""
     kept: Tree = lax.optimization_barrier(values)

@@ -14,12 +14,12 @@ from lotfit.inference.quantities import (
     parameters_of,
 )
 from lotfit.inference.sample_moments import sample_moments
-from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.spec import columns
-from lotfit.spec.arrays import Floats
+from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.options import Options
 
 
@@ -39,25 +39,10 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     index, model, z_critical = lots.index, candidate.model, options.z_critical
     if options.design == "type2":
         censoring = censoring._replace(ends_in_failure=1.0)
-    (first, _, hazard), *others = asked_for(options)
+    (_, _, hazard), *others = asked_for(options)
     each = estimate, censoring, results.failures[index], hazard, z_critical
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
-
-    def put(name: str, values: wald.Bounded[Floats], later: Floats | float = 0.0) -> None:
-        shifted = (value + later for value in values) if np.any(later) else values
-        results.put(index, columns.with_bounds(name), shifted)
-
-    names = list(parameters_of(model))
-    for name, values in zip(names, basics.parameters, strict=True):
-        if name != "shape" or (options.estimator.likelihood and candidate.free):
-            put(name, values)
-        else:
-            results.put(index, [name], [values.value if candidate.free else candidate.shape])
-    put(first, basics.b_life, threshold)
-    results.put(index, columns.covariance_columns(names), basics.covariance)
-    results.put(
-        index, ("mean", "log_likelihood"), (basics.mean + threshold, estimate.log_likelihood)
-    )
+    put_basics(index, basics, candidate, options, results, threshold)
     _correct(device, fitted, basics, options, results)
     for name, quantity, at in others:
         is_life = quantity == Life()
@@ -67,7 +52,7 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
         )
         # A unit younger than the threshold has that wait to add to its residual life.
         wait = -np.minimum(beyond, 0) * (quantity == ResidualLife())
-        put(name, values, threshold if is_life else wait)
+        _put(index, name, values, results, threshold if is_life else wait)
     for name in columns.parameter_sets(options):
         joint = device.over_values(
             wald.jointly, estimate, model=model, quantities=PARAMETER_SETS[name]
@@ -76,6 +61,36 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     if options.sample_moments:
         moments = over_kinds(device, sample_moments, lots, estimate, threshold, model=model)
         results.put(index, columns.SAMPLE_MOMENTS, moments)
+
+
+def put_basics(
+    index: Ints,
+    basics: wald.Basics[Floats],
+    candidate: Candidate,
+    options: Options,
+    results: ResultBuilder,
+    threshold: Floats | float = 0.0,
+) -> None:
+    names = list(parameters_of(candidate.model))
+    for name, values in zip(names, basics.parameters, strict=True):
+        if name != "shape" or (options.estimator.likelihood and candidate.free):
+            _put(index, name, values, results)
+        else:
+            results.put(index, [name], [values.value if candidate.free else candidate.shape])
+    _put(index, next(iter(columns.lives(options))), basics.b_life, results, threshold)
+    results.put(index, columns.covariance_columns(names), basics.covariance)
+    results.put(index, ("mean", "log_likelihood"), (basics.mean + threshold, basics.log_likelihood))
+
+
+def _put(
+    index: Ints,
+    name: str,
+    values: wald.Bounded[Floats],
+    results: ResultBuilder,
+    later: Floats | float = 0.0,
+) -> None:
+    shifted = (value + later for value in values) if np.any(later) else values
+    results.put(index, columns.with_bounds(name), shifted)
 
 
 def _correct(

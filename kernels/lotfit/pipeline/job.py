@@ -11,6 +11,7 @@ import numpy as np
 
 from lotfit.data.cost import row_cost
 from lotfit.data.ragged import Ragged
+from lotfit.pipeline import express
 from lotfit.pipeline.candidates import Fitted, candidates
 from lotfit.pipeline.choose import choose_models
 from lotfit.pipeline.describe import describe
@@ -58,6 +59,20 @@ def fit_lots(
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
+    if device.is_small(lots):
+        _step_by_step(device, lots, options, results)
+    elif not express.suits(lots, options):
+        _step_by_step(device.for_slab(), lots, options, results)
+    else:
+        left = express.fit_express(device, lots, options, results)
+        results.note_overflows(options)
+        if len(left):
+            rest, theirs = lots[left].compacted().span(0, len(left)), results.blank(len(left))
+            _step_by_step(device.with_widths(()), rest, options, theirs)
+            results.place(left, theirs)
+
+
+def _step_by_step(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
     lots, choices = screen(lots, options, results), candidates(options)
     failing = results.failures[lots.index] > 0
     if not failing.all():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.runtime.buckets import is_small
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick
 from lotfit.spec.arrays import Bytes, Mask
@@ -48,17 +47,32 @@ def over_kinds(
     device: Device, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any
 ) -> Any:
     """`Device.over_rows` for a kernel that takes every kind of row."""
+    return _over_groups(device.frugal, kernel, lots, each, static)
+
+
+def fast_over_kinds(
+    device: Device, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any
+) -> Any:
+    """The same for a kernel that does most of a job's work, and so repays the job's own widths."""
+    return _over_groups(device if device.plan.widths else device.frugal, kernel, lots, each, static)
+
+
+def _over_groups(
+    device: Device, kernel: Callable[..., Any], lots: Ragged, each: Any, static: dict[str, Any]
+) -> Any:
     parts = [
-        (which, device.frugal.over_rows(kernel, part, *pick(each, which), **static))
-        for which, part in _groups(lots)
+        (which, device.over_rows(kernel, part, *pick(each, which), **static))
+        for which, part in _groups(lots, device.is_small(lots))
     ]
     return gather(parts)
 
 
-def _groups(lots: Ragged) -> Iterator[tuple[Mask, Ragged]]:
+def _groups(lots: Ragged, small: bool) -> Iterator[tuple[Mask, Ragged]]:
     kinds: Bytes = lots.kinds
-    if is_small(lots.sizes):  # one general program serves, which saves compiling two more
+    counted = {"count"} & lots.columns.keys()
+    if small:  # one general program serves, which saves compiling several more
+        counted = {"count"}
         kinds = np.where(kinds > 0, np.uint8(Kind.BOTH), kinds)
-    for kind in np.unique(kinds).tolist():
+    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
         needed = (name for each, name in _COLUMNS.items() if kind & each)
-        yield kinds == kind, lots[kinds == kind].having("time", "status", "count", *needed)
+        yield kinds == kind, lots[kinds == kind].having("time", "status", *counted, *needed)

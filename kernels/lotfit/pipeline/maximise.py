@@ -6,21 +6,21 @@ from itertools import product
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.estimation import cohen, maximum_likelihood
+from lotfit.estimation import cohen, line, maximum_likelihood
 from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate, pairs
 from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import Model
 from lotfit.pipeline.candidates import Candidate, Fitted
-from lotfit.pipeline.kinds import Kind, over_kinds, simple
+from lotfit.pipeline.kinds import Kind, fast_over_kinds, over_kinds, simple
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.runtime.buckets import is_small
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick, place
-from lotfit.spec.arrays import Floats
+from lotfit.spec.arrays import Floats, Mask
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import SolverStatus
 
-_MOST_ROUNDS = 300
+_LINE_ROUNDS, _HELD_ROUNDS, _MOST_ROUNDS = 4, 2, 300
 _GOING = int(SolverStatus.NOT_CONVERGED)
 
 
@@ -31,32 +31,65 @@ def by_likelihood(
     if (nested := candidate.model.nested) is not None:
         simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
         return _beyond_nested(device, simpler, candidate, options, results)
-    fast = (lots.kinds == int(Kind.SIMPLE)) & (
-        candidate.model == LocationScale() and candidate.free
-    )
+    simple_weibull = (lots.kinds == int(Kind.SIMPLE)) & (candidate.model == LocationScale())
     parts = []
-    if fast.any():
-        parts.append((fast, _by_cohen(device, simple(lots[fast]))))
-    if not fast.all():
-        unknown = Censoring(*np.full((2, len(others := lots[~fast])), np.nan))
-        parts.append((~fast, (_by_newton(device, others, candidate), unknown)))
+    if simple_weibull.any():
+        parts.append((simple_weibull, _by_cohen(device, simple(lots[simple_weibull]), candidate)))
+    if not simple_weibull.all():
+        others = lots[~simple_weibull]
+        parts.append((~simple_weibull, (_by_line(device, others, candidate), _unknown(others))))
     estimate, censoring = gather(parts)
-    # No lot is known to need this, but Cohen's steps are counted and Newton's rounds are not.
-    if (again := fast & (estimate.status == _GOING)).any():
-        place(estimate, again, _by_newton(device, lots[again], candidate))
+    # Whatever the fast paths leave, the general solver settles.
+    if (left := estimate.status == _GOING).any():
+        place(estimate, left, _by_newton(device, lots[left], candidate))
     return Fitted(lots, candidate, estimate, censoring)  # type: ignore[arg-type]
 
 
-def _by_cohen(device: Device, lots: Ragged) -> tuple[Estimate[Floats], Censoring[Floats]]:
+def _unknown(lots: Ragged) -> Censoring[Floats]:
+    return Censoring(*np.full((2, len(lots)), np.nan))
+
+
+def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> Estimate[Floats]:
+    model, blank = candidate.model, np.full((8, len(lots)), np.nan)
+    estimate = Estimate(
+        blank[0],
+        blank[1],
+        tuple(blank[2:4]),
+        dict(zip(pairs(2), blank[4:7], strict=True)),
+        blank[7],
+    )
+    estimate.status[:] = _GOING
+    going = _has_one_maximum(model, lots)
+    for _ in range(_LINE_ROUNDS):
+        if going.any():
+            before = pick(estimate.parameters, going)
+            found = fast_over_kinds(
+                device, line.solve, lots[going], before, candidate.shape, model=model
+            )
+            place(estimate, going, found)
+            going &= (estimate.status == _GOING) & np.isfinite(estimate.log_likelihood)
+    return estimate
+
+
+def _has_one_maximum(model: Model, lots: Ragged) -> Mask:
+    by_kind = [model.has_one_maximum(i, t) for t, i in product((False, True), repeat=2)]
+    return np.array(by_kind)[lots.kinds]
+
+
+def _by_cohen(
+    device: Device, lots: Ragged, candidate: Candidate
+) -> tuple[Estimate[Floats], Censoring[Floats]]:
     """A short round for all lots, and a longer one for the few that fail the residual test."""
+    if not candidate.free:
+        return device.over_rows(cohen.given_shape, lots, candidate.shape), _unknown(lots)
     counted = lots.having("time", "status", "count")  # so that one thorough program serves
     found: tuple[Estimate[Floats], Censoring[Floats]]
-    if is_small(lots.sizes):  # the short round would save less than loading it costs
+    if device.is_small(lots):  # the short round would save less than loading it costs
         found = device.over_rows(cohen.thorough, counted)
     else:
         found = device.over_rows(cohen.quick, lots, counted="count" in lots.columns)
         if (again := found[0].status == _GOING).any():
-            place(found, again, device.over_rows(cohen.thorough, counted[again]))
+            place(found, again, device.frugal.over_rows(cohen.thorough, counted[again]))
     return found[0], found[1]
 
 
@@ -84,10 +117,8 @@ def _by_newton(
     """The highest of the maxima that the model's starts lead to."""
     model = candidate.model
     best = _climb(device, lots, candidate, nested, 1.0)
-    one_start = [model.has_one_maximum(i, t) for t, i in product((False, True), repeat=2)]
     which = np.flatnonzero(
-        ~np.array(one_start)[lots.kinds]
-        & ((best.log_likelihood > -np.inf) | (best.status == _GOING))
+        ~_has_one_maximum(model, lots) & ((best.log_likelihood > -np.inf) | (best.status == _GOING))
     )
     for stretch in model.other_starts if candidate.free and len(which) else ():
         other = _climb(device, lots[which], candidate, pick(nested, which), stretch)
@@ -106,6 +137,15 @@ def _climb(
     state: maximum_likelihood.Climb[Floats] = over_kinds(
         device, maximum_likelihood.start, lots, candidate.shape, stretch, model=model
     )
+    # From another shape, the intercept first settles. Or the climb would slide back to the same
+    # peak.
+    for _ in range(_HELD_ROUNDS if stretch != 1 else 0):
+        held = over_kinds(device, maximum_likelihood.climb, lots, state, False, nested, model=model)
+        moved = {
+            "reference_time": held.estimate.reference_time,
+            "parameters": held.estimate.parameters,
+        }
+        state = state._replace(estimate=state.estimate._replace(**moved))
     for _ in range(_MOST_ROUNDS):
         if not (going := state.estimate.status == _GOING).any():
             break

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotfit.estimation.line import Line
 from lotfit.inference import profile
-from lotfit.inference.quantities import SHAPE, parameters_of
+from lotfit.inference.quantities import SHAPE, Quantity, parameters_of
+from lotfit.inference.tangents import tangents
 from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.describe import asked_for
-from lotfit.pipeline.kinds import Kind, over_kinds
+from lotfit.pipeline.kinds import Kind, fast_over_kinds, over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
@@ -17,7 +19,7 @@ from lotfit.spec.arrays import Floats, Mask
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
 
-_MOST_ROUNDS = 400
+_TANGENT_ROUNDS, _MOST_ROUNDS = 6, 400
 _BOUNDS_AT_ONCE = 1 << 16
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
 _APART = 1e-9  # bounds that are closer, relatively, are the same
@@ -31,30 +33,75 @@ class Wanted(NamedTuple):
     bartlett_factor: Floats | float = 1.0
 
 
+class Bound(NamedTuple):
+    column: str
+    quantity: Quantity
+    at: float
+    z_critical: float
+
+
 def profile_bounds(
     device: Device, fitted: Fitted, wanted: Wanted, options: Options, results: ResultBuilder
 ) -> None:
     lots, model = fitted.lots, fitted.candidate.model
-    profiled, jobs, asked = profile.profiled(model), [], []
-    parameters = ((name, quantity, 1.0) for name, quantity in parameters_of(model).items())
-    for name, quantity, at in (*parameters, *asked_for(options)):
-        for side, z in zip(("lower", "upper"), options.z_critical, strict=True):
-            if quantity in profiled and not math.isnan(z):
-                jobs.append((results.rows[f"{name}_{side}"], profiled.index(quantity), at, z))
-                whose = wanted.shape & fitted.candidate.free if quantity == SHAPE else wanted.others
-                asked.append(np.broadcast_to(whose, len(lots)))
-    table, (lot, job) = np.array(jobs), np.nonzero(np.transpose(asked))
-    failed = np.zeros(len(lots), bool)
-    for first in range(0, len(lot), _BOUNDS_AT_ONCE):
-        some = lot[first : first + _BOUNDS_AT_ONCE]
-        column, which, at, z = table[job[first : first + _BOUNDS_AT_ONCE]].T
-        bounds = _search(
-            device, fitted.pick(some), which, at, z * pick(wanted.bartlett_factor, some)
+    parameters = [(name, quantity, 1.0) for name, quantity in parameters_of(model).items()]
+    bounds = [
+        Bound(f"{name}_{side}", quantity, at, z)
+        for name, quantity, at in (*parameters, *asked_for(options))
+        for side, z in zip(("lower", "upper"), options.z_critical, strict=True)
+        if quantity in profile.profiled(model)
+    ]
+    asked = np.empty((len(bounds), len(lots)), bool)
+    for whose, bound in zip(asked, bounds, strict=True):
+        whose[:] = (
+            wanted.shape & fitted.candidate.free if bound.quantity == SHAPE else wanted.others
         )
-        results.numbers[column.astype(int), lots.index[some]] = bounds
-        failed[some[np.isnan(bounds)]] = True
+        whose &= not math.isnan(bound.z_critical)
+    values = np.full(asked.shape, np.nan)
+    if model.nested is None:
+        # The bounds that every fit has share one launch.
+        for group in map(slice, (0, *range(6, len(bounds), 2)), range(6, len(bounds) + 1, 2)):
+            _by_tangents(device, fitted, wanted, bounds[group], asked[group], values[group])
+    _by_profile(device, fitted, wanted, bounds, asked & np.isnan(values), values)
+    for bound, whose, found in zip(bounds, asked, values, strict=True):
+        results.put(pick(lots.index, whose), [bound.column], [pick(found, whose)])
+    failed = (asked & np.isnan(values)).any(axis=0)
     text = "A likelihood bound was not found. This is a fault in lotfit: please report it."
     results.refuse(lots.index[failed], Outcome.NOT_CONVERGED, text)
+
+
+def _by_tangents(
+    device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask, values: Floats
+) -> None:
+    going = asked.any(axis=0) & (fitted.lots.kinds & int(Kind.TRUNCATED) == 0)
+    which, lines = np.flatnonzero(going), [Line(math.nan, math.nan)] * len(bounds)
+    static = {"model": fitted.candidate.model, "quantities": tuple(b.quantity for b in bounds[::2])}
+    for _ in range(_TANGENT_ROUNDS):
+        if not len(which):
+            break
+        whole = len(which) == len(going)
+        some = fitted if whole else fitted.pick(which)
+        z = tuple(each.z_critical * pick(wanted.bartlett_factor, which) for each in bounds[:2])
+        found = fast_over_kinds(
+            device, tangents, some.lots, some.estimate, bounds[-1].at, z, lines, **static
+        )
+        where = slice(None) if whole else which
+        values[:, where] = [each.bound for each in found]
+        left = (asked[:, where] & np.isnan(values[:, where])).any(axis=0)
+        which, lines = which[left], pick([each.line for each in found], left)
+
+
+def _by_profile(
+    device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask, values: Floats
+) -> None:
+    profiled = profile.profiled(fitted.candidate.model)
+    table = np.array([(profiled.index(each.quantity), each.at, each.z_critical) for each in bounds])
+    jobs, lots = np.nonzero(asked)
+    for first in range(0, len(lots), _BOUNDS_AT_ONCE):
+        job, some = jobs[first : first + _BOUNDS_AT_ONCE], lots[first : first + _BOUNDS_AT_ONCE]
+        which, at, z = table[job].T
+        z = z * pick(wanted.bartlett_factor, some)
+        values[job, some] = _search(device, fitted.pick(some), which, at, z)
 
 
 def _search(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:

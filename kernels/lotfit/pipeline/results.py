@@ -49,6 +49,15 @@ class ResultBuilder:
             column.fill("" if column.dtype == object else 0)
         return part
 
+    def blank(self, lots: int) -> Self:
+        return self.allocate(self.columns, lots).part(0, lots)
+
+    def place(self, lots: Ints, theirs: Self) -> None:
+        """Replace the results of these lots."""
+        self.outcomes[lots] = theirs.outcomes
+        for name in self.columns:
+            self.column(name)[lots] = theirs.column(name)
+
     @property
     def ok(self) -> Mask:
         mask: Mask = self.outcomes == int(Outcome.OK)

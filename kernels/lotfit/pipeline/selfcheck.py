@@ -1,5 +1,7 @@
 """Prove on the device itself that the kernels find the maximum, and the right covariance."""
 
+from typing import Literal
+
 import numpy as np
 
 from lotfit.data.cost import SMALL_JOB_ROWS
@@ -7,9 +9,11 @@ from lotfit.data.ragged import Ragged
 from lotfit.data.samples import standard_fleet
 from lotfit.estimation.estimate import pairs
 from lotfit.models import reference
+from lotfit.models.family import FAMILIES
 from lotfit.pipeline.job import fit_lots
 from lotfit.pipeline.kinds import classify, over_kinds
 from lotfit.runtime.device import Device
+from lotfit.runtime.workers import in_parallel
 from lotfit.spec.columns import covariance_columns
 from lotfit.spec.options import Options
 from lotfit.spec.rows import Status
@@ -18,20 +22,36 @@ _TOLERANCE = 1e-8
 
 
 def self_check(device: Device) -> None:
-    """Raise RuntimeError unless both Weibull solvers agree with autodiff, in bulk too."""
-    errors = [disagreement(device, sample_lots(mixed), Options()) for mixed in (False, True)]
-    if not (error := np.max([*errors, _bulk_disagreement(device)])) < _TOLERANCE:
+    """Raise RuntimeError unless the default fit agrees with autodiff, for every kind of row."""
+    errors = in_parallel(
+        lambda rows: disagreement(device, sample_lots(rows), Options()), ["simple", "mixed"]
+    )
+    _require(device, *errors, _bulk_disagreement(device, Options()))
+
+
+def check_the_rest(device: Device) -> None:
+    """The same for the other fast paths, families and models."""
+    _require(device, _bulk_disagreement(device, Options(b_life=(1.0, 10.0))))
+    for family in FAMILIES:
+        _require(
+            device, disagreement(device, sample_lots("inspected"), Options(distribution=family))
+        )
+    _require(device, disagreement(device, sample_lots("defective"), Options(model="defective")))
+
+
+def _require(device: Device, *errors: float) -> None:
+    if not (error := np.max(errors)) < _TOLERANCE:
         raise RuntimeError(
             f"the self-check failed on {device}: fits differ from autodiff by {error:.1e}"
         )
 
 
-def _bulk_disagreement(device: Device) -> float:
+def _bulk_disagreement(device: Device, options: Options) -> float:
     """A large job takes another kernel and layout. Its lots must get what a small job gives."""
     lots = _fleet()
     copies = SMALL_JOB_ROWS // lots.length + 1
     jobs = (Ragged.concat([lots] * n) for n in (1, copies))
-    small, large = (fit_lots([device], lots, Options()).table() for lots in jobs)
+    small, large = (fit_lots([device], lots, options).table() for lots in jobs)
     ratios = [
         large[name] / np.tile(small[name], copies)
         for name in ("shape", "scale", "var_shape", "var_scale", "log_likelihood")
@@ -39,15 +59,23 @@ def _bulk_disagreement(device: Device) -> float:
     return float(np.abs(np.array(ratios) - 1).max())
 
 
-def sample_lots(mixed: bool) -> Ragged:
-    """Seeded lots, each followed by a row of NaN with count 0. `mixed` adds every kind of row."""
+def sample_lots(rows: Literal["simple", "inspected", "mixed", "defective"]) -> Ragged:
+    """Seeded lots, each followed by a row of NaN with count 0. "mixed" has every kind of row."""
     lots, random = _fleet(), np.random.default_rng(0)
     time, last = lots.time, lots.starts + lots.sizes - 1
     lots.columns["count"] = random.integers(1, 4, len(time)).astype(float)
     time[last], lots.columns["count"][last] = np.nan, 0
-    if mixed:
+    if rows == "defective":
+        time[lots.starts], lots.status[lots.starts], lots.columns["count"][lots.starts] = (
+            1e5,
+            Status.RIGHT,
+            50,
+        )
+    if rows in ("inspected", "mixed"):
         lots.status[:] = random.choice(list(Status), len(time), p=[0.3, 0.2, 0.1, 0.1, 0.3])
-        lots.columns["time_upper"] = time * (1 + 10 ** random.uniform(-3.5, 0, len(time)))
+        narrowest = -3.5 if rows == "mixed" else -1.5
+        lots.columns["time_upper"] = time * (1 + 10 ** random.uniform(narrowest, 0, len(time)))
+    if rows == "mixed":
         lots.columns["entry"] = time * np.maximum(random.uniform(-0.5, 0.5, len(time)), 0)
     return lots
 

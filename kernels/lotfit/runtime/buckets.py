@@ -1,5 +1,6 @@
 """Choose padded shapes for ragged lots, from a short fixed list."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.cost import SMALL_JOB_ROWS
-from lotfit.spec.arrays import Ints
+from lotfit.spec.arrays import Bytes, Ints
 
 # A small job takes few, coarse widths. A large job takes finer ones, to waste less on padding.
-_COARSE = np.array([16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40))])
-_FINE = np.array([8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40))])
-# Kernels for every kind of row take several times as long to compile, so they have fewer widths.
-_FRUGAL_COARSE = np.array([64, 1024, *(1 << power for power in range(14, 40))])
-_FRUGAL_FINE = np.array([1 << power for power in range(4, 40)])
+_COARSE = (16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40)))
+_FINE = (8, 16, 32, 48, 64, 80, 96, 128, 192, *(1 << power for power in range(8, 40)))
+# Kernels that are rare, or slow to compile, have fewer widths.
+_FRUGAL_COARSE = (128, 1024, *(1 << power for power in range(14, 40)))
+_FRUGAL_FINE = tuple(1 << power for power in range(4, 40))
 # A bucket moves into the next wider one when that adds at most this much padding.
 _MERGE_CELLS = 1 << 14
+# Each width costs a second or two to compile, and saves milliseconds. So a thrifty job lets a
+# bucket move at the price of this much padding, or of as much as the job has rows.
+_THRIFTY_CELLS = 1 << 19
 # Wider lots are padded by the host, for which that is a plain copy.
 _WIDEST_CUT = 1 << 16
 
@@ -28,11 +32,12 @@ class Plan:
     slab_rows: int  # a worker's share of the job, which bounds its memory
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
-    value_lots: int  # in a tile of a kernel that reads no rows
-    value_tiles: int
+    value_lots: int  # in a launch of a kernel that reads no rows
     small_cells: int  # in a launch of a small job
     least_source: int  # the shortest that a slab's columns are made
     frugal: bool = False
+    thrifty_rows: int = 1 << 21  # the largest job that is thrifty
+    widths: tuple[int, ...] = ()  # those of the job in hand, which then serve any part of it
 
 
 # A CPU's tile stays in cache through all the passes, its small launch is too short for a caller
@@ -41,8 +46,7 @@ CPU_PLAN = Plan(
     slab_rows=1 << 21,
     launch_cells=1 << 18,
     tile_cells=1 << 13,
-    value_lots=1 << 9,
-    value_tiles=16,
+    value_lots=1 << 12,
     small_cells=1 << 10,
     least_source=1 << 21,
 )
@@ -52,7 +56,6 @@ GPU_PLAN = Plan(
     launch_cells=1 << 21,
     tile_cells=1 << 21,
     value_lots=1 << 15,
-    value_tiles=1,
     small_cells=1 << 16,
     least_source=1 << 19,
 )
@@ -77,11 +80,19 @@ def is_small(sizes: Ints) -> bool:
     return len(sizes) <= SMALL_JOB_ROWS // 8 and sizes.sum() + 8 * len(sizes) <= SMALL_JOB_ROWS
 
 
+def job_widths(sizes: Ints, plan: Plan) -> tuple[int, ...]:
+    """The widths worth compiling for a job that is not small, and all wider ones."""
+    rows = int(sizes.sum())
+    merge = max(_THRIFTY_CELLS, rows) if rows <= plan.thrifty_rows else _MERGE_CELLS
+    used = [width for width, _ in _merged(np.bincount(_rungs(sizes, _FINE)), _FINE, merge)]
+    return *reversed(used), *(width for width in _FINE if width > used[0])
+
+
 def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints | range]]:
     """Each launch's layout, and which lots go in it. `rows` is the length of their columns."""
-    small = is_small(sizes)
+    small = not plan.widths and is_small(sizes)
     coarse, fine = (_FRUGAL_COARSE, _FRUGAL_FINE) if plan.frugal else (_COARSE, _FINE)
-    for width, members in _buckets(sizes, coarse if small else fine):
+    for width, members in _buckets(sizes, plan.widths or (coarse if small else fine)):
         lots = max(1, (plan.small_cells if small else plan.tile_cells) // width)
         # Narrow lots would fill a launch with more results than the cache holds.
         tiles = 1 if small else max(1, plan.launch_cells // (lots * max(width, 64)))
@@ -95,24 +106,35 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
 
 def value_launches(count: int, plan: Plan) -> Iterator[tuple[Layout, range]]:
     """The same for a kernel that reads no rows."""
-    layout = Layout(1, 64, 0) if count <= 512 else Layout(plan.value_tiles, plan.value_lots, 0)
+    layout = Layout(1, 64 if count <= 512 else plan.value_lots, 0)
     for start in range(0, count, layout.capacity):
         yield layout, range(count)[start : start + layout.capacity]
 
 
-def _buckets(sizes: Ints, widths: Ints) -> Iterator[tuple[int, Ints | range]]:
+def _buckets(sizes: Ints, widths: tuple[int, ...]) -> Iterator[tuple[int, Ints | range]]:
     if len(sizes) == 1:  # a caller with one lot would notice the sort
-        yield int(widths[widths.searchsorted(sizes[0])]), range(1)
+        yield widths[bisect_left(widths, sizes[0])], range(1)
         return
-    rungs = widths.searchsorted(sizes).astype(np.uint8)
-    tally = np.bincount(rungs)
+    rungs, stop = _rungs(sizes, widths), len(sizes)
+    buckets = list(_merged(np.bincount(rungs), widths, _MERGE_CELLS))
+    order = np.argsort(rungs, kind="stable") if len(buckets) > 1 else range(stop)
+    for width, lots in buckets:
+        yield width, order[stop - lots : stop]
+        stop -= lots
+
+
+def _rungs(sizes: Ints, widths: tuple[int, ...]) -> Bytes:
+    """Each lot's place among the widths."""
+    if (longest := sizes.max()) < len(sizes):  # a table is several times faster than a search
+        return np.searchsorted(widths, np.arange(longest + 1)).astype(np.uint8).take(sizes)
+    return np.searchsorted(widths, sizes).astype(np.uint8)
+
+
+def _merged(tally: Ints, widths: tuple[int, ...], cells: int) -> Iterator[tuple[int, int]]:
+    """Each bucket's width and number of lots, the widest first."""
     used = np.flatnonzero(tally).tolist()
-    order = np.argsort(rungs, kind="stable")
-    stop = start = len(sizes)
     while used:
-        width = int(widths[rung := used.pop()])
-        start -= tally[rung]
-        while used and tally[used[-1]] * (width - widths[used[-1]]) <= _MERGE_CELLS:
-            start -= tally[used.pop()]
-        yield width, order[start:stop]
-        stop = start
+        width, lots = widths[used[-1]], tally[used.pop()]
+        while used and tally[used[-1]] * (width - widths[used[-1]]) <= cells:
+            lots += tally[used.pop()]
+        yield width, int(lots)

@@ -10,11 +10,21 @@ import numpy as np
 from jaxlib import xla_client
 
 from lotfit.data.ragged import Ragged
-from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, Layout, Plan, launches, value_launches
+from lotfit.runtime import forks
+from lotfit.runtime.buckets import (
+    CPU_PLAN,
+    GPU_PLAN,
+    Layout,
+    Plan,
+    is_small,
+    launches,
+    value_launches,
+)
 from lotfit.runtime.cache import compiled
+from lotfit.runtime.compiler import own_settings
 from lotfit.runtime.packing import aligned, pad_rows, window
 from lotfit.runtime.program import Program
-from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.arrays import Column, Floats, Ints
 from lotfit.spec.options import check_device
 
 
@@ -37,6 +47,7 @@ class Device:
     plan: Plan
     # A server counts launches with this, and may raise from it to end a fit.
     before_launch: Callable[[Launch], None] | None = None
+    uploads: dict[str, tuple[Column, Any, int]] | None = None  # of the slab in hand, by column
 
     def __str__(self) -> str:
         device = self.jax_device
@@ -45,8 +56,23 @@ class Device:
     @functools.cached_property
     def frugal(self) -> "Device":
         """This device, for a kernel that is costly to compile and has many intermediate arrays."""
-        tile = self.plan.tile_cells // (4 if self.plan.tile_cells < self.plan.launch_cells else 1)
-        return replace(self, plan=replace(self.plan, tile_cells=tile, frugal=True))
+        tile = self.plan.tile_cells // (2 if self.plan.tile_cells < self.plan.launch_cells else 1)
+        return replace(self, plan=replace(self.plan, tile_cells=tile, frugal=True, widths=()))
+
+    def with_widths(self, widths: tuple[int, ...]) -> "Device":
+        return replace(self, plan=replace(self.plan, widths=widths))
+
+    def for_one_job(self) -> "Device":
+        """For a process that ends with its job, so that only a huge one repays more widths."""
+        return replace(self, plan=replace(self.plan, thrifty_rows=1 << 28))
+
+    def for_slab(self) -> "Device":
+        """One that is sent each column once, however many kernels read it."""
+        return replace(self, uploads={})
+
+    def is_small(self, lots: Ragged) -> bool:
+        """Whether these lots take the few, general programs of small jobs."""
+        return not self.plan.widths and is_small(lots.sizes)
 
     def over_rows(self, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any) -> Any:
         """`kernel(rows, *each, **static)` for one or more lots, none of them empty."""
@@ -72,9 +98,8 @@ class Device:
         columns = {} if lots is None else dict(sorted(lots.columns.items()))
         dtypes = tuple((name, column.dtype.char) for name, column in columns.items())
         results: Floats | None = None
-        shared = None
-        # The settings are per thread and end with the block, so the caller's are left alone.
-        with jax.enable_x64(True), jax.debug_nans(False):
+        done, order, shared = 0, [], None
+        with own_settings():
             for layout, members in work:
                 numbers, where = _numbers(leaves, members, layout)
                 program = Program(kernel, tuple(static.items()), dtypes, arguments, layout)
@@ -84,32 +109,40 @@ class Device:
                     cells = -(-len(members) // layout.lots) * layout.lots * layout.width
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
                 if layout.source:
-                    rows, shifts = shared = shared or self._upload(columns.values(), layout.source)
-                    output, nesting = run.get()(rows, numbers, shifts)
+                    rows, shifts = shared = shared or self._upload(columns, layout.source)
+                    output, tree = run.launch(rows, numbers, shifts)
                 else:
                     rows = tuple(pad_rows(c, leaves[1][where], layout) for c in columns.values())
-                    output, nesting = run.get()(rows, numbers)
-                values = np.asarray(output).reshape(-1, layout.capacity)
-                if results is None:
-                    results = np.empty((len(values), count))
-                results[:, where] = values[:, : len(members)]
+                    output, tree = run.launch(rows, numbers)
+                values = output.reshape(-1, layout.capacity)[:, : len(members)]
+                results = np.empty((len(values), count)) if results is None else results
+                results[:, done : done + len(members)] = values
+                done += len(members)
+                order.append(members)
         assert results is not None, "a launch needs at least one lot"
-        return nesting.tree.unflatten(list(results))
+        if not all(isinstance(members, range) for members in order):
+            # One gather puts them in order, three times as fast as a scatter after each launch.
+            back = np.empty(count, np.intp)
+            back[np.concatenate(order)] = np.arange(count)
+            results = results.take(back, axis=1, mode="clip")
+        return tree.unflatten(list(results))
 
-    def _upload(self, columns: Iterable[Any], length: int) -> tuple[Any, ...]:
-        rows, shifts = zip(*(window(column, length) for column in columns), strict=True)
-        if self.jax_device.platform != "cpu":
-            rows = jax.device_put(rows, self.jax_device)
-        return rows, np.array(shifts, np.uint32)
+    def _upload(self, columns: dict[str, Column], length: int) -> tuple[Any, ...]:
+        held = {} if self.uploads is None else self.uploads
+        for name, column in columns.items():
+            if name not in held or held[name][0] is not column:
+                rows, shift = window(column, length)
+                if self.jax_device.platform != "cpu":
+                    rows = jax.device_put(rows, self.jax_device)
+                held[name] = column, rows, shift
+        _, windows, shifts = zip(*(held[name] for name in columns), strict=True)
+        return windows, np.array(shifts, np.uint32)
 
 
 def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[Floats, Any]:
     """The per-lot inputs of a launch, and the index of its lots: a slice where that will do."""
-    first, count = members[0], len(members)
-    in_a_row = isinstance(members, range) or (
-        members[-1] - first == count - 1 and np.all(members[1:] > members[:-1])
-    )
-    where = slice(first, first + count) if in_a_row else members
+    count = len(members)
+    where = slice(members.start, members.stop) if isinstance(members, range) else members
     numbers = aligned(len(leaves) * layout.capacity, np.dtype(float)).reshape(len(leaves), -1)
     numbers[:, count:] = 0
     for row, leaf in zip(numbers[:, :count], leaves, strict=True):
@@ -117,10 +150,15 @@ def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[
     return numbers.reshape(-1, layout.tiles, layout.lots), where
 
 
-@functools.cache
 def find_devices(choice: str) -> tuple[Device, ...]:
     """All GPUs, or the CPU. "auto" takes GPUs if JAX has any; "gpu" never falls back."""
     check_device(choice)
+    forks.refuse_if_forked()
+    return _devices(choice)
+
+
+@functools.cache
+def _devices(choice: str) -> tuple[Device, ...]:
     if choice == "gpu" or (choice == "auto" and jax.default_backend() == "gpu"):
         try:
             return tuple(Device(gpu, GPU_PLAN) for gpu in jax.local_devices(backend="gpu"))

@@ -20,8 +20,9 @@ def pick(tree: Tree, which: Mask | Ints) -> Tree:
 
 
 def place(tree: Tree, which: Mask | Ints, values: Tree) -> None:
+    where = slice(None) if which.dtype == bool and which.all() else which
     for column, new in zip(jax.tree.leaves(tree), jax.tree.leaves(values), strict=True):
-        column[which] = new
+        column[where] = new
 
 
 def gather(parts: Sequence[tuple[Mask, Tree]]) -> Tree:

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS
 from lotfit.data.ragged import Ragged
+from lotfit.runtime.buckets import is_small, job_widths
 from lotfit.runtime.device import Device
 
 Item = TypeVar("Item")
@@ -43,6 +44,9 @@ def over_slabs(
     that it is shared and its progress shows.
     """
     rows = lots.length + ROWS_PER_LOT * len(lots)
+    if not is_small(lots.sizes):
+        widths = job_widths(lots.sizes, devices[0].plan)
+        devices = [device.with_widths(widths) for device in devices]
     if rows * row_cost <= 2 * SMALL_JOB_ROWS or len(lots) <= 1:
         yield task(devices[0], 0, len(lots))
         return

@@ -1,5 +1,6 @@
 """The `lotfit` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import functools
 import os
 import sys
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 
 import lotfit
+from lotfit.hosting import compile_clock
 from lotfit_service.cli import fit, plot, pool, report, serve, simulate
 
 app = typer.Typer(
@@ -38,9 +40,17 @@ def _top(
     pass
 
 
+@functools.cache
+def _say_compiling() -> None:
+    print("Compiling the kernels for this kind of job...", file=sys.stderr)
+
+
 def main() -> None:
     """Exit 0, 1 for `--strict`, 2 for bad usage or input, or 3 when a server or cluster fails."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # we report gRPC's failures ourselves
+    # JAX would otherwise reserve three quarters of a GPU's memory.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    compile_clock.listeners.append(_say_compiling)
     try:
         app(prog_name="lotfit")
     except Exception as error:

@@ -34,7 +34,7 @@ def fit(
     from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
 
-    parse_options(options)  # a mistake should show before a large file is read
+    parsed = parse_options(options)  # a mistake should show before a large file is read
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
     if cluster is not None:
@@ -48,7 +48,10 @@ def fit(
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:
-                fits = lotfit.fit(lots, device=device, progress=advance, **options)
+                from lotfit.hosting import find_devices, fit_on
+
+                devices = [each.for_one_job() for each in find_devices(device)]
+                fits = fit_on(devices, lots, parsed, advance)
             else:
                 from lotfit_service.client.blocking import Client
 

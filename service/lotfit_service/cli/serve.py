@@ -33,7 +33,7 @@ def serve(given: dict[str, Any]) -> None:
 
     import asyncio
 
-    from lotfit.hosting import find_devices
+    from lotfit.hosting import compile_clock, find_devices
     from lotfit_service.server import logs
     from lotfit_service.server.lifecycle import Server
     from lotfit_service.server.scheduler import Scheduler
@@ -44,6 +44,7 @@ def serve(given: dict[str, Any]) -> None:
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         await Server(settings, Scheduler(find_devices(settings.device))).run(stop)
 
+    compile_clock.listeners.clear()  # a server's standard error holds its log alone
     logs.configure(settings.log_level)
     sys.setswitchinterval(0.0005)  # so that a small call does not wait long for the GIL
     asyncio.run(run())

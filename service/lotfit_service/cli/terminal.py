@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from lotfit import Fits
+from lotfit.hosting import compile_clock
 
 
 def printable(text: str) -> str:
@@ -29,7 +30,14 @@ def describe_error(error: Exception) -> str:
 def summary(fits: Fits, seconds: float) -> str:
     tally = Counter(fits["outcome"].tolist()).most_common()
     outcomes = ", ".join(f"{n:,} {outcome}" for outcome, n in tally) or "nothing to fit"
-    return f"{len(fits):,} lot{'s' * (len(fits) != 1)} in {seconds:.2f} s: {outcomes}"
+    return f"{len(fits):,} lot{'s' * (len(fits) != 1)} in {duration(seconds)}: {outcomes}"
+
+
+def duration(seconds: float) -> str:
+    """Of the command's work, which includes all its compiling."""
+    if compiling := compile_clock.seconds():
+        return f"{max(seconds - compiling, 0):.2f} s, after {compiling:.1f} s of compiling"
+    return f"{seconds:.2f} s"
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ from lotfit_service.server.handlers import Handlers
 from lotfit_service.server.logs import log
 from lotfit_service.server.scheduler import Scheduler
 from lotfit_service.server.settings import Settings
-from lotfit_service.server.warmup import warm_up
+from lotfit_service.server.warmup import warm_further, warm_up
 from lotfit_service.tokens import read_tokens
 from lotfit_service.wire import SERVICE
 
@@ -87,6 +87,8 @@ class Server:
             **self.addresses,
             devices=list(map(str, self._scheduler.devices)),
         )
+        if prepare is warm_up:
+            threading.Thread(target=self._warm_further, daemon=True).start()
         while not self._scheduler.failure:
             await asyncio.sleep(0.2)
             self._scheduler.watch(self._settings.device_timeout)
@@ -95,6 +97,14 @@ class Server:
                 await asyncio.to_thread(memory.tidy)
         await self._report(serving=False)
         log(logging.ERROR, "the device failed", reason=self._scheduler.failure)
+
+    def _warm_further(self) -> None:
+        try:
+            warm_further(self._scheduler.devices)
+        except Exception as error:
+            self._scheduler.fail(f"the device has failed: {error!s:.300}")
+        else:
+            log(logging.INFO, "warmed up")
 
     async def _shut_down(self) -> None:
         await self._report(serving=False)

@@ -1,9 +1,13 @@
-"""Check the devices, and compile the common kernels, before the first call."""
+"""Check the devices, and compile the common kernels."""
 
+import contextlib
+import os
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +15,7 @@ from lotfit import Lots
 from lotfit.hosting import (
     SMALL_JOB_ROWS,
     Device,
+    check_the_rest,
     fit_here,
     parse_options,
     self_check,
@@ -19,20 +24,38 @@ from lotfit.hosting import (
 )
 from lotfit_service.server.scheduler import count_launch
 
-# Lots and rows per lot: a monitor's calls, then bulk jobs.
-_JOBS = [(1, rows) for rows in (16, 64, 256, 1024)]
-_JOBS += [(SMALL_JOB_ROWS // rows + 300, rows) for rows in (16, 32, 48, 64, 80, 96, 128)]
+_SMALL_ROWS, _BULK_ROWS = (16, 256), (16, 32, 48, 64, 80, 96, 128)  # the self-check has 64
+_MORE_COLUMNS = {"b_life": [1, 10], "reliability_at": [1000]}
 
 
 def warm_up(devices: Sequence[Device]) -> None:
+    """What must come before the first call: the self-check, and the kernels for small calls."""
     steps = []
-    for device in (replace(device, before_launch=count_launch) for device in devices):
-        steps += [partial(self_check, device), *(partial(_fit, device, *job) for job in _JOBS)]
+    for device in _counting(devices):
+        steps.append(partial(self_check, device))
+        steps += [partial(_fit, device, 1, rows, _MORE_COLUMNS) for rows in _SMALL_ROWS]
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(lambda step: step(), steps))
 
 
-def _fit(device: Device, lots: int, rows: int) -> None:
+def warm_further(devices: Sequence[Device]) -> None:
+    """What may follow while calls are served. A call that needs one of these sooner compiles it."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # on Linux this lowers the one thread
+            os.nice(10)
+    for device in _counting(devices):
+        for rows in _BULK_ROWS:
+            _fit(device, SMALL_JOB_ROWS // rows + 300, rows, {})
+        _fit(device, 1, 1024, {})
+        check_the_rest(device)
+
+
+def _counting(devices: Sequence[Device]) -> list[Device]:
+    return [replace(device, before_launch=count_launch) for device in devices]
+
+
+def _fit(device: Device, lots: int, rows: int, options: dict[str, Any]) -> None:
     fleet = standard_fleet(sizes=np.full(lots, rows))
-    options = parse_options({"b_life": [1, 10], "reliability_at": [1000]})
-    fit_here(device, Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), options)
+    fit_here(
+        device, Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes), parse_options(options)
+    )

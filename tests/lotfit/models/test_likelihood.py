@@ -45,9 +45,10 @@ def test_an_ok_result_is_the_maximum_that_mpmath_finds(family):
 
 
 @each_family
-def test_hessians_match_autodiff(family):
+@pytest.mark.parametrize("rows", ["simple", "inspected", "mixed"])
+def test_hessians_match_autodiff(family, rows):
     options = Options(distribution=family)
-    assert disagreement(find_devices("auto")[0], sample_lots(mixed=True), options) < 1e-9
+    assert disagreement(find_devices("auto")[0], sample_lots(rows), options) < 1e-9
 
 
 @each_family

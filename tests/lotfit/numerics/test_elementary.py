@@ -28,9 +28,12 @@ def test_log_ratio_keeps_its_digits_for_close_and_for_distant_numbers():
         )
 
 
-@pytest.mark.parametrize(("dtype", "least"), [(np.float64, -660), (np.float32, -42)])
-def test_decay_is_as_exact_as_its_argument(dtype, least):
-    x = np.append(-np.geomspace(1e-12, -least, 500), 0).astype(dtype)
-    assert np.all(errors(elementary.decay, mpmath.exp, x) < (3 - x) * np.finfo(dtype).eps)
-    with jax.enable_x64(True):
-        assert 0 <= float(elementary.decay(jax.numpy.array(-np.inf, dtype))) < np.exp(least)
+@pytest.mark.parametrize(("dtype", "most"), [(np.float64, 700), (np.float32, 80)])
+@pytest.mark.parametrize("name", ["exp", "expm1"])
+def test_exponentials_are_as_exact_as_their_argument(name, dtype, most):
+    x = np.outer([-1, 1], np.geomspace(1e-12, most, 500)).ravel().astype(dtype)
+    ours, theirs = getattr(elementary, name), getattr(mpmath, name)
+    assert np.all(errors(ours, theirs, x) < (3 + np.abs(x)) * np.finfo(dtype).eps)
+    ends = np.array([-np.inf, -1e4, 0, 1e4, np.inf, np.nan], dtype)
+    with jax.enable_x64(True), np.errstate(over="ignore"):
+        np.testing.assert_array_equal(ours(jax.numpy.array(ends)), getattr(np, name)(ends))

@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import jax
@@ -12,25 +9,17 @@ import lotfit
 from lotfit.data.samples import standard_fleet
 from lotfit.estimation import cohen
 from lotfit.fitting import fit_on
-from lotfit.pipeline.selfcheck import disagreement, sample_lots, self_check
-from lotfit.runtime import cache
+from lotfit.pipeline.selfcheck import check_the_rest, disagreement, sample_lots, self_check
 from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, launches
 from lotfit.runtime.device import Device, find_devices
 from lotfit.spec.options import Options
 from tests.support.references import assert_same
+from tests.support.servers import python
 
 
 def fleet_of(sizes):
     fleet = standard_fleet(sizes=np.asarray(sizes))
     return lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
-
-
-def python(code, **env):
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
 
 
 def test_a_large_job_equals_its_lots_in_small_jobs():
@@ -80,52 +69,31 @@ def test_a_missing_gpu_is_an_error():
 @pytest.mark.parametrize("kernel", ["thorough", "quick"])
 def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
     device = find_devices("auto")[0]
-    assert disagreement(device, sample_lots(mixed=False), Options()) < 1e-9
+    assert disagreement(device, sample_lots("simple"), Options()) < 1e-9
     right = getattr(cohen, kernel)
 
-    def wrong(rows, **static):
-        estimate, censoring = right(rows, **static)
+    def wrong(*given, **static):
+        estimate, *rest = right(*given, **static)
         covariance = estimate.covariance | {(0, 0): estimate.covariance[0, 0] * 1.000001}
-        return estimate._replace(covariance=covariance), censoring
+        return estimate._replace(covariance=covariance), *rest
 
     monkeypatch.setenv("LOTFIT_CACHE_DIR", "")
     monkeypatch.setattr(cohen, kernel, wrong)
     with pytest.raises(RuntimeError, match="self-check failed"):
-        self_check(device)
+        (check_the_rest if kernel == "quick" else self_check)(device)
 
 
-def test_the_disk_cache_is_used_and_never_needed(tmp_path, monkeypatch):
-    def double(x):
-        traced.append(1)
-        return 2 * x
-
-    def compilations(folder):
-        monkeypatch.setenv("LOTFIT_CACHE_DIR", str(folder))
-        cache.compiled.cache_clear()
-        traced.clear()
-        assert find_devices("auto")[0].over_values(double, np.array([1.5])).tolist() == [3]
-        return len(traced)
-
-    traced = []
-    assert [compilations(tmp_path), compilations(tmp_path)] == [1, 0]
-    (stored,) = tmp_path.iterdir()
-    stored.write_bytes(stored.read_bytes()[:-9])
-    assert [compilations(tmp_path), compilations(tmp_path)] == [1, 0]
-    stored.chmod(0o666)
-    assert compilations(tmp_path) == 1
-    assert compilations(stored / "cannot be made") == 1
-
-
-def test_the_callers_jax_settings_are_untouched():
-    code = """
-import jax
-before = dict(jax.config.values)
-import lotfit
-shape = lotfit.fit(lotfit.Lots([1, 2]))["shape"]
-same = all(jax.config.values[name] == value for name, value in before.items())
-print(shape.dtype, jax.numpy.ones(1).dtype, same)
-"""
-    assert python(code) == "float64 float32 True"
+def test_odd_lots_in_a_large_default_job_get_what_they_get_alone():
+    fleet = standard_fleet(sizes=np.full(1000, 50))
+    time, failed = fleet.time.reshape(-1, 50), fleet.failed.reshape(-1, 50)
+    odd = [np.nan, -1, 0, -0.0, np.inf, -np.inf, 1e-310, 1e300, 1e-300]
+    time[: 2 * len(odd), 7], failed[: 2 * len(odd), 7] = odd * 2, np.repeat([0, 1], len(odd))
+    failed[20:23], time[22] = False, 5
+    failed[21, time[21].argmax()] = failed[22, 0] = True
+    lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
+    alone = lotfit.fit(lots._span(0, 30), confidence=0.9)
+    assert {"ok", "invalid", "no_failures", "no_maximum"} <= set(alone["outcome"])
+    assert_same(lotfit.fit(lots, confidence=0.9)._select(slice(0, 30)), alone)
 
 
 def test_a_client_needs_no_jax():

@@ -15,7 +15,6 @@ from lotfit.models.frailty import Exposure, Standing
 from lotfit.numerics.jet import Jet
 from lotfit.pipeline.kinds import over_kinds, simple
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.runtime.buckets import is_small
 from lotfit.runtime.device import Device
 from lotfit.runtime.workers import in_parallel
 from lotfit.spec.arrays import Floats
@@ -44,7 +43,7 @@ class Slab:
         return self.results.failures[self.lots.index].astype(np.float64)
 
     def exposure(self, shape: float) -> Exposure[Floats]:
-        if self.lots.kinds.any() or is_small(self.lots.sizes):
+        if self.lots.kinds.any() or self.device.is_small(self.lots):
             found = over_kinds(self.device, frailty.exposure, self.lots, shape)
         else:  # the rows are read several times, which repays the finer widths
             found = self.device.over_rows(frailty.exposure, simple(self.lots), shape)

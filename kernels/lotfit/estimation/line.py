@@ -1,0 +1,111 @@
+"""Maximum likelihood for a straight line on probability paper: the fast path beyond Cohen's.
+
+In the line's intercept and slope the log-likelihood has one maximum (Burridge, 1981), and plain
+Newton steps from a fair start find it for nearly every lot. A lot that they leave, or whose digits
+are in doubt, goes to the general solver, which also says when there is no maximum.
+"""
+
+from typing import Any, Generic, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.estimation.estimate import Estimate, checked
+from lotfit.models.existence import first_that_holds
+from lotfit.models.family import Family
+from lotfit.models.likelihood import cancels, line_log_likelihood
+from lotfit.models.location_scale import LocationScale
+from lotfit.models.risk_intervals import LogAges, ages, log_ages, moved_by
+from lotfit.models.starting_values import starting_values
+from lotfit.numerics.elementary import log, log_ratio
+from lotfit.numerics.masked import Rows, T, in_float32, materialise, total
+from lotfit.spec.outcomes import SolverStatus
+
+ROUGH_STEPS, FINE_STEPS = 4, 2
+_TOLERANCE = 1e-10  # on the last step, and so about the relative error of the covariance
+_LONGEST_STEP = 3.0  # in the intercept
+_MOST_VARIANCE = 100.0  # beyond this the likelihood may be level
+_MOST_CORRELATION = 0.999  # squared: beyond this the covariance cancels
+
+
+class Line(NamedTuple, Generic[T]):
+    """z = intercept + shape x."""
+
+    intercept: T
+    shape: T
+
+
+def moved(line: Line[Array], rise: Array, turn: Array) -> Line[Array]:
+    """By a step, which is shortened so that the shape at most halves or doubles."""
+    relative = turn / line.shape
+    excess = jnp.maximum(jnp.maximum(relative, -2 * relative), jnp.abs(rise) / _LONGEST_STEP)
+    share = 1 / jnp.maximum(excess, 1)
+    return Line(line.intercept + share * rise, line.shape + share * turn)
+
+
+def solve(
+    rows: Rows, before: tuple[Array, Array], fixed_shape: Array, *, model: LocationScale
+) -> Estimate[Array]:
+    """One round, from the parameters that the round `before` gave, or from NaN."""
+    family, free, at = model.family, jnp.isnan(fixed_shape), ages(rows)
+    last_alive = at.last_alive
+    lot = log_ages(rows, at, last_alive)
+    x, *first = starting_values(family, lot, jnp.array(jnp.inf), fixed_shape, 1.0)
+    reference_time = materialise(moved_by(last_alive, x))
+    lot = _measured_from(lot, materialise(log_ratio(reference_time, last_alive)))
+    fresh = jnp.isnan(before[0])
+    line = Line(
+        jnp.where(fresh, first[0], before[0]), jnp.where(fresh, first[1], jnp.exp(before[1]))
+    )
+
+    rough = _steps(family, *in_float32((lot, line)), free, ROUGH_STEPS)[0]
+    line = Line(
+        rough.intercept.astype(float), jnp.where(free, rough.shape.astype(float), fixed_shape)
+    )
+    line, (residual, aa, ab, bb) = _steps(family, lot, line, free, FINE_STEPS)
+    inverse = 1 / (aa * bb - ab**2)
+    covariance = {
+        (0, 0): bb * inverse,
+        (0, 1): -ab * inverse,
+        (1, 1): jnp.where(free, aa * inverse, 0.0),
+    }
+    value = line_log_likelihood(family, lot, *line).value
+    value -= total(lot.exact * lot.lower) + total(lot.exact) * log(reference_time)
+    sound = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb) & jnp.isfinite(value + aa * bb)
+    sound &= (jnp.maximum(aa, bb) * inverse < _MOST_VARIANCE) & ~cancels(family, lot, *line)
+    status = first_that_holds(
+        ((residual < _TOLERANCE) & sound & (last_alive > 0), SolverStatus.SOLVED),
+        otherwise=SolverStatus.NOT_CONVERGED,
+    )
+    theta = line.intercept, log(line.shape)
+    return checked(Estimate(status, reference_time, theta, covariance, value))
+
+
+def _steps(
+    family: Family, lot: LogAges, line: Line[Array], free: Array, steps: int
+) -> tuple[Line[Array], tuple[Array, ...]]:
+    """Where they end, the length of the last, and the information before it."""
+
+    def step(_: int, state: tuple[Line[Array], Any]) -> tuple[Line[Array], tuple[Array, ...]]:
+        line = state[0]
+        here = line_log_likelihood(family, lot, *line)
+        # The score and the information, per relative change of the shape.
+        unit = jnp.where(free, line.shape, 0.0)
+        by_a, by_b = here.gradient[0], here.gradient[1] * unit
+        aa, ab = -here.hessian[0, 0], -here.hessian[0, 1] * unit
+        bb = jnp.where(free, -here.hessian[1, 1] * unit**2, 1.0)
+        inverse = 1 / (aa * bb - ab**2)
+        rise, turn = materialise(
+            ((bb * by_a - ab * by_b) * inverse, (aa * by_b - ab * by_a) * inverse)
+        )
+        return moved(line, rise, turn * line.shape), (jnp.abs(rise) + jnp.abs(turn), aa, ab, bb)
+
+    last: tuple[Line[Array], tuple[Array, ...]] = lax.fori_loop(
+        0, steps, step, (line, (line.shape,) * 4)
+    )
+    return last
+
+
+def _measured_from(lot: LogAges, x: Array) -> LogAges:
+    entry, upper = (None if each is None else each - x for each in (lot.entry, lot.upper))
+    return lot._replace(entry=entry, lower=lot.lower - x, upper=upper)

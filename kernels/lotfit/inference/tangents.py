@@ -1,0 +1,162 @@
+"""Likelihood bounds of a straight line's quantities, as tangents: the fast path.
+
+In the plane of the intercept a and the shape b, the lines whose deviance is at most z_critical^2
+form a convex region, unless rows are truncated. Those that share a value of a quantity lie on a
+straight line, and these all meet in one point, its *pole*:
+
+    a life at the level z:          a + b x = z    through (z, 0)
+    the reliability at the age x:   a + b x = z    parallel to (-x, 1)
+    the shape:                      b = constant   parallel to (1, 0)
+
+So the bounds are the two tangents from the pole. At each, the log-likelihood has fallen by
+z_critical^2 / 2, and the score is normal to the way to the pole. Newton's method solves both at
+once (Venzon and Moolgavkar, 1988). A bound that it leaves goes to the general search in `profile`.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lotfit.estimation.estimate import Estimate, pairs
+from lotfit.estimation.line import Line, moved
+from lotfit.inference.quantities import Constraint, Quantity
+from lotfit.inference.wald import Critical
+from lotfit.models.family import Family
+from lotfit.models.likelihood import cancels, line_log_likelihood
+from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import LOG_SHAPE
+from lotfit.models.risk_intervals import LogAges, ages, log_ages
+from lotfit.numerics.elementary import exp, log
+from lotfit.numerics.jet import Jet
+from lotfit.numerics.masked import Rows, T, in_float32, materialise, total
+from lotfit.numerics.roots import choose
+
+STEPS = 2  # in float32, and as many again in float64
+_TOLERANCE = 1e-5  # in standard errors. The last step leaves an error of about its square
+_LARGEST_VALUE = 1e5  # of a log-likelihood whose rounding does not show in its bounds
+
+
+class Tangent(NamedTuple, Generic[T]):
+    bound: T  # NaN until it is found
+    line: Line[T]  # where the search stands; NaN before it starts
+
+
+class Pole(NamedTuple):
+    """A point if `finite` is 1, and a direction if it is 0."""
+
+    a: Array
+    b: Array
+    finite: Array
+
+    def seen_from(self, line: Line[Array]) -> tuple[Array, Array]:
+        return self.a - self.finite * line.intercept, self.b - self.finite * line.shape
+
+
+def tangents(
+    rows: Rows,
+    estimate: Estimate[Array],
+    at: Array,
+    z_critical: Critical,
+    before: list[Line[Array]],
+    *,
+    model: LocationScale,
+    quantities: Sequence[Quantity],
+) -> list[Tangent[Array]]:
+    """One round, for the lower and the upper bound of each quantity in turn."""
+    lot, family = log_ages(rows, ages(rows), estimate.reference_time), model.family
+    # The sum of ln t is no part of `line_log_likelihood`.
+    offset = total(lot.exact * lot.lower) + total(lot.exact) * log(estimate.reference_time)
+    maximum = materialise(estimate.log_likelihood + offset)
+    constraints = [each.constraint(model, estimate, at) for each in quantities]
+    wanted = [
+        (_pole(each), z if q.rises else -z)
+        for each, q in zip(constraints, quantities, strict=True)
+        for z in z_critical
+    ]
+    stacked = jax.tree.map(lambda *each: jnp.stack(each), *zip(wanted, before, strict=True))
+    lines, found = jax.vmap(partial(_search, family, lot, estimate, maximum))(*stacked)
+    usable = jnp.abs(maximum) + jnp.abs(offset) < _LARGEST_VALUE
+    log_shapes, results = materialise(log(lines.shape)), []
+    for k in range(len(before)):
+        quantity, limits = quantities[k // 2], constraints[k // 2]
+        theta = Jet(lines.intercept[k]), Jet(log_shapes[k])
+        psi = quantity.on_link_scale(model, theta, estimate.reference_time, at).value
+        stands = found[k] & usable & (psi > limits.lowest) & (psi < limits.highest)
+        bound = jnp.where(
+            stands, quantity.inverse_link(model, psi, estimate.reference_time), jnp.nan
+        )
+        results.append(Tangent(bound, Line(lines.intercept[k], lines.shape[k])))
+    return results
+
+
+def _pole(constraint: Constraint[Array]) -> Pole:
+    of_shape, of_life = constraint.held == LOG_SHAPE, jnp.isnan(constraint.x)
+    a = jnp.where(of_shape, 1.0, jnp.where(of_life, constraint.level, -constraint.x))
+    return Pole(a, jnp.where(of_shape | of_life, 0.0, 1.0), jnp.where(of_life, 1.0, 0.0))
+
+
+def _search(
+    family: Family,
+    lot: LogAges,
+    estimate: Estimate[Array],
+    maximum: Array,
+    wanted: tuple[Pole, Array],
+    before: Line[Array],
+) -> tuple[Line[Array], Array]:
+    (pole, z), covariance = wanted, estimate.covariance
+    best, free = Line(estimate.parameters[0], exp(estimate.parameters[1])), covariance[1, 1] > 0
+    # The quantity grows along this normal to the way to its pole. Start at its Wald bound.
+    da, db = pole.seen_from(best)
+    normal = db, jnp.where(pole.b > 0, -da, da * (1 - 2 * pole.finite)) * best.shape
+    rise, turn = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
+    reach = materialise(z / jnp.sqrt(rise * normal[0] + turn * normal[1]))
+    wald = Line(best.intercept + reach * rise, best.shape * exp(reach * turn))
+    line = choose(jnp.isnan(before.intercept), wald, before)
+
+    goal = lot, pole, maximum, jnp.abs(z)
+    rough = _steps(family, free, *in_float32((line, *goal)))[0]
+    line = Line(
+        rough.intercept.astype(float), jnp.where(free, rough.shape.astype(float), best.shape)
+    )
+    line, residual = _steps(family, free, line, *goal)
+    beyond = normal[0] * (line.intercept - best.intercept) + normal[1] * (
+        line.shape / best.shape - 1
+    )
+    return line, (residual < _TOLERANCE**2) & (beyond * z > 0) & ~cancels(family, lot, *line)
+
+
+def _steps(
+    family: Family,
+    free: Array,
+    line: Line[Array],
+    lot: LogAges,
+    pole: Pole,
+    maximum: Array,
+    z: Array,
+) -> tuple[Line[Array], Array]:
+    """Where they end, and the squared length of the last."""
+
+    def step(_: int, state: tuple[Line[Array], Array]) -> tuple[Line[Array], Array]:
+        line = state[0]
+        here, (da, db) = line_log_likelihood(family, lot, *line), pole.seen_from(line)
+        by_a, by_b = here.gradient[0], here.gradient[1]
+        aa, ab, bb = (here.hessian[pair] for pair in pairs(2))
+        # The first equation is for the root of the deviance, which is nearly linear.
+        root = jnp.sqrt(2 * jnp.maximum(maximum - here.value, 0))
+        short = root * (root - z)
+        # The second is for the slope towards the pole, or else keeps the shape as it is.
+        slant = jnp.where(free, by_a * da + by_b * db, 0.0)
+        slant_a = jnp.where(free, aa * da + ab * db - pole.finite * by_a, 0.0)
+        slant_b = jnp.where(free, ab * da + bb * db - pole.finite * by_b, 1.0)
+        inverse = 1 / (by_a * slant_b - by_b * slant_a)
+        rise = materialise((short * slant_b + slant * by_b) * inverse)
+        turn = materialise(-(short * slant_a + slant * by_a) * inverse)
+        length = jnp.abs(aa * rise**2 + 2 * ab * rise * turn + bb * turn**2)
+        return moved(line, rise, turn), length + (root - z) ** 2 + (turn / line.shape) ** 2
+
+    last: tuple[Line[Array], Array] = lax.fori_loop(0, STEPS, step, (line, z))
+    return last

@@ -1,0 +1,62 @@
+"""The default job in bulk, with one kernel from the rows to the columns.
+
+It does what the steps of `job` do, and saves the host its passes over the rows and the copies
+between the steps. Any lot that is out of the ordinary is left to those steps.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lotfit.data.faults import SMALLEST_TIME
+from lotfit.data.ragged import Ragged
+from lotfit.estimation import cohen
+from lotfit.inference import wald
+from lotfit.models.location_scale import LocationScale
+from lotfit.numerics.elementary import log_ratio
+from lotfit.numerics.masked import Rows, materialise
+from lotfit.pipeline.candidates import candidates
+from lotfit.pipeline.describe import asked_for, put_basics
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+from lotfit.spec.arrays import Ints
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import SolverStatus
+from lotfit.spec.rows import Status
+
+
+def suits(lots: Ragged, options: Options) -> bool:
+    """Whether every row is one unit, failed or running, and only the default columns are wanted."""
+    plain = Options(confidence=options.confidence, sides=options.sides, b_life=options.b_life[:1])
+    if options != plain or len(lots.columns) > 2 or not lots.sizes.all():
+        return False
+    return bool(lots.status.min() >= Status.FAILED and lots.status.max() <= Status.RIGHT)
+
+
+def fit_express(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> Ints:
+    """Write the results, and return the lots that are left."""
+    ((_, _, hazard),) = asked_for(options)
+    status, failures, basics = device.over_rows(rows_to_columns, lots, hazard, options.z_critical)
+    results.units[:], results.failures[:] = lots.sizes, failures
+    put_basics(lots.index, basics, candidates(options)[0], options, results)
+    results.put(lots.index, ["shape_corrected"], [basics.shape_corrected])
+    unsolved = np.flatnonzero(status != int(SolverStatus.SOLVED))
+    results.record(unsolved, status[unsolved])
+    return unsolved[status[unsolved] == int(SolverStatus.NOT_CONVERGED)]
+
+
+def rows_to_columns(
+    rows: Rows, hazard: Array, z_critical: wald.Critical
+) -> tuple[Array, Array, wald.Basics[Array]]:
+    """The solver's status, the failures, and the default columns."""
+    time, count = rows["time"], rows["count"]
+    # A time that is 0 or impossible counts as infinite, so the search for the latest finds it too.
+    searched = Rows(rows.columns | {"time": jnp.where(time >= SMALLEST_TIME, time, jnp.inf)})
+    latest, ends_in_failure = cohen.latest_time(searched)
+    u = materialise(jnp.where(rows.present, log_ratio(time, latest), cohen.NEVER))
+    failing = materialise(jnp.where(rows["status"] == int(Status.FAILED), count, 0.0))
+    estimate, failures, units = cohen.solve(u, count, failing, latest, cohen.ROUGH_STEPS, False)
+    censoring = cohen.Censoring(ends_in_failure, units)
+    basics = wald.basics(estimate, censoring, failures, hazard, z_critical, model=LocationScale())
+    status = jnp.where(latest < jnp.inf, estimate.status, float(SolverStatus.NOT_CONVERGED))
+    return status, failures, basics
