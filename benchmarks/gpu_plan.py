@@ -6,15 +6,23 @@ libdevice. It shows launches, memory and transfers: never speed, and never answe
 
 import os
 import re
+import time
+from unittest import mock
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import jax
 from jax.experimental import topologies
 
+from benchmarks.speed import as_lots
 from benchmarks.timing import table
+from lotfit.data.samples import standard_fleet
+from lotfit.fitting import fit_on
+from lotfit.runtime import cache
 from lotfit.runtime.buckets import GPU_PLAN, Layout
+from lotfit.runtime.device import Device
 from lotfit.runtime.program import Program
+from lotfit.spec.options import Options
 from tests.support.kernels import every_program
 
 _CARD = {
@@ -82,6 +90,12 @@ def read(text: str) -> tuple[int, int, int]:
     return walk(re.findall(r"^ENTRY (%\S+)", text, re.M)[0])
 
 
+def label(static: object) -> str:
+    if isinstance(static, tuple):
+        return "/".join(map(label, static))
+    return f"{static}".partition("(")[0] + f" {getattr(static, 'family_name', '')}".rstrip()
+
+
 def describe(program: Program, device: object) -> list[object]:
     layout = Layout(1, GPU_PLAN.value_lots, 0)
     if program.columns:
@@ -90,12 +104,33 @@ def describe(program: Program, device: object) -> list[object]:
         compiled = program._replace(layout=layout).lower(device).compile()
     launches, moved, asked = read(compiled.as_text())
     name = f"{program.kernel.__module__.rpartition('.')[2]}.{program.kernel.__name__}"
-    name += "".join(f" {value}" for _, value in program.static)
+    name += "".join(f" {label(value)}" for _, value in program.static)
     scratch = compiled.memory_analysis().temp_size_in_bytes >> 20
     return [name, f"{layout.lots:,}", launches, f"{moved // layout.lots:,}", scratch, asked]
 
 
+def host_work() -> float:
+    """Processor seconds a lot, in a default fit whose launches only hand back recorded results."""
+    lots, devices = as_lots(standard_fleet()), [Device(jax.devices("cpu")[0], GPU_PLAN)]
+    launch, recorded = cache._launch, {}
+
+    def replayed(executable: object, inputs: tuple) -> object:
+        key = executable, inputs[1][:2].ravel()[:64].tobytes()
+        if key not in recorded:
+            recorded[key] = launch(executable, inputs)
+        return recorded[key]
+
+    spent = []
+    with mock.patch.object(cache, "_launch", replayed):
+        for _ in range(10):
+            began = time.process_time()
+            fit_on(devices, lots, Options())
+            spent.append(time.process_time() - began)
+    return min(spent) / len(lots)
+
+
 if __name__ == "__main__":
+    print(f"The host's own work: {1e6 * host_work():.2f} microseconds a lot.\n")
     card = a100()
     header = [
         "Kernel",

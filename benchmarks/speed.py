@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import polars as pl
 
 import lotfit
 from benchmarks.c_loop import BUILDS, c_loop
-from benchmarks.peers import PEERS, time_peers
 from benchmarks.timing import race, table
 from lotfit.data.samples import Sample, standard_fleet
 from lotfit.runtime.device import find_devices
@@ -35,6 +35,8 @@ def floor(fleet: Sample) -> None:
 
 
 def standard() -> None:
+    from benchmarks.peers import PEERS, time_peers  # the other parts need no peers
+
     fleet = standard_fleet()
     loops = {f"C loop, {build}": c_loop(build, fleet) for build in BUILDS}
     times = race(
@@ -60,50 +62,63 @@ def standard() -> None:
     )
 
 
-def other_rows() -> None:
-    """The standard fleet as if inspected every 100 hours, and as if half its units joined late."""
-    time, failed, sizes, _ = standard_fleet(50_000)
+def other_fleets(fleet: Sample) -> dict[str, lotfit.Lots]:
+    """The fleet as if inspected every 100 hours, and as if each unit had joined late."""
+    time, failed, sizes, _ = fleet
     last_seen = np.where(failed, np.floor(time / 100) * 100, time)
     status = np.where(failed, "interval", "right")
-    inspected = lotfit.Lots(last_seen, status=status, time_upper=last_seen + 100, sizes=sizes)
-    entry = np.maximum(np.random.default_rng(1).uniform(-300, 300, len(time)), 0)
-    seen, lot = entry < time, np.repeat(np.arange(len(sizes)), sizes)
-    truncated = lotfit.Lots(time[seen], failed=failed[seen], entry=entry[seen], lot=lot[seen])
+    entry = np.random.default_rng(1).uniform(0, 300, len(time))
+    seen, starts = entry < time, np.cumsum(sizes) - sizes
+    left = np.add.reduceat(seen, starts, dtype=int)
+    return {
+        "Entry ages on every row": lotfit.Lots(
+            time[seen], failed=failed[seen], entry=entry[seen], sizes=left
+        ),
+        "Failures read out in intervals": lotfit.Lots(
+            last_seen, status=status, time_upper=last_seen + 100, sizes=sizes
+        ),
+    }
+
+
+def other_rows() -> None:
+    from benchmarks.peers import PEERS, time_peers
+
+    able = ("lifelines", "surpyval"), ("SciPy", "lifelines", "surpyval")
     rows = []
-    for name, lots, able in (
-        ("Interval-censored", inspected, ("SciPy", "lifelines", "surpyval")),
-        ("Truncated", truncated, ("lifelines", "surpyval")),
-    ):
+    for (name, lots), peers in zip(other_fleets(standard_fleet()).items(), able, strict=True):
         rate = len(lots) / race({"": partial(lotfit.fit, lots)}, rounds=3)[""]
-        peers = time_peers({peer: PEERS[peer] for peer in able}, lots, lotfit.fit(lots))
-        peer, best, _ = max(peers, key=lambda result: result[1])
+        timed = time_peers({peer: PEERS[peer] for peer in peers}, lots, lotfit.fit(lots))
+        peer, best, _ = max(timed, key=lambda result: result[1])
         rows.append((name, f"{rate:,.0f}", f"{peer}, {best:.0f}", f"{rate / best:,.0f}"))
     table(["Fleet", "Lots per second", "Fastest peer", "lotfit is this many times as fast"], rows)
 
 
-def better_bounds() -> None:
+def jobs() -> None:
+    """Each kind of job, against the C loop's plain fit of the standard fleet."""
     fleet = standard_fleet()
-    lots, few = as_lots(fleet), as_lots(fleet)._span(0, 50)  # 50 lots, 2,000 simulations each
+
+    def fit(**options: object) -> Callable[[], object]:
+        return lambda: lotfit.fit(as_lots(fleet), **options)
+
     runners = {
-        "plain": partial(lotfit.fit, lots),
-        "likelihood": partial(lotfit.fit, lots, bounds="likelihood"),
-        "simulated": partial(lotfit.fit, few, bounds="simulated"),
+        "Default fit": fit(),
+        "Fixed `shape`": fit(shape=2),
+        "Exponential": fit(distribution="exponential"),
+        **{name: partial(lotfit.fit, lots) for name, lots in other_fleets(fleet).items()},
+        "Lognormal": fit(distribution="lognormal"),
+        "Loglogistic": fit(distribution="loglogistic"),
+        "Likelihood bounds": fit(bounds="likelihood"),
+        "Simulated bounds on 50 lots": partial(
+            lotfit.fit, as_lots(fleet)._span(0, 50), bounds="simulated"
+        ),
+        "`pool`": lambda: lotfit.pool(as_lots(fleet)),
     }
-    times = race(runners, rounds=3)
+    times = race({**runners, **{build: c_loop(build, fleet) for build in BUILDS}}, rounds=7)
     rows = [
-        ("`likelihood`, 100,000 lots", f"{times['likelihood'] / times['plain']:.1f}"),
-        ("`simulated`, 50 lots of 2,000 simulations", f"{times['simulated'] / times['plain']:.1f}"),
+        (name, f"{times[name]:.3f}", *(f"{times[name] / times[build]:.2f}" for build in BUILDS))
+        for name in runners
     ]
-    table(["Bounds", "Time over that of 100,000 plain fits"], rows)
-
-
-def pooled() -> None:
-    fleet = standard_fleet()
-    times = race(
-        {"pool": lambda: lotfit.pool(as_lots(fleet)), "C": c_loop("plain", fleet)}, rounds=3
-    )
-    row = [f"{times['pool']:.2f}", f"{times['pool'] / times['C']:.1f}"]
-    table(["Seconds to pool the standard fleet", "Over the plain C loop's time to fit it"], [row])
+    table(["Job", "Seconds", "Time over plain C's", "Over vector C's"], rows)
 
 
 def other_shapes() -> None:
@@ -160,10 +175,7 @@ def scaling() -> None:
     table(["Time for ten times the lots", "MiB beyond the input and the results"], [row])
 
 
-PARTS = {
-    part.__name__: part
-    for part in (standard, other_rows, better_bounds, pooled, other_shapes, scaling)
-}
+PARTS = {part.__name__: part for part in (standard, jobs, other_rows, other_shapes, scaling)}
 
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")

@@ -1,4 +1,4 @@
-"""Weibull maximum likelihood for exact and right-censored rows: the fast path.
+"""Weibull maximum likelihood for exact, right-censored and truncated rows: the fast path.
 
 The scale drops out, which leaves Cohen's (1965) equation (18) for the shape. With u = ln(t / latest
 time), d = -(mean of u over the failures), z = u / d and b = shape * d it reads
@@ -7,10 +7,14 @@ time), d = -(mean of u over the failures), z = u / d and b = shape * d it reads
 
 Nothing overflows, and the unit of time is gone. A root exists exactly when d > 0; g increases; and
 the root lies in [1, 1 + ln(units)].
+
+An entry age takes its own weight off again, as if it were a row with a negative count. Then g still
+increases, but it may have no root, and the weights may cancel. Such lots are left unsolved.
 """
 
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -18,7 +22,7 @@ from lotfit.estimation.estimate import Estimate, checked
 from lotfit.models.existence import first_that_holds
 from lotfit.models.starting_values import first_guess
 from lotfit.numerics.elementary import exp, log, log_ratio
-from lotfit.numerics.masked import Rows, T, largest, materialise, total
+from lotfit.numerics.masked import Rows, T, in_float32, largest, materialise, total
 from lotfit.spec.outcomes import SolverStatus
 from lotfit.spec.rows import Status
 
@@ -27,6 +31,9 @@ _TOLERANCE = 1e-5
 ROUGH_STEPS, _THOROUGH_STEPS = 2, 13
 # The u of a row without an age. It weighs nothing, so rows of single units need no mask.
 NEVER = -1e30
+# With entry ages: the range searched for b, over that without, and the least that may be left of
+# a sum that cancels.
+_LOWEST_B, _HIGHEST_B, _LEAST_LEFT = 0.03, 4.0, 1e-3
 
 
 class Censoring(NamedTuple, Generic[T]):
@@ -34,6 +41,15 @@ class Censoring(NamedTuple, Generic[T]):
 
     ends_in_failure: T  # 1 if the latest time is a failure's, which marks a type II test
     aged_units: T  # those with an age above 0
+
+
+class Measured(NamedTuple):
+    """A row without an age has no units."""
+
+    u: Array
+    count: Array
+    failing: Array  # of `count`
+    entry: Array | None = None  # as u
 
 
 class Cumulants(NamedTuple):
@@ -46,36 +62,43 @@ class Cumulants(NamedTuple):
 
 
 def quick(rows: Rows, *, counted: bool) -> tuple[Estimate[Array], Censoring[Array]]:
-    """Two steps in float32 and one in float64, which settle nearly every ordinary lot.
+    """A few steps in float32 and one in float64, which settle nearly every ordinary lot.
 
     Unless `counted`, every count is 0 or 1.
     """
-    return _fit(rows, rough_steps=ROUGH_STEPS, counted=counted)
+    return _fit(rows, rough_steps=ROUGH_STEPS + ("entry" in rows), counted=counted)
 
 
 def thorough(rows: Rows) -> tuple[Estimate[Array], Censoring[Array]]:
-    """Enough steps in float64 to settle any lot."""
+    """Enough steps in float64 to settle any lot without entry ages."""
     return _fit(rows, rough_steps=None, counted=True)
 
 
 def given_shape(rows: Rows, shape: Array) -> Estimate[Array]:
     """The closed form: the cumulative hazards of all the units add up to the failures."""
     latest, _ = latest_time(rows)
-    u, count, failing = measured(rows, latest)
+    u, count, failing, entry = measured(rows, latest)
     failures, log_shape, zero = total(failing), log(shape), jnp.zeros_like(shape)
-    intercept = materialise(log_ratio(failures, total(count * exp(shape * u))))
+    exposure = cumulants(shape, u, entry, count).weight
+    intercept = materialise(log_ratio(failures, exposure))
     value = failures * (intercept + log_shape - log(latest) - 1) + (shape - 1) * total(failing * u)
     covariance = {(0, 0): 1 / failures, (0, 1): zero, (1, 1): zero}
-    solved = zero + int(SolverStatus.SOLVED)
-    return checked(Estimate(solved, latest, (intercept, log_shape), covariance, value))
+    sound = jnp.array(True) if entry is None else exposure > _LEAST_LEFT * total(count)
+    status = first_that_holds((sound, SolverStatus.SOLVED), otherwise=SolverStatus.NOT_CONVERGED)
+    return checked(Estimate(status, latest, (intercept, log_shape), covariance, value))
 
 
-def cumulants(b: Array, u: Array, count: Array | float, stretch: Array | float = 1.0) -> Cumulants:
+def cumulants(
+    b: Array, u: Array, entry: Array | None, count: Array | float, stretch: Array | float = 1.0
+) -> Cumulants:
     """One pass over the rows, with z = stretch * u."""
-    weights = materialise(count * exp(materialise(b * stretch) * u))
-    weight = total(weights)
-    once = weights * u
-    sums = (total(x) for x in (once, once * u, once * u * u))
+
+    def powers(u: Array) -> list[Array]:
+        weights = materialise(count * exp(materialise(b * stretch) * u))
+        return [weights, weights * u, weights * u * u, weights * u * u * u]
+
+    terms = powers(u) if entry is None else map(jnp.subtract, powers(u), powers(entry))
+    weight, *sums = map(total, terms)
     mean, square, cube = (each * stretch**power / weight for power, each in enumerate(sums, 1))
     # Cancellation is harmless here: |mean| < 1 near the root, and 1/b^2 is added to the variance.
     variance = square - mean**2
@@ -89,32 +112,31 @@ def newton_step(b: Array, at: Cumulants) -> Array:
     return step / jnp.maximum(1 + step * (at.skew - 2 / b**3) / (2 * slope), 0.5)
 
 
-def _rough(steps: int, start: Array, highest: Array, z: Array, count: Array | None) -> Array:
-    b, highest, z = materialise([x.astype(jnp.float32) for x in (start, highest, z)])
-    factor = 1.0 if count is None else materialise(count.astype(jnp.float32))
+def _rough(steps: int, bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Array:
+    (b, low, high), (z, entry, count) = in_float32((bracket, rows))
     for _ in range(steps):
-        b = materialise(jnp.clip(b + newton_step(b, cumulants(b, z, factor)), 1, highest))
+        at = cumulants(b, z, entry, 1.0 if count is None else count)
+        b = materialise(jnp.clip(b + newton_step(b, at), low, high))
     return b.astype(jnp.float64)
 
 
-def _bracketed(start: Array, highest: Array, z: Array, count: Array) -> Array:
+def _bracketed(bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Array:
     def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
         b, low, high, last = state
-        step = materialise(newton_step(b, cumulants(b, z, count)))
+        step = materialise(newton_step(b, cumulants(b, *rows)))
         low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
-        to = jnp.maximum(b + step, 1)
+        to = jnp.maximum(b + step, bracket[1])
         # Newton's steps can also bounce from end to end of the bracket, without closing in.
         closing = (to >= low) & (to <= high) & (jnp.abs(to - b) <= jnp.maximum(last / 2, 1e-3))
         to = jnp.where(closing, to, jnp.sqrt(low * high))
         return to, low, high, jnp.abs(to - b)
 
-    first = (start, jnp.ones_like(start), highest, 2 * highest)
-    b: Array = lax.fori_loop(0, _THOROUGH_STEPS, advance, first)[0]
+    b: Array = lax.fori_loop(0, _THOROUGH_STEPS, advance, (*bracket, 2 * bracket[2]))[0]
     return b
 
 
 def latest_time(rows: Rows) -> tuple[Array, Array]:
-    """The latest time, and whether a unit failed at it."""
+    """The latest time, and 1 if a unit failed at it."""
     # Positive floats sort as their bits do, so one integer maximum answers both. The shift also
     # drops the sign of -0.0.
     bits = lax.bitcast_convert_type(rows["time"], jnp.int64)
@@ -123,54 +145,55 @@ def latest_time(rows: Rows) -> tuple[Array, Array]:
     top = -(1 << 63)
     key = largest(jnp.where(rows.present, keys, 0) ^ top) ^ top
     latest = lax.shift_right_logical(key, jnp.int64(1))
-    return lax.bitcast_convert_type(latest, jnp.float64), (key & 1) == 1
+    return lax.bitcast_convert_type(latest, jnp.float64), (key & 1).astype(float)
 
 
-def measured(rows: Rows, latest: Array) -> tuple[Array, Array, Array]:
-    """Each row's u, its units, and those of them that failed. A row without an age has none."""
-    # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
-    time = jnp.where(rows.present, rows["time"], 0.0)
-    u = jnp.where(time > 0, log_ratio(jnp.where(time > 0, time, latest), latest), NEVER)
-    u = materialise(u)
+def measured(rows: Rows, latest: Array) -> Measured:
+    def u_of(column: str) -> Array:
+        # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
+        aged = rows.present & (rows[column] > 0)
+        u = log_ratio(jnp.where(aged, rows[column], latest), latest)
+        return materialise(jnp.where(aged, u, NEVER))
+
+    u, entry = u_of("time"), u_of("entry") if "entry" in rows else None
     failing = jnp.where(rows["status"] == int(Status.FAILED), rows["count"], 0.0)
-    return u, jnp.where(u > NEVER, rows["count"], 0.0), materialise(failing)
+    return Measured(u, jnp.where(u > NEVER, rows["count"], 0.0), materialise(failing), entry)
 
 
 def _fit(
     rows: Rows, rough_steps: int | None, counted: bool
 ) -> tuple[Estimate[Array], Censoring[Array]]:
     latest, ends_in_failure = latest_time(rows)
-    u, count, failing = measured(rows, latest)
-    estimate, _, units = solve(u, count, failing, latest, rough_steps, counted)
+    estimate, _, units = solve(measured(rows, latest), latest, rough_steps, counted)
     return estimate, Censoring(ends_in_failure, units)
 
 
 def solve(
-    u: Array,
-    count: Array,
-    failing: Array,
-    latest: Array,
-    rough_steps: int | None,
-    counted: bool = True,
+    lot: Measured, latest: Array, rough_steps: int | None, counted: bool = True
 ) -> tuple[Estimate[Array], Array, Array]:
-    """The estimate, the failures and the units. Of each row's `count`, `failing` failed.
+    """The estimate, the failures and the units.
 
     Rough steps are in float32, and have no safeguard but the residual test. Without them the
     steps are bracketed, and in float64.
     """
+    u, count, failing, entry = lot
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
     stretch, highest, start = materialise((1 / d, 1 + log(units), first_guess(failures, units)))
+    low, high = (1.0, 1.0) if entry is None else (_LOWEST_B, _HIGHEST_B)
+    bracket = start, jnp.full_like(start, low), high * highest
     # Rows below -800 weigh nothing, and their cubes could overflow float32.
-    z = jnp.maximum(u * stretch, -800.0)
+    z = jax.tree.map(lambda each: jnp.maximum(each * stretch, -800.0), (u, entry))
     if rough_steps is None:
-        b = _bracketed(start, highest, materialise(z), count)
+        b = _bracketed(bracket, (*materialise(z), count))
     else:
-        b = _rough(rough_steps, start, highest, z, count if counted else None)
+        b = _rough(rough_steps, bracket, (*z, count if counted else None))
 
-    at = cumulants(b, u, count if counted else 1.0, stretch)
+    at = cumulants(b, u, entry, count if counted else 1.0, stretch)
     step = materialise(newton_step(b, at))
     settled = jnp.abs(step) * highest < _TOLERANCE * b
+    if entry is not None:
+        settled &= at.weight * jnp.clip(1 + b**2 * at.variance, 0, 1) ** 2 > _LEAST_LEFT * units
     b = b + step
     mean = at.mean + step * (at.variance + step * at.skew / 2)
     variance = at.variance + step * at.skew
@@ -188,7 +211,7 @@ def solve(
     }
     status = first_that_holds(
         (failures == 0, SolverStatus.NO_FAILURES),
-        (d <= 0, SolverStatus.FAILURES_LAST),
+        ((d <= 0) & (entry is None), SolverStatus.FAILURES_LAST),
         (settled, SolverStatus.SOLVED),
         otherwise=SolverStatus.NOT_CONVERGED,
     )

@@ -1,8 +1,8 @@
 """Maximum likelihood for a straight line on probability paper: the fast path beyond Cohen's.
 
-In the line's intercept and slope the log-likelihood has one maximum (Burridge, 1981), and plain
-Newton steps from a fair start find it for nearly every lot. A lot that they leave, or whose digits
-are in doubt, goes to the general solver, which also says when there is no maximum.
+Without entry ages the log-likelihood is concave in the line's intercept and slope (Burridge, 1981),
+and plain Newton steps from a fair start find the maximum of nearly every lot. A lot that they
+leave, or whose digits are in doubt, goes to the general solver, which also says when there is none.
 """
 
 from typing import Any, Generic, NamedTuple
@@ -72,7 +72,7 @@ def solve(
     value = line_log_likelihood(family, lot, *line).value
     value -= total(lot.exact * lot.lower) + total(lot.exact) * log(reference_time)
     sound = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb) & jnp.isfinite(value + aa * bb)
-    sound &= (jnp.maximum(aa, bb) * inverse < _MOST_VARIANCE) & ~cancels(family, lot, *line)
+    sound &= (jnp.maximum(aa, bb) * inverse < _MOST_VARIANCE) & ~cancels(lot, line.shape)
     status = first_that_holds(
         ((residual < _TOLERANCE) & sound & (last_alive > 0), SolverStatus.SOLVED),
         otherwise=SolverStatus.NOT_CONVERGED,
@@ -107,5 +107,4 @@ def _steps(
 
 
 def _measured_from(lot: LogAges, x: Array) -> LogAges:
-    entry, upper = (None if each is None else each - x for each in (lot.entry, lot.upper))
-    return lot._replace(entry=entry, lower=lot.lower - x, upper=upper)
+    return lot._replace(lower=lot.lower - x, upper=None if lot.upper is None else lot.upper - x)

@@ -19,7 +19,7 @@ def iterate(
 ) -> tuple[Array, Array, Array, Array]:
     """Status, shape, scale and steps, counting the first step that moves less than `tolerance`."""
     latest, _ = cohen.latest_time(rows)
-    u, count, failing = cohen.measured(rows, latest)
+    u, count, failing, _ = cohen.measured(rows, latest)
     lag = -total(failing * u) / total(failing)
 
     def newton_step(shape: Array, at: cohen.Cumulants) -> Array:
@@ -31,13 +31,13 @@ def iterate(
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         shape, _, steps = state
-        at = cohen.cumulants(shape, u, count)
+        at = cohen.cumulants(shape, u, None, count)
         move = jnp.where(newton > 0, newton_step(shape, at), (1 / (at.mean + lag) - shape) / 2)
         return shape + move, jnp.abs(move), steps + 1
 
     zero = jnp.zeros_like(start)
     shape, move, steps = lax.while_loop(going, step, (start, zero + jnp.inf, zero))
-    at = cohen.cumulants(shape, u, count)
+    at = cohen.cumulants(shape, u, None, count)
     scale = jnp.exp(log(latest) + log_ratio(at.weight, total(failing)) / shape)
     # From a tiny start the steps are tiny too, and would pass for convergence.
     arrived = (shape > 0) & (move < tolerance) & (jnp.abs(newton_step(shape, at)) < shape / 4)

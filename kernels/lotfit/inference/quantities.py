@@ -69,7 +69,8 @@ class Parameter(Quantity):
         return theta[self.index]
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
-        return (exp, *model.own_parameters.values())[self.index - LOG_SHAPE](value)
+        own = list(model.own_parameters.values())
+        return exp(value) if self.index == LOG_SHAPE else own[self.index - LOG_SHAPE - 1](value)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)

@@ -42,7 +42,7 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     u = materialise(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots["limit"])).astype(jnp.float64)
     steps = None if thorough else 3
-    estimate, failures, _ = cohen.solve(u, slots["count"], failing, latest, steps)
+    estimate, failures, _ = cohen.solve(cohen.Measured(u, slots["count"], failing), latest, steps)
     intercept, log_shape = estimate.parameters
     unbounded = (failures == 0) | (estimate.status == int(SolverStatus.FAILURES_LAST))
     shape = jnp.where(unbounded, jnp.nan, jnp.exp(log_shape))

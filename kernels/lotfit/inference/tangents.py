@@ -126,7 +126,7 @@ def _search(
     beyond = normal[0] * (line.intercept - best.intercept) + normal[1] * (
         line.shape / best.shape - 1
     )
-    return line, (residual < _TOLERANCE**2) & (beyond * z > 0) & ~cancels(family, lot, *line)
+    return line, (residual < _TOLERANCE**2) & (beyond * z > 0) & ~cancels(lot, line.shape)
 
 
 def _steps(

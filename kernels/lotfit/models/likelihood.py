@@ -37,36 +37,29 @@ def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -
 
 
 def line_log_likelihood(family: Family, lot: LogAges, intercept: Array, shape: Array) -> Jet:
-    """The same for z = intercept + shape x, in those two, and without the sum of ln t.
+    """The same for z = intercept + shape x, in those two, without entry ages or the sum of ln t.
 
     It is several times as fast, because D is a plain difference. So it serves only where that
     keeps its digits: see `cancels`.
     """
     a, b = jet.variables((intercept, shape))
-
-    def gathered(x: Array) -> Jet:
-        return family.hazards(a + b * x)[1]
-
     log_hazard, reached = family.hazards(a + b * lot.lower)
-    terms = -lot.surviving * (reached if lot.entry is None else reached - gathered(lot.entry))
+    terms = -lot.surviving * reached
     if lot.upper is not None:
-        terms += lot.inspected * _log_chance(gathered(lot.upper) - reached, lot.inspected > 0)
+        gathered = family.hazards(a + b * lot.upper)[1] - reached
+        terms += lot.inspected * _log_chance(gathered, lot.inspected > 0)
     failures = total(lot.exact)
     if family is weibull:  # its log hazard is z, whose sum needs no pass over the rows
         return jet.total(terms) + failures * (a + jet.log(b)) + total(lot.exact * lot.lower) * b
     return jet.total(terms + lot.exact * log_hazard) + failures * jet.log(b)
 
 
-def cancels(family: Family, lot: LogAges, intercept: Array, shape: Array) -> Array:
+def cancels(lot: LogAges, shape: Array) -> Array:
     """Whether `line_log_likelihood` loses more than about four digits."""
-    lost = jnp.array(False)
-    if lot.upper is not None:
-        narrowest = -largest(jnp.where(lot.inspected > 0, lot.lower - lot.upper, -jnp.inf))
-        lost |= narrowest * shape < _NARROW
-    if lot.entry is not None:
-        unseen = family.hazards(Jet(intercept + shape * lot.entry))[1].value
-        lost |= _NARROW * total(lot.surviving * unseen) > total(lot.exact + lot.inspected)
-    return lost
+    if lot.upper is None:
+        return jnp.array(False)
+    narrowest = -largest(jnp.where(lot.inspected > 0, lot.lower - lot.upper, -jnp.inf))
+    return narrowest * shape < _NARROW
 
 
 def _log_chance(hazard: Jet, wanted: Array) -> Jet:

@@ -42,11 +42,10 @@ class Ages(NamedTuple):
 
 
 class LogAges(NamedTuple):
-    """`Ages` as x, with age 0 at `NEVER`. A column that no row needs is None."""
+    """`Ages` as x, without the entry ages, and with age 0 at `NEVER`."""
 
-    entry: Array | None
     lower: Array
-    upper: Array | None
+    upper: Array | None  # None without left or interval rows
     surviving: Array
     exact: Array
     inspected: Array
@@ -91,8 +90,7 @@ def log_ages(rows: Rows, at: Ages, reference_time: Array) -> LogAges:
     def x(age: Array) -> Array:
         return materialise(jnp.where(age > 0, log_ratio(age, reference_time), NEVER))
 
-    entry = x(at.entry) if "entry" in rows else None
-    return LogAges(entry, x(at.lower), x(at.upper) if "time_upper" in rows else None, *at[3:])
+    return LogAges(x(at.lower), x(at.upper) if "time_upper" in rows else None, *at[3:])
 
 
 def risk_intervals(rows: Rows, reference_time: Array) -> RiskIntervals:

@@ -23,7 +23,8 @@ def _economised(series: list[float], span: tuple[float, float], terms: int) -> l
     chebyshev = Polynomial(series).convert(domain=span, kind=Chebyshev)
     dropped = chebyshev.copy()
     dropped.coef[:terms] = 0
-    return list(map(float, (series - dropped.convert(kind=Polynomial).coef)[:terms]))
+    lost = dropped.convert(kind=Polynomial).coef
+    return [float(term - part) for term, part in zip(series[:terms], lost, strict=False)]
 
 
 _EXP2_SERIES = [math.log(2) ** k / math.factorial(k) for k in range(1, 16)]

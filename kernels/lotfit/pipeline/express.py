@@ -42,7 +42,7 @@ def fit_express(device: Device, lots: Ragged, options: Options, results: ResultB
     results.put(lots.index, ["shape_corrected"], [basics.shape_corrected])
     unsolved = np.flatnonzero(status != int(SolverStatus.SOLVED))
     results.record(unsolved, status[unsolved])
-    return unsolved[status[unsolved] == int(SolverStatus.NOT_CONVERGED)]
+    return np.extract(status[unsolved] == int(SolverStatus.NOT_CONVERGED), unsolved)
 
 
 def rows_to_columns(
@@ -55,7 +55,8 @@ def rows_to_columns(
     latest, ends_in_failure = cohen.latest_time(searched)
     u = materialise(jnp.where(rows.present, log_ratio(time, latest), cohen.NEVER))
     failing = materialise(jnp.where(rows["status"] == int(Status.FAILED), count, 0.0))
-    estimate, failures, units = cohen.solve(u, count, failing, latest, cohen.ROUGH_STEPS, False)
+    lot = cohen.Measured(u, count, failing)
+    estimate, failures, units = cohen.solve(lot, latest, cohen.ROUGH_STEPS, counted=False)
     censoring = cohen.Censoring(ends_in_failure, units)
     basics = wald.basics(estimate, censoring, failures, hazard, z_critical, model=LocationScale())
     status = jnp.where(latest < jnp.inf, estimate.status, float(SolverStatus.NOT_CONVERGED))

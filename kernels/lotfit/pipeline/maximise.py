@@ -22,6 +22,7 @@ from lotfit.spec.outcomes import SolverStatus
 
 _LINE_ROUNDS, _HELD_ROUNDS, _MOST_ROUNDS = 4, 2, 300
 _GOING = int(SolverStatus.NOT_CONVERGED)
+_Found = tuple[Estimate[Floats], Censoring[Floats]]
 
 
 def by_likelihood(
@@ -31,13 +32,11 @@ def by_likelihood(
     if (nested := candidate.model.nested) is not None:
         simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
         return _beyond_nested(device, simpler, candidate, options, results)
-    simple_weibull = (lots.kinds == int(Kind.SIMPLE)) & (candidate.model == LocationScale())
+    paths = np.where(candidate.model == LocationScale(), lots.kinds, int(Kind.INSPECTED))
     parts = []
-    if simple_weibull.any():
-        parts.append((simple_weibull, _by_cohen(device, simple(lots[simple_weibull]), candidate)))
-    if not simple_weibull.all():
-        others = lots[~simple_weibull]
-        parts.append((~simple_weibull, (_by_line(device, others, candidate), _unknown(others))))
+    for path in np.flatnonzero(np.bincount(paths)):
+        fast = _by_line if path & Kind.INSPECTED else _by_cohen
+        parts.append((paths == path, fast(device, lots[paths == path], candidate)))
     estimate, censoring = gather(parts)
     # Whatever the fast paths leave, the general solver settles.
     if (left := estimate.status == _GOING).any():
@@ -49,7 +48,7 @@ def _unknown(lots: Ragged) -> Censoring[Floats]:
     return Censoring(*np.full((2, len(lots)), np.nan))
 
 
-def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> Estimate[Floats]:
+def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
     model, blank = candidate.model, np.full((8, len(lots)), np.nan)
     estimate = Estimate(
         blank[0],
@@ -59,7 +58,7 @@ def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> Estimate[Flo
         blank[7],
     )
     estimate.status[:] = _GOING
-    going = _has_one_maximum(model, lots)
+    going = lots.kinds & int(Kind.TRUNCATED) == 0
     for _ in range(_LINE_ROUNDS):
         if going.any():
             before = pick(estimate.parameters, going)
@@ -68,7 +67,7 @@ def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> Estimate[Flo
             )
             place(estimate, going, found)
             going &= (estimate.status == _GOING) & np.isfinite(estimate.log_likelihood)
-    return estimate
+    return estimate, _unknown(lots)
 
 
 def _has_one_maximum(model: Model, lots: Ragged) -> Mask:
@@ -76,21 +75,21 @@ def _has_one_maximum(model: Model, lots: Ragged) -> Mask:
     return np.array(by_kind)[lots.kinds]
 
 
-def _by_cohen(
-    device: Device, lots: Ragged, candidate: Candidate
-) -> tuple[Estimate[Floats], Censoring[Floats]]:
-    """A short round for all lots, and a longer one for the few that fail the residual test."""
+def _by_cohen(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
+    """A short round for lots of one kind, and a longer one for the few that it leaves."""
+    entry = ["entry"] * bool(lots.kinds[0] & Kind.TRUNCATED)
+    lots = lots.having(*simple(lots).columns, *entry)
     if not candidate.free:
         return device.over_rows(cohen.given_shape, lots, candidate.shape), _unknown(lots)
-    counted = lots.having("time", "status", "count")  # so that one thorough program serves
-    found: tuple[Estimate[Floats], Censoring[Floats]]
+    counted = lots.having("time", "status", "count", *entry)  # so that one thorough program serves
+    found: _Found
     if device.is_small(lots):  # the short round would save less than loading it costs
         found = device.over_rows(cohen.thorough, counted)
     else:
         found = device.over_rows(cohen.quick, lots, counted="count" in lots.columns)
         if (again := found[0].status == _GOING).any():
             place(found, again, device.frugal.over_rows(cohen.thorough, counted[again]))
-    return found[0], found[1]
+    return found[0], _unknown(lots) if entry else found[1]
 
 
 def _beyond_nested(

@@ -87,7 +87,7 @@ def _by_tangents(
         )
         where = slice(None) if whole else which
         values[:, where] = [each.bound for each in found]
-        left = (asked[:, where] & np.isnan(values[:, where])).any(axis=0)
+        left = np.flatnonzero((asked[:, where] & np.isnan(values[:, where])).any(axis=0))
         which, lines = which[left], pick([each.line for each in found], left)
 
 

@@ -23,9 +23,8 @@ _TOLERANCE = 1e-8
 
 def self_check(device: Device) -> None:
     """Raise RuntimeError unless the default fit agrees with autodiff, for every kind of row."""
-    errors = in_parallel(
-        lambda rows: disagreement(device, sample_lots(rows), Options()), ["simple", "mixed"]
-    )
+    samples = sample_lots("simple"), sample_lots("mixed")
+    errors = in_parallel(lambda lots: disagreement(device, lots, Options()), samples)
     _require(device, *errors, _bulk_disagreement(device, Options()))
 
 

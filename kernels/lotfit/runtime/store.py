@@ -77,8 +77,9 @@ def serialise(executable: Any) -> bytes:
 
 
 def deserialise(data: bytes, device: Any) -> Any:
+    code, inputs, outputs = pickle.loads(zlib.decompress(data))
     return serialize_executable.deserialize_and_load(
-        *pickle.loads(zlib.decompress(data)), backend=device.client, execution_devices=[device]
+        code, inputs, outputs, backend=device.client, execution_devices=[device]
     )
 
 
