@@ -36,7 +36,7 @@ _NOISY_STEP = 1e-7  # steps below this that stop shrinking are the rounding erro
 LEAST_RADIUS = 1e-14  # no shorter step can be told from none
 _HARMLESS_GAIN = 0.005  # a maximum that promises no more is within a tenth of a standard error
 _LARGE = 4.0  # a parameter beyond this is measured relative to its size
-_LEAST_CURVATURE = 1e-12  # with less, a score of exactly 0 is rounding, and marks no maximum
+_LEAST_CURVATURE = 1e-12  # with less, only steps that shrink to nothing mark a maximum
 _VAGUE_STEP = 0.03  # nor is there one where steps this long fail to climb
 _SINGULAR = 1e-13  # a pivot this far below its diagonal entry is rounding error
 
@@ -138,7 +138,7 @@ def stopping_test(before: Quadratic[Array], best: Quadratic[Array], radius: Arra
     )
     curved = residual < _VAGUE_STEP
     for pivot, pull in zip(best.pivots, best.pulls, strict=True):
-        curved &= pivot > jnp.where(pull == 0, _LEAST_CURVATURE, 0.0)
+        curved &= pivot > jnp.where((pull == 0) | (residual > _NOISY_STEP), _LEAST_CURVATURE, 0.0)
     return first_that_holds(
         (stops & curved, SolverStatus.SOLVED),
         (stops, SolverStatus.LEVEL),

@@ -5,18 +5,18 @@ Abernethy (2006). The ranks are Johnson's and the positions Benard's, from `data
 
 from typing import Generic, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.estimation.estimate import Estimate, point_estimate
 from lotfit.models.family import FAMILIES
+from lotfit.numerics import roots
 from lotfit.numerics.elementary import log, log1p
 from lotfit.numerics.masked import Rows, T, materialise, total
 
 # The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
 _LEAST_GAP = 1e-9
-_GRID = 60
+_GRID, _STEPS = 60, 7
 
 
 class Regression(NamedTuple, Generic[T]):
@@ -47,24 +47,24 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         x = logs(gap)[1]
         return total(x * y) / jnp.sqrt(total(x * x) * total(y * y))
 
-    def widening_helps(gap: Array) -> Array:
-        x, change = logs(gap)[1], -later / (later + gap)
-        return total(change * y) * total(x * x) > total(change * x) * total(x * y)
+    def rise(at: Array) -> tuple[Array, Array]:
+        """A multiple of the correlation's slope in ln(gap / first), and that multiple's own."""
+        gap = first * jnp.exp(at)
+        x, share = logs(gap)[1], later / (later + gap)
+        change, bend = centred(-share)[1], share * (1 - share)
+        xx, xy, cx, cy = total(x * x), total(x * y), total(change * x), total(change * y)
+        slope = total(bend * y) * xx + cy * cx - (total(bend * x) + total(change * change)) * xy
+        return cy * xx - cx * xy, slope
 
     gap, edge = first, jnp.zeros_like(first)
     if threshold:
         grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID)
-        best = jnp.argmax(lax.map(lambda at: correlation(first * jnp.exp(at)), grid))
-        ends = grid[jnp.minimum(best + 1, _GRID - 1)], grid[jnp.maximum(best - 1, 0)]
-
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            up = widening_helps(first * jnp.exp(middle))
-            return jnp.where(up, middle, ends[0]), jnp.where(up, ends[1], middle)
-
-        low, high = jax.lax.fori_loop(0, 46, halve, ends)
-        gap = first * jnp.exp(high)
-        edge = jnp.where(high == 0, -1.0, jnp.where(low == grid[-1], 1.0, 0.0))
+        scan = lax.map(lambda at: correlation(first * jnp.exp(at)), grid, batch_size=_GRID // 3)
+        best = jnp.argmax(scan)
+        bracket = grid[jnp.minimum(best + 1, _GRID - 1)], grid[jnp.maximum(best - 1, 0)]
+        at = roots.root(rise, grid[best], _STEPS, bracket)
+        gap = first * jnp.exp(at)
+        edge = jnp.where(at == 0, -1.0, jnp.where(at == grid[-1], 1.0, 0.0))
     mean_x, x = logs(gap)
     shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
     estimate = point_estimate(gap, shape, (mean_x, mean_y))

@@ -36,9 +36,9 @@ STEPS = 5
 _TOLERANCE, _LAST_MOVE = 1e-6, 1e-5
 _SETTLED_GAIN = 1e-10  # in log-likelihood: what the nuisance may still promise at the end
 _CLOSE_GAIN = 0.1  # and before, as a share of the distance to the bound's log-likelihood
-_RESOLUTION = 1e-12  # of a bracket, relative to the standard error or the value
+_RESOLUTION, _FINEST = 1e-12, 1e-15  # of a bracket: relative, and at 0
 _LONGEST_LEAP = 2.0  # in ln shape or a model's own parameter: the quadratic is trusted no further
-_INSIDE = 3.0  # where to start a parameter whose estimate is infinite
+_INSIDE, _EDGE = 3.0, 1e30  # the two starts of a parameter whose estimate is infinite
 
 
 class ProfileTarget(NamedTuple, Generic[T]):
@@ -93,6 +93,9 @@ def start(
     x = Jet(jnp.where(jnp.isnan(constraint.x), side * first, constraint.x))
     charts = zip(model.anchored(theta, x), rescaled(theta, x), strict=True)
     chart = [jnp.where(constraint.anchored > 0, one.value, other.value) for one, other in charts]
+    chart = [
+        jnp.where(e < jnp.inf, c, _EDGE) for e, c in zip(estimate.parameters, chart, strict=True)
+    ]
     search = roots.begin(first, jnp.nan_to_num(2 * (first - own), posinf=1.0))
     # No reliability at age 0 is below 1.
     done = (own >= far) | (g.value == -jnp.inf)
@@ -106,7 +109,8 @@ def start(
 def again(state: Profile[Array], shifts: tuple[Array, ...]) -> Profile[Array]:
     """Go on from a bound, in case a nuisance that starts elsewhere finds a higher peak there."""
     x = state.search.x
-    nuisance = newton.start(tuple(map(jnp.add, state.nuisance.trial, shifts)))
+    inside = (jnp.where(each < _EDGE / 2, each, _INSIDE) for each in state.nuisance.trial)
+    nuisance = newton.start(tuple(map(jnp.add, inside, shifts)))
     return Profile(
         jnp.isinf(x), roots.begin(x, _LONGEST_LEAP * jnp.abs(x))._replace(low=x), nuisance
     )
@@ -187,7 +191,7 @@ def _profile_step(
     close = gain < jnp.minimum(_CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), 1)
     onward = roots.advance(search, short, steepness)
     arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
-    bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x)
+    bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x) + _FINEST
     near, far = _ends(target.constraint, target.side)
     endless = jnp.where(short > 0, search.x >= far, search.x <= near)
     x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
@@ -201,9 +205,9 @@ def _profile_step(
         for each, most in zip(ahead.steps, longest, strict=True)
     ]
     done = endless | bracketed | (settled & arrives)
-    moved = Profile(
-        done.astype(jnp.float64), onward._replace(x=x), newton.start(newton.moved(ahead, moves))
-    )
+    point = newton.moved(ahead, moves)
+    point = choose(jnp.isfinite(sum(point)), point, local.point)
+    moved = Profile(done.astype(jnp.float64), onward._replace(x=x), newton.start(point))
     ready = settled | (close & ~arrives)
     return materialise(choose(ready, moved, state._replace(nuisance=nuisance)))
 

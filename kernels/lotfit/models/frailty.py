@@ -16,9 +16,7 @@ from typing import Any, Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from lotfit.models.likelihood import log_likelihood
 from lotfit.models.location_scale import LocationScale
-from lotfit.models.model import LOG_SHAPE
 from lotfit.models.risk_intervals import ages, risk_intervals
 from lotfit.numerics import cumulant_mixture, jet
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
@@ -51,13 +49,10 @@ class Exposure(NamedTuple, Generic[T]):
 
 def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
     last = ages(rows).last_alive
-    lot, zero = risk_intervals(rows, last), jnp.zeros_like(last)
-    # Without its failures, a lot's log-likelihood is minus its cumulative hazard.
-    survivals = lot._replace(
-        exact=0 * lot.exact, exact_failures=zero, exact_positions=zero, log_ages=zero
-    )
-    found = jet.log(-log_likelihood(LocationScale(), survivals, (zero, log(shape))))
-    slope, curve = found.gradient[LOG_SHAPE], found.hessian[LOG_SHAPE, LOG_SHAPE]
+    lot, theta = risk_intervals(rows, last), (Jet(0 * last), *jet.variables([log(shape)]))
+    gathered = jet.exp(LocationScale().log_cumulative_hazard(theta, lot.survived))
+    found = jet.log(jet.total(lot.surviving * gathered))
+    slope, curve = found.gradient[0], found.hessian[0, 0]
     each = log(last), found.value, slope, curve - slope, lot.exact_positions
     return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in each))
 

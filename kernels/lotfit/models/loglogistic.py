@@ -61,7 +61,7 @@ def log_tail_moment(z: Array, k: Array) -> Array:
         n = (55 - n).astype(jnp.float64)
         return 1 + series * x * (n + 1) / (c + n)
 
-    series = lax.fori_loop(0, 56, fold, jnp.ones_like(x))
+    series = lax.fori_loop(0, 56, fold, jnp.ones_like(x), unroll=14)
     whole = log_mean(1 / k) - k * z - jnp.log1p(-x)
     left = whole + jnp.log1p(-(series - 1) * jnp.exp(-whole))
     return jnp.where(k < 1, jnp.where(z < 0, left, jnp.log1p(k / (1 - k) * series)), jnp.inf)

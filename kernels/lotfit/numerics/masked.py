@@ -1,6 +1,6 @@
 """One padded lot, and sums over it."""
 
-from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,6 +13,9 @@ from lotfit.spec.rows import Status
 Tree = TypeVar("Tree")
 # A scalar inside a kernel; a NumPy column, with one entry per lot, outside.
 T = TypeVar("T")
+# Whether the kernel in hand is traced for a CPU. A GPU's compiler weighs repeated work itself, and
+# every barrier would cost it a launch.
+FOR_CPU = ContextVar("FOR_CPU", default=True)
 
 
 @jax.tree_util.register_dataclass
@@ -42,12 +45,12 @@ class Rows:
 
 def total(values: Array) -> Array:
     """Sum over the rows."""
-    return materialise(jnp.sum(_fold(values, jnp.add)))
+    return materialise(jnp.sum(values))
 
 
 def largest(values: Array) -> Array:
     """Maximum over the rows."""
-    return materialise(jnp.max(_fold(values, jnp.maximum)))
+    return materialise(jnp.max(values))
 
 
 def running_total(values: Array, place: Array | None = None) -> Array:
@@ -65,14 +68,6 @@ def running_total(values: Array, place: Array | None = None) -> Array:
     return values
 
 
-def _fold(values: Array, combine: Callable[[Array, Array], Array]) -> Array:
-    # XLA's CPU reductions are several times slower per element than its elementwise code.
-    if len(values) % 4 or len(values) < 32:
-        return values
-    a, b, c, d = jnp.split(values, 4)
-    return combine(combine(a, b), combine(c, d))
-
-
 def in_float32(values: Tree) -> Tree:
     """For rough steps, which cost a third as much. They only give the exact steps their start."""
     rough: Tree = materialise(jax.tree.map(lambda each: each.astype(jnp.float32), values))
@@ -80,6 +75,6 @@ def in_float32(values: Tree) -> Tree:
 
 
 def materialise(values: Tree) -> Tree:
-    """Have these computed once and stored. XLA would repeat their arithmetic in every use."""
-    kept: Tree = lax.optimization_barrier(values)
+    """Have these computed once and stored. On a CPU, XLA would repeat the work in every use."""
+    kept: Tree = lax.optimization_barrier(values) if FOR_CPU.get() else values
     return kept

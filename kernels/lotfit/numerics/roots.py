@@ -43,7 +43,12 @@ def advance(
     )
 
 
-def root(function: Callable[[Array], tuple[Array, Array]], start: Array, steps: int) -> Array:
+def root(
+    function: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    steps: int,
+    bracket: tuple[Array, Array] | None = None,
+) -> Array:
     """`function` gives its value and slope."""
 
     def step(_: int, search: Search[Array]) -> Search[Array]:
@@ -51,7 +56,9 @@ def root(function: Callable[[Array], tuple[Array, Array]], start: Array, steps: 
         found = jnp.abs(value) < -1e-13 * slope * (1 + jnp.abs(search.x))
         return choose(found, search, advance(search, value, slope))
 
-    x: Array = lax.fori_loop(0, steps, step, begin(start, 50.0)).x
+    first = begin(start, 50.0)
+    first = first if bracket is None else first._replace(low=bracket[0], high=bracket[1])
+    x: Array = lax.fori_loop(0, steps, step, first).x
     return x
 
 

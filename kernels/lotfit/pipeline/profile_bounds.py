@@ -19,7 +19,7 @@ from lotfit.spec.arrays import Floats, Mask
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
 
-_TANGENT_ROUNDS, _MOST_ROUNDS = 6, 400
+_TANGENT_ROUNDS, _OTHER_ROUNDS, _MOST_ROUNDS = 6, 60, 400
 _BOUNDS_AT_ONCE = 1 << 16
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
 _APART = 1e-9  # bounds that are closer, relatively, are the same
@@ -107,18 +107,19 @@ def _by_profile(
 def _search(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:
     lots, model = fitted.lots, fitted.candidate.model
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
-    _finish_search(device, fitted, target, state)
+    _finish_search(device, fitted, target, state, _MOST_ROUNDS)
     # The nuisance may have several peaks. Those on either side of the one found are tried too.
     smooth = [
         model.has_one_maximum(True, bool(kind & Kind.TRUNCATED)) for kind in range(Kind.BOTH + 1)
     ]
     rugged = ~np.array(smooth)[lots.kinds]
-    axes = np.eye(len(state.nuisance.trial))
-    for shifts in (*(-_OTHER_PEAK * axes), *(_OTHER_PEAK * axes)) if rugged.any() else ():
-        some = np.flatnonzero(rugged & (state.done > 0) & np.isfinite(state.search.x))
+    axes = _OTHER_PEAK * np.eye(len(state.nuisance.trial))
+    on_edge = np.isinf(fitted.estimate.parameters[-1])  # the peak may lie inside
+    for whose, shifts in ((on_edge, 0 * axes[0]), *((rugged, each) for each in (*-axes, *axes))):
+        some = np.flatnonzero(whose & (state.done > 0) & np.isfinite(state.search.x))
         if len(some):
             other = device.over_values(profile.again, pick(state, some), tuple(shifts))
-            _finish_search(device, fitted.pick(some), pick(target, some), other)
+            _finish_search(device, fitted.pick(some), pick(target, some), other, _OTHER_ROUNDS)
             further = (other.done > 0) & (
                 other.search.x > state.search.x[some] + _APART * np.abs(state.search.x[some])
             )
@@ -132,9 +133,10 @@ def _finish_search(
     fitted: Fitted,
     target: profile.ProfileTarget[Floats],
     state: profile.Profile[Floats],
+    rounds: int,
 ) -> None:
     lots, candidate = fitted[:2]
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         if not (going := state.done == 0).any():
             break
         each = pick((target, state, candidate.free), going)

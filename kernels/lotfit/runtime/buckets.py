@@ -22,7 +22,7 @@ _MERGE_CELLS = 1 << 14
 # bucket move at the price of this much padding, or of as much as the job has rows.
 _THRIFTY_CELLS = 1 << 19
 # Wider lots are padded by the host, for which that is a plain copy.
-_WIDEST_CUT = 1 << 16
+WIDEST_CUT = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Plan:
     value_lots: int  # in a launch of a kernel that reads no rows
     small_cells: int  # in a launch of a small job
     least_source: int  # the shortest that a slab's columns are made
+    borrows: bool  # whether it reads aligned columns where they lie
     frugal: bool = False
     thrifty_rows: int = 1 << 21  # the largest job that is thrifty
     widths: tuple[int, ...] = ()  # those of the job in hand, which then serve any part of it
@@ -49,6 +50,7 @@ CPU_PLAN = Plan(
     value_lots=1 << 12,
     small_cells=1 << 10,
     least_source=1 << 21,
+    borrows=True,
 )
 # A GPU pays for each launch and for each byte sent, so it takes wide launches and short columns.
 GPU_PLAN = Plan(
@@ -58,6 +60,7 @@ GPU_PLAN = Plan(
     value_lots=1 << 15,
     small_cells=1 << 16,
     least_source=1 << 19,
+    borrows=False,
 )
 
 
@@ -97,9 +100,9 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
         # Narrow lots would fill a launch with more results than the cache holds.
         tiles = 1 if small else max(1, plan.launch_cells // (lots * max(width, 64)))
         layout = Layout(tiles, lots, width)
-        if not small and width <= _WIDEST_CUT and rows <= plan.slab_rows:
+        if not small and width <= WIDEST_CUT and rows <= plan.slab_rows:
             source = max(plan.least_source, 1 << (rows - 1).bit_length())
-            layout = layout._replace(source=source + _WIDEST_CUT)
+            layout = layout._replace(source=source + WIDEST_CUT)
         for start in range(0, len(members), layout.capacity):
             yield layout, members[start : start + layout.capacity]
 

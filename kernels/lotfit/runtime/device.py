@@ -131,7 +131,7 @@ class Device:
         held = {} if self.uploads is None else self.uploads
         for name, column in columns.items():
             if name not in held or held[name][0] is not column:
-                rows, shift = window(column, length)
+                rows, shift = window(column, length, align=self.plan.borrows)
                 if self.jax_device.platform != "cpu":
                     rows = jax.device_put(rows, self.jax_device)
                 held[name] = column, rows, shift

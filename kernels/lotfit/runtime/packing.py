@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.runtime.buckets import Layout
+from lotfit.runtime.buckets import WIDEST_CUT, Layout
 from lotfit.spec.arrays import Column, Ints
 
 _ALIGNMENT = 64
@@ -40,16 +40,18 @@ def extend(column: Column, length: int) -> Column:
     return extended
 
 
-def window(column: Column, length: int) -> tuple[Column, int]:
-    """`length` aligned rows that contain the column, and its place among them.
+def window(column: Column, length: int, align: bool) -> tuple[Column, int]:
+    """`length` rows that contain the column with room to spare, and its place among them.
 
     Where the column is a slab of a longer one, that is a view, and no row is copied.
     """
     whole = column.base
     if isinstance(whole, np.ndarray) and column.strides == (column.itemsize,):
-        alike = whole.dtype == column.dtype and whole.strides == column.strides
         place = (column.ctypes.data - whole.ctypes.data) // column.itemsize
-        skip, odd = divmod(column.ctypes.data % _ALIGNMENT, column.itemsize)
-        if alike and not odd and skip <= place <= len(whole) - length + skip:
-            return whole[place - skip : place - skip + length], skip
+        first = min(place, len(whole) - length)
+        skip, odd = divmod(whole[first:].ctypes.data % _ALIGNMENT * align, column.itemsize)
+        first -= skip
+        alike = whole.dtype == column.dtype and whole.strides == column.strides
+        if alike and not odd and first >= 0 and place - first + len(column) + WIDEST_CUT <= length:
+            return whole[first : first + length], place - first
     return extend(column, length), 0

@@ -1,5 +1,6 @@
 """The one place where a kernel of one lot becomes a compiled program for many."""
 
+import contextvars
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.numerics.masked import Rows, materialise
+from lotfit.numerics.masked import FOR_CPU, Rows, materialise
 from lotfit.runtime.buckets import Layout
 
 
@@ -24,9 +25,10 @@ class Program(NamedTuple):
     def lower(self, device: Any) -> Any:
         """Lower for a device, which need not be present."""
         on_one = getattr(jax.sharding, "make_single_device_sharding", None)  # new in JAX 0.11
-        return self.jit().lower(
-            *self.signature((on_one or jax.sharding.SingleDeviceSharding)(device))
-        )
+        inputs = self.signature((on_one or jax.sharding.SingleDeviceSharding)(device))
+        context = contextvars.copy_context()
+        context.run(FOR_CPU.set, device.platform == "cpu")
+        return context.run(self.jit().lower, *inputs)
 
     def signature(self, sharding: Any = None) -> tuple[Any, ...]:
         """Shapes of the inputs: the row columns, and the per-lot numbers.

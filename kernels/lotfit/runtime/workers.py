@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS
 from lotfit.data.ragged import Ragged
-from lotfit.runtime.buckets import is_small, job_widths
+from lotfit.runtime.buckets import WIDEST_CUT, is_small, job_widths
 from lotfit.runtime.device import Device
 
 Item = TypeVar("Item")
@@ -58,10 +58,19 @@ def over_slabs(
     slab = min(slab, most)
     pool = ThreadPoolExecutor(len(workers), thread_name_prefix="lotfit")
     try:
-        spans = enumerate(lots.spans(slab, ROWS_PER_LOT))
+        spans = enumerate(_with_short_end(list(lots.spans(slab, ROWS_PER_LOT)), lots))
         yield from pool.map(lambda k: task(workers[k[0] % len(workers)], *k[1]), spans)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _with_short_end(spans: list[tuple[int, int]], lots: Ragged) -> list[tuple[int, int]]:
+    """The last slab has no room beyond it, and so is copied. Make it a short one."""
+    start, stop = spans[-1]
+    cut = int(lots.starts.searchsorted(lots.length - 2 * WIDEST_CUT))
+    if not start < cut < stop or lots.starts[cut] - lots.starts[start] < 8 * WIDEST_CUT:
+        return spans
+    return [*spans[:-1], (start, cut), (cut, stop)]
 
 
 def in_parallel(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

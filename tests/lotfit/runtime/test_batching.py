@@ -10,8 +10,9 @@ from lotfit.data.samples import standard_fleet
 from lotfit.estimation import cohen
 from lotfit.fitting import fit_on
 from lotfit.pipeline.selfcheck import check_the_rest, disagreement, sample_lots, self_check
-from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, launches
+from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, WIDEST_CUT, launches
 from lotfit.runtime.device import Device, find_devices
+from lotfit.runtime.packing import window
 from lotfit.spec.options import Options
 from tests.support.references import assert_same
 from tests.support.servers import python
@@ -105,3 +106,12 @@ Lots([1, 2], lot=["a", "b"])
 print("jax" in sys.modules)
 """
     assert python(code) == "False"
+
+
+@pytest.mark.parametrize("align", [False, True])
+@pytest.mark.parametrize("start", [0, 3, 200_001, 290_000, 399_000])
+def test_a_window_leaves_room_to_cut_the_last_lot(start, align):
+    column = np.arange(400_000.0)[start : start + 1000]
+    rows, place = window(column, 2 * WIDEST_CUT, align)
+    assert len(rows) == 2 * WIDEST_CUT >= place + len(column) + WIDEST_CUT
+    assert (rows[place : place + len(column)] == column).all()
