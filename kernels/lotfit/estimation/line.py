@@ -1,5 +1,7 @@
 """Maximum likelihood for a straight line on probability paper: the fast path beyond Cohen's.
 
+    z = a + b x,    (a, b) <- (a, b) + inv(information) score
+
 Without entry ages the log-likelihood is concave in the line's intercept and slope (Burridge, 1981),
 and plain Newton steps from a fair start find the maximum of nearly every lot. A lot that they
 leave, or whose digits are in doubt, goes to the general solver, which also says when there is none.
@@ -35,12 +37,12 @@ class Line(NamedTuple, Generic[T]):
     shape: T
 
 
-def moved(line: Line[Array], rise: Array, turn: Array) -> Line[Array]:
+def moved(line: Line[Array], d_a: Array, d_b: Array) -> Line[Array]:
     """By a step, which is shortened so that the shape at most halves or doubles."""
-    relative = turn / line.shape
-    excess = jnp.maximum(jnp.maximum(relative, -2 * relative), jnp.abs(rise) / _LONGEST_STEP)
+    relative = d_b / line.shape
+    excess = jnp.maximum(jnp.maximum(relative, -2 * relative), jnp.abs(d_a) / _LONGEST_STEP)
     share = 1 / jnp.maximum(excess, 1)
-    return Line(line.intercept + share * rise, line.shape + share * turn)
+    return Line(line.intercept + share * d_a, line.shape + share * d_b)
 
 
 def solve(
@@ -91,14 +93,14 @@ def _steps(
         here = line_log_likelihood(family, lot, *line)
         # The score and the information, per relative change of the shape.
         unit = jnp.where(free, line.shape, 0.0)
-        by_a, by_b = here.gradient[0], here.gradient[1] * unit
+        score_a, score_b = here.gradient[0], here.gradient[1] * unit
         aa, ab = -here.hessian[0, 0], -here.hessian[0, 1] * unit
         bb = jnp.where(free, -here.hessian[1, 1] * unit**2, 1.0)
         inverse = 1 / (aa * bb - ab**2)
-        rise, turn = materialise(
-            ((bb * by_a - ab * by_b) * inverse, (aa * by_b - ab * by_a) * inverse)
+        d_a, d_b = materialise(
+            ((bb * score_a - ab * score_b) * inverse, (aa * score_b - ab * score_a) * inverse)
         )
-        return moved(line, rise, turn * line.shape), (jnp.abs(rise) + jnp.abs(turn), aa, ab, bb)
+        return moved(line, d_a, d_b * line.shape), (jnp.abs(d_a) + jnp.abs(d_b), aa, ab, bb)
 
     last: tuple[Line[Array], tuple[Array, ...]] = lax.fori_loop(
         0, steps, step, (line, (line.shape,) * 4)

@@ -25,13 +25,11 @@ from lotfit.spec.outcomes import SolverStatus
 
 STEPS = 6
 # A solution stands if a better reference time would save fewer digits of its covariance than this.
-_MOST_CANCELLATION = 100.0
+_MOST_CANCELLATION, _LARGEST_INTERCEPT = 100.0, 1e4
 # A climb that gains less than this in a round, and is this close to a limit, has reached it.
 _CREEPING = 1e-6
 _MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
-_FAR_BEYOND = (
-    15.0  # past a model's highest intercept, where rounding hides all that is left to gain
-)
+_FAR_BEYOND = 15.0  # past the highest intercept, where rounding hides what is left to gain
 
 
 class Climb(NamedTuple, Generic[T]):
@@ -41,8 +39,8 @@ class Climb(NamedTuple, Generic[T]):
     idle: T  # rounds in a row that gained next to nothing
 
 
-def start(rows: Rows, fixed_shape: Array, stretch: Array, *, model: Model) -> Climb[Array]:
-    status, limits, reference_time, theta = model.start(rows, fixed_shape, stretch)
+def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model) -> Climb[Array]:
+    status, limits, reference_time, theta = model.start(rows, fixed_shape, shape_multiple)
     unknown = dict.fromkeys(pairs(len(theta)), jnp.array(jnp.nan))
     estimate = Estimate(status, reference_time, theta, unknown, jnp.array(-jnp.inf))
     return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS), jnp.zeros(()))
@@ -72,7 +70,7 @@ def climb(
         newton.covariance(best, free),
         best.value,
     )
-    found = _within_reach(model, state, _recentred(found, best))
+    found = _within_reach(model, state, _recentred(found, best, free_shape > 0))
     stays = found.log_likelihood - state.estimate.log_likelihood < _creeping(found.log_likelihood)
     idle = jnp.where(stays, state.idle + 1, 0.0)
     stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
@@ -85,13 +83,16 @@ def _creeping(value: Array) -> Array:
     return _CREEPING * (1 + 1e-3 * jnp.abs(value))
 
 
-def _recentred(found: Estimate[Array], at: newton.Quadratic[Array]) -> Estimate[Array]:
+def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array) -> Estimate[Array]:
     """Move the reference time to where the intercept and the shape are uncorrelated.
 
     That straightens the ridge of the likelihood. A solution that was far from there is found again.
     """
-    shape = jnp.exp(found.parameters[LOG_SHAPE])
-    time = moved_by(found.reference_time, at.lower[INTERCEPT, LOG_SHAPE] / shape)
+    intercept, shape = found.parameters[INTERCEPT], jnp.exp(found.parameters[LOG_SHAPE])
+    # With a fixed shape any time will do, unless the intercept is so large that it loses digits.
+    to_scale = jnp.where(jnp.abs(intercept) > _LARGEST_INTERCEPT, -intercept, 0.0)
+    rise = jnp.where(free, at.lower[INTERCEPT, LOG_SHAPE], to_scale)
+    time = moved_by(found.reference_time, rise / shape)
     x = log_ratio(time, found.reference_time)
     cancelled = (shape * x) ** 2 * jnp.abs(at.pivots[INTERCEPT])
     stands = cancelled <= _MOST_CANCELLATION * jnp.abs(at.pivots[LOG_SHAPE])

@@ -54,7 +54,7 @@ def _shape_with(variation: Array) -> Array:
     def excess(log_shape: Array) -> Array:
         return jnp.log(weibull.log_spread(jnp.exp(log_shape))) - wanted
 
-    return jnp.exp(roots.root(jax.value_and_grad(excess), 0.25 - wanted / 2, 8))
+    return jnp.exp(roots.root(jax.value_and_grad(excess), 0.25 - wanted / 2, 9))
 
 
 def _failures(rows: Rows) -> tuple[Array, Array, Array]:

@@ -1,4 +1,8 @@
-"""Plotting positions: where one lot's failures go on the paper, whatever the distribution."""
+"""Plotting positions: where one lot's failures go on the paper, whatever the distribution.
+
+Exact failures go at Benard's (1953) median ranks, (rank - 0.3) / (units + 0.4). With intervals or
+late entry they go at Turnbull's (1976) estimate.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

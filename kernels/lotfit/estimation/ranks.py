@@ -1,5 +1,7 @@
 """Median-rank regression: least squares between ln(t - threshold) and the z of each median rank.
 
+    z = shape (ln(t - threshold) - ln scale),    F(z) = (rank - 0.3) / (units + 0.4)
+
 Abernethy (2006). The ranks are Johnson's and the positions Benard's, from `data.ordering`.
 """
 
@@ -16,7 +18,7 @@ from lotfit.numerics.masked import Rows, T, materialise, total
 
 # The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
 _LEAST_GAP = 1e-9
-_GRID, _STEPS = 60, 7
+_GRID, _STEPS = 60, 9
 
 
 class Regression(NamedTuple, Generic[T]):

@@ -1,5 +1,7 @@
 """Turnbull's (1976) estimate from failures in intervals, with suspensions and late entry.
 
+    hazard at an age = the failures expected there, given the rows / the units expected at risk
+
 It is sought as a hazard at each age that can hold probability. Late entry then only changes who is
 at risk, and without overlapping intervals the first step gives the product-limit estimate.
 """

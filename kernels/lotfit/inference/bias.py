@@ -1,5 +1,7 @@
 """Factors that take the small-sample bias out of the maximum-likelihood shape.
 
+    corrected shape = factor * shape,    factor = the true shape / E[the estimate]
+
 Johnson's factors are from the bulletin "The drawbacks of employing maximum likelihood estimation in
 Weibull analysis", and the reduced bias adjustment is Abernethy's (2006). See docs/methods.md.
 """

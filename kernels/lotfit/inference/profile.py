@@ -8,6 +8,8 @@ where
 (Meeker and Escobar, 1998, chapter 8). Two solvers are nested: Newton's for the other parameters,
 the nuisance, and a root search for psi. Each step costs one pass over the rows, and moves psi as
 soon as the nuisance is close enough to say on which side of the bound it lies.
+
+A straight line's bounds are first sought by the faster method in `tangents`.
 """
 
 from functools import reduce
@@ -91,10 +93,13 @@ def start(
     )
 
     x = Jet(jnp.where(jnp.isnan(constraint.x), side * first, constraint.x))
-    charts = zip(model.anchored(theta, x), rescaled(theta, x), strict=True)
-    chart = [jnp.where(constraint.anchored > 0, one.value, other.value) for one, other in charts]
-    chart = [
-        jnp.where(e < jnp.inf, c, _EDGE) for e, c in zip(estimate.parameters, chart, strict=True)
+    either = zip(model.anchored(theta, x), rescaled(theta, x), strict=True)
+    reparametrised = [
+        jnp.where(constraint.anchored > 0, one.value, other.value) for one, other in either
+    ]
+    reparametrised = [
+        jnp.where(e < jnp.inf, c, _EDGE)
+        for e, c in zip(estimate.parameters, reparametrised, strict=True)
     ]
     search = roots.begin(first, jnp.nan_to_num(2 * (first - own), posinf=1.0))
     # No reliability at age 0 is below 1.
@@ -103,7 +108,7 @@ def start(
     target = ProfileTarget(
         constraint, side, jnp.abs(z), estimate.log_likelihood, estimate.reference_time
     )
-    return target, Profile(done, search, newton.start(_without(constraint.held, chart)))
+    return target, Profile(done, search, newton.start(_without(constraint.held, reparametrised)))
 
 
 def again(state: Profile[Array], shifts: tuple[Array, ...]) -> Profile[Array]:
@@ -154,14 +159,14 @@ def _constrained(
 ) -> Parameters:
     """The working parameters at which the quantity is psi."""
     level, x = (jet.where(jnp.isnan(each), psi, each) for each in (constraint.level, constraint.x))
-    chart = tuple(
+    reparametrised = tuple(
         jet.where(constraint.held == k, level, jet.where(constraint.held < k, before, after))
         for k, (before, after) in enumerate(
             zip([level, *nuisance], [*nuisance, level], strict=True)
         )
     )
-    charts = zip(model.unanchored(chart, x), rescaled(chart, -x), strict=True)
-    return tuple(jet.where(constraint.anchored > 0, one, other) for one, other in charts)
+    either = zip(model.unanchored(reparametrised, x), rescaled(reparametrised, -x), strict=True)
+    return tuple(jet.where(constraint.anchored > 0, one, other) for one, other in either)
 
 
 def _profile_step(

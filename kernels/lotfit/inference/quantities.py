@@ -2,6 +2,8 @@
 
 A link maps a quantity's range onto the whole line, where its estimate is nearer to normal: the
 logarithm for lives, and the family's z for a reliability (Meeker and Escobar, 1998, chapter 8).
+
+    ln(B-life) = ln(scale) + z_p / shape,    z of R(t) = shape ln(t / scale)
 """
 
 from abc import ABC, abstractmethod

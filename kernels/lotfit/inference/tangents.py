@@ -66,7 +66,7 @@ def tangents(
     model: LocationScale,
     quantities: Sequence[Quantity],
 ) -> list[Tangent[Array]]:
-    """One round, for the lower and the upper bound of each quantity in turn."""
+    """One round, for the lower and the upper bound of each quantity in d_b."""
     lot, family = log_ages(rows, ages(rows), estimate.reference_time), model.family
     # The sum of ln t is no part of `line_log_likelihood`.
     offset = total(lot.exact * lot.lower) + total(lot.exact) * log(estimate.reference_time)
@@ -110,11 +110,11 @@ def _search(
     (pole, z), covariance = wanted, estimate.covariance
     best, free = Line(estimate.parameters[0], exp(estimate.parameters[1])), covariance[1, 1] > 0
     # The quantity grows along this normal to the way to its pole. Start at its Wald bound.
-    da, db = pole.seen_from(best)
-    normal = db, jnp.where(pole.b > 0, -da, da * (1 - 2 * pole.finite)) * best.shape
-    rise, turn = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
-    reach = materialise(z / jnp.sqrt(rise * normal[0] + turn * normal[1]))
-    wald = Line(best.intercept + reach * rise, best.shape * exp(reach * turn))
+    way_a, way_b = pole.seen_from(best)
+    normal = way_b, jnp.where(pole.b > 0, -way_a, way_a * (1 - 2 * pole.finite)) * best.shape
+    d_a, d_b = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
+    reach = materialise(z / jnp.sqrt(d_a * normal[0] + d_b * normal[1]))
+    wald = Line(best.intercept + reach * d_a, best.shape * exp(reach * d_b))
     line = choose(jnp.isnan(before.intercept), wald, before)
 
     goal = lot, pole, maximum, jnp.abs(z)
@@ -142,21 +142,21 @@ def _steps(
 
     def step(_: int, state: tuple[Line[Array], Array]) -> tuple[Line[Array], Array]:
         line = state[0]
-        here, (da, db) = line_log_likelihood(family, lot, *line), pole.seen_from(line)
-        by_a, by_b = here.gradient[0], here.gradient[1]
+        here, (way_a, way_b) = line_log_likelihood(family, lot, *line), pole.seen_from(line)
+        score_a, score_b = here.gradient[0], here.gradient[1]
         aa, ab, bb = (here.hessian[pair] for pair in pairs(2))
         # The first equation is for the root of the deviance, which is nearly linear.
         root = jnp.sqrt(2 * jnp.maximum(maximum - here.value, 0))
-        short = root * (root - z)
+        excess = root * (root - z)
         # The second is for the slope towards the pole, or else keeps the shape as it is.
-        slant = jnp.where(free, by_a * da + by_b * db, 0.0)
-        slant_a = jnp.where(free, aa * da + ab * db - pole.finite * by_a, 0.0)
-        slant_b = jnp.where(free, ab * da + bb * db - pole.finite * by_b, 1.0)
-        inverse = 1 / (by_a * slant_b - by_b * slant_a)
-        rise = materialise((short * slant_b + slant * by_b) * inverse)
-        turn = materialise(-(short * slant_a + slant * by_a) * inverse)
-        length = jnp.abs(aa * rise**2 + 2 * ab * rise * turn + bb * turn**2)
-        return moved(line, rise, turn), length + (root - z) ** 2 + (turn / line.shape) ** 2
+        to_pole = jnp.where(free, score_a * way_a + score_b * way_b, 0.0)
+        to_pole_a = jnp.where(free, aa * way_a + ab * way_b - pole.finite * score_a, 0.0)
+        to_pole_b = jnp.where(free, ab * way_a + bb * way_b - pole.finite * score_b, 1.0)
+        inverse = 1 / (score_a * to_pole_b - score_b * to_pole_a)
+        d_a = materialise((excess * to_pole_b + to_pole * score_b) * inverse)
+        d_b = materialise(-(excess * to_pole_a + to_pole * score_a) * inverse)
+        length = jnp.abs(aa * d_a**2 + 2 * ab * d_a * d_b + bb * d_b**2)
+        return moved(line, d_a, d_b), length + (root - z) ** 2 + (d_b / line.shape) ** 2
 
     last: tuple[Line[Array], Array] = lax.fori_loop(0, STEPS, step, (line, z))
     return last

@@ -48,11 +48,11 @@ class Defective(LocationScale):
             odds, super().log_cumulative_hazard(theta, interval)
         )
 
-    def start(self, rows: Rows, fixed_shape: Array, stretch: Array) -> Start[Array]:
+    def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
         """As if the failures were all the defective units that there are."""
         status, limits, lot, last_alive = existence(rows, fixed_shape, weibull=True)
         failed = lot._replace(surviving=jnp.zeros_like(lot.exact))
-        x, z, shape = starting_values(weibull, failed, limits.extent, fixed_shape, stretch)
+        x, z, shape = starting_values(weibull, failed, limits.extent, fixed_shape, shape_multiple)
         at, time = ages(rows), moved_by(last_alive, x)
         failing = at.exact + at.inspected
         sound = total(jnp.where((failing == 0) & (at.lower >= time), at.surviving, 0.0))

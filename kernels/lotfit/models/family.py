@@ -1,4 +1,7 @@
-"""The distributions of Z, in ln T = mu + sigma Z. A new family is one more module like these."""
+"""The distributions of Z, in ln T = mu + sigma Z. A new family is one more module like these.
+
+Meeker and Escobar (1998), chapter 4.
+"""
 
 from typing import Protocol
 

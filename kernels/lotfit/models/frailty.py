@@ -3,12 +3,21 @@
     H(t | u) = exp(u + level + shape (ln t - centre))
 
 The log frailty u is normal for most lots, and much wider for a share of outliers, so that a few bad
-lots neither inflate the spread nor get shrunk away. A lot with r failures, and exp(y) expected at
+lots neither inflate the spread nor get shrunk away:
+
+    u ~ (1 - p) N(0, v) + p N(0, v + 1.5^2),    v = s^2 / (1 + s^2 / 4)
+
+The parameters are ln shape, the level, ln s (the spread, before its cap) and the log odds of p.
+
+A lot with r failures, and exp(y) expected at
 the typical rate, has the marginal likelihood
 
     (the typical lot's hazards at the failures) * integral of exp(r u - exp(y + u)) density(u) du
 
-Laplace's method, with its first correction, does the integral (Duchateau and Janssen, 2008).
+Hazards are per unit of log age. Laplace's method does the integral (Duchateau and Janssen, 2008).
+With w = exp(y + u) at the mode and q = 1 / (w + 1 / v), its logarithm, to the first correction, is
+
+    r u - w - u^2 / 2v - ln(1 + v w) / 2 + w q^2 (5 w q / 24 - 1 / 8)
 """
 
 from typing import Any, Generic, NamedTuple
@@ -24,7 +33,7 @@ from lotfit.numerics.elementary import log
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, materialise
 
-OUTLIER_SPREAD = 1.5  # what an outlier adds to the standard deviation of the log frailty
+OUTLIER_SPREAD = 1.5  # its square is what an outlier adds to the log frailty's variance
 # Beyond this Laplace's method fails for lots without failures, and such lots share little anyway.
 WIDEST_SPREAD = 2.0
 _MODE_STEPS = 6
@@ -141,16 +150,16 @@ def _laplace(r: Array, y: Jet, v: Jet) -> tuple[Jet, tuple[Jet, Jet, Jet]]:
     log_v, precision = jet.log(v), jet.reciprocal(v)
     t = _mode(log_v + y + v * r)
     u, w = materialise((t - log_v - y, jet.exp(t) * precision))  # the mode, and exp(y + u) there
-    near = materialise(jet.reciprocal(w + precision))
+    q = materialise(jet.reciprocal(w + precision))
     e = materialise(u * precision * (-1 / jnp.maximum(r, 1)))  # w / r - 1
     series = r * e * e * (e * (1 / 3) - e * e * 0.25 - 0.5)
     tight = (r > _SERIES_FROM) & (jnp.abs(e.value) < _SERIES_WITHIN)
     fit = jet.where(tight, series, r * u - w - _saturated(r, y))
-    share = materialise(w * near)
-    bend = materialise(share * near)
+    share = materialise(w * q)  # how much of the curvature is the data's
+    bend = materialise(share * q)
     correction = bend * (share * (5 / 24) - 1 / 8)
     peak = materialise(fit - u * u * precision * 0.5 - jet.log(1 + v * w) * 0.5 + correction)
-    return peak, (u - bend * 0.5, near * (1 + bend * (share - 0.5)), -bend * near)
+    return peak, (u - bend * 0.5, q * (1 + bend * (share - 0.5)), -bend * q)
 
 
 def _mode(goal: Jet) -> Jet:

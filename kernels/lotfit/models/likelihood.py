@@ -6,8 +6,9 @@ With h the hazard, and D(a, b) = H(b) - H(a) the hazard gathered over an interva
     + ln h(t)                       if it then failed at t,
     + ln(1 - exp(-D(t, upper)))     if it then failed by `upper`
 
-to the log-likelihood (Meeker and Escobar, 1998, chapters 2 and 11). No probability is ever the
-difference of two survival values, so far tails and narrow intervals keep their digits.
+to the log-likelihood (Meeker and Escobar, 1998, chapters 2 and 11). For a left row, t is the entry
+age. No probability is ever the difference of two survival values, so far tails and narrow intervals
+keep their digits.
 """
 
 import jax.numpy as jnp
@@ -32,7 +33,7 @@ def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -
     terms -= lot.surviving * jet.exp(model.log_cumulative_hazard(theta, lot.survived))
     if lot.failed_in is not None:
         gathered = materialise(model.log_cumulative_hazard(theta, lot.failed_in))
-        terms += lot.inspected * weibull.log_cdf(gathered)
+        terms += lot.inspected * weibull.log_cdf(gathered)  # ln(1 - exp(-D)), in any model
     return jet.total(terms) - lot.log_ages  # the model's hazard is per unit of log age
 
 

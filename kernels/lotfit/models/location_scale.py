@@ -45,9 +45,9 @@ class LocationScale(Model):
         in_z = None if log_width is None else theta[LOG_SHAPE] + log_width
         return self.family.log_cumulative_hazard(standardised(theta, top), in_z)
 
-    def start(self, rows: Rows, fixed_shape: Array, stretch: Array) -> Start[Array]:
+    def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
         status, limits, lot, last_alive = existence(rows, fixed_shape, self.family is weibull)
-        x, z, shape = starting_values(self.family, lot, limits.extent, fixed_shape, stretch)
+        x, z, shape = starting_values(self.family, lot, limits.extent, fixed_shape, shape_multiple)
         return Start(status, limits, moved_by(last_alive, x), (z, jnp.log(shape)))
 
     def highest_intercept(self, at: Start[Array]) -> Array:

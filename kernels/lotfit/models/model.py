@@ -1,4 +1,7 @@
-"""What a life distribution must say about itself, to be fitted, bounded and forecast with."""
+"""What a life distribution must say about itself, to be fitted, bounded and forecast with.
+
+S(t) = exp(-H(t)),    f(t) = h(t) S(t)    (Meeker and Escobar, 1998, chapter 2)
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -58,8 +61,8 @@ class Model(ABC):
         """ln of the hazard gathered over the interval."""
 
     @abstractmethod
-    def start(self, rows: Rows, fixed_shape: Array, stretch: Array) -> Start[Array]:
-        """For a lot with failures. A free shape is NaN, and starts at `stretch` times its guess."""
+    def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
+        """For a lot with failures. A free shape is NaN, and starts at a multiple of its guess."""
 
     @abstractmethod
     def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:

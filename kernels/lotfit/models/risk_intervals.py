@@ -13,7 +13,7 @@ from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
 from lotfit.spec.rows import Status
 
-NEVER = -1e15  # so early that every cumulative hazard is 0, and yet its square is finite
+AGE_ZERO = -1e15  # so early that every cumulative hazard is 0, and yet its square is finite
 _REFERENCE_TIMES = (1e-307, 1e308)
 
 
@@ -42,7 +42,7 @@ class Ages(NamedTuple):
 
 
 class LogAges(NamedTuple):
-    """`Ages` as x, without the entry ages, and with age 0 at `NEVER`."""
+    """`Ages` as x, without the entry ages, and with age 0 at `AGE_ZERO`."""
 
     lower: Array
     upper: Array | None  # None without left or interval rows
@@ -88,7 +88,7 @@ def ages(rows: Rows) -> Ages:
 
 def log_ages(rows: Rows, at: Ages, reference_time: Array) -> LogAges:
     def x(age: Array) -> Array:
-        return materialise(jnp.where(age > 0, log_ratio(age, reference_time), NEVER))
+        return materialise(jnp.where(age > 0, log_ratio(age, reference_time), AGE_ZERO))
 
     return LogAges(x(at.lower), x(at.upper) if "time_upper" in rows else None, *at[3:])
 

@@ -24,7 +24,7 @@ def first_guess(failures: Array, units: Array) -> Array:
 
 
 def starting_values(
-    family: Family, lot: LogAges, extent: Array, fixed_shape: Array, stretch: Array | float
+    family: Family, lot: LogAges, extent: Array, fixed_shape: Array, shape_multiple: Array | float
 ) -> tuple[Array, Array, Array]:
     """A central age x, and there the intercept and the shape of a line in this family.
 
@@ -51,4 +51,8 @@ def starting_values(
     hazard = failures * exp(shape * centre) / weight
     z = materialise(family.inverse_cumulative_hazard(jnp.clip(hazard, *_HAZARDS)))
     slope = family.log_cumulative_hazard(*jet.variables([z])).gradient[0]
-    return latest + centre, z, jnp.where(jnp.isnan(fixed_shape), stretch * shape / slope, shape)
+    return (
+        latest + centre,
+        z,
+        jnp.where(jnp.isnan(fixed_shape), shape_multiple * shape / slope, shape),
+    )

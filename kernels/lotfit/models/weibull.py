@@ -86,7 +86,7 @@ def log_tail_moment(z: Array, k: Array) -> Array:
         n = (96 - n).astype(jnp.float64)
         return 1 + series * low / (k + n), n * (n - k) / (high + 2 * n + 1 - k - fraction)
 
-    series, fraction = lax.fori_loop(0, 96, fold, (jnp.ones_like(low), 0 * low), unroll=16)
+    series, fraction = lax.fori_loop(0, 96, fold, (jnp.ones_like(low), 0 * low), unroll=32)
     whole = gammaln(1 + k) + low - k * z
     near = whole + jnp.log1p(-(series - 1) * jnp.exp(-whole))
     return jnp.where(hazard < k + 3, near, jnp.log1p(k / (high + 1 - k - fraction)))

@@ -1,6 +1,8 @@
 """An uncertain number: a mixture of nearly normal parts, each known by three cumulants.
 
-Each part is made normal by Wilson and Hilferty's (1931) cube root, which suits the log of a gamma.
+Each part is made normal by Wilson and Hilferty's (1931) cube root, which suits the log of a gamma:
+
+    z = (exp(k (x - mean) / sd) - 1 - k^2 / 2) / (k sqrt(1 + k^2 / 2)),    k = -skewness / 3
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """Second-order forward differentiation: a value that carries its gradient and Hessian.
 
-Arithmetic on jets follows the chain rule, for f(g_1, ..., g_m):
+Arithmetic on jets follows the chain rule (Griewank and Walther, 2008), for f(g_1, ..., g_m):
 
     df/di = sum_k f_k dg_k/di,    d2f/didj = sum_k f_k d2g_k/didj + sum_kl f_kl dg_k/di dg_l/dj
 

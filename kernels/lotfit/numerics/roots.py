@@ -1,4 +1,9 @@
-"""Newton's method for the root of a falling function of one number, made safe."""
+"""Newton's method for the root of a falling function of one number, made safe.
+
+    x <- x - f(x) / f'(x)
+
+A step that does not shrink, or that leaves the bracket, gives way to bisection (Brent, 1973).
+"""
 
 import math
 from collections.abc import Callable
@@ -9,6 +14,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lotfit.numerics.masked import T, Tree, materialise
+
+# Newton's step is trusted up to these shares of the step before, and of the bracket.
+_MUST_SHRINK, _MOST_OF_BRACKET = 0.6, 0.9
+_FIRST_MOVE = 50.0
 
 
 class Search(NamedTuple, Generic[T]):
@@ -21,7 +30,7 @@ class Search(NamedTuple, Generic[T]):
 
 def begin(x: Array, first_move: Array | float = 2.0) -> Search[Array]:
     endless = jnp.full_like(x, jnp.inf)
-    return Search(x, -endless, endless, jnp.full_like(x, first_move / 0.6), endless)
+    return Search(x, -endless, endless, jnp.full_like(x, first_move / _MUST_SHRINK), endless)
 
 
 def advance(
@@ -34,7 +43,7 @@ def advance(
     # Down an exponential wall Newton's steps all have one length, and would take for ever.
     again = onward == (search.proposed > 0)
     before = jnp.where(again, jnp.minimum(search.last, jnp.abs(search.proposed)), search.last)
-    trusted = (newton <= 0.6 * before) & (newton <= 0.9 * (high - low))
+    trusted = (newton <= _MUST_SHRINK * before) & (newton <= _MOST_OF_BRACKET * (high - low))
     stride = jnp.fmin(2 * jnp.maximum(search.last, newton), jnp.maximum(2 * search.last, 1))
     move = jnp.where(trusted, newton, jnp.where(high - low < jnp.inf, (high - low) / 2, stride))
     move = materialise(jnp.minimum(move, most))
@@ -49,16 +58,17 @@ def root(
     steps: int,
     bracket: tuple[Array, Array] | None = None,
 ) -> Array:
-    """`function` gives its value and slope."""
+    """`function` gives its value and slope. The answer is the point where it came nearest to 0."""
 
-    def step(_: int, search: Search[Array]) -> Search[Array]:
+    def step(_: int, state: tuple[Search[Array], Any]) -> tuple[Search[Array], Any]:
+        search, best = state
         value, slope = function(search.x)
-        found = jnp.abs(value) < -1e-13 * slope * (1 + jnp.abs(search.x))
-        return choose(found, search, advance(search, value, slope))
+        best = choose(jnp.abs(value) < best[1], (search.x, jnp.abs(value)), best)
+        return advance(search, value, slope), best
 
-    first = begin(start, 50.0)
+    first = begin(start, _FIRST_MOVE)
     first = first if bracket is None else first._replace(low=bracket[0], high=bracket[1])
-    x: Array = lax.fori_loop(0, steps, step, first).x
+    x: Array = lax.fori_loop(0, steps, step, (first, (start, first.proposed)))[1][0]
     return x
 
 

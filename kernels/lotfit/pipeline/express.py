@@ -53,7 +53,7 @@ def rows_to_columns(
     # A time that is 0 or impossible counts as infinite, so the search for the latest finds it too.
     searched = Rows(rows.columns | {"time": jnp.where(time >= SMALLEST_TIME, time, jnp.inf)})
     latest, ends_in_failure = cohen.latest_time(searched)
-    u = materialise(jnp.where(rows.present, log_ratio(time, latest), cohen.NEVER))
+    u = materialise(jnp.where(rows.present, log_ratio(time, latest), cohen.NO_AGE))
     failing = materialise(jnp.where(rows["status"] == int(Status.FAILED), count, 0.0))
     lot = cohen.Measured(u, count, failing)
     estimate, failures, units = cohen.solve(lot, latest, cohen.ROUGH_STEPS, counted=False)

@@ -32,6 +32,7 @@ def by_likelihood(
     if (nested := candidate.model.nested) is not None:
         simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
         return _beyond_nested(device, simpler, candidate, options, results)
+    # Other families take the path of inspected lots, whatever their rows.
     paths = np.where(candidate.model == LocationScale(), lots.kinds, int(Kind.INSPECTED))
     parts = []
     for path in np.flatnonzero(np.bincount(paths)):
@@ -119,8 +120,8 @@ def _by_newton(
     which = np.flatnonzero(
         ~_has_one_maximum(model, lots) & ((best.log_likelihood > -np.inf) | (best.status == _GOING))
     )
-    for stretch in model.other_starts if candidate.free and len(which) else ():
-        other = _climb(device, lots[which], candidate, pick(nested, which), stretch)
+    for shape_multiple in model.other_starts if candidate.free and len(which) else ():
+        other = _climb(device, lots[which], candidate, pick(nested, which), shape_multiple)
         margin = 1e-11 + 1e-13 * np.abs(np.nan_to_num(other.log_likelihood))
         # On a tie, a climb that ended beats one that did not.
         margin[best.status[which] == _GOING] *= -1
@@ -130,15 +131,19 @@ def _by_newton(
 
 
 def _climb(
-    device: Device, lots: Ragged, candidate: Candidate, nested: Floats | float, stretch: float
+    device: Device,
+    lots: Ragged,
+    candidate: Candidate,
+    nested: Floats | float,
+    shape_multiple: float,
 ) -> Estimate[Floats]:
     model = candidate.model
     state: maximum_likelihood.Climb[Floats] = over_kinds(
-        device, maximum_likelihood.start, lots, candidate.shape, stretch, model=model
+        device, maximum_likelihood.start, lots, candidate.shape, shape_multiple, model=model
     )
     # From another shape, the intercept first settles. Or the climb would slide back to the same
     # peak.
-    for _ in range(_HELD_ROUNDS if stretch != 1 else 0):
+    for _ in range(_HELD_ROUNDS if shape_multiple != 1 else 0):
         held = over_kinds(device, maximum_likelihood.climb, lots, state, False, nested, model=model)
         moved = {
             "reference_time": held.estimate.reference_time,

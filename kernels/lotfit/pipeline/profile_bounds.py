@@ -20,6 +20,7 @@ from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
 
 _TANGENT_ROUNDS, _OTHER_ROUNDS, _MOST_ROUNDS = 6, 60, 400
+_BASIC_BOUNDS = 6  # of the shape, the scale and the first B-life, which share one launch
 _BOUNDS_AT_ONCE = 1 << 16
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
 _APART = 1e-9  # bounds that are closer, relatively, are the same
@@ -30,7 +31,7 @@ class Wanted(NamedTuple):
 
     shape: Mask | bool = True
     others: Mask | bool = True
-    bartlett_factor: Floats | float = 1.0
+    z_multiplier: Floats | float = 1.0
 
 
 class Bound(NamedTuple):
@@ -59,8 +60,8 @@ def profile_bounds(
         whose &= not math.isnan(bound.z_critical)
     values = np.full(asked.shape, np.nan)
     if model.nested is None:
-        # The bounds that every fit has share one launch.
-        for group in map(slice, (0, *range(6, len(bounds), 2)), range(6, len(bounds) + 1, 2)):
+        ends = range(_BASIC_BOUNDS, len(bounds) + 1, 2)
+        for group in map(slice, (0, *ends), ends):
             _by_tangents(device, fitted, wanted, bounds[group], asked[group], values[group])
     _by_profile(device, fitted, wanted, bounds, asked & np.isnan(values), values)
     for bound, whose, found in zip(bounds, asked, values, strict=True):
@@ -81,7 +82,7 @@ def _by_tangents(
             break
         whole = len(which) == len(going)
         some = fitted if whole else fitted.pick(which)
-        z = tuple(each.z_critical * pick(wanted.bartlett_factor, which) for each in bounds[:2])
+        z = tuple(each.z_critical * pick(wanted.z_multiplier, which) for each in bounds[:2])
         found = fast_over_kinds(
             device, tangents, some.lots, some.estimate, bounds[-1].at, z, lines, **static
         )
@@ -100,7 +101,7 @@ def _by_profile(
     for first in range(0, len(lots), _BOUNDS_AT_ONCE):
         job, some = jobs[first : first + _BOUNDS_AT_ONCE], lots[first : first + _BOUNDS_AT_ONCE]
         which, at, z = table[job].T
-        z = z * pick(wanted.bartlett_factor, some)
+        z = z * pick(wanted.z_multiplier, some)
         values[job, some] = _search(device, fitted.pick(some), which, at, z)
 
 

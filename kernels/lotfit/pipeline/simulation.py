@@ -39,7 +39,7 @@ def simulate(device: Device, fitted: Fitted, options: Options, results: ResultBu
         if options.design == "auto"
         else np.full(len(lots), options.design == "type2")
     )
-    bounded, bartlett_factor = np.zeros(len(lots), bool), np.ones(len(lots))
+    bounded, z_multiplier = np.zeros(len(lots), bool), np.ones(len(lots))
     for exact in (True, False):
         chosen = np.flatnonzero(modest & (pivotal == exact))
         # Slots take more room than rows do, so they are made for some of the lots at a time.
@@ -53,13 +53,13 @@ def simulate(device: Device, fitted: Fitted, options: Options, results: ResultBu
                     _by_pivots(lots.index[own], pick(line, own), draws, options, results)
                     bounded[own] = ~np.isnan(draws.shape).any(axis=1)
                 elif options.bounds == "simulated":
-                    bounded[own], bartlett_factor[own] = _by_bootstrap(
+                    bounded[own], z_multiplier[own] = _by_bootstrap(
                         lots.index[own], pick(line, own), draws, options, results
                     )
     if options.bounds == "simulated":
         text = "Too few simulated lots had an estimate, so bounds are by likelihood."
         results.note(lots.index[modest & ~bounded], text)
-    return Wanted(~bounded, ~(bounded & pivotal), bartlett_factor)
+    return Wanted(~bounded, ~(bounded & pivotal), z_multiplier)
 
 
 def _draws(

@@ -84,7 +84,7 @@ def forget(keep: int = 0) -> None:
 
 def _launch(executable: Any, inputs: tuple[Any, ...]) -> tuple[Floats, Any]:
     output, nesting = executable(*inputs)
-    return np.asarray(output), nesting.tree
+    return np.asarray(output), nesting
 
 
 def _make_room() -> None:

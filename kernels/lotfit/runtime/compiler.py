@@ -62,7 +62,7 @@ def compile_program(program: Program, device: Any) -> Any:
 
 @functools.cache
 def _takes(device: Any, name: str, value: Any) -> bool:
-    trivial = Program(lambda x: x, (), (), jax.tree.structure((0,)), Layout(1, 1, 0))
+    trivial = Program(lambda x: x, (), (), jax.tree.structure((0,)), Layout(1, 1, 0), ((),))
     try:
         trivial.lower(device).compile(compiler_options={name: value})
     except Exception:

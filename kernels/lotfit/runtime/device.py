@@ -23,7 +23,7 @@ from lotfit.runtime.buckets import (
 from lotfit.runtime.cache import compiled
 from lotfit.runtime.compiler import own_settings
 from lotfit.runtime.packing import aligned, pad_rows, window
-from lotfit.runtime.program import Program
+from lotfit.runtime.program import Program, unstacked
 from lotfit.spec.arrays import Column, Floats, Ints
 from lotfit.spec.options import check_device
 
@@ -37,7 +37,7 @@ class Launch(NamedTuple):
 
 @dataclass(frozen=True)
 class Device:
-    """Kernels take and return trees of scalars. Here each leaf is a column, one entry per lot.
+    """Kernels take and return trees of numbers. Here each leaf has one more axis, for the lots.
 
     An argument that is the same for all lots may be a plain number. Keyword arguments are fixed at
     compile time. Every result comes back as float64.
@@ -94,6 +94,7 @@ class Device:
         work: Iterable[tuple[Layout, Ints | range]],
     ) -> Any:
         leaves, arguments = jax.tree.flatten(each)
+        shapes = tuple(getattr(leaf, "shape", ())[1:] for leaf in leaves)
         leaves = [*((1, 0) if lots is None else (lots.sizes, lots.starts)), *leaves]
         columns = {} if lots is None else dict(sorted(lots.columns.items()))
         dtypes = tuple((name, column.dtype.char) for name, column in columns.items())
@@ -102,7 +103,7 @@ class Device:
         with own_settings():
             for layout, members in work:
                 numbers, where = _numbers(leaves, members, layout)
-                program = Program(kernel, tuple(static.items()), dtypes, arguments, layout)
+                program = Program(kernel, tuple(static.items()), dtypes, arguments, layout, shapes)
                 run = compiled(program, self.jax_device)
                 if self.before_launch:
                     used = int(numbers[0].sum()) if layout.width else 0
@@ -110,10 +111,10 @@ class Device:
                     self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
                 if layout.source:
                     rows, shifts = shared = shared or self._upload(columns, layout.source)
-                    output, tree = run.launch(rows, numbers, shifts)
+                    output, nesting = run.launch(rows, numbers, shifts)
                 else:
                     rows = tuple(pad_rows(c, leaves[1][where], layout) for c in columns.values())
-                    output, tree = run.launch(rows, numbers)
+                    output, nesting = run.launch(rows, numbers)
                 values = output.reshape(-1, layout.capacity)[:, : len(members)]
                 results = np.empty((len(values), count)) if results is None else results
                 results[:, done : done + len(members)] = values
@@ -125,7 +126,7 @@ class Device:
             back = np.empty(count, np.intp)
             back[np.concatenate(order)] = np.arange(count)
             results = results.take(back, axis=1, mode="clip")
-        return tree.unflatten(list(results))
+        return nesting.tree.unflatten(unstacked(results, nesting.shapes))
 
     def _upload(self, columns: dict[str, Column], length: int) -> tuple[Any, ...]:
         held = {} if self.uploads is None else self.uploads
@@ -143,10 +144,16 @@ def _numbers(leaves: list[Any], members: Ints | range, layout: Layout) -> tuple[
     """The per-lot inputs of a launch, and the index of its lots: a slice where that will do."""
     count = len(members)
     where = slice(members.start, members.stop) if isinstance(members, range) else members
-    numbers = aligned(len(leaves) * layout.capacity, np.dtype(float)).reshape(len(leaves), -1)
+    rows: list[Any] = []
+    for leaf in leaves:
+        if getattr(leaf, "ndim", 0) > 1:
+            rows.extend(leaf[where].reshape(count, -1).T)
+        else:
+            rows.append(leaf[where] if getattr(leaf, "ndim", 0) else leaf)
+    numbers = aligned(len(rows) * layout.capacity, np.dtype(float)).reshape(len(rows), -1)
     numbers[:, count:] = 0
-    for row, leaf in zip(numbers[:, :count], leaves, strict=True):
-        row[:] = leaf[where] if isinstance(leaf, np.ndarray) and leaf.ndim else leaf
+    for row, values in zip(numbers[:, :count], rows, strict=True):
+        row[:] = values
     return numbers.reshape(-1, layout.tiles, layout.lots), where
 
 

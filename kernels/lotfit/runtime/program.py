@@ -1,7 +1,8 @@
 """The one place where a kernel of one lot becomes a compiled program for many."""
 
 import contextvars
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from jax import Array, lax
 from lotfit.numerics.masked import FOR_CPU, Rows, materialise
 from lotfit.runtime.buckets import Layout
 
+Shape = tuple[int, ...]
+
 
 class Program(NamedTuple):
     """Everything that decides the compiled code, and so the key under which it is cached."""
@@ -21,6 +24,7 @@ class Program(NamedTuple):
     columns: tuple[tuple[str, str], ...]  # the rows' names and dtypes, if it reads rows
     arguments: Any  # the tree of the per-lot arguments
     layout: Layout
+    shapes: tuple[Shape, ...]  # of its leaves; most are scalars
 
     def lower(self, device: Any) -> Any:
         """Lower for a device, which need not be present."""
@@ -39,7 +43,7 @@ class Program(NamedTuple):
         tiles, lots, width, source = self.layout
         length = (source or tiles * lots * width,)
         dtypes = [dtype for _, dtype in self.columns]
-        numbers = (2 + self.arguments.num_leaves, tiles, lots)
+        numbers = (2 + sum(map(math.prod, self.shapes)), tiles, lots)
         return (
             tuple(jax.ShapeDtypeStruct(length, dtype, sharding=sharding) for dtype in dtypes),
             jax.ShapeDtypeStruct(numbers, "float64", sharding=sharding),
@@ -62,7 +66,11 @@ class Program(NamedTuple):
             if self.columns:
                 arguments = (self._rows(columns, size), *arguments)
             results = self.kernel(*arguments, **dict(self.static))
-            trees.append(jax.tree.map(lambda _: 0, results))
+            trees.append(
+                Nesting(
+                    jax.tree.structure(results), tuple(map(jnp.shape, jax.tree.leaves(results)))
+                )
+            )
             return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
 
         def run(
@@ -73,7 +81,9 @@ class Program(NamedTuple):
                     padded = _cut(columns, shifts, numbers[1, k].astype(jnp.uint32), width)
                 else:
                     padded = tuple(column.reshape(tiles, lots, width)[k] for column in columns)
-                return jnp.stack(materialise(one_lot(padded, materialise(list(numbers[:, k])))))
+                leaves = materialise(list(unstacked(numbers[:, k], ((), (), *self.shapes))))
+                results = materialise(one_lot(padded, leaves))
+                return jnp.concatenate([each.reshape(lots, -1).T for each in results])
 
             if tiles == 1:
                 results = tile(0)[:, None]
@@ -82,7 +92,7 @@ class Program(NamedTuple):
                 used = jnp.sum(numbers[0, :, 0] > 0)
                 empty = jnp.zeros((jax.eval_shape(tile, 0).shape[0], tiles, lots))
                 results = lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty)
-            return results, Nesting(jax.tree.structure(trees[0]))
+            return results, trees[0]
 
         return jax.jit(run, keep_unused=True)
 
@@ -98,6 +108,16 @@ class Nesting:
     """How a kernel nests its results. It is stored with the executable, and costs no output."""
 
     tree: Any
+    shapes: tuple[Shape, ...]
+
+
+def unstacked(numbers: Any, shapes: Iterable[Shape]) -> Iterator[Any]:
+    """Leaves, with the lots first, from an array that has a row for each of their entries."""
+    start = 0
+    for shape in shapes:
+        stop = start + math.prod(shape)
+        yield numbers[start:stop].T.reshape(-1, *shape) if shape else numbers[start]
+        start = stop
 
 
 def _cut(columns: tuple[Array, ...], shifts: Array, starts: Array, width: int) -> tuple[Array, ...]:

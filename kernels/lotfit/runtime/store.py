@@ -37,7 +37,7 @@ def cache_folder() -> Path | None:
 
 
 def path_of(program: Program, device: Any) -> Path | None:
-    if (folder := cache_folder()) is None:
+    if (folder := cache_folder()) is None or _SOURCE is None:
         return None
     name = f"{program.kernel.__module__}.{program.kernel.__qualname__}"
     target = (device.id, device.device_kind, device.client.platform_version)
@@ -49,7 +49,7 @@ def path_of(program: Program, device: Any) -> Path | None:
 def _build() -> str:
     """What else the machine code depends on: our source, the compiler and the processor."""
     versions = (jax.__version__, jaxlib.version.__version__, sys.version, platform.machine())
-    return repr((source_digest(Path(__file__).parents[1]), versions, processor()))
+    return repr((_SOURCE, versions, processor()))
 
 
 def processor() -> list[str]:
@@ -63,12 +63,14 @@ def processor() -> list[str]:
     return sorted(set(" ".join(set(listed)).split())) or [platform.node(), platform.processor()]
 
 
-def source_digest(package: Path) -> str:
+def source_digest(package: Path) -> str | None:
     """Of the whole package, so that no kernel can drop out of the key by being moved."""
-    digest = hashlib.sha256()
-    for source in sorted(package.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
+    sources = [source.read_bytes() for source in sorted(package.rglob("*.py"))]
+    return hashlib.sha256(b"".join(sources)).hexdigest() if sources else None  # as in a zip file
+
+
+# Read along with the kernels themselves, since an upgrade may replace the files while we run.
+_SOURCE = source_digest(Path(__file__).parents[1])
 
 
 def serialise(executable: Any) -> bytes:

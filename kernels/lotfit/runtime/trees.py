@@ -30,7 +30,7 @@ def gather(parts: Sequence[tuple[Mask, Tree]]) -> Tree:
     which, first = parts[0]
     if len(parts) == 1:
         return first
-    whole: Tree = jax.tree.map(lambda _: np.empty(len(which)), first)
+    whole: Tree = jax.tree.map(lambda leaf: np.empty((len(which), *leaf.shape[1:])), first)
     for which, values in parts:
         place(whole, which, values)
     return whole

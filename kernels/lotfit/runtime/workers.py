@@ -52,7 +52,8 @@ def over_slabs(
         return
     workers = seats(devices)
     most = devices[0].plan.slab_rows // max(1, row_cost // 16)
-    # Whole rounds of equal slabs, so that the workers finish together.
+    # Whole rounds of equal slabs, so that the workers finish together. A slab ends between
+    # lots, so each has a little slack.
     rounds = math.ceil(rows / (most * len(workers)))
     slab = max(math.ceil(1.002 * rows / (rounds * len(workers))), 2 * SMALL_JOB_ROWS // row_cost)
     slab = min(slab, most)

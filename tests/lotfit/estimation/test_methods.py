@@ -186,3 +186,13 @@ def test_wangs_first_table():
 def test_nonsense_is_refused_with_the_reason(options, reason):
     with pytest.raises(ValueError, match=reason):
         lotfit.fit(Lots([1, 2]), **options)
+
+
+def test_a_threshold_is_found_where_the_correlation_is_nearly_level():
+    sizes, shapes = np.repeat([5, 12, 50], 20), np.tile(np.geomspace(1, 500, 20), 3)
+    lines = [
+        500 + 1000 * (-np.log1p(-(np.arange(n) + 0.7) / (n + 0.4))) ** (1 / shape)
+        for n, shape in zip(sizes, shapes, strict=True)
+    ]
+    lots = lotfit.Lots(np.concatenate(lines), sizes=sizes)
+    assert lotfit.fit(lots, method="rank", threshold=True)["threshold"] == approx(500, rel=1e-7)
