@@ -51,6 +51,7 @@ def fit(
                 from lotfit.hosting import find_devices, fit_on
 
                 devices = [each.for_one_job() for each in find_devices(device)]
+                began = perf_counter()  # importing JAX is no part of the fit
                 fits = fit_on(devices, lots, parsed, advance)
             else:
                 from lotfit_service.client.blocking import Client

@@ -23,7 +23,6 @@ def pool(
     strict: flags.Strict = False,
 ) -> None:
     """Fit the lots of one product together, flag the bad ones, and forecast failures."""
-    import lotfit
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
@@ -36,7 +35,11 @@ def pool(
     began = perf_counter()
     with terminal.progress(None):
         if server is None:
-            fits = lotfit.pool(lots, device=device, **options)
+            from lotfit.hosting import find_devices, pool_on
+
+            devices = [each.for_one_job() for each in find_devices(device)]
+            began = perf_counter()  # importing JAX is no part of the fit
+            fits = pool_on(devices, lots, parsed)
         else:
             from lotfit_service.client.blocking import Client
 
