@@ -17,9 +17,19 @@ from lotfit.lazy import on_first_use
 from lotfit.lots import Lots, require_lots
 from lotfit.runtime import compile_clock
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
-from lotfit.spec.columns import COVARIANCE, OTHER_TYPES, SUMMARY, fit_columns, named, pool_columns
+from lotfit.spec.columns import (
+    COVARIANCE,
+    OTHER_TYPES,
+    SUMMARY,
+    fit_columns,
+    forecasts,
+    named,
+    pool_columns,
+    with_bounds,
+)
 from lotfit.spec.conflicts import parse_options
 from lotfit.spec.options import DECLARED, Options, check_device
+from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
 from lotfit.spec.rows import DEFAULTS, MISSING, ROW_COLUMNS, Status
 from lotfit.spec.values import Choice, Number, Numbers, Switch, Whole
 
@@ -46,6 +56,8 @@ __all__ = [
     "COVARIANCE",
     "DECLARED",
     "DEFAULTS",
+    "FLEET_MISFIT",
+    "MISFIT",
     "MISSING",
     "OTHER_TYPES",
     "ROWS_PER_LOT",
@@ -83,6 +95,7 @@ __all__ = [
     "fit_columns",
     "fit_here",
     "fit_on",
+    "forecasts",
     "group_rows",
     "join",
     "locate_faults",
@@ -106,6 +119,7 @@ __all__ = [
     "table_in",
     "traces",
     "usable_cores",
+    "with_bounds",
 ]  # fmt: skip
 
 make_lots = Lots._of

@@ -30,6 +30,10 @@ def use_everything():
         lotfit.fit(lots, **options)
     lotfit.fit(lots, model="defective", bounds="likelihood", horizon=1)
     lotfit.pool(lots, horizon=1)
+    inspected = lotfit.Lots._of(sample_lots("inspected"), range(16))
+    lotfit.fit(inspected, horizon=1, periods=2)
+    for run in (lotfit.fit, lotfit.pool):
+        run(inspected, model="flexible", horizon=1, periods=2)
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from lotfit.data.ragged import Ragged
 from lotfit.spec.arrays import Ints
+from lotfit.spec.columns import forecasts
 from lotfit.spec.options import Options
 from lotfit.spec.rows import Status, is_failure
 
@@ -25,7 +26,8 @@ def row_cost(options: Options) -> int:
         cost *= 6 * (2 + len(options.b_life) + len(options.reliability_at))
     if options.simulates:
         cost += options.simulations
-    cost += 4 * (options.horizon is not None)
+    cost += 4 * len(forecasts(options)) * (1 if options.model_facts.parametric else 8)
+    cost += options.checks
     cost += (
         4 * (not options.estimator.likelihood)
         + 40 * options.threshold

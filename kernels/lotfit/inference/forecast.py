@@ -1,12 +1,15 @@
 """How many of the units still running will fail within a horizon.
 
-A unit aged t fails by t + horizon with chance 1 - exp(-(H(t + horizon) - H(t))): Escobar and Meeker
-(1999). The lot is summed up by g, the log of the one cumulative hazard that would give the same
-expected failures. At most k of n units fail when the (k + 1)-th smallest of n unit exponentials
+A unit aged t fails between a and b from now with the chance (Escobar and Meeker, 1999)
+
+    exp(-(H(t + a) - H(t))) (1 - exp(-(H(t + b) - H(t + a))))
+
+The lot is summed up by g, the log of the one cumulative hazard that would give the same expected
+failures. At most k of n units fail when the (k + 1)-th smallest of n unit exponentials
 exceeds exp(g), so chance and the uncertainty of g add up on one scale.
 """
 
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,35 +33,71 @@ class Outlook(NamedTuple, Generic[T]):
     running: T
     expected: T  # at the estimate
     log_hazard: T  # g
-    gradient: tuple[T, ...]  # of g, in the working parameters
+    gradient: Any  # of g, in the working parameters
     variance: T  # of g, by the delta method
 
 
-def outlook(
-    rows: Rows, estimate: Estimate[Array], horizon: Array, threshold: Array, *, model: Model
-) -> Outlook[Array]:
-    running = rows.are(Status.RIGHT)
-    age, units = (
-        jnp.where(running, rows["time"] - threshold, 0.0),
-        jnp.where(running, rows["count"], 0.0),
-    )
-    exposed = running & (age + horizon > 0)
-    top = jnp.where(exposed, log_ratio(age + horizon, estimate.reference_time), 0.0)
-    log_width = jnp.where(age > 0, log(materialise(log1p(horizon / age))), jnp.inf)
-    theta = jet.variables(estimate.parameters)
-    gathered = jet.exp(model.log_cumulative_hazard(theta, materialise(Interval(top, log_width))))
-    hazard = jnp.where(exposed, gathered.value, 0.0)
+class Window(NamedTuple, Generic[T]):
+    """The failures to count: those between two times from now, and up to an age."""
+
+    start: T
+    end: T
+    warranty: T
+
+
+def at_risk(rows: Rows, window: Window[Array]) -> tuple[Array, Array, Array]:
+    """The units that may fail within the window, their ages now, and how long it lasts for them."""
+    age = jnp.where(rows.are(Status.RIGHT), rows["time"], jnp.inf)
+    length = jnp.minimum(window.end - window.start, window.warranty - (age + window.start))
+    return tuple(jnp.where(length > 0, each, 0.0) for each in (rows["count"], age, length))  # type: ignore[return-value]
+
+
+def overall_hazard(
+    units: Array, within: Array, before: Array | None
+) -> tuple[Outlook[Array], Array, Array]:
+    """From each row's hazards within and before the window. With g's slopes in both."""
     # Measured from the least hazard, so that some survival is left in float64.
-    least = -largest(jnp.where(running, -hazard, -jnp.inf))
-    lasting = jnp.where(running, units * jnp.exp(least - hazard), 0.0)
-    n, expected, left = total(units), total(units * -expm1(-hazard)), total(lasting)
+    least = -largest(jnp.where(units > 0, -within, -jnp.inf))
+    reaching, gone = units, jnp.zeros_like(units)
+    if before is not None:
+        least, reaching, gone = 0 * least, units * jnp.exp(-before), units * -expm1(-before)
+    lasting = jnp.where(units > 0, reaching * jnp.exp(least - within), 0.0)
+    failing = reaching * -expm1(-within)
+    n, expected, left = total(units), total(failing), total(lasting + gone)
     overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))
-    slopes = {
-        k: total(jnp.where(exposed, lasting * slope, 0.0)) / (left * overall)
-        for k, slope in sorted(gathered.gradient.items())
-    }
-    g = jet.where((n > 0) & (overall > 1e-300), Jet(log(overall), slopes), -700.0)
-    return Outlook(n, expected, g.value, tuple(g.gradient.values()), delta_method(estimate, g, g))
+    some = (n > 0) & (overall > 1e-300) & (left > 0)
+    g = jnp.where(some, log(overall), jnp.where(expected > n / 2, 7.0, -700.0))
+    per_failure = jnp.where(some, 1 / (left * overall), 0.0)
+    return Outlook(n, expected, g, (), 0 * n), lasting * per_failure, -failing * per_failure
+
+
+def outlook(
+    rows: Rows,
+    estimate: Estimate[Array],
+    window: Window[Array],
+    threshold: Array,
+    *,
+    model: Model,
+    later: bool,
+) -> Outlook[Array]:
+    """Unless `later`, the window starts now."""
+    (units, age, length), theta = at_risk(rows, window), jet.variables(estimate.parameters)
+
+    def gathered(age: Array, length: Array) -> Jet:
+        exposed = (units > 0) & (age + length > 0)
+        top = jnp.where(exposed, log_ratio(age + length, estimate.reference_time), 0.0)
+        log_width = jnp.where(age > 0, log(materialise(log1p(length / age))), jnp.inf)
+        found = jet.exp(model.log_cumulative_hazard(theta, materialise(Interval(top, log_width))))
+        return jet.where(exposed, Jet(found.value, found.gradient), 0.0)
+
+    within = gathered(age - threshold + window.start, length)
+    before = gathered(age - threshold, window.start) if later else Jet(jnp.zeros(()))
+    ahead, *weights = overall_hazard(units, within.value, before.value if later else None)
+    slopes = jet.total(within * weights[0] + before * weights[1]).gradient
+    g = Jet(ahead.log_hazard, dict(sorted(slopes.items())))
+    return ahead._replace(
+        gradient=tuple(g.gradient.values()), variance=delta_method(estimate, g, g)
+    )
 
 
 def interval(

@@ -25,18 +25,21 @@ from typing import Any, Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.models import weibull
 from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import LOG_SHAPE
 from lotfit.models.risk_intervals import ages, risk_intervals
 from lotfit.numerics import cumulant_mixture, jet
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
 from lotfit.numerics.elementary import log
 from lotfit.numerics.jet import Jet
-from lotfit.numerics.masked import Rows, T, materialise
+from lotfit.numerics.masked import Rows, T, largest, materialise, total
 
 OUTLIER_SPREAD = 1.5  # its square is what an outlier adds to the log frailty's variance
 # Beyond this Laplace's method fails for lots without failures, and such lots share little anyway.
 WIDEST_SPREAD = 2.0
 _MODE_STEPS = 6
+_ANCHORS = (-40.0, 3.0)  # of ln D: beyond these a failure is as good as exact, or says nothing
 _SERIES_FROM, _SERIES_WITHIN = 1e3, 1e-3  # failures, and their relative excess over the expected
 
 
@@ -49,37 +52,61 @@ def capped_variance(free: Any) -> Any:
 class Exposure(NamedTuple, Generic[T]):
     """E = the sum of (t / last)^shape - (entry / last)^shape over the units."""
 
-    log_last: T  # of the last age that a unit is known to have reached; NaN without one
+    log_last: T  # of the last age that a unit is known to have reached or failed by; NaN if 0
+    log_first: T  # of the first age by which a unit had failed
+    failures: T  # r
     log_value: T
     slope: T  # of ln E, in ln shape
     curve: T  # its second derivative, less `slope`
-    failure_logs: T  # the sum of ln(t / last) over the failures
+    rise: tuple[T, ...]  # the sum of shape ln(t / last) over the failures, and its two derivatives
 
 
-def exposure(rows: Rows, shape: Array) -> Exposure[Array]:
-    last = ages(rows).last_alive
+def exposure(rows: Rows, shape: Array, anchor: tuple[Array, Array]) -> Exposure[Array]:
+    """A failure within an interval adds ln(1 - exp(-D)), which is taken as a ln D - b D.
+
+    So it counts as `a` exact failures, and adds b D to the exposure. The two agree to second order
+    at the `anchor`: a guess at the lot's ln H(last), and at the shape.
+    """
+    at, model = ages(rows), LocationScale()
+    last = jnp.maximum(at.last_alive, largest(jnp.where(at.inspected > 0, at.upper, 0.0)))
     lot, theta = risk_intervals(rows, last), (Jet(0 * last), *jet.variables([log(shape)]))
-    gathered = jet.exp(LocationScale().log_cumulative_hazard(theta, lot.survived))
-    found = jet.log(jet.total(lot.surviving * gathered))
+    gathered = lot.surviving * jet.exp(model.log_cumulative_hazard(theta, lot.survived))
+    failures, rise = lot.exact_failures, jet.exp(theta[LOG_SHAPE]) * lot.exact_positions
+    if lot.failed_in is not None:
+        guess = model.log_cumulative_hazard((Jet(anchor[0]), Jet(log(anchor[1]))), lot.failed_in)
+        a, b = (lot.inspected * each for each in _stand_ins(guess))
+        within = model.log_cumulative_hazard(theta, lot.failed_in)
+        failures, gathered = failures + total(a), gathered + b * jet.exp(within)
+        rise += jet.total(a * (within - theta[LOG_SHAPE]))
+    found = jet.log(jet.total(gathered))
     slope, curve = found.gradient[0], found.hessian[0, 0]
-    each = log(last), found.value, slope, curve - slope, lot.exact_positions
-    return Exposure(*(jnp.where(last > 0, value, jnp.nan) for value in each))
+    logs = (jnp.where(last > 0, x, jnp.nan) for x in (log(last), found.value, slope, curve - slope))
+    rises = rise.value, rise.gradient[0], rise.hessian[0, 0]
+    return Exposure(next(logs), jnp.log(at.first_dead), failures, *logs, rises)  # type: ignore[call-arg]
+
+
+def _stand_ins(log_hazard: Jet) -> tuple[Array, Array]:
+    """a and b."""
+    at = jnp.clip(log_hazard.value, *_ANCHORS)
+    chance = weibull.log_cdf(*jet.variables([at]))
+    return chance.gradient[0] - chance.hessian[0, 0], -chance.hessian[0, 0] * jnp.exp(-at)
 
 
 class Standing(NamedTuple, Generic[T]):
     """A lot at given parameters of the fleet."""
 
+    failures: T
     y: T
     slope: T  # of y, in ln shape
     curve: T  # its second derivative, less `slope`
-    failure_rise: T  # the sum of shape (ln t - centre) over its failures
+    rise: tuple[T, ...]  # as in `Exposure`, from the fleet's centre
 
 
-def marginal_log_likelihood(at: Standing[Array], failures: Array, fleet: tuple[Array, ...]) -> Jet:
+def marginal_log_likelihood(at: Standing[Array], fleet: tuple[Array, ...]) -> Jet:
     """In the fleet's parameters: ln shape, the level, ln spread and the log odds of an outlier."""
     log_shape, level, log_spread, log_odds = jet.variables(fleet)
-    y, rise = _expected(at), at.failure_rise
-    hazards = failures * (log_shape + level) + log_shape.chain(rise, rise, rise)
+    y, failures = _expected(at), at.failures
+    hazards = failures * (log_shape + level) + log_shape.chain(*at.rise)
     # Summed in this order, the terms that grow with the failures cancel exactly.
     return hazards + _saturated(failures, y) + _integrate(failures, y, log_spread, log_odds)[0]
 
@@ -94,15 +121,15 @@ class Posterior(NamedTuple, Generic[T]):
     of_mean: list[T]
 
 
-def posterior(at: Standing[Array], failures: Array, fleet: tuple[Array, ...]) -> Posterior[Array]:
-    parts = _integrate(failures, _expected(at), *jet.variables(fleet)[2:])[1]
+def posterior(at: Standing[Array], fleet: tuple[Array, ...]) -> Posterior[Array]:
+    parts = _integrate(at.failures, _expected(at), *jet.variables(fleet)[2:])[1]
     mixture = materialise(tuple(Part(*(each.value for each in part)) for part in parts))
     means = (
         parts[0].mean * parts[0].weight.value + parts[1].mean * parts[1].weight.value,
         parts[0].mean * parts[0].weight + parts[1].mean * parts[1].weight,
     )
     gradients = ([mean.gradient.get(k, jnp.zeros(())) for k in range(len(fleet))] for mean in means)
-    median = cumulant_mixture.quantile(mixture, jnp.zeros_like(failures))
+    median = cumulant_mixture.quantile(mixture, jnp.zeros_like(at.y))
     return Posterior(mixture, median, cumulant_mixture.variance(mixture), *gradients)
 
 

@@ -48,7 +48,7 @@ def line_log_likelihood(family: Family, lot: LogAges, intercept: Array, shape: A
     terms = -lot.surviving * reached
     if lot.upper is not None:
         gathered = family.hazards(a + b * lot.upper)[1] - reached
-        terms += lot.inspected * _log_chance(gathered, lot.inspected > 0)
+        terms += lot.inspected * log_chance(gathered, lot.inspected > 0)
     failures = total(lot.exact)
     if family is weibull:  # its log hazard is z, whose sum needs no pass over the rows
         return jet.total(terms) + failures * (a + jet.log(b)) + total(lot.exact * lot.lower) * b
@@ -63,7 +63,7 @@ def cancels(lot: LogAges, shape: Array) -> Array:
     return narrowest * shape < _NARROW
 
 
-def _log_chance(hazard: Jet, wanted: Array) -> Jet:
+def log_chance(hazard: Jet, wanted: Array) -> Jet:
     """ln(1 - exp(-hazard))."""
     gathered = jnp.where(wanted, hazard.value, 1.0)
     odds = materialise(1 / expm1(gathered))  # of surviving

@@ -14,7 +14,8 @@ from lotfit.runtime.trees import pick
 from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.options import Options
 
-MODELS = {"single": LocationScale, "defective": Defective}
+# A flexible fit starts from the plain one.
+MODELS = {"single": LocationScale, "defective": Defective, "flexible": LocationScale}
 
 
 class Candidate(NamedTuple):

@@ -22,6 +22,8 @@ def choose_models(fits: Sequence[Fitted], results: ResultBuilder) -> Ints:
         valid = fitted & (failures > k + 1)
         penalty = 2 * k + 2 * k * (k + 1) / (failures[valid] - k - 1)
         score[valid] = penalty - 2 * estimate.log_likelihood[valid]
+        if (column := f"aicc_{model.distribution}") in results.rows:
+            results.put(lots, [column], [np.where(valid, score, np.nan)])
     best = scores.argmin(axis=0)
     # A solver's failure must show, even where another model was fitted.
     unsettled = statuses == int(SolverStatus.NOT_CONVERGED)

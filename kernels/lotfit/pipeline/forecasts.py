@@ -1,26 +1,39 @@
 """The `forecast` columns of separate fits."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+
 from lotfit.inference import forecast
+from lotfit.inference.forecast import Outlook, Window
 from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
-from lotfit.spec.arrays import Floats
-from lotfit.spec.columns import with_bounds
+from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.columns import forecasts, with_bounds
 from lotfit.spec.options import Options
 
-
-def look_ahead(device: Device, fitted: Fitted, options: Options) -> forecast.Outlook[Floats]:
-    each = fitted.estimate, options.horizon, fitted.threshold
-    ahead: forecast.Outlook[Floats] = device.frugal.over_rows(
-        forecast.outlook, simple(fitted.lots), *each, model=fitted.candidate.model
-    )
-    return ahead
+LookAhead = Callable[[Window[float]], Outlook[Floats]]
 
 
-def forecast_each(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
-    ahead = look_ahead(device, fitted, options)
-    hazard = (Part(1.0, ahead.log_hazard, ahead.variance, 0.0),)
-    bounds = device.over_values(forecast.interval, ahead.running, hazard, options.z_critical)
-    results.put(fitted.lots.index, with_bounds("forecast"), (ahead.expected, *bounds))
+def windows(options: Options) -> dict[str, Window[float]]:
+    warranty = options.warranty or math.inf
+    return {name: Window(*span, warranty) for name, span in forecasts(options).items()}
+
+
+def look_ahead(device: Device, fitted: Fitted) -> LookAhead:
+    run = partial(device.frugal.over_rows, forecast.outlook, simple(fitted.lots), fitted.estimate)
+    model = fitted.candidate.model
+    return lambda window: run(window, fitted.threshold, model=model, later=window.start > 0)
+
+
+def forecast_each(
+    device: Device, index: Ints, look: LookAhead, options: Options, results: ResultBuilder
+) -> None:
+    for name, window in windows(options).items():
+        ahead = look(window)
+        hazard = (Part(1.0, ahead.log_hazard, ahead.variance, 0.0),)
+        bounds = device.over_values(forecast.interval, ahead.running, hazard, options.z_critical)
+        results.put(index, with_bounds(name), (ahead.expected, *bounds))

@@ -13,9 +13,11 @@ from lotfit.data.cost import row_cost
 from lotfit.data.ragged import Ragged
 from lotfit.pipeline import express
 from lotfit.pipeline.candidates import Fitted, candidates
+from lotfit.pipeline.check import check
 from lotfit.pipeline.choose import choose_models
 from lotfit.pipeline.describe import describe
-from lotfit.pipeline.forecasts import forecast_each
+from lotfit.pipeline.flexible import fit_flexible
+from lotfit.pipeline.forecasts import forecast_each, look_ahead
 from lotfit.pipeline.maximise import by_likelihood
 from lotfit.pipeline.moments import by_menon, by_moments
 from lotfit.pipeline.profile_bounds import Wanted, profile_bounds
@@ -90,9 +92,13 @@ def _step_by_step(device: Device, lots: Ragged, options: Options, results: Resul
 
 
 def _infer(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    if not options.model_facts.parametric:
+        fit_flexible(device, fitted, options, results)
+        return
     describe(device, fitted, options, results)
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
-    if options.horizon is not None:
-        forecast_each(device, fitted, options, results)
+    forecast_each(device, fitted.lots.index, look_ahead(device, fitted), options, results)
+    if options.checks:
+        check(device, fitted, options, results)
     if options.bounds in ("likelihood", "simulated"):
         profile_bounds(device, fitted, wanted, options, results)

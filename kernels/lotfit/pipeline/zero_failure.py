@@ -21,7 +21,7 @@ def describe_zero_failure(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> None:
     """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
-    if options.distribution == "best" or candidate.model.own_parameters:
+    if options.distribution == "best" or options.model != "single":
         choice = "a distribution" if options.distribution == "best" else "model single"
         text = f"No unit failed. For lower bounds on life, choose {choice} and give a `shape`."
         results.refuse(lots.index, Outcome.NO_FAILURES, text)

@@ -21,6 +21,7 @@ _MERGE_CELLS = 1 << 14
 # Each width costs a second or two to compile, and saves milliseconds. So a thrifty job lets a
 # bucket move at the price of this much padding, or of as much as the job has rows.
 _THRIFTY_CELLS = 1 << 19
+_MOST_TILES = 32  # of a kernel with matrices, whose results are large
 # Wider lots are padded by the host, for which that is a plain copy.
 WIDEST_CUT = 1 << 16
 
@@ -33,10 +34,12 @@ class Plan:
     launch_cells: int
     tile_cells: int  # a launch runs tile by tile
     value_lots: int  # in a launch of a kernel that reads no rows
+    matrix_lots: int  # in a tile of a kernel that holds matrices for each lot
     small_cells: int  # in a launch of a small job
     least_source: int  # the shortest that a slab's columns are made
     borrows: bool  # whether it reads aligned columns where they lie
     frugal: bool = False
+    most_lots: int = 1 << 30  # in a tile
     thrifty_rows: int = 1 << 21  # the largest job that is thrifty
     widths: tuple[int, ...] = ()  # those of the job in hand, which then serve any part of it
 
@@ -48,6 +51,7 @@ CPU_PLAN = Plan(
     launch_cells=1 << 18,
     tile_cells=1 << 13,
     value_lots=1 << 12,
+    matrix_lots=1 << 2,
     small_cells=1 << 10,
     least_source=1 << 21,
     borrows=True,
@@ -58,6 +62,7 @@ GPU_PLAN = Plan(
     launch_cells=1 << 21,
     tile_cells=1 << 21,
     value_lots=1 << 15,
+    matrix_lots=1 << 11,
     small_cells=1 << 16,
     least_source=1 << 19,
     borrows=False,
@@ -99,6 +104,8 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
         lots = max(1, (plan.small_cells if small else plan.tile_cells) // width)
         # Narrow lots would fill a launch with more results than the cache holds.
         tiles = 1 if small else max(1, plan.launch_cells // (lots * max(width, 64)))
+        if lots > plan.most_lots:
+            tiles, lots = min(tiles * lots // plan.most_lots, _MOST_TILES), plan.most_lots
         layout = Layout(tiles, lots, width)
         if not small and width <= WIDEST_CUT and rows <= plan.slab_rows:
             source = max(plan.least_source, 1 << (rows - 1).bit_length())
@@ -110,6 +117,8 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
 def value_launches(count: int, plan: Plan) -> Iterator[tuple[Layout, range]]:
     """The same for a kernel that reads no rows."""
     layout = Layout(1, 64 if count <= 512 else plan.value_lots, 0)
+    if plan.most_lots < plan.value_lots:
+        layout = Layout(min(plan.value_lots // plan.most_lots, _MOST_TILES), plan.most_lots, 0)
     for start in range(0, count, layout.capacity):
         yield layout, range(count)[start : start + layout.capacity]
 

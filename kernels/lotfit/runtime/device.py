@@ -59,6 +59,11 @@ class Device:
         tile = self.plan.tile_cells // (2 if self.plan.tile_cells < self.plan.launch_cells else 1)
         return replace(self, plan=replace(self.plan, tile_cells=tile, frugal=True, widths=()))
 
+    @functools.cached_property
+    def roomy(self) -> "Device":
+        """This device, for a kernel that holds matrices for each lot."""
+        return replace(self, plan=replace(self.frugal.plan, most_lots=self.plan.matrix_lots))
+
     def with_widths(self, widths: tuple[int, ...]) -> "Device":
         return replace(self, plan=replace(self.plan, widths=widths))
 
@@ -83,6 +88,11 @@ class Device:
         """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
         count = len(jax.tree.leaves(each)[0])
         return self._run(kernel, static, None, count, each, value_launches(count, self.plan))
+
+    def once(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """`kernel(*arguments)`, for a single lot."""
+        each = jax.tree.map(lambda leaf: np.asarray(leaf, float)[None], arguments)
+        return jax.tree.map(lambda leaf: leaf[0], self.over_values(kernel, *each))
 
     def _run(
         self,

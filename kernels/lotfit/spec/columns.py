@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,7 @@ PARAMETERS = {
     "mu-sigma": ("mu", "sigma", "var_mu", "cov_mu_sigma", "var_sigma"),
 }
 SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
+CANDIDATES = ("exponential", "weibull", "lognormal", "loglogistic")  # for `best`, simplest first
 # Every column that does not hold floats.
 OTHER_TYPES: dict[str, type] = {
     "units": np.int64,
@@ -56,6 +58,15 @@ def residual_lives(options: Options) -> dict[str, float]:
     return {named("residual_life_", age): age for age in options.residual_life_at}
 
 
+def forecasts(options: Options) -> dict[str, tuple[float, float]]:
+    """Each forecast's column, and the times from now at which it starts and ends."""
+    if (horizon := options.horizon) is None:
+        return {}
+    n = options.periods
+    parts = {f"forecast_{k + 1}": (horizon * (k / n), horizon * ((k + 1) / n)) for k in range(n)}
+    return {"forecast": (0.0, horizon)} | (parts if n > 1 else {})
+
+
 def parameter_sets(options: Options) -> list[str]:
     wanted = {options.parameters, "mu-sigma" if options.distribution != "weibull" else ""}
     return [name for name in PARAMETERS if name in wanted]
@@ -72,10 +83,8 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     for name in (own := options.model_facts.own_parameters):
         names += with_bounds(name)
     names += covariance_columns(("shape", "scale", *own))[len(COVARIANCE) :]
-    for name in reliabilities(options) | residual_lives(options):
+    for name in reliabilities(options) | residual_lives(options) | forecasts(options):
         names += with_bounds(name)
-    if options.horizon is not None:
-        names += with_bounds("forecast")
     for name in parameter_sets(options):
         names += PARAMETERS[name]
     if options.sample_moments:
@@ -88,20 +97,24 @@ def fit_columns(options: Options) -> tuple[str, ...]:
         names.append("threshold")
     if options.distribution == "best":
         names += ["distribution", "aicc"]
+        names += [f"aicc_{name}" for name in CANDIDATES] * options.check
+    if options.check:
+        names.append("p_fit")
     return (*names, "message")
 
 
 def pool_columns(options: Options) -> tuple[str, ...]:
+    """The test of fit is the fleet's, and so is in the summary."""
     added = (*with_bounds("hazard_ratio"), "expected_failures", "p_worse", "flagged")
-    return (*fit_columns(options)[:-1], *added, "message")
+    return (*fit_columns(replace(options, check=False))[:-1], *added, "message")
 
 
-# The keys of a pooled fleet's summary.
+# The keys of every pooled fleet's summary. `periods` adds its forecasts.
 SUMMARY = (
     *("outcome", "lots", "lots_pooled", "units", "failures", "flagged"),
     *with_bounds("shape"),
     *with_bounds("scale"),
-    *("spread", "outlier_share", "p_one_shape", "shape_spread"),
+    *("spread", "outlier_share", "p_one_shape", "shape_spread", "p_fit"),
     *with_bounds("forecast"),
     "message",
 )

@@ -19,8 +19,8 @@ def parse_options(given: Mapping[str, Any], pooled: bool = False) -> Options:
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value
     options = Options(**checked)
-    first = _pool_conflicts if pooled else _model_conflicts
-    for conflict, reason in (*first(options), *_conflicts(options)):
+    first = _pool_conflicts(options) if pooled else ()
+    for conflict, reason in (*first, *_model_conflicts(options), *_conflicts(options)):
         if conflict:
             raise ValueError(reason)
     return options
@@ -76,6 +76,8 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
         options.bounds == "simulated" and not plain_weibull,
         "bounds simulated are for a Weibull with a free shape; use bounds likelihood",
     )
+    for name, given in (("periods", options.periods > 1), ("warranty", options.warranty)):
+        yield bool(given) and options.horizon is None, f"{name} is for a forecast: give a horizon"
     needed = math.ceil(1 / max(min(options.tail, 1 - options.tail), 1e-18) - 1 - 1e-6)
     yield (
         options.bounds == "simulated" and options.simulations < max(needed, 2),
@@ -86,7 +88,7 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
 def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     allowed = {
         "distribution": ("weibull", "exponential"),
-        "model": ("single",),
+        "model": ("single", "flexible"),
         "bounds": ("wald", "none"),
     }
     for refused, chosen in _outside(options, allowed):
@@ -94,7 +96,11 @@ def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
 
 
 def _model_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    allowed: dict[str, tuple[Any, ...]]
     allowed = {"distribution": ("weibull",), "bounds": ("wald", "likelihood", "none")}
+    if not options.model_facts.parametric:
+        allowed |= {"bounds": ("wald", "none"), "shape": (None,), "parameters": ("shape-scale",)}
+        allowed |= {"residual_life_at": ((),)}
     for refused, chosen in _outside(options, allowed) if options.model != "single" else ():
         yield refused, f"{chosen} is for model single, not {options.model}"
 
@@ -111,4 +117,7 @@ def _outside(
     }
     for name, values in {**allowed, **plain}.items():
         value = getattr(options, name)
-        yield value not in values, name if value is True else f"{name} {value}"
+        yield (
+            value not in values,
+            name if value is True or isinstance(value, tuple) else f"{name} {value}",
+        )

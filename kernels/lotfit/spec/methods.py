@@ -30,6 +30,7 @@ class ModelFacts(NamedTuple):
     cost: int = 1  # of a row, over that of a single distribution
     all_fail: bool = True  # otherwise an infinite life is an answer, and no overflow
     if_nested: str = ""  # the remark on a lot that the simpler model fits as well
+    parametric: bool = True  # otherwise it has no scale or covariance, and cannot fail the check
 
 
 MODELS = {
@@ -42,4 +43,5 @@ MODELS = {
         if_nested="No share below 1 fits better than the plain Weibull, so this is that fit. For "
         "the least share that the data allow, use bounds likelihood.",
     ),
+    "flexible": ModelFacts(" whose shape may drift", cost=600, all_fail=False, parametric=False),
 }

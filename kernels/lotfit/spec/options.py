@@ -33,7 +33,7 @@ class Options:
     distribution: str = _choice(
         "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
     )
-    model: str = _choice(" ".join(MODELS), "One distribution, or a defective share that can fail.")
+    model: str = _choice(" ".join(MODELS), "One distribution, or a life that is not one.")
     method: str = _choice(" ".join(METHODS), "How the estimates are found.")
     threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
     shape: float | None = _option(
@@ -68,6 +68,9 @@ class Options:
     horizon: float | None = _option(
         None, Number(), "Forecast the failures within this much more time."
     )
+    periods: int = _option(1, Whole(1, 1000), "Also forecast this many equal parts of the horizon.")
+    warranty: float | None = _option(None, Number(), "Forecast no failure beyond this age.")
+    check: bool = _option(False, Switch(), "Add p_fit, a test that the distribution fits.")
     drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.")
     worse_than: float = _option(2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.")
     false_discovery: float = _option(
@@ -81,6 +84,11 @@ class Options:
     @property
     def model_facts(self) -> ModelFacts:
         return MODELS[self.model]
+
+    @property
+    def checks(self) -> bool:
+        """A forecast rests on the fit, so that is tested unasked."""
+        return (self.check or self.horizon is not None) and self.model_facts.parametric
 
     @property
     def simulates(self) -> bool:

@@ -37,8 +37,17 @@ class SolverStatus(IntEnum):
     ONE_FAILURE_AGE = auto()
     EXTREME_SHAPE = auto()
     SHARE_NEAR_ONE = auto()
+    CURVE_OUT_OF_RANGE = auto()
 
 
+MISFIT = (
+    "This distribution clearly does not fit these ages, so its lives and forecasts may mislead. "
+    'Look at the probability plot, and try model="flexible" for forecasts.'
+)
+FLEET_MISFIT = (
+    "One Weibull clearly does not fit this fleet's ages, so its lives and forecasts may mislead. "
+    'Use model="flexible".'
+)
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
 
 EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
@@ -104,6 +113,11 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "The likelihood is highest when nearly all units fail before these entry ages, so that the "
         "share cannot be told from 1. Add units that were watched from new.",
+    ),
+    SolverStatus.CURVE_OUT_OF_RANGE: (
+        Outcome.UNSUPPORTED,
+        "These ages lie too far apart, or too close together, for a flexible curve. Use model "
+        "single.",
     ),
     SolverStatus.LEVEL: (
         Outcome.NO_MAXIMUM,

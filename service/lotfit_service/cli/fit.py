@@ -34,9 +34,10 @@ def fit(
     from lotfit_service.cli.results import Delivery
     from lotfit_service.files.reading import read_lots
 
-    parsed = parse_options(options)  # a mistake should show before a large file is read
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
+    options |= {"check": True} if delivery.to_a_person else {}
+    parsed = parse_options(options)  # a mistake should show before a large file is read
     if cluster is not None:
         from lotfit_service.cluster.files import fit_files
 

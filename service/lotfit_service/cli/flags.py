@@ -72,7 +72,7 @@ def with_flags(**groups: Flags) -> Callable[[Command], Command]:
 
 POOL_ONLY = ("worse_than", "false_discovery")
 FIT_ONLY = (
-    "model",
+    "check",
     "method",
     "threshold",
     "sample_moments",

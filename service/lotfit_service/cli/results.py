@@ -20,11 +20,11 @@ class Delivery:
     ) -> None:
         self._output, self._verbatim = output, verbatim
         self._format = writing.choose_format(output, format)
-        self._to_a_person = output is None and format is None and sys.stdout.isatty()
+        self.to_a_person = output is None and format is None and sys.stdout.isatty()
         writing.check_output(output, find_files(files))
 
     def deliver(self, fits: Fits, summary: str, strict: bool) -> None:
-        if self._to_a_person:
+        if self.to_a_person:
             table.show_table(fits)
         else:
             writing.write_table(fits.to_polars(), self._output, self._format, self._verbatim)

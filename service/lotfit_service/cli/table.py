@@ -11,8 +11,16 @@ from lotfit_service.cli.terminal import printable, say
 
 MOST_ROWS = 200
 # A terminal has no room for these, and a person seldom reads them.
-_LEFT_OUT = re.compile(r"(var|cov)_.*|message|log_likelihood|mean|scale_(lower|upper)")
-_URGENCY = {"failures": 2, "shape": 2, "b10": 2, "scale": 3, "units": 4, "shape_corrected": 5}
+_LEFT_OUT = re.compile(r"(var|cov|aicc)_.*|message|log_likelihood|mean|scale_(lower|upper)")
+_URGENCY = {
+    "failures": 2,
+    "shape": 2,
+    "b10": 2,
+    "scale": 3,
+    "units": 4,
+    "p_fit": 4,
+    "shape_corrected": 5,
+}
 _GAP = 2
 
 

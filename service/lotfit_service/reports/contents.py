@@ -10,12 +10,26 @@ import numpy as np
 
 import lotfit
 from lotfit import Fits, Lots
-from lotfit.hosting import Column, Floats, Options, Trace, age_range, axes, parse_options
+from lotfit.hosting import (
+    FLEET_MISFIT,
+    MISFIT,
+    Column,
+    Floats,
+    Options,
+    Trace,
+    age_range,
+    axes,
+    forecasts,
+    parse_options,
+    with_bounds,
+)
 from lotfit_service.reports import choosing, wording
 from lotfit_service.reports.fleet import flagged_lots, sentences
 
 _WORST = 10
-_POOLED = ("shape", "confidence", "horizon", "drop_zeros", "worse_than", "false_discovery")
+_FORECAST = ("confidence", "sides", "horizon", "periods", "warranty", "drop_zeros")
+_POOLED = ("shape", *_FORECAST, "worse_than", "false_discovery")
+_FLEXIBLE = "The forecast shown here is that model's."
 _FLAG_COLUMNS = re.compile("hazard_ratio.*|expected_failures|p_worse|forecast")
 _LEFT_OUT = re.compile(r"(var|cov)_.*")
 
@@ -34,6 +48,22 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
     }
 
 
+def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
+    """Each lot's fit and its check. A lot that fails that gets the flexible model's forecast."""
+    fits = lotfit.fit(lots, device=device, **options | {"check": True})
+    failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
+    if len(failing) and (names := forecasts(parse_options(options))):
+        given = {name: value for name, value in options.items() if name in _FORECAST}
+        flexible = lotfit.fit(
+            choosing.subset(lots, failing), device=device, model="flexible", **given
+        )
+        ok = flexible["outcome"] == "ok"
+        for column in (each for name in names for each in with_bounds(name)):
+            fits[column][failing[ok]] = flexible[column][ok]
+        fits["message"][failing[ok]] += f" {_FLEXIBLE}"
+    return fits
+
+
 def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str, Any] | None:
     """The flagged lots and the forecast. A single lot has no fleet to be compared with."""
     if len(lots) < 2:
@@ -41,14 +71,25 @@ def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str
     given = {name: value for name, value in options.items() if name in _POOLED}
     if options.get("distribution") not in (None, "weibull"):  # then a given shape is no Weibull's
         given["shape"] = 1 if options["distribution"] == "exponential" else None
+    if options.get("model") == "flexible":
+        given["model"] = "flexible"
     fits = lotfit.pool(lots, device=device, **given)
+    said = sentences(fits, parse_options(given))
+    if FLEET_MISFIT in fits.summary["message"] and said["forecast"]:
+        given |= {"model": "flexible", "shape": None}
+        if (flexible := lotfit.pool(lots, device=device, **given)).summary["outcome"] == "ok":
+            fits, warning = (
+                flexible,
+                f"{said['warning']} This section does, for its flags and its forecast.",
+            )
+            said = sentences(fits, parse_options(given)) | {"warning": warning}
     worst = flagged_lots(fits)
     shown = {name: _cells(fits[name][worst]) for name in fits if _FLAG_COLUMNS.fullmatch(name)}
     flagged = [
         {"lot": lot} | {name: cells[k] for name, cells in shown.items()}
         for k, lot in enumerate(worst.tolist())
     ]
-    return {"said": sentences(fits, parse_options(given)), "flagged": flagged}
+    return {"said": said, "flagged": flagged}
 
 
 def _cells(column: Column) -> list[Any]:

@@ -203,6 +203,7 @@ def _label(fits: Fits, lot: int, options: Options) -> str:
     if (outcome := fits["outcome"][lot]) == "ok":
         parts += [fits["distribution"][lot]] if "distribution" in fits else []
         names = [name for name in (*fits.parameter_names, "threshold") if name in fits]
+        names = [name for name in names if not np.isnan(fits[name][lot])]
         parts += [f"{name} {wording.number(fits[name][lot])}" for name in names]
         parts.append(f"{life.upper()} {wording.number(fits[life][lot])}")
     else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotfit import PooledFits
-from lotfit.hosting import Ints, Options
+from lotfit.hosting import Ints, Options, forecasts
 from lotfit_service.reports import wording
 
 
@@ -21,9 +21,12 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
     summary = fits.summary
     if summary["outcome"] != "ok":
         return {"warning": f"The lots could not be pooled. {summary['message']}"}
+    curve = f"on a flexible curve: shape {_bounded(summary, 'shape')} at the greatest age"
+    if options.model_facts.parametric:
+        curve = f"as Weibulls: shape {_bounded(summary, 'shape')}, typical scale "
+        curve += _bounded(summary, "scale")
     model = (
-        f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots as Weibulls: shape "
-        f"{_bounded(summary, 'shape')}, typical scale {_bounded(summary, 'scale')}. Ordinary lots' "
+        f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots {curve}. Ordinary lots' "
         f"hazards vary by a factor of about {math.exp(summary['spread']):.3g}."
     )
     worst, bad = flagged_lots(fits), f"over {options.worse_than:g} times the typical hazard"
@@ -34,10 +37,10 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
         flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
     forecast = ""
     if options.horizon is not None:
-        forecast = (
-            f"Failures expected while each unit ages by {options.horizon:g} more: "
-            f"{_bounded(summary, 'forecast')}."
-        )
+        total, *periods = (_bounded(summary, name) for name in forecasts(options))
+        covered = f", up to the age of {options.warranty:g}" if options.warranty else ""
+        forecast = f"Failures expected while each unit ages by {options.horizon:g} more{covered}: "
+        forecast += f"{total}." + f" By period: {'; '.join(periods)}." * bool(periods)
     warning = summary["message"] and f"Warning: {summary['message']}"
     return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
 

@@ -11,7 +11,7 @@ from typing import Any
 import lotfit
 from lotfit import Lots
 from lotfit.hosting import parse_options, rows_in, traces
-from lotfit_service.reports.contents import contents, fleet_contents
+from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
 
 _MOST_POINTS = 200
 _SCRIPTS = ("common.js", "chart.js", "fleet.js", "glance.js", "table.js", "lot.js", "main.js")
@@ -35,7 +35,7 @@ def report(
         **options: As for `lotfit.fit`. The first section pools the lots as Weibulls, with those
             options that pooling takes.
     """
-    fits, parsed = lotfit.fit(lots, device=device, **options), parse_options(options)
+    fits, parsed = checked_fits(lots, options, device), parse_options(options)
     if not len(lots):
         raise ValueError("there are no lots to report on")
     drawn = traces(

@@ -11,10 +11,17 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 def encode_summary(summary: dict[str, Any]) -> pb.FleetSummary:
     present = {k: v for k, v in summary.items() if not (isinstance(v, float) and math.isnan(v))}
     present["outcome"] = Outcome[summary["outcome"].upper()]
-    return pb.FleetSummary(**present)
+    added = {name: value for name, value in summary.items() if name not in SUMMARY}
+    return pb.FleetSummary(**{k: v for k, v in present.items() if k in SUMMARY}, values=added)
 
 
 def decode_summary(message: pb.FleetSummary) -> dict[str, Any]:
     present = {field.name: value for field, value in message.ListFields()}
+    added = sorted(message.values.items(), key=lambda item: _in_order(item[0]))
     words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
-    return {name: present.get(name, math.nan) for name in SUMMARY} | words
+    return {name: present.get(name, math.nan) for name in SUMMARY} | words | dict(added)
+
+
+def _in_order(name: str) -> list[str]:
+    """A map has no order, and forecast_2 comes before forecast_10."""
+    return [part.zfill(9) for part in name.split("_")]

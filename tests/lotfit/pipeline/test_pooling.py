@@ -73,11 +73,11 @@ def test_expected_failures_use_each_units_own_span():
 def test_units_and_order_change_nothing_and_strangers_are_left_out():
     rows = fleet()
     wanted = lotfit.pool(Lots(**rows))
-    status = [*np.where(rows["failed"], "failed", "right")[::-1], "left", "failed", "right"]
+    status = [*np.where(rows["failed"], "failed", "right")[::-1], "failed", "failed", "right"]
     got = lotfit.pool(
-        Lots([*rows["time"][::-1] * 1e9, 1, -1, 5e8], status=status, sizes=[60] * 60 + [1, 1, 0, 1])
+        Lots([*rows["time"][::-1] * 1e9, 0, -1, 5e8], status=status, sizes=[60] * 60 + [1, 1, 0, 1])
     )
-    assert got["outcome"][-4:].tolist() == ["unsupported", "invalid", "no_failures", "ok"]
+    assert got["outcome"][-4:].tolist() == ["invalid", "invalid", "no_failures", "ok"]
     assert got["b10"][59::-1] == approx(wanted["b10"] * 1e9, rel=1e-3)  # one more unit survived
     assert got["hazard_ratio_lower"][-1] < 0.7 < 1.4 < got["hazard_ratio_upper"][-1]
 

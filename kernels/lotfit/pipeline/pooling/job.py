@@ -1,27 +1,32 @@
 """`pool`: lots that borrow strength from each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotfit.data import rounding
 from lotfit.data.ragged import Ragged
-from lotfit.models.frailty import WIDEST_SPREAD, Exposure, Standing
-from lotfit.pipeline.kinds import Kind
-from lotfit.pipeline.pooling import summary
-from lotfit.pipeline.pooling.fleet import Slab, fit_fleet
-from lotfit.pipeline.pooling.members import Members
+from lotfit.models.flexible import BINS
+from lotfit.models.frailty import WIDEST_SPREAD, Exposure
+from lotfit.pipeline.check import SUSPECT
+from lotfit.pipeline.flexible import local_shape
+from lotfit.pipeline.kinds import classify
+from lotfit.pipeline.pooling import diagnostics, summary
+from lotfit.pipeline.pooling.curve import FleetCurve
+from lotfit.pipeline.pooling.fleet import Slab, Solution, fit_fleet
+from lotfit.pipeline.pooling.members import FlexibleMembers, Members, WeibullMembers
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import in_parallel, over_slabs
 from lotfit.spec.arrays import Floats
-from lotfit.spec.columns import SUMMARY, pool_columns, with_bounds
+from lotfit.spec.columns import SUMMARY, forecasts, pool_columns, with_bounds
 from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome
+from lotfit.spec.outcomes import FLEET_MISFIT, Outcome
 
 
 class _NoModel(Exception):
@@ -40,6 +45,7 @@ def pool_lots(
 
     admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
     found: dict[str, Any] = dict.fromkeys(SUMMARY, math.nan) | {"outcome": "ok", "message": ""}
+    found |= {each: math.nan for name in forecasts(options) for each in with_bounds(name)}
     pooled = whole.ok
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
@@ -50,8 +56,8 @@ def pool_lots(
         if not found["failures"]:
             raise _NoModel(Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else _NO_LOTS)
         found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
-    except _NoModel as ending:
-        outcome, text = ending.args
+    except (_NoModel, ArithmeticError) as ending:
+        outcome, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
         whole.refuse(np.flatnonzero(pooled), outcome, text)
         found |= {"outcome": outcome.name.lower(), "message": text}
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
@@ -61,20 +67,22 @@ def pool_lots(
 
 
 _NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
-_NO_LOTS = "Every lot is invalid or empty, or has left or interval rows."
+_UNSETTLED = (
+    Outcome.NOT_CONVERGED,
+    "The fleet's model did not converge. Give a `shape`, and please report these data.",
+)
+_FINEST_ROUNDING = 1e-4  # of the last age: finer steps make no difference
+_NO_LOTS = "Every lot is invalid or empty."
 
 
 def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
     lots, results = slab.lots, slab.results
-    inspected = lots.kinds & int(Kind.INSPECTED) > 0
-    text = "Pooling cannot use left or interval rows, so this lot was left out. Use `fit`."
-    results.refuse(lots.index[inspected], Outcome.UNSUPPORTED, text)
-    empty = ~inspected & (results.units[lots.index] == 0)
+    empty = results.units[lots.index] == 0
     results.refuse(
         lots.index[empty], Outcome.NO_FAILURES, "This lot has no units, and was left out."
     )
-    if not len((slab := replace(slab, lots=lots[~inspected & ~empty])).lots):
+    if not len((slab := replace(slab, lots=lots[~empty])).lots):
         return slab, None
     first = slab.exposure(1.0)
     instant = np.isnan(first.log_last) & (slab.failures > 0)
@@ -83,35 +91,87 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
 
 
+class _Weibull(NamedTuple):
+    """The fleet's plain fit, and the rows that it was made from."""
+
+    slabs: list[Slab]
+    solution: Solution
+    curve: FleetCurve
+    verdict: diagnostics.Verdict
+
+
+def _fit(slabs: list[Slab], first: list[Exposure[Floats]], shape: float | None) -> _Weibull | None:
+    if (solution := fit_fleet(slabs, first, shape)) is None:
+        return None
+    curve = FleetCurve(slabs, first, solution)
+    return _Weibull(
+        slabs, solution, curve, diagnostics.one_curve(slabs[0].device, curve, not shape)
+    )
+
+
+def _as_rounded(plain: _Weibull) -> Iterator[_Weibull]:
+    """If failure ages lie on steps, the fits under each way in which they may have been rounded."""
+    step = rounding.common_step([slab.lots for slab in plain.slabs])
+    for way in rounding.ROUNDINGS if step > _FINEST_ROUNDING * plain.curve.grid.last else ():
+        slabs = [
+            replace(
+                s, lots=classify(rounding.as_intervals(s.lots, np.full(len(s.lots), step), way))
+            )
+            for s in plain.slabs
+        ]
+        first = in_parallel(lambda slab: slab.exposure(1.0), slabs)
+        if found := _fit(slabs, first, plain.solution.fleet.fixed_shape):
+            yield found
+
+
 def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
     shape = 1.0 if options.distribution == "exponential" else options.shape
-    try:
-        solution = fit_fleet(slabs, first, shape)
-    except ArithmeticError:
-        text = "The fleet's model did not converge. Give a `shape`, and please report these data."
-        raise _NoModel(Outcome.NOT_CONVERGED, text) from None
-    if solution is None:
+    if (plain := _fit(slabs, first, shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Outcome.NO_MAXIMUM, text)
-    fleet, standings = solution
+    (fleet, standings), parametric = plain.solution, options.model_facts.parametric
     found = summary.describe_fleet(fleet, options)
     if not 0 < found["scale"] < math.inf:
         raise _NoModel(
             Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
         )
-    shares = in_parallel(
-        lambda k: Members(slabs[k], fleet, standings[k], options).describe(), range(len(slabs))
-    )
-    if options.horizon is not None:
-        found |= summary.total_forecast(slabs[0].device, [s for s in shares if s], fleet, options)
+    curve, shapes = plain.verdict, diagnostics.one_shape(standings, not shape)
+    fair = plain  # the fit that does not take rounded ages for exact ones
+    for other in _as_rounded(plain) if curve.p < SUSPECT or shapes.clear or not parametric else ():
+        fair = other if fair is plain else fair
+        curve = curve if other.verdict.p <= curve.p else other.verdict
+        if not curve.p < SUSPECT:
+            break
+    if fair is not plain and shapes.clear:
+        shapes = diagnostics.one_shape(fair.solution.standings, not shape)
+    if not parametric or (shapes.clear and curve.p < SUSPECT):
+        smooth = fair.curve.smooth()
+        shapes = diagnostics.one_shape_about(smooth, fair.curve.layout[0])
+    found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
+
+    def members(k: int) -> Members:
+        if parametric:
+            return WeibullMembers(slabs[k], fleet, standings[k], options)
+        return FlexibleMembers(slabs[k], smooth, k, options)
+
+    if not parametric:
+        local = map(float, local_shape(smooth.curve, options))
+        found |= dict(zip(with_bounds("shape"), local, strict=True))
+        found |= dict.fromkeys(with_bounds("scale"), math.nan)
+        found |= summary.describe_frailty(*smooth.point[BINS:])
+    shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
+    covariance = fleet.covariance if parametric else smooth.covariance
+    for name in forecasts(options):
+        total = summary.total_forecast(
+            slabs[0].device, [s[name] for s in shares], covariance, options
+        )
         if len(slabs) == len(slabs[0].lots) == 1:  # the lot's own bounds are the better ones
             lot, results = slabs[0].lots.index[0], slabs[0].results
-            found |= {name: float(results.column(name)[lot]) for name in with_bounds("forecast")}
+            total = [float(results.column(each)[lot]) for each in with_bounds(name)]
+        found |= dict(zip(with_bounds(name), total, strict=True))
     failures = np.concatenate([slab.failures for slab in slabs])
-    standing = Standing(*map(np.concatenate, zip(*standings, strict=True)))
-    found |= summary.compare_shapes(failures, standing, shape is not None)
-    warnings = []
-    if found.get("p_one_shape", 1) < 0.01 and found["shape_spread"] > 0.15:
+    warnings = [FLEET_MISFIT] * (curve.clear and parametric)
+    if shapes.clear:
         warnings.append(
             "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
             "lots that fail in the same way, or use `fit`."

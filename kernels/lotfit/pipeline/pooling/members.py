@@ -1,6 +1,7 @@
 """Each lot's results, given the fleet's model."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -8,14 +9,18 @@ import numpy as np
 
 from lotfit.estimation.estimate import Estimate
 from lotfit.inference import forecast
+from lotfit.inference.forecast import Outlook, Window
 from lotfit.models import frailty
+from lotfit.models.flexible import BINS
 from lotfit.models.frailty import Standing
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics import cumulant_mixture
 from lotfit.numerics.cumulant_mixture import Part
+from lotfit.pipeline import flexible
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.describe import describe
-from lotfit.pipeline.forecasts import look_ahead
+from lotfit.pipeline.forecasts import look_ahead, windows
+from lotfit.pipeline.pooling.curve import Flexible
 from lotfit.pipeline.pooling.fleet import Fleet, Slab
 from lotfit.spec.arrays import Floats
 from lotfit.spec.columns import lives, reliabilities, with_bounds
@@ -34,38 +39,96 @@ class Share(NamedTuple):
     slopes: Floats  # in the fleet's parameters, whose errors all lots share
 
 
-class Members:
-    """The lots of one slab. Slopes are in the fleet's four parameters, with a column per lot."""
+class Members(ABC):
+    """The lots of one slab. Slopes are in the fleet's parameters, with a column per lot."""
 
-    def __init__(self, slab: Slab, fleet: Fleet, at: Standing[Floats], options: Options) -> None:
-        self._slab, self._fleet, self._at, self._options = slab, fleet, at, options
-        self._frailty, self._median, variance, *gradients = slab.device.over_values(
-            frailty.posterior, at, slab.failures, tuple(fleet.parameters)
+    def __init__(
+        self, slab: Slab, at: Standing[Floats], fleet: Floats, covariance: Floats, options: Options
+    ) -> None:
+        self._slab, self._at, self._covariance, self._options = slab, at, covariance, options
+        self._frailty, self._median, self._variance, *gradients = slab.device.over_values(
+            frailty.posterior, at, tuple(fleet)
         )
-        # How the lot's log frailty, and its intercept at the fleet's centre, follow the fleet's
-        # errors.
-        self._of_frailty, self._of_mean = map(np.array, gradients)
-        self._of_intercept = self._of_frailty + _OF_LEVEL
-        self._intercept = fleet.parameters[1] + self._median
+        # How the lot's log frailty follows the fleet's errors.
+        self._of_frailty, self._of_mean = (self._slopes(np.array(each)) for each in gradients)
+
+    def describe(self) -> dict[str, Share]:
+        """Fill in the results, and return these lots' share of each of the fleet's forecasts."""
+        with np.errstate(over="ignore"):
+            self._describe_lives()
+            self._compare()
+        return {name: self._forecast(name, each) for name, each in windows(self._options).items()}
+
+    @abstractmethod
+    def _slopes(self, gradient: Floats) -> Floats:
+        """From those in the frailty model's four parameters."""
+
+    @abstractmethod
+    def _describe_lives(self) -> None: ...
+
+    @abstractmethod
+    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
+        """With its slope in the lot's log frailty, and its slopes with that held."""
+
+    def _compare(self) -> None:
+        """Each lot against the typical one."""
+        ends = self._frailty_bounds(self._of_frailty, self._options.z_critical)
+        self._put(with_bounds("hazard_ratio"), np.exp([self._median, *ends]))
+        shared, level = self._shared(self._of_frailty), math.log(self._options.worse_than)
+        worse = self._slab.device.over_values(frailty.chance_above, self._frailty, shared, level)
+        self._put(("expected_failures", "p_worse"), (np.exp(self._at.y), worse))
+
+    def _forecast(self, name: str, window: Window[float]) -> Share:
+        (ahead, a, direct), device = self._look_ahead(window), self._slab.device
+        running, slopes = ahead.running, direct + a * self._of_frailty
+        hazard = tuple(
+            Part(weight, ahead.log_hazard + a * (mean - self._median), a**2 * second, a**3 * third)
+            for weight, mean, second, third in self._frailty
+        )
+        expected, slope, variance = device.over_values(forecast.averaged, running, hazard)
+        wider = cumulant_mixture.widened(hazard, self._shared(slopes))  # type: ignore[arg-type]
+        bounds = device.over_values(forecast.interval, running, wider, self._options.z_critical)
+        self._put(with_bounds(name), (expected, *bounds))
+        slopes = (direct + a * self._of_mean) @ slope
+        return Share(running.sum(), expected.sum(), variance.sum(), slopes)
+
+    def _frailty_bounds(self, slopes: Floats, z_critical: tuple[float, float]) -> list[Floats]:
+        shared = self._shared(slopes)
+        return list(
+            self._slab.device.over_values(frailty.bounds, self._frailty, shared, z_critical)
+        )
+
+    def _shared(self, slopes: Floats) -> Floats:
+        """The variance that the fleet's own errors give a number with these slopes."""
+        return np.asarray(np.einsum("ij,ij->j", slopes, self._covariance @ slopes))
+
+    def _put(self, names: Iterable[str], columns: Iterable[Floats]) -> None:
+        self._slab.results.put(self._slab.lots.index, names, columns)
+
+
+class WeibullMembers(Members):
+    def __init__(self, slab: Slab, fleet: Fleet, at: Standing[Floats], options: Options) -> None:
+        super().__init__(slab, at, fleet.parameters, fleet.covariance, options)
+        self._fleet, self._of_intercept = fleet, self._of_frailty + _OF_LEVEL
+        self._intercept = fleet.parameters[1] + self._median  # at the fleet's centre
         covariance = {
-            (0, 0): variance + self._shared(self._of_intercept),
-            (0, 1): np.sum(fleet.covariance[0][:, None] * self._of_intercept, axis=0),
+            (0, 0): self._variance + self._shared(self._of_intercept),
+            (0, 1): fleet.covariance[0] @ self._of_intercept,
             (1, 1): fleet.covariance[0, 0],
         }
-        solved, theta = np.zeros_like(variance), (self._intercept, fleet.parameters[0])
+        solved, theta = np.zeros_like(self._median), (self._intercept, fleet.parameters[0])
         estimate: Estimate[Any] = Estimate(
             solved, math.exp(fleet.centre), theta, covariance, math.nan
         )
         candidate = Candidate("weibull", LocationScale(), fleet.fixed_shape or math.nan)
         self._fitted = Fitted(slab.lots, candidate, estimate)
 
-    def describe(self) -> Share | None:
-        """Fill in the results. With a horizon, return these lots' share of the fleet's forecast."""
+    def _slopes(self, gradient: Floats) -> Floats:
+        return gradient
+
+    def _describe_lives(self) -> None:
         describe(self._slab.device, self._fitted, self._options, self._slab.results)
-        with np.errstate(over="ignore"):
-            self._bound_lives()
-            self._compare()
-        return None if self._options.horizon is None else self._forecast()
+        self._bound_lives()
 
     def _bound_lives(self) -> None:
         """In place of Wald bounds, which miss that a lot with few failures has a lopsided rate."""
@@ -85,40 +148,36 @@ class Members:
                 hazards = np.exp(fleet.parameters[1] + np.array(log_frailties(to_age)) + to_age)
                 self._put(with_bounds(name)[1:], np.exp(-hazards))
 
-    def _compare(self) -> None:
-        """Each lot against the typical one."""
-        ends = self._frailty_bounds(self._of_frailty, self._options.z_critical)
-        self._put(with_bounds("hazard_ratio"), np.exp([self._median, *ends]))
-        shared, level = self._shared(self._of_frailty), math.log(self._options.worse_than)
-        worse = self._slab.device.over_values(frailty.chance_above, self._frailty, shared, level)
-        self._put(("expected_failures", "p_worse"), (np.exp(self._at.y), worse))
+    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
+        ahead = look_ahead(self._slab.device, self._fitted)(window)
+        a, by_shape = ahead.gradient
+        return ahead, a, a * _OF_LEVEL + by_shape * _OF_LOG_SHAPE
 
-    def _forecast(self) -> Share:
-        slab, options = self._slab, self._options
-        ahead = look_ahead(slab.device, self._fitted, options)
-        (a, by_shape), running = ahead.gradient, ahead.running
-        slopes = a * self._of_intercept + by_shape * _OF_LOG_SHAPE
-        hazard = tuple(
-            Part(weight, ahead.log_hazard + a * (mean - self._median), a**2 * second, a**3 * third)
-            for weight, mean, second, third in self._frailty
-        )
-        expected, slope, variance = slab.device.over_values(forecast.averaged, running, hazard)
-        wider = cumulant_mixture.widened(hazard, self._shared(slopes))  # type: ignore[arg-type]
-        bounds = slab.device.over_values(forecast.interval, running, wider, options.z_critical)
-        self._put(with_bounds("forecast"), (expected, *bounds))
-        slopes = slopes + a * (self._of_mean - self._of_frailty)
-        return Share(running.sum(), expected.sum(), variance.sum(), np.sum(slope * slopes, axis=1))
 
-    def _frailty_bounds(self, slopes: Floats, z_critical: tuple[float, float]) -> list[Floats]:
-        shared = self._shared(slopes)
-        return list(
-            self._slab.device.over_values(frailty.bounds, self._frailty, shared, z_critical)
-        )
+class FlexibleMembers(Members):
+    def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
+        (at, self._shares), self._fleet = fleet.standing(k), fleet
+        super().__init__(slab, at, np.append([0, 0], fleet.point[BINS:]), fleet.covariance, options)
 
-    def _shared(self, slopes: Floats) -> Floats:
-        """The variance that the fleet's own errors give a number with these slopes."""
-        turned = np.einsum("ij,jk->ik", self._fleet.covariance, slopes)
-        return np.asarray(np.sum(slopes * turned, axis=0))
+    def _slopes(self, gradient: Floats) -> Floats:
+        beyond = np.zeros_like(self._shares.T)
+        return np.vstack([gradient[1] * self._shares.T, beyond, gradient[2:]])
 
-    def _put(self, names: Iterable[str], columns: Iterable[Floats]) -> None:
-        self._slab.results.put(self._slab.lots.index, names, columns)
+    def _describe_lives(self) -> None:
+        """The lot's own lopsided doubt and the curve's are added as squares."""
+        curve, (lower, upper) = self._fleet.curve, self._options.z_critical
+        ends = self._frailty_bounds(self._of_frailty, (-lower, -upper))
+        shared = curve.variance + self._of_frailty.T @ (2 * self._covariance @ self._fleet.slopes.T)
+        bands = [curve.log_hazard + self._median[:, None]]
+        for z, end in zip((-lower, -upper), ends, strict=True):
+            squares = np.maximum((end - self._median)[:, None] ** 2 + z**2 * shared, 0)
+            bands.append(bands[0] + np.sign(z) * np.sqrt(squares))
+        index, results = self._slab.lots.index, self._slab.results
+        flexible.put_lives(index, curve.log_age, np.array(bands), self._options, results)
+        self._put(with_bounds("shape"), flexible.local_shape(curve, self._options))
+
+    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
+        slab, fleet = self._slab, self._fleet
+        f = np.broadcast_to(fleet.point[:BINS], (len(slab.lots), BINS))
+        ahead = flexible.look_ahead(slab.device, slab.lots, fleet.grid, f, self._median, window)
+        return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from lotfit.inference import forecast
-from lotfit.models.frailty import Standing, capped_variance
+from lotfit.models.frailty import capped_variance
 from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.pooling.fleet import Fleet
 from lotfit.pipeline.pooling.members import Share
@@ -36,31 +35,19 @@ def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
             strict=True,
         )
     )
-    return found | {
-        "shape": fleet.shape,
+    return found | {"shape": fleet.shape} | describe_frailty(log_spread, log_odds)
+
+
+def describe_frailty(log_spread: float, log_odds: float) -> dict[str, float]:
+    return {
         "spread": math.sqrt(capped_variance(math.exp(2 * log_spread))),
         "outlier_share": 1 / (1 + math.exp(-log_odds)),
     }
 
 
-def compare_shapes(failures: Floats, at: Standing[Floats], is_fixed: bool) -> dict[str, float]:
-    """Test whether the lots' scores for the shape scatter more than their information allows."""
-    information = failures * (1 + at.curve)
-    used = (failures >= 2) & (information > 1e-3)
-    if (freedom := int(used.sum()) - (not is_fixed)) < 1:
-        return {}
-    score = (failures + at.failure_rise - failures * at.slope)[used]
-    statistic = np.sum(score**2 / information[used])
-    # Few failures give a score heavy tails, so this is a chi-square with fewer degrees of freedom.
-    cube = np.mean(2 + 6 / failures[used]) / (9 * freedom)
-    z = ((statistic / freedom) ** (1 / 3) - 1 + cube) / math.sqrt(cube)
-    spread = math.sqrt(max(statistic - freedom, 0) / information[used].sum())
-    return {"p_one_shape": NormalDist().cdf(-z), "shape_spread": spread}
-
-
 def total_forecast(
-    device: Device, shares: Sequence[Share], fleet: Fleet, options: Options
-) -> dict[str, float]:
+    device: Device, shares: Sequence[Share], covariance: Floats, options: Options
+) -> list[float]:
     running, expected, variance, slopes = (
         np.sum(field, axis=0) for field in zip(*shares, strict=True)
     )
@@ -69,16 +56,15 @@ def total_forecast(
     # The survivors' count is taken as lognormal, which also holds when nearly all will fail.
     survivors = (running or 1) * (1 - share)
     relative = (
-        math.sqrt(math.log1p((variance + slopes @ fleet.covariance @ slopes) / survivors**2))
-        / hazard
+        math.sqrt(math.log1p((variance + slopes @ covariance @ slopes) / survivors**2)) / hazard
     )
     log_variance = math.log1p(min(relative, 1e6) ** 2)
+    if not options.model_facts.parametric:  # a curve's doubt is normal on the log scale
+        log_variance = min(relative, 1e6) ** 2
     own = math.log1p((math.sqrt(variance) / (expected or 1)) ** 2)
     mixture = (Part(1.0, math.log(hazard) - own / 2, log_variance, 0.0),)
     bounds = device.over_values(forecast.interval, np.array([running]), mixture, options.z_critical)
-    return dict(
-        zip(with_bounds("forecast"), map(float, (expected, *np.ravel(bounds))), strict=True)
-    )
+    return [float(each) for each in (expected, *np.ravel(bounds))]
 
 
 def flag(p_worse: Floats, false_discovery: float) -> Mask:

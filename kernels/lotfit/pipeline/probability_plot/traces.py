@@ -79,13 +79,15 @@ def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats
     """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
     percents = tuple(rungs.tolist())
     asked = replace(options, b_life=percents, reliability_at=(), residual_life_at=())
-    asked = replace(asked, sample_moments=False, horizon=None)
+    asked = replace(
+        asked, sample_moments=False, horizon=None, periods=1, warranty=None, check=False
+    )
     fits = fit_lots(find_devices(device), lots, asked).table()
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
 
 
 def _share_failed(paper: str, shape: float, scale: float, share: float, age: float) -> float:
-    if math.isnan(shape):
+    if math.isnan(scale):
         return math.nan
     z = shape * (math.log(age) - math.log(scale))
     return share * float(axes.percent_at(paper, np.array(z))) / 100

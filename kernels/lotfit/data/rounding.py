@@ -1,0 +1,79 @@
+"""Failure ages that were rounded, to days or months, and the intervals that they stand for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged, rows_of
+from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.rows import Status
+
+FEWEST_AGES = 4  # with fewer, the intervals would say nothing of the curve's form
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # spreads the lots' numbers over all 64 bits
+
+
+class Rounding(NamedTuple):
+    below: float  # the share of a step that lies below the recorded age
+    suspensions: bool = False  # whether their ages were rounded in the same way
+
+
+UP = Rounding(1.0)
+# The rows do not say which of these was used.
+ROUNDINGS = (UP, Rounding(0.5), Rounding(1.0, True), Rounding(0.0), Rounding(0.0, True))
+
+
+def steps(lots: Ragged) -> tuple[Floats, Ints]:
+    """The least gap between each lot's failure ages, and how many there are: 0 unless some tie."""
+    rows, lot = rows_of(lots.starts, lots.sizes), np.repeat(np.arange(len(lots)), lots.sizes)
+    count = lots.filled("count")[rows]
+    failed = np.flatnonzero((lots.status[rows] == int(Status.FAILED)) & (count > 0))
+    time, lot, tied = lots.time[rows[failed]], lot[failed], np.zeros(len(lots), bool)
+    tied[lot[count[failed] > 1]] = True
+    # Most lots have no ties, and one plain sort shows that far sooner than ordering each lot.
+    keys = time.view(np.uint64) + lot.astype(np.uint64) * _MIXER
+    ordered = np.sort(keys)
+    if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
+        tied[lot[np.isin(keys, repeated)]] = True
+    time, lot = time[tied[lot]], lot[tied[lot]]
+    order = np.lexsort((time, lot))
+    gaps, lot = np.diff(time[order]), lot[order]
+    within = (gaps > 0) & (lot[1:] == lot[:-1])
+    step = np.where(tied, np.inf, 0.0)
+    np.minimum.at(step, lot[1:][within], gaps[within])
+    return step, np.bincount(lot[1:][within], minlength=len(lots)) + tied
+
+
+def common_step(parts: Sequence[Ragged]) -> float:
+    """The least gap between all their failure ages; 0 unless many are tied."""
+    ages, failures = [], 0.0
+    for lots in map(Ragged.compacted, parts):
+        failed = (lots.status == int(Status.FAILED)) & (lots.filled("count") > 0)
+        ages.append(np.unique(lots.time[failed]))
+        failures += lots.filled("count")[failed].sum()
+    distinct = np.unique(np.concatenate(ages))
+    return float(np.diff(distinct).min()) if FEWEST_AGES <= len(distinct) < 0.9 * failures else 0.0
+
+
+def as_intervals(lots: Ragged, step: Floats, rounding: Rounding = UP) -> Ragged:
+    """Compact lots in which each exact failure has become its step's interval."""
+    lots = lots.compacted()
+    time, status, step = lots.time, lots.status, np.repeat(step, lots.sizes)
+    entry, counted = np.fmax(lots.filled("entry"), 0), lots.filled("count") > 0
+    # An age is never rounded to 0, and no failure comes after the watch has ended.
+    lower = np.maximum(np.where(time > 1.01 * step, time - rounding.below * step, 0), entry)
+    upper = time + (1 - rounding.below) * step
+    if rounding.below == 0.5:
+        latest = np.maximum.reduceat(np.where(counted, time, 0), lots.starts)
+        upper = np.minimum(upper, np.repeat(latest, lots.sizes))
+    widened = (status == int(Status.FAILED)) & (upper > lower)
+    if rounding.suspensions:
+        running = (status == int(Status.RIGHT)) | (status == int(Status.REMOVED))
+        time = np.where(running, np.maximum(time + (0.5 - rounding.below) * step, entry), time)
+    columns = {
+        "time": np.where(widened, lower, time),
+        "time_upper": np.where(widened, upper, lots.filled("time_upper")),
+        "status": np.where(widened, np.uint8(Status.INTERVAL), status),
+    }
+    return replace(lots, columns=lots.columns | columns)
