@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 import lotfit
-from benchmarks.hostile_lots import hostile_lots
 from benchmarks.timing import table
 
 Random = np.random.Generator
@@ -105,7 +104,7 @@ def forecasts(fleets: int = 40) -> None:
             found.append((*said, *held, *(upper - lower + 1)))
         *counts, plain, flexible = np.array(found).T
         widths = np.quantile(flexible / plain, [0.5, 1])
-        name = f"{law.__name__.replace('_', ' ').capitalize()}, {ages.lower()}"
+        name = f"{law.__name__.replace('_', ' ').capitalize()}, {ages[0].lower()}{ages[1:]}"
         rows.append(
             (name, *(f"{each.sum():.0f}" for each in counts), *(f"{x:.1f}" for x in widths))
         )
@@ -150,12 +149,32 @@ def weekly(years: int = 100) -> None:
     table([f"{years} years", "Years with a false warning", "Lots ever flagged", "Falsely"], rows)
 
 
-def tiny(fleets: int = 3600) -> None:
-    """Fleets of a few odd rows, which often have no maximum."""
-    outcomes = Counter(
-        lotfit.pool(hostile_lots(1 + seed % 6, seed)).summary["outcome"] for seed in range(fleets)
+def tiny_fleet(seed: int) -> lotfit.Lots:
+    """A few lots of a few rows, of every kind, which often have no maximum."""
+    random = np.random.default_rng(seed)
+    sizes = random.integers(1, 6, random.integers(1, 7))
+    rows = sizes.sum()
+    time = random.weibull(random.choice([0.5, 2, 20]), rows) * random.lognormal(
+        0, 0.3, len(sizes)
+    ).repeat(sizes)
+    time = np.ceil(4 * time) if seed % 3 == 0 else time
+    words = ["failed", "right", "interval", "left"][: 4 if seed % 2 else 2]
+    return lotfit.Lots(
+        time,
+        status=random.choice(words, rows),
+        time_upper=time * random.choice([1.1, 2], rows),
+        entry=time * random.random(rows) * (seed % 5 < 2),
+        count=random.choice([1, 1, 3, 1000], rows),
+        sizes=sizes,
     )
-    table(["Outcome", "Hostile fleets"], outcomes.most_common())
+
+
+def tiny(fleets: int = 3600) -> None:
+    rows = []
+    for model in ("single", "flexible"):
+        found = [lotfit.pool(tiny_fleet(k), model=model).summary["outcome"] for k in range(fleets)]
+        rows.append((model, ", ".join(f"{n:,} {each}" for each, n in Counter(found).most_common())))
+    table(["Model", f"Outcomes of {fleets:,} tiny fleets"], rows)
 
 
 PARTS = {part.__name__: part for part in (forecasts, months, weekly, tiny)}

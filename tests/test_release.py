@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import lotfit
+from lotfit_service.reports.choosing import subset
 from tests.support.references import ROOT, assert_same
 
 RECORD = ROOT / "tests/data/release_1"
@@ -39,12 +40,22 @@ def assert_as_recorded(fits, recorded):
         assert fits.summary[name] == wanted, name
 
 
+def without_unsupported(lots, call):
+    """That release left lots with intervals out of a pool."""
+    kept = np.flatnonzero(np.not_equal(call["columns"]["outcome"], "unsupported"))
+    columns = {name: [values[k] for k in kept] for name, values in call["columns"].items()}
+    summary = call["summary"] | {"lots": len(kept)}
+    return subset(lots, kept), call | {"columns": columns, "summary": summary}
+
+
 @pytest.mark.parametrize(
     "call", RESULTS, ids=lambda c: f"{c['function']} {c['lots']} {c['options']}"
 )
 def test_pickled_lots_give_the_recorded_results(stored, call):
-    fits = getattr(lotfit, call["function"])(stored["lots"][call["lots"]], **call["options"])
-    assert_as_recorded(fits, call)
+    lots = stored["lots"][call["lots"]]
+    if call["function"] == "pool" and "unsupported" in call["columns"]["outcome"]:
+        lots, call = without_unsupported(lots, call)
+    assert_as_recorded(getattr(lotfit, call["function"])(lots, **call["options"]), call)
 
 
 @pytest.mark.parametrize("kind", [lotfit.Fits, lotfit.PooledFits])

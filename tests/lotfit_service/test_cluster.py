@@ -151,10 +151,11 @@ def test_a_frame_gives_the_local_result_in_order(client, rows):
     np.testing.assert_allclose(shapes, got["shape"], rtol=1e-9)
 
 
-def test_a_model_works_on_a_cluster(client, rows):
+@pytest.mark.parametrize("model", ["defective", "flexible"])
+def test_a_model_works_on_a_cluster(client, rows, model):
     frame = dd.from_pandas(rows.to_pandas(), npartitions=2)
-    got = client.compute(fit_dask(frame, model="defective")).result()
-    same(pl.from_pandas(got), expected(rows, model="defective"))
+    got = client.compute(fit_dask(frame, model=model, check=True)).result()
+    same(pl.from_pandas(got), expected(rows, model=model, check=True))
 
 
 def test_a_frame_from_parquet_without_a_cluster(rows, tmp_path):

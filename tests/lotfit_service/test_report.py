@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -9,6 +10,9 @@ import pytest
 from pytest import approx
 
 import lotfit
+from benchmarks.checks import wrong_lots
+from benchmarks.fleets import defectives, made_fleet
+from lotfit.hosting import join
 from lotfit_service import report
 from tests.support.servers import run
 
@@ -186,3 +190,16 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     assert tab.each("section", "id")[0] == "fleet"
     assert tab.each("#fleet td:first-child") == [HOSTILE[0]]
     assert "Failures expected while each unit ages by 50 more" in tab.each("#fleet")[0]
+
+
+def test_a_failed_check_brings_the_flexible_forecast_and_says_so():
+    lots = made_fleet(defectives, "Equal", 0, lots=2).lots()
+    lots = join([wrong_lots("2% of defectives", 3), lots])
+    data = json.loads(
+        re.search(r'type="application/json"[^>]*>(.*?)</script>', report(lots, horizon=1))[1]
+    )
+    own, pooled = (each(lots, horizon=1, model="flexible") for each in (lotfit.fit, lotfit.pool))
+    assert data["columns"]["forecast"][0] == approx(own["forecast"][0], rel=1e-6)
+    assert "that model's" in data["columns"]["message"][0]
+    assert "This section does" in data["fleet"]["said"]["warning"]
+    assert f"{pooled.summary['forecast']:.3g}" in data["fleet"]["said"]["forecast"]

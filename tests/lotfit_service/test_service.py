@@ -14,6 +14,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 import lotfit
+from benchmarks.fleets import made_fleet, two_modes
 from benchmarks.fuzz import damaged, sound_request
 from lotfit.data.samples import standard_fleet
 from lotfit.spec.conflicts import parse_options
@@ -93,6 +94,17 @@ def test_a_model_and_its_whole_covariance_arrive_by_both_forms_and_the_command(s
     pl.DataFrame(columns, strict=False).write_csv(path := tmp_path / "lot.csv")
     done = run("fit", path, "--model", "defective", "--server", server.address, "--format", "csv")
     assert pl.read_csv(done.stdout.encode())["share"][0] == pytest.approx(wanted["share"][0])
+
+
+def test_a_flexible_pools_periods_arrive_in_order(server):
+    lots = made_fleet(two_modes, "Staggered", 0, lots=30).lots("months")
+    options = {"model": "flexible", "horizon": 1, "periods": 11, "warranty": 1.5}
+    with Client(server.address) as client:
+        got, wanted = client.pool(lots, **options), lotfit.pool(lots, **options)
+        assert_same(client.fit(lots, check=True), lotfit.fit(lots, check=True))
+    assert_same(got, wanted)
+    assert list(got.summary) == list(wanted.summary)
+    assert got.summary == pytest.approx(wanted.summary, nan_ok=True)
 
 
 def test_short_and_long_lists_of_ages_arrive_whole():

@@ -47,8 +47,8 @@ class Measured(NamedTuple):
     """A row without an age has no units."""
 
     u: Array
-    count: Array
-    failing: Array  # of `count`
+    units: Array
+    failing: Array  # of those
     entry: Array | None = None  # as u
 
 

@@ -8,7 +8,7 @@ and covariance. There are too many parameters for `newton`, whose algebra is wri
 entry, and the function is concave, so halving a step that fails is safeguard enough.
 """
 
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,8 +23,10 @@ from lotfit.numerics.matrix import inverse
 from lotfit.numerics.roots import choose
 
 ROUGHNESS = np.array([0.03, *np.geomspace(0.1, 26, 7)])
-# The first is as good as the Weibull. Its weight keeps the bounds of a true Weibull narrow.
-_PRIOR = np.array([60.0, *np.ones(7)])
+# The first is as good as the Weibull. Its prior odds against each of the others keep the bounds of
+# a true Weibull narrow. As in Schwarz's criterion they grow as the root of the failures, beyond
+# these.
+_WEIBULL_ODDS, _MANY_FAILURES = 50.0, 200.0
 STEPS = 3
 TOLERANCE = 1e-6  # on the gain in log-likelihood that the last step promised
 _LONGEST_STEP, _SHORTEST_SHARE = 10.0, 1e-6
@@ -39,14 +41,15 @@ class Climb(NamedTuple, Generic[T]):
     share: T  # of that step, to be tried next
     gain: T
 
-    def trial(self: "Climb[Array]") -> Array:
-        return self.point + self.share * self.step
-
 
 class Posterior(NamedTuple, Generic[T]):
     mean: T
     covariance: T
     walk: T  # the mean of tau^2
+
+
+def trial_of(state: Climb[Any]) -> Any:
+    return state.point + state.share[..., None] * state.step
 
 
 def start(point: Array) -> Climb[Array]:
@@ -62,7 +65,7 @@ def step(
     The covariance and the log evidence are the trial's. A climb that has ended tries its best
     point.
     """
-    trial, (value, score, information) = state.trial(), here
+    trial, (value, score, information) = trial_of(state), here
     walked = bends @ trial / roughness
     value, score = value - walked @ walked / 2, score - walked @ bends / roughness
     covariance, log_determinant = inverse(information + (bends.T @ bends) / roughness**2)
@@ -77,9 +80,12 @@ def step(
     return choose(climbed, onward, shorter), covariance, evidence
 
 
-def average(points: Array, covariances: Array, evidence: Array) -> Posterior[Array]:
+def average(
+    points: Array, covariances: Array, evidence: Array, failures: Array
+) -> Posterior[Array]:
     """Over `ROUGHNESS`."""
-    weights = jax.nn.softmax(evidence + np.log(_PRIOR))
+    odds = _WEIBULL_ODDS * jnp.sqrt(1 + failures / _MANY_FAILURES)
+    weights = jax.nn.softmax(evidence.at[0].add(log(odds)))
     mean = weights @ points
     apart = points - mean[None, :]
     spread = covariances + apart[:, :, None] * apart[:, None, :]
@@ -99,10 +105,11 @@ def smooth(
 
     @jax.vmap
     def under(state: Climb[Array], roughness: Array) -> tuple[Climb[Array], Array, Array]:
-        return step(state, flexible.log_likelihood(lot, state.trial()), bends, roughness)
+        return step(state, flexible.log_likelihood(lot, trial_of(state)), bends, roughness)
 
     blank = jnp.zeros((len(ROUGHNESS), flexible.BINS, flexible.BINS)), state.value
-    state, *found = lax.fori_loop(
+    state, covariances, evidence = lax.fori_loop(
         0, STEPS, lambda _, last: under(last[0], jnp.asarray(ROUGHNESS)), (state, *blank)
     )
-    return state, average(state.point, *found)
+    failures = jnp.sum(lot.exact) + (0.0 if lot.units is None else jnp.sum(lot.units))
+    return state, average(state.point, covariances, evidence, failures)

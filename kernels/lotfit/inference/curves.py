@@ -7,7 +7,6 @@ the delta method gives its variance (Meeker and Escobar, 1998, appendix B).
 from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.linalg import block_diag
 
@@ -38,7 +37,7 @@ def covariance(grid: Grid[Array], posterior: Posterior[Array]) -> Array:
 def shares(grid: Grid[Array], f: Array) -> tuple[Array, Array]:
     """ln H at the end of each bin, and its slopes in f."""
     hazards = flexible.multipliers(grid, f) * jnp.diff(exp(grid.shape * grid.edges()), prepend=0.0)
-    parts = np.tri(2 * BINS) * materialise(hazards)[None, :]
+    parts = jnp.tri(2 * BINS) * materialise(hazards)[None, :]
     reached = materialise(jnp.maximum(jnp.sum(parts, axis=1), 1e-300))
     return log(reached), parts / reached[:, None]
 

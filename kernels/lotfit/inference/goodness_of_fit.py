@@ -48,6 +48,22 @@ class Residuals(NamedTuple):
     highest: Array
 
 
+class Sums(NamedTuple):
+    """With x = ln H less its highest, and w = exp(x). Those from w1 on are over the units."""
+
+    failed: list[Array]  # of 1, x, w and w^2 over the failures
+    last: Array  # 1 if a unit failed at x = 0
+    w1: Array
+    w2: Array  # of w^2
+    w3: Array
+    w4: Array
+    w5: Array
+    x1: Array
+    x2: Array  # of x w^2
+    x3: Array
+    xx: Array  # of x^2 w
+
+
 class RatioTest(NamedTuple, Generic[T]):
     solver: newton.Newton[T]
     null: T  # the log-likelihood of the refitted terms alone; NaN until they have settled
@@ -90,39 +106,56 @@ def score_test(
     """The p-value, for a lot without left or interval rows."""
     at = ages(rows)
     lot = residuals(rows, at, estimate, threshold, model)
+    sums = sums_of(lot.lower, lot.entry, jnp.maximum(at.surviving, at.exact), at.exact)
+    return score_test_of(sums, free_shape)
 
+
+def sums_of(x: Array, entry: Array | None, units: Array | float, failing: Array) -> Sums:
     def integrands(x: Array) -> list[Array]:
-        """With w = exp(x): w^1 to w^5, x w^1 to x w^3, and x^2 w."""
         w = materialise(exp(x))
         powers = [w, w * w, w * w * w, (w * w) ** 2, (w * w) ** 2 * w]
         return [*powers, *(x * each for each in powers[:3]), x * x * w]
 
-    ends = integrands(lot.lower)
-    failed = [total(at.exact * each) for each in (1.0, lot.lower, *ends[:2])]
-    if lot.entry is not None:
-        ends = list(map(jnp.subtract, ends, integrands(lot.entry)))
-    units = jnp.maximum(at.surviving, at.exact)
-    w1, w2, w3, w4, w5, x1, x2, x3, xx = (total(units * each) for each in ends)
+    ends = integrands(x)
+    failed = [total(failing), *(total(failing * each) for each in (x, *ends[:2]))]
+    if entry is not None:
+        ends = list(map(jnp.subtract, ends, integrands(entry)))
+    last = (total(jnp.where(x == 0, failing, 0.0)) > 0).astype(float)
+    return Sums(failed, last, *(total(units * each) for each in ends))
+
+
+def with_cohens(sums: Sums, estimate: Estimate[Array], failures: Array, last: Array) -> Sums:
+    """Six of the sums follow from Cohen's solution, and then are never computed."""
+    variance = estimate.covariance[1, 1]
+    weight, mean = failures * exp(-estimate.parameters[0]), -estimate.covariance[0, 1] / variance
+    return sums._replace(
+        failed=[failures, failures * (mean - 1), *sums.failed[2:]],
+        last=last,
+        w1=weight,
+        x1=weight * mean,
+        xx=weight * (1 / (failures * variance) - 1 + mean**2),
+    )
+
+
+def score_test_of(sums: Sums, free_shape: Array) -> Array:
+    failed, last, w1, w2, w3, w4, w5, x1, x2, x3, xx = sums
     integrals = (
         *(w1, x1 - w1, xx - 2 * x1 + 2 * w1),
         *(w2 / 2, x2 / 2 - w2 / 4, w3 / 3),
         *(w3 / 3, x3 / 3 - w3 / 9, w4 / 4, w5 / 5),
     )
     # A failure that ends a test was bound to come, so it counts as a suspension.
-    last = (total(jnp.where(lot.lower == 0, at.exact, 0.0)) > 0).astype(float)
     level = (failed[0] - last) / w1
     information = {pair: level * each for pair, each in zip(pairs(TERMS), integrals, strict=True)}
     score = {k: failed[k] - last * float(k != 1) - information[0, k] for k in range(TERMS)}
     here = Jet(level, score, {pair: -each for pair, each in information.items()})
     local, distinct = _factorised(here)
-    tested = [False, free_shape == 0, True, True]
-    parts = [
-        (jnp.where(use, pull * step, 0.0), use.astype(float))
-        for pull, step, use in zip(
-            local.pulls, local.steps, map(jnp.logical_and, tested, distinct), strict=True
-        )
-    ]
-    return chi_square_tail(*map(sum, zip(*parts, strict=True)))
+    statistic = freedom = 0 * level
+    for k in range(1, TERMS):
+        tested = distinct[k] & (free_shape == 0 if k == 1 else True)
+        statistic += jnp.where(tested, local.pulls[k] * local.steps[k], 0.0)
+        freedom += tested.astype(float)
+    return chi_square_tail(statistic, freedom)
 
 
 def start_ratio_test(zero: Array) -> RatioTest[Array]:
@@ -151,7 +184,7 @@ def ratio_test(
             refitting, sum(k.astype(float) for k in _factorised(linear)[1]), state.rank
         )
         bends = [~refitting & (rank > k) for k in range(2, TERMS)]
-        free = [True, ((free_shape > 0) | ~refitting) & (rank > 1), *bends]
+        free: list[Array | bool] = [True, ((free_shape > 0) | ~refitting) & (rank > 1), *bends]
         here = newton.quadratic(point, jet.compose(linear, terms), free)
         solver = newton.step(state.solver, here, (newton.FIRST_RADIUS,) * TERMS)
         gain = newton.gain(solver.best)
@@ -173,7 +206,7 @@ def _rising(point: tuple[Jet, ...]) -> tuple[Jet, ...]:
     The slope of the new ln H in the old is a quadratic in w, with positive Bernstein coefficients.
     """
     level, log_slope, *bends = point
-    first, middle, last = (jet.exp(log_slope + each) for each in (0.0, *bends))
+    first, (middle, last) = jet.exp(log_slope), (jet.exp(log_slope + each) for each in bends)
     return level, first, 2 * (middle - first), (first - 2 * middle + last) * 0.5
 
 

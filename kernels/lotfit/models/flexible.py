@@ -11,8 +11,10 @@ is the Weibull. Beyond the last age watched the walk goes on, so bounds widen by
 The constants were chosen on made-up fleets and on the backtest in docs/accuracy.md.
 """
 
+from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,11 +29,13 @@ _BEYOND = np.cumsum(0.04 * 1.3 ** np.arange(BINS))  # their edges there, in shap
 _LEAST_RATE = 0.02  # r(t) rises from this to 1 as (t / last)^2: old age brings new ways to fail
 # A bend tends to go on bending, and real hazards also jump. So beyond the data the slope walks
 # faster, and the level walks too: by these multiples of tau^2.
-_SLOPE_BEYOND, _LEVEL_BEYOND = 4.0, 0.15
+_SLOPE_BEYOND, _LEVEL_BEYOND = 3.0, 0.12
 _FARTHEST = 300.0  # of f, which keeps H finite
 
 
-class Grid(NamedTuple, Generic[T]):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Grid(Generic[T]):
     last: T  # the last age watched
     shape: T
     first: T  # the first age by which a unit had failed
@@ -138,14 +142,14 @@ def bends(grid: Grid[Array]) -> Array:
 def last_slope(grid: Grid[Array]) -> Array:
     """The vector that takes f to its slope at the last age watched."""
     x = grid.centres()
-    return np.diff(np.eye(BINS), axis=0)[-1] / (x[BINS - 1] - x[BINS - 2])
+    return jnp.diff(jnp.eye(BINS), axis=0)[-1] / (x[BINS - 1] - x[BINS - 2])
 
 
 def extension(grid: Grid[Array]) -> tuple[Array, Array]:
     """The matrix that takes f on to all the bins, and the walk's covariance there, over tau^2."""
     x = grid.centres()
     ahead = jnp.maximum(x - x[BINS - 1], 0)
-    held = np.eye(BINS)[np.minimum(np.arange(2 * BINS), BINS - 1)]
+    held = jnp.asarray(np.eye(BINS)[np.minimum(np.arange(2 * BINS), BINS - 1)])
     near, far = jnp.minimum(ahead[:, None], ahead[None]), jnp.maximum(ahead[:, None], ahead[None])
     walk = _SLOPE_BEYOND * near**2 * (3 * far - near) / 6 + _LEVEL_BEYOND * near
     return held + jnp.outer(ahead, last_slope(grid)), walk

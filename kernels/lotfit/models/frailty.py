@@ -31,7 +31,7 @@ from lotfit.models.model import LOG_SHAPE
 from lotfit.models.risk_intervals import ages, risk_intervals
 from lotfit.numerics import cumulant_mixture, jet
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
-from lotfit.numerics.elementary import log
+from lotfit.numerics.elementary import exp, log
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 
@@ -80,9 +80,10 @@ def exposure(rows: Rows, shape: Array, anchor: tuple[Array, Array]) -> Exposure[
         rise += jet.total(a * (within - theta[LOG_SHAPE]))
     found = jet.log(jet.total(gathered))
     slope, curve = found.gradient[0], found.hessian[0, 0]
-    logs = (jnp.where(last > 0, x, jnp.nan) for x in (log(last), found.value, slope, curve - slope))
+    each = log(last), found.value, slope, curve - slope
+    log_last, log_value, slope, curve = (jnp.where(last > 0, x, jnp.nan) for x in each)
     rises = rise.value, rise.gradient[0], rise.hessian[0, 0]
-    return Exposure(next(logs), jnp.log(at.first_dead), failures, *logs, rises)  # type: ignore[call-arg]
+    return Exposure(log_last, jnp.log(at.first_dead), failures, log_value, slope, curve, rises)
 
 
 def _stand_ins(log_hazard: Jet) -> tuple[Array, Array]:
@@ -172,8 +173,10 @@ def _integrate(r: Array, y: Jet, log_spread: Jet, log_odds: Jet) -> tuple[Jet, l
     return value - jet.softplus(log_odds), parts
 
 
-def _laplace(r: Array, y: Jet, v: Jet) -> tuple[Jet, tuple[Jet, Jet, Jet]]:
+def _laplace(r: Array, y: Jet, v: Jet) -> tuple[Jet, list[Jet]]:
     """For a normal u of variance v: ln of the integral, and the posterior's three cumulants."""
+    # Jets in these two alone have far fewer entries than those in the fleet's parameters.
+    outer, (y, v) = (y, v), jet.variables((y.value, v.value))
     log_v, precision = jet.log(v), jet.reciprocal(v)
     t = _mode(log_v + y + v * r)
     u, w = materialise((t - log_v - y, jet.exp(t) * precision))  # the mode, and exp(y + u) there
@@ -186,13 +189,15 @@ def _laplace(r: Array, y: Jet, v: Jet) -> tuple[Jet, tuple[Jet, Jet, Jet]]:
     bend = materialise(share * q)
     correction = bend * (share * (5 / 24) - 1 / 8)
     peak = materialise(fit - u * u * precision * 0.5 - jet.log(1 + v * w) * 0.5 + correction)
-    return peak, (u - bend * 0.5, q * (1 + bend * (share - 0.5)), -bend * q)
+    found = peak, u - bend * 0.5, q * (1 + bend * (share - 0.5)), -bend * q
+    peak, *cumulants = (jet.compose(each, outer) for each in found)
+    return peak, cumulants
 
 
 def _mode(goal: Jet) -> Jet:
     """t = ln(v exp(y + u)) at the mode solves exp(t) + t = goal. Newton's steps fall towards it."""
     t = jnp.where(goal.value > 1, log(jnp.maximum(goal.value, 1)), goal.value)
     for _ in range(_MODE_STEPS):
-        t = materialise(t - (jnp.exp(t) + t - goal.value) / (jnp.exp(t) + 1))
-    slope = materialise(1 / (1 + jnp.exp(t)))
-    return goal.chain(t, slope, -jnp.exp(t) * slope**3)
+        t = materialise(t - (exp(t) + t - goal.value) / (exp(t) + 1))
+    slope = materialise(1 / (1 + exp(t)))
+    return goal.chain(t, slope, -exp(t) * slope**3)

@@ -7,6 +7,7 @@ float64 logarithm on a CPU is a scalar call that would cost more than the rest o
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ def _economised(series: list[float], span: tuple[float, float], terms: int) -> l
     chebyshev = Polynomial(series).convert(domain=span, kind=Chebyshev)
     dropped = chebyshev.copy()
     dropped.coef[:terms] = 0
-    lost = dropped.convert(kind=Polynomial).coef
+    lost: list[Any] = dropped.convert(kind=Polynomial).coef.tolist()
     return [float(term - part) for term, part in zip(series[:terms], lost, strict=False)]
 
 

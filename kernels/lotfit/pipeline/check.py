@@ -6,19 +6,20 @@ A lot that fails the quick score test gets a second look, and keeps the higher p
 import numpy as np
 
 from lotfit.data import rounding
+from lotfit.data.ragged import Ragged
 from lotfit.inference import goodness_of_fit
 from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.kinds import Kind, classify, fast_over_kinds, over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
-from lotfit.spec.arrays import Floats
+from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import MISFIT
 
 FEWEST_FAILURES = 5
-SUSPECT = 0.1  # below this, rounded ages are allowed for
-_FAR_TAIL, _CLEAR = 2e-3, 5e-4  # the p-values that are confirmed, and warned of
+SUSPECT = 0.06  # below this, rounded ages are allowed for
+_CLEAR = 5e-4  # below this a p-value is confirmed, and then warned of
 _MOST_ROUNDS = 10
 
 
@@ -38,11 +39,17 @@ def check(device: Device, fitted: Fitted, options: Options, results: ResultBuild
     if not quick.all():
         p[~quick] = _ratio_test(device, fitted.pick(~quick))
     _allow_for_rounding(device, fitted, p)
-    if len(far := np.flatnonzero(quick & (p < _FAR_TAIL))):
+    if len(far := np.flatnonzero(quick & (p < _CLEAR))):
         p[far] = np.fmax(p[far], _ratio_test(device, fitted.pick(far)))
     if options.check:
         results.put(lots.index, ["p_fit"], [p])
     results.note(lots.index[p < _CLEAR], MISFIT)
+
+
+def need_second_look(lots: Ragged, p: Floats) -> Ints:
+    """Those whose p-value from the score test may not stand."""
+    which = np.flatnonzero(p < SUSPECT)
+    return np.extract((p[which] < _CLEAR) | (rounding.steps(lots[which])[1] > 0), which)
 
 
 def _allow_for_rounding(device: Device, fitted: Fitted, p: Floats) -> None:
@@ -73,4 +80,4 @@ def _ratio_test(device: Device, fitted: Fitted) -> Floats:
             device, goodness_of_fit.ratio_test, lots[going], *each, model=candidate.model
         )
         place(state, going, found)
-    return state.p
+    return np.asarray(state.p)

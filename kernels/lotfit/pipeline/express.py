@@ -4,6 +4,8 @@ It does what the steps of `job` do, and saves the host its passes over the rows 
 between the steps. Any lot that is out of the ordinary is left to those steps.
 """
 
+from dataclasses import replace
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,10 +14,12 @@ from lotfit.data.faults import SMALLEST_TIME
 from lotfit.data.ragged import Ragged
 from lotfit.estimation import cohen
 from lotfit.inference import wald
+from lotfit.inference.goodness_of_fit import score_test_of, sums_of, with_cohens
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, materialise
 from lotfit.pipeline.candidates import candidates
+from lotfit.pipeline.check import FEWEST_FAILURES, need_second_look
 from lotfit.pipeline.describe import asked_for, put_basics
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
@@ -27,6 +31,7 @@ from lotfit.spec.rows import Status
 
 def suits(lots: Ragged, options: Options) -> bool:
     """Whether every row is one unit, failed or running, and only the default columns are wanted."""
+    options = replace(options, check=False)  # `p_fit` comes with them
     plain = Options(confidence=options.confidence, sides=options.sides, b_life=options.b_life[:1])
     if options != plain or len(lots.columns) > 2 or not lots.sizes.all():
         return False
@@ -36,19 +41,25 @@ def suits(lots: Ragged, options: Options) -> bool:
 def fit_express(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> Ints:
     """Write the results, and return the lots that are left."""
     ((_, _, hazard),) = asked_for(options)
-    status, failures, basics = device.over_rows(rows_to_columns, lots, hazard, options.z_critical)
+    status, failures, basics, p_fit = device.over_rows(
+        rows_to_columns, lots, hazard, options.z_critical, check=options.check
+    )
     results.units[:], results.failures[:] = lots.sizes, failures
     put_basics(lots.index, basics, candidates(options)[0], options, results)
     results.put(lots.index, ["shape_corrected"], [basics.shape_corrected])
+    if options.check:
+        p_fit[(failures < FEWEST_FAILURES) | (status != int(SolverStatus.SOLVED))] = np.nan
+        results.put(lots.index, ["p_fit"], [p_fit])
+        status[need_second_look(lots, p_fit)] = SolverStatus.NOT_CONVERGED
     unsolved = np.flatnonzero(status != int(SolverStatus.SOLVED))
     results.record(unsolved, status[unsolved])
     return np.extract(status[unsolved] == int(SolverStatus.NOT_CONVERGED), unsolved)
 
 
 def rows_to_columns(
-    rows: Rows, hazard: Array, z_critical: wald.Critical
-) -> tuple[Array, Array, wald.Basics[Array]]:
-    """The solver's status, the failures, and the default columns."""
+    rows: Rows, hazard: Array, z_critical: wald.Critical, *, check: bool
+) -> tuple[Array, Array, wald.Basics[Array], Array | None]:
+    """The solver's status, the failures, the default columns and `p_fit`."""
     time, count = rows["time"], rows["count"]
     # A time that is 0 or impossible counts as infinite, so the search for the latest finds it too.
     searched = Rows(rows.columns | {"time": jnp.where(time >= SMALLEST_TIME, time, jnp.inf)})
@@ -60,4 +71,9 @@ def rows_to_columns(
     censoring = cohen.Censoring(ends_in_failure, units)
     basics = wald.basics(estimate, censoring, failures, hazard, z_critical, model=LocationScale())
     status = jnp.where(latest < jnp.inf, estimate.status, float(SolverStatus.NOT_CONVERGED))
-    return status, failures, basics
+    if not check:
+        return status, failures, basics, None
+    # Padding has no hazard, and so needs no mask.
+    sums = sums_of(materialise(basics.parameters[0].value) * u, None, 1.0, failing)
+    sums = with_cohens(sums, estimate, failures, ends_in_failure)
+    return status, failures, basics, score_test_of(sums, jnp.ones(()))

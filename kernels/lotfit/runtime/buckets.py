@@ -21,6 +21,7 @@ _MERGE_CELLS = 1 << 14
 # Each width costs a second or two to compile, and saves milliseconds. So a thrifty job lets a
 # bucket move at the price of this much padding, or of as much as the job has rows.
 _THRIFTY_CELLS = 1 << 19
+_SMALL_TILES = 8
 _MOST_TILES = 32  # of a kernel with matrices, whose results are large
 # Wider lots are padded by the host, for which that is a plain copy.
 WIDEST_CUT = 1 << 16
@@ -103,7 +104,9 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
     for width, members in _buckets(sizes, plan.widths or (coarse if small else fine)):
         lots = max(1, (plan.small_cells if small else plan.tile_cells) // width)
         # Narrow lots would fill a launch with more results than the cache holds.
-        tiles = 1 if small else max(1, plan.launch_cells // (lots * max(width, 64)))
+        tiles = max(1, plan.launch_cells // (lots * max(width, 64)))
+        if small:  # a caller with one lot would notice more tiles, but not beside a costly kernel
+            tiles = min(tiles, _SMALL_TILES) if plan.frugal and width <= plan.small_cells else 1
         if lots > plan.most_lots:
             tiles, lots = min(tiles * lots // plan.most_lots, _MOST_TILES), plan.most_lots
         layout = Layout(tiles, lots, width)

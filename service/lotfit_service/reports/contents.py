@@ -50,7 +50,8 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
 
 def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
     """Each lot's fit and its check. A lot that fails that gets the flexible model's forecast."""
-    fits = lotfit.fit(lots, device=device, **options | {"check": True})
+    options = {**options, "check": True}
+    fits = lotfit.fit(lots, device=device, **options)
     failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
     if len(failing) and (names := forecasts(parse_options(options))):
         given = {name: value for name, value in options.items() if name in _FORECAST}

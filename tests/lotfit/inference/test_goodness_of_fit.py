@@ -5,7 +5,8 @@ from scipy import integrate, optimize, stats
 
 import lotfit
 from benchmarks.checks import FAMILIES, made_lots, wrong_lots
-from tests.support.references import row
+from lotfit.hosting import join
+from tests.support.references import assert_same, row
 
 
 @pytest.mark.parametrize("fixed", [None, 1.5])
@@ -85,3 +86,9 @@ def test_best_shows_each_familys_aicc():
         value = lotfit.fit(lots, distribution=family)["log_likelihood"][0]
         penalty = 2 * k + 2 * k * (k + 1) / (got["failures"] - k - 1)
         assert got[f"aicc_{family}"] == approx(penalty - 2 * value)
+
+
+def test_a_large_job_gets_the_p_values_of_small_ones():
+    lots = join([made_lots(design, 20, 400) for design in ("Type II", "Random", "Type I, rounded")])
+    parts = [lotfit.fit(lots._span(k, k + 400), check=True) for k in (0, 400, 800)]
+    assert_same(lotfit.fit(lots, check=True), lotfit.Fits.concat(parts))

@@ -24,7 +24,12 @@ from lotfit.spec.arrays import Floats
 from lotfit.spec.rows import Status
 
 _MOST_STEPS = 200
-_HOPELESS = 25.0  # in log evidence: a roughness this far behind is not climbed any further
+_QUIET = np.errstate(all="ignore")  # odd ages may overflow, which shows in the result
+_FIRST = 5  # the roughness to begin with
+_TOLERANCE = 1e-4  # on the gain that the last step promises. That step is taken unseen
+# A roughness is given up if it would be this far behind in log evidence, even with more than the
+# gain that it promises.
+_HOPELESS, _OPTIMISM = 15.0, 1.1
 _SHARED = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3))  # the level, spread and odds, in pairs
 
 
@@ -78,10 +83,11 @@ class FleetCurve:
         lower, upper, units = _distinct_intervals(self._slabs)
         return units, self._device.over_values(flexible.overlap, (lower, upper), self.grid)
 
+    @_QUIET
     def evaluate(self, point: Floats, complete: bool = False) -> tuple[float, Floats, Floats]:
         """The log posterior, its score and its information; if `complete`, that of exact ages."""
         parts = in_parallel(lambda k: self._frailties(k, point), range(len(self._slabs)))
-        value, score, information = (sum(each) for each in zip(*parts, strict=True))
+        value, score, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
         shares = overlaps * m / (overlaps @ m)[:, None]
         off = point[BINS:] - PRIOR_MEAN[2:]
@@ -94,7 +100,8 @@ class FleetCurve:
         score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * off)
         return value, score, information + np.diag(np.append(diagonal, PRIOR_WEIGHT[2:]))
 
-    def smooth(self) -> Flexible:
+    def smooth(self) -> Flexible | None:
+        """None if the curve is beyond float64."""
         posterior = self._smoothed(self.weibull)
         if self._inspected:  # how much of its interval a failed unit lasted depends on the curve
 
@@ -104,13 +111,13 @@ class FleetCurve:
 
             self._read(posterior.mean, in_parallel(median, range(len(self._slabs))))
             posterior = self._smoothed(posterior.mean)
-        return Flexible(
-            self.grid,
-            posterior.mean,
-            *self._device.roomy.once(curves.shared, self.grid, posterior),
-            self.bins,
-        )
+        shared = self._device.roomy.once(curves.shared, self.grid, posterior)
+        covariance, curve, slopes = shared
+        if not (np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()):
+            return None
+        return Flexible(self.grid, posterior.mean, covariance, curve, slopes, self.bins)
 
+    @_QUIET
     def _read(self, point: Floats, log_frailties: list[Floats] | None) -> None:
         def of_slab(k: int) -> Bins:
             slab, level = self._slabs[k], 0.0 if log_frailties is None else log_frailties[k]
@@ -123,6 +130,7 @@ class FleetCurve:
         shared_out = m * ((units / (overlaps @ m)) @ overlaps)
         self.exact = sum(each.failures.sum(axis=0) for each in self.bins) - shared_out
 
+    @_QUIET
     def _frailties(self, k: int, point: Floats) -> tuple[float, Floats, Floats]:
         """One slab's sum. Its information lacks the diagonal that goes with the score."""
         at, expected = _standing(self.bins[k], point)
@@ -140,27 +148,35 @@ class FleetCurve:
         return lots.value.sum(), score, -hessian
 
     def _smoothed(self, start: Floats) -> smoothing.Posterior[Floats]:
-        """Each roughness is a lot of the solver's kernel."""
-        device, count, size = self._device.roomy, len(smoothing.ROUGHNESS), len(start)
+        """A middling roughness goes first. From its curve, the others have little way to go."""
+        start = self._climbed(start, smoothing.ROUGHNESS[[_FIRST]])[0][0]
+        found = self._climbed(start, smoothing.ROUGHNESS)
+        failures = sum(each.failures.sum() for each in self.bins)
+        return smoothing.Posterior(*self._device.roomy.once(smoothing.average, *found, failures))
+
+    @_QUIET
+    def _climbed(self, start: Floats, roughness: Floats) -> tuple[Floats, Floats, Floats]:
+        """The curve, covariance and log evidence of each, as a lot of the solver."""
+        device, count, size = self._device.roomy, len(roughness), len(start)
         state = device.over_values(smoothing.start, np.tile(start, (count, 1)))
         covariances, evidence = np.zeros((count, size, size)), np.zeros(count)
         going, bends = np.arange(count), np.tile(self.layout[1], (count, 1, 1))
         for _ in range(_MOST_STEPS):
-            trials = state.point[going] + state.share[going, None] * state.step[going]
+            trials = smoothing.trial_of(state)[going]
             distinct, back = np.unique(trials, axis=0, return_inverse=True)
             found = zip(*map(self.evaluate, distinct), strict=True)
             here = tuple(np.array(each)[back] for each in found)
-            each = pick(state, going), here, bends[going], smoothing.ROUGHNESS[going]
+            each = pick(state, going), here, bends[going], roughness[going]
             place((state, covariances, evidence), going, device.over_values(smoothing.step, *each))
-            behind = evidence + 2 * state.gain < evidence.max() - _HOPELESS
+            behind = evidence + _OPTIMISM * state.gain < np.fmax.reduce(evidence) - _HOPELESS
             stands = (state.point[going] == trials).all(axis=1) & behind[going]
-            going = going[(state.gain[going] >= smoothing.TOLERANCE) & ~stands]
-            if not len(going):
-                posterior: smoothing.Posterior[Floats]
-                posterior = self._device.roomy.once(
-                    smoothing.average, state.point, covariances, evidence
+            stands |= ~np.isfinite(state.value[going])
+            if not len(going := going[(state.gain[going] >= _TOLERANCE) & ~stands]):
+                return (
+                    state.point + state.step * (state.gain < _TOLERANCE)[:, None],
+                    covariances,
+                    evidence,
                 )
-                return posterior
         raise ArithmeticError("the fleet's curve did not settle")
 
 

@@ -1,7 +1,7 @@
 """Whether the pooled model suits the fleet: one Weibull curve, and one shape for every lot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from lotfit.inference.goodness_of_fit import chi_square_tail
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import Standing
-from lotfit.pipeline.pooling.curve import FleetCurve, Flexible
+from lotfit.pipeline.pooling.curve import Bins, FleetCurve
 from lotfit.runtime.device import Device
 from lotfit.spec.arrays import Floats
 
@@ -19,6 +19,7 @@ _CLEAR = 3e-4
 _FEWEST_FAILURES, _FEWEST_INTERVALS = 10, 3
 _DISTINCT = 1e-9  # a term adds something if the others leave this much of its information
 _LEAST_DEPARTURE = 0.03  # of the log hazard, as a root mean square over the failures
+_FITTING_ROUNDS = 10
 _LEAST_SPREAD = 0.15  # of the log shape
 _MOST_PER_LOT = 9.0  # of chi-square, so that a few odd failures do not condemn the fleet
 
@@ -29,6 +30,7 @@ class Verdict(NamedTuple):
     clear: bool = False  # whether to warn
 
 
+@np.errstate(all="ignore")
 def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     """The score test for a cubic in the share of the failures that have come by each age.
 
@@ -46,6 +48,8 @@ def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     fitted = 3 + free_shape
     terms = terms[: fitted + 3]
     terms /= np.sqrt(np.abs(np.diag(terms @ information @ terms.T)) + 1e-300)[:, None]
+    if not np.isfinite(terms @ information @ terms.T + score.sum()).all():
+        return Verdict()
     across = terms @ information @ terms[:fitted].T
     rest = terms[fitted:] - across[fitted:] @ np.linalg.pinv(across[:fitted]) @ terms[:fitted]
     variances, axes = np.linalg.eigh(rest @ information @ rest.T)
@@ -71,14 +75,22 @@ def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdic
     return _scatter(*np.concatenate(each, axis=1), free_shape=free_shape)
 
 
-def one_shape_about(flexible: Flexible, centres: Floats) -> Verdict:
-    """The same about a flexible curve, so that the lots are not blamed for what they all do."""
-    x, each = flexible.grid.shape * centres, []
-    for k, bins in enumerate(flexible.bins):
-        at, shares = flexible.standing(k)
-        mean = shares @ x
-        score, spread = bins.failures @ x - at.failures * mean, shares @ x**2 - mean**2
-        each.append((at.failures, score, at.failures * spread))
+@np.errstate(all="ignore")
+def one_shape_about_any_curve(curve: FleetCurve) -> Verdict:
+    """The same with a free hazard in each bin, so that no lot is blamed for what they all do."""
+    by_lot = [each.failures.sum(axis=1) for each in curve.bins]
+    by_bin, m = sum(each.failures.sum(axis=0) for each in curve.bins), np.ones(BINS)
+
+    def rates() -> Iterator[tuple[Bins, Floats, Floats]]:
+        for bins, failures in zip(curve.bins, by_lot, strict=True):
+            yield bins, failures, failures / np.maximum(bins.exposure @ m, 1e-300)
+
+    for _ in range(_FITTING_ROUNDS):  # the lots' rates and the bins', in turn
+        m = by_bin / np.maximum(sum(rate @ bins.exposure for bins, _, rate in rates()), 1e-300)
+    x, each = curve.grid.shape * curve.layout[0], []
+    for bins, failures, rate in rates():
+        first, second = (rate * (bins.exposure @ (m * x**k)) for k in (1, 2))
+        each.append((failures, bins.failures @ x - first, second - first**2 / np.fmax(failures, 1)))
     return _scatter(*np.concatenate(each, axis=1), free_shape=True)
 
 

@@ -26,7 +26,7 @@ from lotfit.runtime.workers import in_parallel, over_slabs
 from lotfit.spec.arrays import Floats
 from lotfit.spec.columns import SUMMARY, forecasts, pool_columns, with_bounds
 from lotfit.spec.options import Options
-from lotfit.spec.outcomes import FLEET_MISFIT, Outcome
+from lotfit.spec.outcomes import EXPLANATIONS, FLEET_MISFIT, Outcome, SolverStatus
 
 
 class _NoModel(Exception):
@@ -144,23 +144,26 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
             break
     if fair is not plain and shapes.clear:
         shapes = diagnostics.one_shape(fair.solution.standings, not shape)
-    if not parametric or (shapes.clear and curve.p < SUSPECT):
-        smooth = fair.curve.smooth()
-        shapes = diagnostics.one_shape_about(smooth, fair.curve.layout[0])
+    if shapes.clear and curve.p < SUSPECT:
+        shapes = diagnostics.one_shape_about_any_curve(fair.curve)
     found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
 
+    smooth = None
+
     def members(k: int) -> Members:
-        if parametric:
+        if smooth is None:
             return WeibullMembers(slabs[k], fleet, standings[k], options)
         return FlexibleMembers(slabs[k], smooth, k, options)
 
     if not parametric:
+        if (smooth := fair.curve.smooth()) is None:
+            raise _NoModel(*EXPLANATIONS[SolverStatus.CURVE_OUT_OF_RANGE])
         local = map(float, local_shape(smooth.curve, options))
         found |= dict(zip(with_bounds("shape"), local, strict=True))
         found |= dict.fromkeys(with_bounds("scale"), math.nan)
         found |= summary.describe_frailty(*smooth.point[BINS:])
     shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
-    covariance = fleet.covariance if parametric else smooth.covariance
+    covariance = (smooth or fleet).covariance
     for name in forecasts(options):
         total = summary.total_forecast(
             slabs[0].device, [s[name] for s in shares], covariance, options
