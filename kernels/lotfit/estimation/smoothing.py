@@ -74,7 +74,7 @@ def step(
     share = jnp.where(gain < TOLERANCE, 0.0, jnp.minimum(1, _LONGEST_STEP / jnp.abs(newton).max()))
     climbed = (value >= state.value - 1e-13 * jnp.abs(value)) & jnp.isfinite(gain)
     ends = (state.share == 0) & (state.value > -jnp.inf)  # rounding hides any further rise
-    onward = Climb(trial, value, newton, jnp.where(ends, 0.0, share), jnp.where(ends, 0.0, gain))
+    onward = Climb(trial, value, *(jnp.where(ends, 0.0, each) for each in (newton, share, gain)))
     shorter = state._replace(share=jnp.where(state.share > _SHORTEST_SHARE, state.share / 4, 0.0))
     evidence = value - log_determinant / 2 - len(bends) * log(roughness)
     return choose(climbed, onward, shorter), covariance, evidence

@@ -96,7 +96,7 @@ class FleetCurve:
         diagonal = -score[:BINS]
         if not complete:
             information[:BINS, :BINS] += (shares.T * units) @ shares
-            diagonal = np.maximum(diagonal - units @ shares, 0)
+            diagonal -= units @ shares
         score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * off)
         return value, score, information + np.diag(np.append(diagonal, PRIOR_WEIGHT[2:]))
 
@@ -180,6 +180,7 @@ class FleetCurve:
         raise ArithmeticError("the fleet's curve did not settle")
 
 
+@_QUIET
 def _standing(bins: Bins, point: Floats) -> tuple[Standing[Floats], Floats]:
     expected = np.maximum(bins.exposure @ np.exp(point[:BINS]), 1e-300)
     at: Standing[Any] = Standing(bins.failures.sum(axis=1), np.log(expected), 0, 0, (0, 0, 0))

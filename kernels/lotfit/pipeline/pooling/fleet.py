@@ -24,8 +24,10 @@ from lotfit.spec.outcomes import SolverStatus
 # spread of identical lots off 0, where each lot's bounds would have no width.
 PRIOR_MEAN = np.array([0, 0, math.log(0.5), math.log(0.03)])
 PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
-_LONGEST_STEPS = (1.0, 8.0, 1.0, 2.0)
-_MOST_STEPS = 200
+_LONGEST_STEPS = (1.0, math.inf, 1.0, 2.0)
+_MOST_STEPS = 400
+# So many steps that gain less than this between them are creeping towards a limit.
+_IDLE_STEPS, _CREEPING = 30, 1e-5
 _FARTHEST_LOG_SHAPE = 12.0  # from its start: a shape that gets so far is running to 0 or infinity
 # With intervals the fleet is fitted again from its own answer, until that moves by less than this.
 # An answer that is still drifting at the end is running off.
@@ -170,6 +172,7 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
         return [_moved(each, trial.parameters - read_at) for each in read]
 
     solver = device.over_values(newton.start, tuple(fleet.parameters[:, None]))
+    values = [-math.inf] * _IDLE_STEPS
     for _ in range(_MOST_STEPS):
         trial = replace(fleet, parameters=np.ravel(solver.trial))
         here = _log_posterior(slabs, standings(trial), trial, share * PRIOR_WEIGHT)
@@ -178,11 +181,15 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
         for (i, j), entry in triangle.items():
             found.covariance[i, j] = found.covariance[j, i] = entry[0]
         runs_off = abs(found.parameters[0] - fleet.parameters[0]) > _FARTHEST_LOG_SHAPE
+        values.append(float(solver.best.value[0]))
+        runs_off |= values[-1] - values[-_IDLE_STEPS] < _CREEPING
         if runs_off or solver.status == int(SolverStatus.LEVEL):
             return None
         rough = share < 1 and np.abs(solver.best.steps).max() < _ROUGH_STEP
         if rough or solver.status == int(SolverStatus.SOLVED):
             return Solution(found, standings(found))
+    if abs(found.parameters[0] - fleet.parameters[0]) > _FARTHEST_LOG_SHAPE / 3:
+        return None  # still climbing, up a ridge that leads ever further
     raise ArithmeticError("the fleet's parameters did not settle")
 
 
