@@ -70,10 +70,12 @@ class Fleet(NamedTuple):
         )
 
 
-def made_fleet(law: Law, ages: str, seed: int, lots: int = 200, bad: float = 0.0) -> Fleet:
-    """Log rates have a spread of 0.3, and a share of `bad` lots are five times worse."""
+def made_fleet(
+    law: Law, ages: str, seed: int, lots: int = 200, bad: float = 0.0, spread: float = 0.3
+) -> Fleet:
+    """Log rates are normal, and a share of `bad` lots are five times worse."""
     random = np.random.default_rng(seed)
-    rate = np.exp(0.3 * random.normal(size=lots)) * np.where(np.arange(lots) < bad * lots, 5, 1)
+    rate = np.exp(spread * random.normal(size=lots)) * np.where(np.arange(lots) < bad * lots, 5, 1)
     units = {"Type II": 20, "Complete": 8}.get(ages, 250)
     life = law(random, np.repeat(rate[:, None], units, axis=1))
     age = {
@@ -128,13 +130,14 @@ def months(fleets: int = 40) -> None:
     table(["Failure ages", "Mean error of the shape, %", "True flags", "False", "Warned, %"], rows)
 
 
-def weekly(years: int = 100) -> None:
+def weekly(years: int = 100, kinds: tuple = ((0.3, 0.0), (0.3, 0.02), (0.1, 0.02))) -> None:
     """500 lots ship through a year, and are pooled every week."""
     rows = []
-    for name, bad in (("Sound", 0.0), ("2% of lots five times worse", 0.02)):
+    for spread, bad in kinds:
+        name = f"Spread {spread:g}, {bad:.0%} of lots five times worse"
         warned = flags = false = 0
         for seed in range(years):
-            fleet = made_fleet(sound, "Equal", seed, lots=500, bad=bad)
+            fleet = made_fleet(sound, "Equal", seed, lots=500, bad=bad, spread=spread)
             shipped = np.random.default_rng(seed).integers(0, 52, 500)
             ever, said = np.zeros(500, bool), ""
             for week in range(1, 53):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import lotfit
+from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
 from lotfit_service.reports.choosing import subset
 from tests.support.references import ROOT, assert_same
 
@@ -32,9 +33,14 @@ def assert_as_recorded(fits, recorded):
             assert close.all(), name
         elif fits[name].dtype.kind == "f":
             np.testing.assert_allclose(fits[name], wanted, rtol=1e-9, err_msg=name)
+        elif name == "message":  # that release did not test the fit
+            assert [text.replace(MISFIT, "").strip() for text in fits[name]] == wanted
         else:
             assert fits[name].tolist() == wanted, name
     for name, wanted in (recorded["summary"] or {}).items():
+        if name == "message":
+            assert fits.summary[name].replace(FLEET_MISFIT, "").strip() == wanted
+            continue
         if isinstance(wanted, float):
             wanted = pytest.approx(wanted, rel=1e-9, nan_ok=True)
         assert fits.summary[name] == wanted, name

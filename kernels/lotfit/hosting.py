@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, lot_cost
 from lotfit.data.faults import Describe
-from lotfit.data.names import Grouping, Names, group_rows
+from lotfit.data.names import Grouping, Names, coded, group_rows
 from lotfit.data.ragged import Ragged, rows_of, runs
 from lotfit.data.samples import standard_fleet
 from lotfit.fits import Fits, PooledFits
@@ -30,7 +30,7 @@ from lotfit.spec.columns import (
 from lotfit.spec.conflicts import parse_options
 from lotfit.spec.options import DECLARED, Options, check_device
 from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
-from lotfit.spec.rows import DEFAULTS, MISSING, ROW_COLUMNS, Status
+from lotfit.spec.rows import DEFAULTS, LABELS, MISSING, ROW_COLUMNS, Status
 from lotfit.spec.values import Choice, Number, Numbers, Switch, Whole
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ __all__ = [
     "DECLARED",
     "DEFAULTS",
     "FLEET_MISFIT",
+    "LABELS",
     "MISFIT",
     "MISSING",
     "OTHER_TYPES",
@@ -90,6 +91,7 @@ __all__ = [
     "bad_rows",
     "check_device",
     "check_the_rest",
+    "coded",
     "compile_clock",
     "find_devices",
     "fit_columns",
@@ -102,6 +104,7 @@ __all__ = [
     "lot_cost",
     "make_lots",
     "make_pooled",
+    "modes_in",
     "named",
     "names_in",
     "parse_options",
@@ -115,6 +118,7 @@ __all__ = [
     "select",
     "self_check",
     "span",
+    "split_by_mode",
     "standard_fleet",
     "table_in",
     "traces",
@@ -124,6 +128,8 @@ __all__ = [
 
 make_lots = Lots._of
 span = Lots._span
+modes_in = Lots._modes
+split_by_mode = Lots._by_mode
 bad_rows = Lots._bad_rows
 locate_faults = Lots._located
 make_pooled = PooledFits._of

@@ -1,17 +1,22 @@
 """Life data as callers hand it over."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lotfit.data.faults import Describe, find_faults, without_zeros
-from lotfit.data.names import Names, as_series, as_texts, group_rows, read_names
+from lotfit.data import modes
+from lotfit.data.faults import Describe, find_faults, row_in_lot, without_zeros
+from lotfit.data.names import Names, as_series, as_texts, group_rows, read_labels, read_names
 from lotfit.data.ragged import Ragged
 from lotfit.fits import FORMAT, Fits, format_of
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Texts
+from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
 from lotfit.spec.rows import MISSING, ROW_COLUMNS, WORDS, Status
+
+_MOST_SPLIT_ROWS = 500_000_000
 
 
 class Lots:
@@ -31,6 +36,7 @@ class Lots:
         count: Units in each row; default 1.
         time_upper: The upper end of "interval" rows.
         entry: The age at which observation began; default, or NaN, 0.
+        mode: How each failure came about, for `by_mode` and `model="competing"`.
     """
 
     _rows: Ragged
@@ -48,6 +54,7 @@ class Lots:
         count: Any = None,
         time_upper: Any = None,
         entry: Any = None,
+        mode: Any = None,
     ) -> None:
         given = {"time": time, "count": count, "time_upper": time_upper, "entry": entry}
         columns: dict[str, Column] = {
@@ -55,6 +62,8 @@ class Lots:
             for name, values in given.items()
             if values is not None or name == "time"
         }
+        if mode is not None:
+            columns["mode"] = read_labels("mode", mode)
         rows = len(columns["time"])
         for name, column in columns.items():
             _check_length(name, len(column), rows)
@@ -123,6 +132,39 @@ class Lots:
             return self
         return Lots._of(self._rows.span(start, stop), self._names[start:stop])
 
+    def by_mode(self) -> "Lots":
+        """A lot such as "A/wear" for each lot and mode, in which other failures are `removed`.
+
+        Every lot gets every mode, in sorted order, since a lot without such failures says something
+        too. A failure without a mode makes all the parts of its lot `invalid`.
+        """
+        return self._by_mode(self._modes())
+
+    def _modes(self) -> list[str]:
+        return (
+            sorted(modes.find_modes(self._rows).names[1:]) if "mode" in self._rows.columns else []
+        )
+
+    def _by_mode(self, names: Sequence[str]) -> "Lots":
+        """For these modes, among which are all of its own."""
+        if not names:
+            raise ValueError(
+                "no failure has a mode. Give mode= to Lots, or name a file's column with --mode"
+            )
+        if len(names) * self._rows.length > _MOST_SPLIT_ROWS:
+            raise ValueError(
+                f"{len(names):,} modes would give over {_MOST_SPLIT_ROWS:,} rows. Check the column "
+                "of modes, or split fewer lots at a time"
+            )
+        found, lot = modes.find_modes(self._rows), np.repeat(np.arange(len(self)), len(names))
+        codes = {name: code for code, name in enumerate(found.names)}
+        mode = np.tile([codes.get(name, -1) for name in names], len(self))
+        rows, taken = modes.split(self._rows, found, lot, mode)
+        rows.status[found.missing[taken]] = MISSING
+        joined = self.names[lot] + "/" + np.tile(np.array(names, object), len(self))
+        origin = _SplitOrigin(self._describe, self._rows.starts, found.missing, taken)
+        return Lots._of(rows, joined, origin if self._describe or found.missing.any() else None)
+
     @property
     def names(self) -> Texts:
         """The lots' names, in order of first appearance."""
@@ -138,6 +180,22 @@ class Lots:
 
     def __repr__(self) -> str:
         return f"<Lots: {len(self):,} lots, {self._rows.length:,} rows>"
+
+
+@dataclass(frozen=True)
+class _SplitOrigin:
+    """Describes the rows that `by_mode` gives."""
+
+    describe: Describe | None
+    starts: Ints
+    missing: Mask
+    taken: Ints
+
+    def __call__(self, row: int) -> tuple[str, str]:
+        row = int(self.taken[row])
+        first = int(self.starts[self.starts.searchsorted(row, "right") - 1])
+        place, seen = self.describe(row) if self.describe else (row_in_lot(row - first), "")
+        return place, seen or modes.NO_MODE * bool(self.missing[row])
 
 
 def require_lots(lots: object) -> None:

@@ -158,6 +158,26 @@ def test_a_model_works_on_a_cluster(client, rows, model):
     same(pl.from_pandas(got), expected(rows, model=model, check=True))
 
 
+def test_modes_work_on_a_cluster(client, tmp_path):
+    rows = pl.DataFrame(
+        {
+            "lot": list("AAAAAABBB"),
+            "time": [1.0, 2, 3, 5, 6, 7, 1, 3, 4],
+            "mode": list("xyxyxyzzz"),
+            "status": "failed",
+        }
+    )
+    got = client.compute(fit_dask(dd.from_pandas(rows.to_pandas(), 2), model="competing")).result()
+    lots = lotfit.Lots(**rows.to_dict())
+    same(pl.from_pandas(got), lotfit.fit(lots, model="competing").to_polars())
+    for (name,), part in rows.group_by("lot"):
+        part.write_csv(tmp_path / f"{name}.csv")
+    done = run("fit", tmp_path / "*.csv", "--by-mode", "--cluster", client.scheduler.address)
+    got, wanted = pl.read_csv(done.stdout.encode()), lotfit.fit(lots.by_mode())
+    assert got["lot"].to_list() == wanted["lot"].tolist()
+    np.testing.assert_allclose(got["shape"], wanted["shape"], rtol=1e-9)
+
+
 def test_a_frame_from_parquet_without_a_cluster(rows, tmp_path):
     for k, part in enumerate(rows.with_columns(note=pl.lit("x" * 99)).iter_slices(250)):
         part.write_parquet(tmp_path / f"{k}.parquet")

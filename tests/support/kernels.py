@@ -34,6 +34,8 @@ def use_everything():
     lotfit.fit(inspected, horizon=1, periods=2)
     for run in (lotfit.fit, lotfit.pool):
         run(inspected, model="flexible", horizon=1, periods=2)
+    modes = lotfit.Lots([1, 2, 3, 4, 5], failed=[1, 1, 1, 1, 0], mode=list("ababa"))
+    lotfit.fit(modes, model="competing", reliability_at=[1], horizon=1)
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)
 

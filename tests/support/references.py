@@ -25,7 +25,7 @@ def load(path):
     with open(path, newline="") as file:
         rows = list(csv.DictReader(file))
     columns = {name: [row[name] for row in rows] for name in rows[0]}
-    for name in columns.keys() - {"lot", "status"}:
+    for name in columns.keys() - {"lot", "status", "mode"}:
         columns[name] = [float(cell or "nan") for cell in columns[name]]
     return Lots(**columns)
 

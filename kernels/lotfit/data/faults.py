@@ -62,6 +62,11 @@ def without_zeros(lots: Ragged) -> tuple[Ragged, dict[int, str]]:
     return replace(lots, columns=lots.columns | {"count": np.where(zeros, 0.0, count)}), remarks
 
 
+def row_in_lot(row: int) -> str:
+    """Rows are counted within the lot, so that a message does not depend on its neighbours."""
+    return f"Row {row + 1} of this lot"
+
+
 def time_rules(time: Any, status: Any) -> Rules:
     """These and `count_rules` use operators alone, so that `fit_padded` can apply them in JAX."""
     yield time != time, "the time is missing or not a number. Fill it in or remove the row."

@@ -42,6 +42,20 @@ def read_names(column: Any) -> Texts:
     return _to_texts(_keys(column))
 
 
+def read_labels(name: str, column: Any) -> Texts:
+    """One text per row, in which a missing value is ""."""
+    labels = as_series(name, column)
+    texts = labels.cast(str).str.strip_suffix(".0") if labels.dtype.is_float() else labels.cast(str)
+    return _to_texts(texts.str.strip_chars().fill_null(""))
+
+
+def coded(labels: Texts) -> tuple[list[str], Ints]:
+    """The distinct labels in order of first appearance, after "", and each row's place there."""
+    texts = labels.tolist()
+    places = {text: k for k, text in enumerate(dict.fromkeys(["", *texts]))}
+    return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
+
+
 def group_rows(column: Any) -> Grouping:
     """Group a column that has one name per row. Rows keep their order within a lot."""
     keys = _keys(column)

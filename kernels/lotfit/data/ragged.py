@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.spec.rows import DEFAULTS
+from lotfit.spec.rows import DEFAULTS, LABELS
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,16 @@ class Ragged:
         """A column, with its default in every row if it was left out."""
         if name in self.columns:
             return self.columns[name]
-        return np.broadcast_to(DEFAULTS[name], self.length)
+        return np.broadcast_to(
+            np.array("", object) if name in LABELS else DEFAULTS[name], self.length
+        )
 
     def having(self, *names: str) -> Self:
         """With just these columns."""
         return replace(self, columns={name: self.filled(name) for name in names})
+
+    def unlabelled(self) -> Self:
+        return self.having(*(name for name in self.columns if name not in LABELS))
 
     def span(self, start: int, stop: int) -> Self:
         """A run of compact lots, as a view of their rows alone."""

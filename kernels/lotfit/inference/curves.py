@@ -37,7 +37,7 @@ def covariance(grid: Grid[Array], posterior: Posterior[Array]) -> Array:
 def shares(grid: Grid[Array], f: Array) -> tuple[Array, Array]:
     """ln H at the end of each bin, and its slopes in f."""
     hazards = flexible.multipliers(grid, f) * jnp.diff(exp(grid.shape * grid.edges()), prepend=0.0)
-    parts = jnp.tri(2 * BINS) * materialise(hazards)[None, :]
+    parts = jnp.tri(2 * BINS, dtype=float) * materialise(hazards)[None, :]
     reached = materialise(jnp.maximum(jnp.sum(parts, axis=1), 1e-300))
     return log(reached), parts / reached[:, None]
 

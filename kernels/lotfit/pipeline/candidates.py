@@ -14,8 +14,7 @@ from lotfit.runtime.trees import pick
 from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.options import Options
 
-# A flexible fit starts from the plain one.
-MODELS = {"single": LocationScale, "defective": Defective, "flexible": LocationScale}
+MODELS = {"defective": Defective}  # the others are, or start from, plain fits
 
 
 class Candidate(NamedTuple):
@@ -43,7 +42,7 @@ class Fitted(NamedTuple):
 
 def candidates(options: Options) -> list[Candidate]:
     """One, or for `best` all of them, the simplest first."""
-    kind, shape = MODELS[options.model], options.shape or math.nan
+    kind, shape = MODELS.get(options.model, LocationScale), options.shape or math.nan
     every = [Candidate("exponential", kind(), 1.0)]
     every += [Candidate(name, kind(name), shape) for name in FAMILIES]
     return [each for each in every if options.distribution in ("best", each.distribution)]

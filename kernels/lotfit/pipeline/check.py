@@ -24,12 +24,20 @@ _MOST_ROUNDS = 10
 
 
 def check(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
-    if not len(
-        (fitted := fitted.pick(results.failures[fitted.lots.index] >= FEWEST_FAILURES)).lots
-    ):
-        return
+    if (enough := results.failures[fitted.lots.index] >= FEWEST_FAILURES).any():
+        p = p_values(device, fitted.pick(enough), options.estimator.likelihood)
+        put(fitted.lots.index[enough], p, options, results)
+
+
+def put(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
+    if options.check:
+        results.put(index, ["p_fit"], [p])
+    results.note(index[p < _CLEAR], MISFIT)
+
+
+def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:
     lots, p = fitted.lots, np.full(len(fitted.lots), np.nan)
-    quick = (lots.kinds & int(Kind.INSPECTED) == 0) & options.estimator.likelihood
+    quick = (lots.kinds & int(Kind.INSPECTED) == 0) & by_likelihood
     if quick.any():
         some, model = fitted.pick(quick), fitted.candidate.model
         each = some.estimate, some.threshold, some.candidate.free
@@ -41,9 +49,7 @@ def check(device: Device, fitted: Fitted, options: Options, results: ResultBuild
     _allow_for_rounding(device, fitted, p)
     if len(far := np.flatnonzero(quick & (p < _CLEAR))):
         p[far] = np.fmax(p[far], _ratio_test(device, fitted.pick(far)))
-    if options.check:
-        results.put(lots.index, ["p_fit"], [p])
-    results.note(lots.index[p < _CLEAR], MISFIT)
+    return p
 
 
 def need_second_look(lots: Ragged, p: Floats) -> Ints:

@@ -15,6 +15,7 @@ from lotfit.pipeline import express
 from lotfit.pipeline.candidates import Fitted, candidates
 from lotfit.pipeline.check import check
 from lotfit.pipeline.choose import choose_models
+from lotfit.pipeline.competing import fit_competing
 from lotfit.pipeline.describe import describe
 from lotfit.pipeline.flexible import fit_flexible
 from lotfit.pipeline.forecasts import forecast_each, look_ahead
@@ -61,6 +62,7 @@ def fit_lots(
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
+    lots = lots if options.model_facts.by_mode else lots.unlabelled()
     if device.is_small(lots):
         _step_by_step(device, lots, options, results)
     elif not express.suits(lots, options):
@@ -79,7 +81,10 @@ def _step_by_step(device: Device, lots: Ragged, options: Options, results: Resul
     failing = results.failures[lots.index] > 0
     if not failing.all():
         describe_zero_failure(device, lots[~failing], choices[0], options, results)
-    if len(lots := suitable(lots[failing], options, results)):
+    lots = suitable(lots[failing], options, results)
+    if len(lots) and options.model_facts.by_mode:
+        fit_competing(device, lots, choices[0], options, results)
+    elif len(lots):
         estimator = ESTIMATORS[options.method]
         fits = [estimator(device, lots, candidate, options, results) for candidate in choices]
         chosen = choose_models(fits, results) if len(fits) > 1 else np.zeros(len(lots), np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
 from lotfit.spec.columns import OTHER_TYPES
 from lotfit.spec.options import Options
-from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.spec.outcomes import Outcome, SolverStatus, explained
 
 _NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
 _LIFE = re.compile(r"b\d|mean|residual_life_")
@@ -117,7 +117,7 @@ class ResultBuilder:
         solved: Mask = statuses == int(SolverStatus.SOLVED)
         if not solved.all():
             for status in np.unique(statuses[~solved]):
-                self.refuse(lots[statuses == status], *EXPLANATIONS[SolverStatus(int(status))])
+                self.refuse(lots[statuses == status], *explained(status))
         return solved
 
     def table(self) -> dict[str, Column]:

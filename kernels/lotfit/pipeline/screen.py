@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotfit.data.faults import LARGEST_COUNT, find_faults, without_zeros
+from lotfit.data.faults import LARGEST_COUNT, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.pipeline.kinds import classify
 from lotfit.pipeline.results import ResultBuilder
@@ -16,11 +16,10 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     lots, remarks = without_zeros(lots) if options.drop_zeros else (lots, {})
     _count_units(lots, results)
     invalid, rows, causes = find_faults(lots)
-    # Rows are counted within the lot, so that the message does not depend on its neighbours.
-    messages = [f"Row {k + 1} of this lot: {cause}" for k, cause in zip(rows, causes, strict=True)]
+    messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
     results.refuse(invalid, Outcome.INVALID, messages)
     results.note(np.fromiter(remarks, np.int64), list(remarks.values()))
-    return classify(lots)[results.ok]
+    return classify(lots if options.model_facts.by_mode else lots.unlabelled())[results.ok]
 
 
 @np.errstate(invalid="ignore")  # the rows have not been checked yet

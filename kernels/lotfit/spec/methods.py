@@ -30,7 +30,8 @@ class ModelFacts(NamedTuple):
     cost: int = 1  # of a row, over that of a single distribution
     all_fail: bool = True  # otherwise an infinite life is an answer, and no overflow
     if_nested: str = ""  # the remark on a lot that the simpler model fits as well
-    parametric: bool = True  # otherwise it has no scale or covariance, and cannot fail the check
+    parametric: bool = True  # otherwise it has no scale or covariance, and only Wald bounds
+    by_mode: bool = False  # whether it is a series of one Weibull for each failure mode
 
 
 MODELS = {
@@ -42,6 +43,9 @@ MODELS = {
         all_fail=False,
         if_nested="No share below 1 fits better than the plain Weibull, so this is that fit. For "
         "the least share that the data allow, use bounds likelihood.",
+    ),
+    "competing": ModelFacts(
+        "s in series, one for each mode", cost=20, parametric=False, by_mode=True
     ),
     "flexible": ModelFacts(" whose shape may drift", cost=600, all_fail=False, parametric=False),
 }

@@ -88,7 +88,7 @@ class Options:
     @property
     def checks(self) -> bool:
         """A forecast rests on the fit, so that is tested unasked."""
-        return (self.check or self.horizon is not None) and self.model_facts.parametric
+        return (self.check or self.horizon is not None) and self.model != "flexible"
 
     @property
     def simulates(self) -> bool:

@@ -142,3 +142,8 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         "range of float64. Fix a larger `shape`, or pool this lot with similar ones.",
     ),
 }
+
+
+def explained(status: float) -> tuple[Outcome, str]:
+    """From a kernel's number."""
+    return EXPLANATIONS[SolverStatus(int(status))]

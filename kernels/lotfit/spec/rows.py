@@ -21,6 +21,8 @@ ROW_COLUMNS = {
     "entry": RowColumn("<f8", 0.0, "ages at which observation began"),
 }
 DEFAULTS = {name: c.default for name, c in ROW_COLUMNS.items() if c.default is not None}
+# Columns of text, which no kernel reads. Left out, every row holds "".
+LABELS = {"mode": "failure modes"}
 
 
 class Status(IntEnum):

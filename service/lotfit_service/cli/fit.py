@@ -25,6 +25,7 @@ def fit(
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Read and fit on this Dask cluster.")
     ] = None,
+    by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
     strict: flags.Strict = False,
 ) -> None:
@@ -43,9 +44,12 @@ def fit(
 
         logging.disable()  # Dask logs tracebacks for failures that we report ourselves
         began = perf_counter()
-        fits = fit_files(cluster, files, reading, options, device, terminal.progress, terminal.say)
+        fits = fit_files(
+            cluster, files, reading, options, device, terminal.progress, terminal.say, by_mode
+        )
     else:
         lots = read_lots(files, **reading, explain=terminal.say)
+        lots = lots.by_mode() if by_mode else lots
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:

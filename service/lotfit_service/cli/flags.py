@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.hosting import DECLARED, ROW_COLUMNS, Choice, Numbers, Switch, Whole
+from lotfit.hosting import DECLARED, LABELS, ROW_COLUMNS, Choice, Numbers, Switch, Whole
 from lotfit_service.files.choices import WORDS
 from lotfit_service.spelling import flag
 
@@ -35,6 +35,7 @@ Format = Annotated[
 Verbatim = Annotated[
     bool, typer.Option("--verbatim", help="In CSV, do not guard names that look like formulas.")
 ]
+ByMode = Annotated[bool, typer.Option("--by-mode", help="Make a lot of each lot and failure mode.")]
 Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
 AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
 Device = Annotated[
@@ -117,6 +118,7 @@ def _text(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
 
 READING: Flags = {
     **{name: _column(column.holds) for name, column in ROW_COLUMNS.items()},
+    **{name: _column(holds) for name, holds in LABELS.items()},
     "lot": (list[str], _column("lot names. Repeat it to combine columns")[1]),
     "ignore": _text("COLUMN", "A column that plays no role. May be repeated.", list[str]),
     "failed_value": _text("TEXT", "A status that means failed. May be repeated.", list[str]),

@@ -27,6 +27,7 @@ def plot(
     ] = None,
     title: flags.Title = None,
     age_label: flags.AgeLabel = "Age",
+    by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
     """Draw one lot or a few on probability paper, with the fitted line and its band."""
@@ -42,6 +43,7 @@ def plot(
 
     writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)
+    lots = lots.by_mode() if by_mode else lots
     drawn = figure.plot(
         lots,
         only=only,

@@ -19,6 +19,7 @@ def pool(
     format: flags.Format = None,
     verbatim: flags.Verbatim = False,
     server: flags.Server = None,
+    by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
     strict: flags.Strict = False,
 ) -> None:
@@ -32,6 +33,7 @@ def pool(
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = read_lots(files, **reading, explain=terminal.say)
+    lots = lots.by_mode() if by_mode else lots
     began = perf_counter()
     with terminal.progress(None):
         if server is None:

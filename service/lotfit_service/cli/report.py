@@ -19,6 +19,7 @@ def report(
     ),
     title: flags.Title = None,
     age_label: flags.AgeLabel = "Age",
+    by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
     """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
@@ -34,6 +35,7 @@ def report(
 
     writing.check_output(output, find_files(files))
     lots = read_lots(files, explain=terminal.say, **reading)
+    lots = lots.by_mode() if by_mode else lots
     if title is None:
         named = len(files) == 1 and files != ["-"]
         title = f"Life data: {Path(files[0]).name}" if named else "Life data report"

@@ -12,7 +12,7 @@ import pandas as pd
 from dask.delayed import delayed
 
 from lotfit import Fits
-from lotfit.hosting import Options, check_device, parse_options, select
+from lotfit.hosting import Options, check_device, modes_in, parse_options, select
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import Explain, Layout, check_layouts
@@ -34,6 +34,7 @@ def fit_files(
     device: str,
     progress: Progress,
     explain: Explain | None = None,
+    by_mode: bool = False,
 ) -> Fits:
     """What `lotfit.fit(read_lots(source, **reading), **options)` gives.
 
@@ -50,10 +51,11 @@ def fit_files(
         # Workers have their own working directories. Dask shares tasks of equal arguments between
         # jobs, but the files may have changed: these tasks are not marked as pure.
         parts = [
-            delayed(_read, nout=2)(os.path.join(os.getcwd(), file), file, k, len(files), choices)
+            delayed(_read, nout=3)(os.path.join(os.getcwd(), file), file, k, len(files), choices)
             for k, file in enumerate(files)
         ]
-        tasks = _tasks([part[0] for part in parts], checked, device, count)
+        modes = delayed(_joined)([part[2] for part in parts]) if by_mode else None
+        tasks = _tasks([part[0] for part in parts], checked, device, count, modes)
         summary = delayed(_compare)([part[1] for part in parts], choices)
         fitted = []
         with progress(count) as advance:
@@ -68,24 +70,30 @@ def fit_files(
     return _in_order(fitted)
 
 
-def _tasks(parts: Sequence[Any], options: Options, device: str, count: int) -> list[Any]:
+def _tasks(
+    parts: Sequence[Any], options: Options, device: str, count: int, modes: Any
+) -> list[Any]:
     from_delayed: Any = dd.from_delayed
     rows = from_delayed(parts, meta=shares.no_rows(), verify_meta=False)
     with dask.config.set({"dataframe.shuffle.method": "p2p"}):
         dealt = shares.deal(rows, count).to_delayed()
-    return [delayed(_fit)(share, options, device) for share in dealt]
+    return [delayed(_fit)(share, options, device, modes) for share in dealt]
 
 
 def _read(
     path: str, name: str, number: int, files: int, choices: Choices
-) -> tuple[pd.DataFrame, Layout]:
+) -> tuple[pd.DataFrame, Layout, list[str]]:
     try:
         part = read_part(path, name, choices, among_others=files > 1)
     except OSError as error:
         raise connection.Refused(f"a worker cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise connection.Refused(str(error)) from None
-    return shares.to_rows(part.lots, number), part.layout
+    return shares.to_rows(part.lots, number), part.layout, modes_in(part.lots)
+
+
+def _joined(modes: Sequence[list[str]]) -> list[str]:
+    return sorted({mode for each in modes for mode in each})
 
 
 def _compare(layouts: Sequence[Layout], choices: Choices) -> list[str]:
@@ -97,14 +105,16 @@ def _compare(layouts: Sequence[Layout], choices: Choices) -> list[str]:
     return accounts
 
 
-def _fit(rows: pd.DataFrame, options: Options, device: str) -> shares.Fitted:
+def _fit(
+    rows: pd.DataFrame, options: Options, device: str, modes: list[str] | None
+) -> shares.Fitted:
     try:
-        return shares.fit_share(rows, options, device)
+        return shares.fit_share(rows, options, device, modes)
     except ValueError as error:  # such as a GPU that the worker does not have
         raise connection.Refused(str(error)) from None
 
 
 def _in_order(fitted: Sequence[shares.Fitted]) -> Fits:
     fits = Fits.concat([share.fits for share in fitted])
-    order = np.argsort(np.concatenate([share.positions for share in fitted]))
+    order = np.argsort(np.concatenate([share.positions for share in fitted]), kind="stable")
     return select(fits, order)

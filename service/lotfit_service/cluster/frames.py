@@ -9,6 +9,7 @@ import polars as pl
 
 from lotfit import Lots
 from lotfit.hosting import (
+    LABELS,
     OTHER_TYPES,
     ROW_COLUMNS,
     Options,
@@ -18,15 +19,15 @@ from lotfit.hosting import (
 )
 from lotfit_service.cluster import shares
 
-_ROLES = ("lot", "failed", *ROW_COLUMNS)
+_ROLES = ("lot", "failed", *ROW_COLUMNS, *LABELS)
 
 
 def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd.DataFrame:
     """Fit each lot of a Dask DataFrame, lazily. A lot's rows may lie in any partitions.
 
     Args:
-        frame: Has `time`, and any of `lot`, `status` or `failed`, `count`, `time_upper` and
-            `entry`, as `lotfit.Lots` takes them.
+        frame: Has `time`, and any of `lot`, `status` or `failed`, `count`, `time_upper`,
+            `entry` and `mode`, as `lotfit.Lots` takes them.
         device: "auto", "cpu" or "gpu", on each worker.
         **options: As for `lotfit.fit`. They are checked now, not when the result is computed.
 

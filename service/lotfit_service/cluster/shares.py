@@ -5,6 +5,7 @@ both the order of a lot's rows and the order in which the lots first appeared.
 """
 
 import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import polars as pl
 from lotfit import Fits, Lots
 from lotfit.hosting import (
     DEFAULTS,
+    LABELS,
     ROW_COLUMNS,
     Ints,
     Options,
@@ -22,6 +24,7 @@ from lotfit.hosting import (
     group_rows,
     make_lots,
     rows_in,
+    split_by_mode,
 )
 
 TEXT = pd.StringDtype("pyarrow")
@@ -41,10 +44,18 @@ class Fitted(NamedTuple):
 def to_rows(lots: Lots, part: int) -> pd.DataFrame:
     """The rows of one part as they travel. Every part has the same columns."""
     rows = rows_in(lots)
-    columns = {name: rows.filled(name) for name in ROW_COLUMNS}
+    columns: dict[str, Any] = {name: rows.filled(name) for name in (*ROW_COLUMNS, *LABELS)}
     if len(gaps := rows.starts[rows.sizes == 0]):
-        blank = {"time": np.nan, "status": _STAND_IN, **DEFAULTS}
+        blank: dict[str, Any] = {
+            "time": np.nan,
+            "status": _STAND_IN,
+            **DEFAULTS,
+            **dict.fromkeys(LABELS, ""),
+        }
         columns = {name: np.insert(values, gaps, blank[name]) for name, values in columns.items()}
+    for name in LABELS:  # taking one blank for every row is far quicker than converting each
+        blanks = pd.array([""], dtype=TEXT).take(np.zeros(len(columns[name]), np.int64))
+        columns[name] = pd.array(columns[name], dtype=TEXT) if name in rows.columns else blanks
     owners = np.repeat(np.arange(len(lots)), np.maximum(rows.sizes, 1))
     names = pd.array(lots.names, dtype=TEXT).take(owners)
     positions = part * PART_ROOM + np.arange(len(owners), dtype=np.int64)
@@ -69,10 +80,15 @@ def deal(rows: Any, shares: int) -> Any:
     return rows.shuffle("lot", npartitions=shares, ignore_index=True)
 
 
-def fit_share(rows: pd.DataFrame, options: Options, device: str) -> Fitted:
+def fit_share(
+    rows: pd.DataFrame, options: Options, device: str, modes: Sequence[str] | None = None
+) -> Fitted:
+    """With `modes`, those of all the shares, the lots are split by mode."""
     from lotfit.hosting import find_devices, fit_on
 
     lots, positions = _to_lots(rows)
+    if modes is not None:
+        lots, positions = split_by_mode(lots, modes), np.repeat(positions, len(modes))
     return Fitted(fit_on(find_devices(device), lots, options), positions)
 
 
@@ -91,6 +107,9 @@ def _to_lots(rows: pd.DataFrame) -> tuple[Lots, Ints]:
         values = rows[name].to_numpy()
         if not (np.isnan(values) if np.isnan(default) else values == default).all():
             columns[name] = values[order]
+    for name in LABELS:
+        if (rows[name] != "").any():
+            columns[name] = rows[name].to_numpy(object)[order]
     faults = rows["fault"]
     describe = (lambda row: json.loads(faults.iloc[order[row]])) if (faults != "").any() else None
     return make_lots(Ragged.of(sizes, **columns), names, describe), firsts

@@ -7,7 +7,7 @@ from typing import Any
 
 from lotfit_service.spelling import flag
 
-COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "start_date", "end_date")
+COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "mode", "start_date", "end_date")
 _DAY = 86400.0
 SECONDS = {
     "seconds": 1.0,
@@ -38,6 +38,7 @@ class Choices:
     count: str | None = None
     time_upper: str | None = None
     entry: str | None = None
+    mode: str | None = None
     ignore: tuple[str, ...] = ()
     failed_value: tuple[str, ...] = ()
     censored_value: tuple[str, ...] = ()

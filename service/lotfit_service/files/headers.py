@@ -168,6 +168,12 @@ def role_of(header: str) -> str | None:
     return "aside" if said <= _IDS | _PARTIES else None
 
 
+def names_modes(header: str) -> bool:
+    said = set(words(header))
+    rest = said - _FAILURES - _set("of code")
+    return len(rest) == 1 and rest <= _set("mode modes cause mechanism ausfallart ausfallursache")
+
+
 def counts_only_failures(header: str) -> bool:
     said = set(words(header))
     return bool(said & _FAILURES) and not said & _UNFAILED

@@ -40,6 +40,7 @@ def read_lots(
     count: str | None = None,
     time_upper: str | None = None,
     entry: str | None = None,
+    mode: str | None = None,
     ignore: str | Sequence[str] | None = None,
     failed_value: str | int | Sequence[str] | None = None,
     censored_value: str | int | Sequence[str] | None = None,
@@ -59,7 +60,7 @@ def read_lots(
 
     Args:
         source: A path, a glob or a list of them; "-" is standard input.
-        time, status, lot, count, time_upper, entry: Columns, where their headers do not tell.
+        time, status, lot, count, time_upper, entry, mode: Columns, where their headers do not tell.
         ignore: Columns that play no role, whatever they seem.
         failed_value, censored_value: The statuses that mean failed, and still running.
         all_failed: There is no status column, and every row is a failure.

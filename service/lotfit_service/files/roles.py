@@ -76,6 +76,11 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     for kind in ("lot", "group"):
         if not lot and (k := pick("lot", kind)) is not None:
             lot = [k]
+    # Modes change no fit unless they are asked for. Without a status they may be one, so they stay.
+    modes = [k for k in free if headers.names_modes(table.headers[k])]
+    if "mode" not in single and "status" in single and len(modes) == 1:
+        single["mode"] = modes[0]
+        del free[modes[0]]
     _question_leftovers(table, free, single, bool(lot))
     return Roles(lot, single, list(free))
 

@@ -58,9 +58,13 @@ class RowReader:
             self._assume_failures("every row is a failure")
             status = np.full(len(table.lines), spans.FAILED)
         columns["status"] = status
+        if "mode" in single:
+            modes = table.text(single["mode"]).str.strip_chars().fill_null("")
+            columns["mode"] = np.asarray(modes.to_numpy(), object)
         if "count" in columns and self.choices.count is None:
             self._check_counts(columns["count"], status)
         names, sizes, self.origin.order = self._group()
+        self._warn_of_modes_as_lots(status)
         self._mark_spoiled(columns)
         if self.origin.order is not None:
             columns = {name: values[self.origin.order] for name, values in columns.items()}
@@ -227,6 +231,23 @@ class RowReader:
             if keys.n_unique() != names.drop_nulls().n_unique():
                 raise ValueError("joining the --lot columns with / gives two lots the same name")
         return group_rows(names.fill_null(NO_NAME))
+
+    def _warn_of_modes_as_lots(self, status: Bytes) -> None:
+        """Told by the header, or by failures and running units that have no lot in common."""
+        failed = pl.Series(status % 2 == 1)
+        for k in self.roles.lot:
+            name, cells = self.table.headers[k], self.table.text(k)
+            if not headers.names_modes(name):
+                if headers.role_of(name) in ("lot", "group") or failed.all():
+                    continue
+                running, others = cells.filter(~failed).unique(), cells.filter(failed).unique()
+                if len(running) > 1 or len(others) < 2 or running[0] in others:
+                    continue
+            self.table.notes.append(
+                f"warning: {name!r} seems to hold failure modes. As a lot, each would lose the "
+                f"other units, and its life would be far too short. Give --mode {name!r} "
+                "--by-mode in place of --lot"
+            )
 
     def _mend_names(self, names: pl.Series) -> pl.Series:
         """The cells of a broken line may have slipped, so find its lot among them."""

@@ -33,6 +33,7 @@ class Model(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     MODEL_SINGLE: _ClassVar[Model]
     MODEL_DEFECTIVE: _ClassVar[Model]
     MODEL_FLEXIBLE: _ClassVar[Model]
+    MODEL_COMPETING: _ClassVar[Model]
 
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -108,6 +109,7 @@ MODEL_UNSPECIFIED: Model
 MODEL_SINGLE: Model
 MODEL_DEFECTIVE: Model
 MODEL_FLEXIBLE: Model
+MODEL_COMPETING: Model
 METHOD_UNSPECIFIED: Method
 METHOD_MLE: Method
 METHOD_RANK: Method
@@ -296,21 +298,23 @@ class Lot(_message.Message):
     def __init__(self, lot: _Optional[str] = ..., failure_times: _Optional[_Iterable[float]] = ..., suspension_times: _Optional[_Iterable[float]] = ..., rows: _Optional[_Iterable[_Union[Row, _Mapping]]] = ...) -> None: ...
 
 class Row(_message.Message):
-    __slots__ = ("time", "status", "count", "time_upper", "entry")
+    __slots__ = ("time", "status", "count", "time_upper", "entry", "mode")
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     TIME_UPPER_FIELD_NUMBER: _ClassVar[int]
     ENTRY_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
     time: float
     status: Status
     count: int
     time_upper: float
     entry: float
-    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ...) -> None: ...
+    mode: str
+    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ..., mode: _Optional[str] = ...) -> None: ...
 
 class PackedLots(_message.Message):
-    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot")
+    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot", "mode", "modes")
     SIZES_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
@@ -318,6 +322,8 @@ class PackedLots(_message.Message):
     TIME_UPPER_FIELD_NUMBER: _ClassVar[int]
     ENTRY_FIELD_NUMBER: _ClassVar[int]
     LOT_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    MODES_FIELD_NUMBER: _ClassVar[int]
     sizes: bytes
     time: bytes
     status: bytes
@@ -325,7 +331,9 @@ class PackedLots(_message.Message):
     time_upper: bytes
     entry: bytes
     lot: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ...) -> None: ...
+    mode: bytes
+    modes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Estimate(_message.Message):
     __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance")

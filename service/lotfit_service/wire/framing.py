@@ -11,7 +11,7 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 
 Buffer = bytes | memoryview
 
-COLUMNS = ("sizes", *ROW_COLUMNS)
+COLUMNS = ("sizes", *ROW_COLUMNS, "mode")
 _MOST_FIELDS = 16
 
 
@@ -23,11 +23,12 @@ _PACKED = _tag(pb.FitRequest, "packed")  # every kind of request has it in the s
 _NAMES = {_tag(pb.PackedLots, name): name for name in COLUMNS}
 
 
-def join(rest: bytes, columns: Mapping[str, Buffer]) -> bytes:
-    """A request with these packed columns. `rest` is its other fields, serialised."""
+def join(rest: bytes, columns: Mapping[str, Buffer], beside: bytes = b"") -> bytes:
+    """A request with these packed columns. `rest` and `beside` are its and their other fields."""
     parts: list[Buffer] = []
     for name, column in columns.items():
         parts += (_header(_tag(pb.PackedLots, name), len(column)), column)
+    parts.append(beside)
     return b"".join([rest, _header(_PACKED, sum(map(len, parts))), *parts])
 
 

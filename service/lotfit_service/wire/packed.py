@@ -14,6 +14,7 @@ from lotfit.hosting import (
     Ragged,
     Status,
     Texts,
+    coded,
     make_lots,
     table_in,
 )
@@ -27,21 +28,27 @@ class Given(NamedTuple):
 
     columns: dict[str, Buffer]
     lot: Sequence[str]
+    modes: Sequence[str]
 
     @classmethod
     def of(cls, message: pb.PackedLots, taken_out: dict[str, Buffer]) -> Self:
         """With the columns that `framing.split` took out of the message."""
         columns = {name: getattr(message, name) or taken_out.get(name, b"") for name in COLUMNS}
-        return cls(columns, message.lot)
+        return cls(columns, message.lot, message.modes)
 
 
 def request_bytes(rows: Ragged, rest: bytes) -> bytes:
     """A request with these compact lots. Their names stay with the caller, who knows the order."""
     columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
     columns |= {
-        name: np.ascontiguousarray(c, ROW_COLUMNS[name].dtype) for name, c in rows.columns.items()
+        name: np.ascontiguousarray(c, ROW_COLUMNS[name].dtype)
+        for name, c in rows.unlabelled().columns.items()
     }
-    return framing.join(rest, {name: column.view("u1").data for name, column in columns.items()})
+    names = b""
+    if "mode" in rows.columns:
+        modes, codes = coded(rows.columns["mode"])
+        columns["mode"], names = codes.astype("<u4"), pb.PackedLots(modes=modes).SerializeToString()
+    return framing.join(rest, {name: c.view("u1").data for name, c in columns.items()}, names)
 
 
 def count_lots(message: Given) -> int:
@@ -61,6 +68,13 @@ def decode_lots(message: Given) -> Lots:
             columns[name] = _column(f"packed.{name}", data, ROW_COLUMNS[name].dtype, rows)
     if (highest := columns["status"].max(initial=0)) > max(Status):
         raise ValueError(f"packed.status holds {highest}, which is no Status")
+    if data := message.columns["mode"]:
+        codes = _column("packed.mode", data, "<u4", rows)
+        if (highest := codes.max()) >= len(message.modes):
+            raise ValueError(
+                f"packed.mode holds {highest}, but there are {len(message.modes)} modes"
+            )
+        columns["mode"] = np.array(message.modes[:], dtype=object)[codes]
     if len(message.lot) not in (0, len(sizes)):
         raise ValueError(f"packed.lot has {len(message.lot)} names for {len(sizes)} lots")
     names = np.array(message.lot[:], dtype=object) if message.lot else range(len(sizes))

@@ -37,6 +37,7 @@ def count_rows(lots: Sequence[pb.Lot]) -> int:
 def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
     times, tables, names = array("d"), [], []
     runs: list[int] = []
+    modes: list[str] = []
     for lot in lots:
         failures, suspensions, rows = lot.failure_times, lot.suspension_times, lot.rows
         names.append(lot.lot)
@@ -48,6 +49,7 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
                 times.frombytes(np.asarray(ages, np.float64).tobytes())
         if rows:
             tables.append(np.fromiter(map(_row, rows), _ROW, len(rows)))
+            modes += [row.mode for row in rows]
             times.frombytes(tables[-1]["time"].tobytes())
     kinds = np.frombuffer(bytes([Status.FAILED, Status.RIGHT, MISSING]) * len(names), np.uint8)
     lengths = np.array(runs, np.int64)
@@ -55,6 +57,9 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
         "time": np.array(times, np.float64),
         "status": kinds.repeat(lengths),
     }
+    if any(modes):
+        columns["mode"] = np.full(len(times), "", object)
+        columns["mode"][columns["status"] == MISSING] = modes
     if tables:
         _add_rows(columns, np.concatenate(tables))
     sizes = lengths.reshape(-1, 3).sum(axis=1)

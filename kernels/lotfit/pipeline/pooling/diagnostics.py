@@ -17,6 +17,7 @@ from lotfit.spec.arrays import Floats
 # A monitor looks every week, so one look must seldom raise a false alarm.
 _CLEAR = 3e-4
 _FEWEST_FAILURES, _FEWEST_INTERVALS = 10, 3
+_HEAVY_TAIL = 25.0  # with about so few failures, the far tail is twice as long as chi-square's
 _DISTINCT = 1e-9  # a term adds something if the others leave this much of its information
 _LEAST_DEPARTURE = 0.03  # of the log hazard, as a root mean square over the failures
 _FITTING_ROUNDS = 10
@@ -55,11 +56,10 @@ def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     variances, axes = np.linalg.eigh(rest @ information @ rest.T)
     used = variances > _DISTINCT
     statistic = np.sum((score @ rest.T @ axes)[used] ** 2 / variances[used])
-    p, size = (
-        float(device.once(chi_square_tail, statistic, used.sum())),
-        math.sqrt(statistic / total),
-    )
-    return Verdict(p, size, p < _CLEAR and size > _LEAST_DEPARTURE)
+    statistics = statistic / np.array([1, 1 + _HEAVY_TAIL / total])
+    p, cautious = device.over_values(chi_square_tail, statistics, used.sum()).tolist()
+    size = math.sqrt(statistic / total)
+    return Verdict(p, size, cautious < _CLEAR and size > _LEAST_DEPARTURE)
 
 
 def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdict:

@@ -145,7 +145,8 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
     if fair is not plain and shapes.clear:
         shapes = diagnostics.one_shape(fair.solution.standings, not shape)
     if shapes.clear and curve.p < SUSPECT:
-        shapes = diagnostics.one_shape_about_any_curve(fair.curve)
+        freed = diagnostics.one_shape_about_any_curve(fair.curve)
+        shapes = shapes if freed.clear else freed
     found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
 
     smooth = None
