@@ -1,5 +1,6 @@
 """Other Python libraries, each called as its manual shows. Each returns (shape, scale)."""
 
+import contextlib
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -7,9 +8,10 @@ from collections.abc import Callable, Iterator
 import lifelines
 import numpy as np
 import surpyval
-from reliability.Fitters import Fit_Weibull_2P
+from reliability.Fitters import Fit_Weibull_2P, Fit_Weibull_3P, Fit_Weibull_DS, Fit_Weibull_Mixture
 from scipy import stats
 
+from benchmarks.timing import seconds
 from lotfit import Fits, Lots
 from lotfit.data.ragged import Ragged
 from lotfit.spec.rows import Status
@@ -82,3 +84,42 @@ def time_peers(
         difference = float(np.median(np.abs(theirs / ours - 1).max(axis=1)))
         assert difference < 1e-3, f"{name} disagrees with lotfit by {difference:.1e}"
         yield name, rate, difference
+
+
+def _by_reliability(fitter: Callable[..., object]) -> Callable[[Ragged], object]:
+    def fit(lot: Ragged) -> object:
+        failed = lot.status == Status.FAILED
+        running = lot.time[~failed] if not failed.all() else None
+        return fitter(lot.time[failed], running, show_probability_plot=False, print_results=False)
+
+    return fit
+
+
+def _by_surpyval(**options: bool) -> Callable[[Ragged], object]:
+    return lambda lot: surpyval.Weibull.fit(
+        x=lot.time, c=(lot.status == Status.RIGHT).astype(int), **options
+    )
+
+
+MODEL_PEERS = {
+    "defective": {
+        "reliability": _by_reliability(Fit_Weibull_DS),
+        "surpyval": _by_surpyval(lfp=True),
+    },
+    "threshold": {
+        "reliability": _by_reliability(Fit_Weibull_3P),
+        "surpyval": _by_surpyval(offset=True),
+    },
+    "mixture": {"reliability": _by_reliability(Fit_Weibull_Mixture)},
+}
+
+
+def fastest_peer(model: str, lots: Lots, fits: Fits, sample: int = 8) -> tuple[float, str]:
+    """Its seconds a lot. The peers need not find the same maximum, so only their time counts."""
+    chosen = np.flatnonzero((fits["outcome"] == "ok") & (fits["failures"] > 10))[:sample]
+    rows, found = [lots._rows.span(k, k + 1) for k in chosen], []
+    for name, peer in MODEL_PEERS[model].items():
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(None):
+            peer(rows[0])
+            found.append((seconds(lambda peer=peer: [*map(peer, rows)]) / len(rows), name))
+    return min(found)

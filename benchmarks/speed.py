@@ -126,6 +126,29 @@ def jobs() -> None:
     table(["Job", "Seconds", "Time over plain C's", "Over vector C's"], rows)
 
 
+def models() -> None:
+    from benchmarks.peers import fastest_peer
+
+    lots, rows = as_lots(fleet := standard_fleet(10_000)), []
+    for name in ("defective", "threshold", "mixture"):
+        fit = partial(
+            lotfit.fit, lots, **({name: True} if name == "threshold" else {"model": name})
+        )
+        times = race({"us": fit, "C": c_loop("plain", fleet)}, rounds=1 if name == "mixture" else 3)
+        each, peer = fastest_peer(name, lots, fit())
+        ratios = f"{times['us'] / times['C']:.0f}", f"{each * len(lots) / times['us']:,.0f}"
+        rows.append(
+            (f"`{name}`", f"{times['us']:.2f}", ratios[0], f"{peer}, {each:.2f} s", ratios[1])
+        )
+    header = [
+        "Seconds",
+        "Over plain C's",
+        "Fastest peer, a lot",
+        "lotfit is this many times as fast",
+    ]
+    table(["10,000 lots", *header], rows)
+
+
 def other_shapes() -> None:
     random = np.random.default_rng(0)
     fleets = {
@@ -180,7 +203,9 @@ def scaling() -> None:
     table(["Time for ten times the lots", "MiB beyond the input and the results"], [row])
 
 
-PARTS = {part.__name__: part for part in (standard, jobs, other_rows, other_shapes, scaling)}
+PARTS = {
+    part.__name__: part for part in (standard, jobs, models, other_rows, other_shapes, scaling)
+}
 
 if __name__ == "__main__":
     print("Devices:", *find_devices("auto"), end="\n\n")

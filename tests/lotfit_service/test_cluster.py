@@ -151,11 +151,12 @@ def test_a_frame_gives_the_local_result_in_order(client, rows):
     np.testing.assert_allclose(shapes, got["shape"], rtol=1e-9)
 
 
-@pytest.mark.parametrize("model", ["defective", "flexible"])
+@pytest.mark.parametrize("model", ["defective", "flexible", "mixture", "threshold"])
 def test_a_model_works_on_a_cluster(client, rows, model):
+    options = {"threshold": True} if model == "threshold" else {"model": model}
     frame = dd.from_pandas(rows.to_pandas(), npartitions=2)
-    got = client.compute(fit_dask(frame, model=model, check=True)).result()
-    same(pl.from_pandas(got), expected(rows, model=model, check=True))
+    got = client.compute(fit_dask(frame, **options)).result()
+    same(pl.from_pandas(got), expected(rows, **options))
 
 
 def test_modes_work_on_a_cluster(client, tmp_path):

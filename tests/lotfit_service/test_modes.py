@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import lotfit
-from lotfit_service import Client, read_lots
+from lotfit_service import Client, plot, read_lots
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import packed, plain
 from tests.support.references import assert_same
@@ -62,3 +62,14 @@ def test_modes_taken_for_lots_are_warned_of(path, header):
     said = []
     read_lots(path, lot=header, explain=said.append)
     assert "--by-mode" in said[0]
+
+
+def test_a_plot_tells_the_modes_apart():
+    (axes,) = plot(lots(), model="competing").axes
+    drawn = {line.get_gid(): line.get_xdata().tolist() for line in axes.lines if line.get_gid()}
+    assert drawn["points-0-mode-1"] == [40, 90, 200]
+    assert drawn["points-0-mode-2"] == [300, 340, 390]
+    assert [text.get_text() for text in axes.get_legend().texts[1:]] == [
+        "Mode Surge",
+        "Mode Wear é",
+    ]

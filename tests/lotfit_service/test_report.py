@@ -201,5 +201,6 @@ def test_a_failed_check_brings_the_flexible_forecast_and_says_so():
     own, pooled = (each(lots, horizon=1, model="flexible") for each in (lotfit.fit, lotfit.pool))
     assert data["columns"]["forecast"][0] == approx(own["forecast"][0], rel=1e-6)
     assert "that model's" in data["columns"]["message"][0]
+    assert 'By BIC, model="defective" fits best' in data["columns"]["message"][0]
     assert "This section does" in data["fleet"]["said"]["warning"]
     assert f"{pooled.summary['forecast']:.3g}" in data["fleet"]["said"]["forecast"]

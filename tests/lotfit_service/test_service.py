@@ -96,6 +96,23 @@ def test_a_model_and_its_whole_covariance_arrive_by_both_forms_and_the_command(s
     assert pl.read_csv(done.stdout.encode())["share"][0] == pytest.approx(wanted["share"][0])
 
 
+@pytest.mark.parametrize("options", [{"model": "mixture"}, {"threshold": True}])
+def test_other_models_arrive_by_both_forms_and_the_command(server, tmp_path, options):
+    time = 50 + np.append(*np.random.default_rng(0).weibull(3, (2, 20)) * [[30], [60]])
+    lots = lotfit.Lots(time)
+    wanted = lotfit.fit(lots, **options)
+    with Client(server.address) as client:
+        assert_same(client.fit(lots, **options), wanted)
+    request = pb.FitRequest(lots=as_plain(lots), options=encode_options(parse_options(options)))
+    (estimate,) = call_fit(server, request)[0].estimates
+    assert estimate.full_covariance == pytest.approx(wanted.full_covariance.ravel(), rel=1e-9)
+    pl.DataFrame({"time": time}).write_csv(path := tmp_path / "lot.csv")
+    done = run(
+        "fit", path, *(["--threshold"] if "threshold" in options else ["--model", "mixture"])
+    )
+    assert pl.read_csv(done.stdout.encode())["b10"][0] == pytest.approx(wanted["b10"][0])
+
+
 def test_a_flexible_pools_periods_arrive_in_order(server):
     lots = made_fleet(two_modes, "Staggered", 0, lots=30).lots("months")
     options = {"model": "flexible", "horizon": 1, "periods": 11, "warranty": 1.5}

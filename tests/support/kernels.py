@@ -34,6 +34,9 @@ def use_everything():
     lotfit.fit(inspected, horizon=1, periods=2)
     for run in (lotfit.fit, lotfit.pool):
         run(inspected, model="flexible", horizon=1, periods=2)
+    parts = lotfit.Lots([1, 2, 3, 4, 5, 60, 70, 80, 90, 100], count=[2] * 10)
+    lotfit.fit(parts, model="mixture")
+    lotfit.fit(parts, threshold=True)
     modes = lotfit.Lots([1, 2, 3, 4, 5], failed=[1, 1, 1, 1, 0], mode=list("ababa"))
     lotfit.fit(modes, model="competing", reliability_at=[1], horizon=1)
     for start in ("menon", "moments"):

@@ -30,7 +30,7 @@ def row_cost(options: Options) -> int:
     cost += options.checks
     cost += (
         4 * (not options.estimator.likelihood)
-        + 40 * options.threshold
+        + 40 * (options.threshold and options.estimator.ranks)
         + 30 * options.sample_moments
     )
     return (

@@ -46,6 +46,15 @@ def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model
     return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS), jnp.zeros(()))
 
 
+def from_nested(
+    state: Climb[Array], nested: Estimate[Array], free_shape: Array, *, model: Model
+) -> Climb[Array]:
+    own, other = (_place(each, state.limits) for each in (state.estimate, nested))
+    better = model.from_nested(own, other, free_shape > 0).parameters
+    theta = choose(nested.status == int(SolverStatus.SOLVED), better, own.parameters)
+    return state._replace(estimate=state.estimate._replace(parameters=theta))
+
+
 def free_parameters(model: Model, free_shape: Array) -> list[Array | bool]:
     return [free_shape > 0 if k == LOG_SHAPE else True for k in range(len(model.longest_steps))]
 
@@ -70,7 +79,8 @@ def climb(
         newton.covariance(best, free),
         best.value,
     )
-    found = _within_reach(model, state, _recentred(found, best, free_shape > 0))
+    found = _recentred(found, best, free_shape > 0) if model.recentres else found
+    found = _within_reach(model, state, found)
     stays = found.log_likelihood - state.estimate.log_likelihood < _creeping(found.log_likelihood)
     idle = jnp.where(stays, state.idle + 1, 0.0)
     stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))

@@ -15,7 +15,6 @@ from jax import Array
 
 from lotfit.estimation.estimate import LOG_LARGEST, LOG_SMALLEST, Estimate
 from lotfit.models.family import cumulative_hazard
-from lotfit.models.location_scale import age_at
 from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
 from lotfit.numerics import jet
 from lotfit.numerics.elementary import exp, log, log_ratio
@@ -71,8 +70,9 @@ class Parameter(Quantity):
         return theta[self.index]
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
-        own = list(model.own_parameters.values())
-        return exp(value) if self.index == LOG_SHAPE else own[self.index - LOG_SHAPE - 1](value)
+        if self.index == LOG_SHAPE:
+            return exp(value)
+        return [*model.own_parameters.values()][self.index - LOG_SHAPE - 1](value, reference_time)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)
@@ -87,7 +87,7 @@ class Scale(Quantity):
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
     ) -> Jet:
-        return age_at(theta, jnp.zeros(()))
+        return model.log_scale(theta)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         return _constraint(INTERCEPT, 0, jnp.nan, False, *_ages_in_range(estimate))
@@ -155,6 +155,13 @@ class Mu(Scale):
 
 
 @dataclass(frozen=True)
+class FallingParameter(Parameter):
+    """One whose link reverses the order."""
+
+    rises = False
+
+
+@dataclass(frozen=True)
 class Sigma(Parameter):
     """1 / shape."""
 
@@ -171,7 +178,7 @@ class Theta(Quantity):
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
     ) -> Jet:
-        return jet.exp(theta[LOG_SHAPE]) * log(reference_time) - theta[INTERCEPT]
+        return jet.exp(theta[LOG_SHAPE]) * (model.log_scale(theta) + log(reference_time))
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
         return jnp.exp(value)
@@ -183,7 +190,10 @@ PARAMETER_SETS = {"gamma-theta": (SHAPE, Theta()), "mu-sigma": (Mu(), Sigma())}
 
 def parameters_of(model: Model) -> dict[str, Quantity]:
     """By column, in the order of `Fits.parameter_names`."""
-    own = {name: Parameter(k) for k, name in enumerate(model.own_parameters, LOG_SHAPE + 1)}
+    own = {
+        name: (FallingParameter if name in model.falling else Parameter)(k)
+        for k, name in enumerate(model.own_parameters, LOG_SHAPE + 1)
+    }
     return {"shape": SHAPE, "scale": Scale(), **own}
 
 

@@ -31,7 +31,7 @@ _ROUNDS_TO_ONE = 37.0  # log odds beyond which the share is 1 in float64
 
 @dataclass(frozen=True)
 class Defective(LocationScale):
-    own_parameters = {"share": jax.nn.sigmoid}  # noqa: RUF012
+    own_parameters = {"share": lambda odds, _: jax.nn.sigmoid(odds)}  # noqa: RUF012
     longest_steps = (math.inf, 2.0, math.inf)
     nested = LocationScale()
 
@@ -86,7 +86,7 @@ class Defective(LocationScale):
     def log_mean(self, theta: Parameters) -> Jet:
         return jet.where(jnp.isinf(theta[LOG_ODDS].value), super().log_mean(theta), jnp.inf)
 
-    def log_residual_life(self, theta: Parameters, x: Array) -> Jet:
+    def log_residual_life(self, theta: Parameters, x: Array | Jet) -> Jet:
         all_fail = jnp.isinf(theta[LOG_ODDS].value)
         return jet.where(all_fail, super().log_residual_life(theta, x), jnp.inf)
 

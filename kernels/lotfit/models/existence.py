@@ -34,6 +34,7 @@ class Limits(NamedTuple, Generic[T]):
     flat: T  # and as the hazard loses its trend
     extent: T  # the range of the log ages
     first_entry: T  # the earliest age from which a unit is known to survive
+    simple: T  # 1 if no row is left, interval or truncated
 
 
 def existence(
@@ -56,9 +57,10 @@ def existence(
         largest(jnp.where(used, at.upper, 0.0)), -largest(jnp.where(used, -earliest, -jnp.inf))
     )
     first_entry = -largest(jnp.where(at.surviving > 0, -at.entry, -jnp.inf))
+    simple = ~jnp.any((at.inspected > 0) | (used & (at.entry > 0)))
     return (
         status,
-        Limits(steep, flat, extent, first_entry),
+        Limits(steep, flat, extent, first_entry, simple.astype(float)),
         log_ages(rows, at, reference_time),
         reference_time,
     )

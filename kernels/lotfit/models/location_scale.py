@@ -58,6 +58,9 @@ class LocationScale(Model):
         """Without truncation the log-likelihood is concave (Burridge, 1981)."""
         return not truncated or (self.family is weibull and not inspected)
 
+    def log_scale(self, theta: Parameters) -> Jet:
+        return age_at(theta, jnp.zeros(()))
+
     def log_life(self, theta: Parameters, z: Array) -> Jet:
         return age_at(theta, z)
 
@@ -65,13 +68,13 @@ class LocationScale(Model):
         at_scale = jet.first_order(self.family.log_mean, jet.exp(theta[LOG_SHAPE]))
         return age_at(theta, jnp.zeros(())) + at_scale
 
-    def log_residual_life(self, theta: Parameters, x: Array) -> Jet:
+    def log_residual_life(self, theta: Parameters, x: Array | Jet) -> Jet:
         def beyond(z: Array, sigma: Array) -> Array:
             """ln(E[T | T > t] / t - 1)."""
             gain = self.family.log_tail_moment(z, sigma)
             return gain + jnp.log(-jnp.expm1(-gain))
 
-        return x + jet.first_order(beyond, standardised(theta, x), jet.exp(-theta[LOG_SHAPE]))
+        return jet.first_order(beyond, standardised(theta, x), jet.exp(-theta[LOG_SHAPE])) + x
 
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
         return rescaled(theta, x)

@@ -38,14 +38,18 @@ class Model(ABC):
 
     family_name: str = "weibull"
 
-    # The result columns of the model's own parameters, each with its inverse link.
-    own_parameters: ClassVar[dict[str, Callable[[Array], Array]]] = {}
+    # The result columns of the model's own parameters, each with its inverse link, which is also
+    # given the reference time.
+    own_parameters: ClassVar[dict[str, Callable[[Array, Array], Array]]] = {}
+    falling: ClassVar[tuple[str, ...]] = ()  # those whose link reverses the order
     # How far one Newton step may move each working parameter.
     longest_steps: ClassVar[tuple[float, ...]] = (math.inf, 2.0)
     # A likelihood with several maxima is climbed again from these multiples of the first shape.
     other_starts: ClassVar[tuple[float, ...]] = (1 / 8, 8.0, 1 / 200, 200.0)
     # The simpler model that this one becomes when its own parameters are all infinite.
     nested: ClassVar["Model | None"] = None
+    # Whether the solver may move the reference time: not if an own parameter depends on it.
+    recentres: ClassVar[bool] = True
 
     @property
     def family(self) -> Family:
@@ -69,6 +73,10 @@ class Model(ABC):
         """Whether one start is enough for lots with such rows."""
 
     @abstractmethod
+    def log_scale(self, theta: Parameters) -> Jet:
+        """ln(scale / reference time)."""
+
+    @abstractmethod
     def log_life(self, theta: Parameters, z: Array) -> Jet:
         """The x at which the population reaches z."""
 
@@ -90,6 +98,10 @@ class Model(ABC):
     @abstractmethod
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
         """The inverse of `anchored`."""
+
+    def from_nested(self, own: Start[Array], nested: Start[Array], free: Array) -> Start[Array]:
+        """A better start, if there is one, once the nested model has been fitted."""
+        return own
 
     def highest_intercept(self, at: Start[Array]) -> Array:
         """Beyond this the likelihood is level, and a climb that overshoots cannot find back."""

@@ -26,21 +26,26 @@ _SURVIVAL = {
 }
 
 
-def log_likelihood(parameters: Array, rows: Rows, family: str) -> Array:
-    """Of (shape, scale), and for a defective subpopulation its share."""
-    shape, scale, *share = parameters
+def log_likelihood(parameters: Array, rows: Rows, family: str, names: Sequence[str]) -> Array:
+    """Of (shape, scale), and then the model's own parameters, whose names are given."""
+    shape, scale, *rest = parameters
+    own = dict(zip(names, rest, strict=True))
+    usual = scale + own.get("threshold", 0.0)  # stands in for an age that is not wanted
 
     def survival(age: Array) -> Array:
-        lasting = _SURVIVAL[family](shape * jnp.log(age / scale))
-        return 1 - share[0] + share[0] * lasting if share else lasting
+        beyond = age - own.get("threshold", 0.0)
+        lasting = _SURVIVAL[family](shape * jnp.log(jnp.where(beyond > 0, beyond, scale) / scale))
+        lasting = jnp.where(beyond > 0, lasting, 1.0)
+        others = jnp.exp(-((age / own["scale_2"]) ** own["shape_2"])) if "scale_2" in own else 1.0
+        return own["share"] * lasting + (1 - own["share"]) * others if "share" in own else lasting
 
     def alive(age: Array, wanted: Array) -> Array:
         wanted &= age > 0
-        return jnp.where(wanted, survival(jnp.where(wanted, age, scale)), 1.0)
+        return jnp.where(wanted, survival(jnp.where(wanted, age, usual)), 1.0)
 
     failed, left, interval = (rows.are(k) for k in (Status.FAILED, Status.LEFT, Status.INTERVAL))
     entered = 1.0 if "entry" not in rows else alive(rows["entry"], rows.present)
-    density = -jax.vmap(jax.grad(survival))(jnp.where(failed, rows["time"], scale))
+    density = -jax.vmap(jax.grad(survival))(jnp.where(failed, rows["time"], usual))
     chance = jnp.where(failed, density, alive(rows["time"], rows.present))
     if "time_upper" in rows:
         inside = jnp.minimum(chance, entered) - alive(rows["time_upper"], interval)
@@ -48,8 +53,14 @@ def log_likelihood(parameters: Array, rows: Rows, family: str) -> Array:
     return jnp.sum(rows["count"] * jnp.log(chance / entered))
 
 
-def derivatives(rows: Rows, parameters: Sequence[Array], *, family: str) -> tuple[Any, ...]:
+def derivatives(
+    rows: Rows, parameters: Sequence[Array], *, family: str, names: Sequence[str] = ()
+) -> tuple[Any, ...]:
     """The value, the score, and the rows of the Hessian."""
     at = jnp.stack(parameters)
-    value, score = jax.value_and_grad(log_likelihood)(at, rows, family)
-    return value, list(score), [list(row) for row in jax.hessian(log_likelihood)(at, rows, family)]
+    value, score = jax.value_and_grad(log_likelihood)(at, rows, family, names)
+    return (
+        value,
+        list(score),
+        [list(row) for row in jax.hessian(log_likelihood)(at, rows, family, names)],
+    )

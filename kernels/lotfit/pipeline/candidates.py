@@ -9,12 +9,15 @@ from lotfit.estimation.estimate import Estimate
 from lotfit.models.defective import Defective
 from lotfit.models.family import FAMILIES
 from lotfit.models.location_scale import LocationScale
+from lotfit.models.mixture import Mixture
 from lotfit.models.model import Model
+from lotfit.models.threshold import Threshold
 from lotfit.runtime.trees import pick
 from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.spec.methods import THRESHOLD
 from lotfit.spec.options import Options
 
-MODELS = {"defective": Defective}  # the others are, or start from, plain fits
+MODELS = {"defective": Defective, "mixture": Mixture}  # the others are, or start from, plain fits
 
 
 class Candidate(NamedTuple):
@@ -43,6 +46,7 @@ class Fitted(NamedTuple):
 def candidates(options: Options) -> list[Candidate]:
     """One, or for `best` all of them, the simplest first."""
     kind, shape = MODELS.get(options.model, LocationScale), options.shape or math.nan
+    kind = Threshold if options.model_facts is THRESHOLD else kind
     every = [Candidate("exponential", kind(), 1.0)]
     every += [Candidate(name, kind(name), shape) for name in FAMILIES]
     return [each for each in every if options.distribution in ("best", each.distribution)]

@@ -63,6 +63,13 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
         results.put(index, columns.SAMPLE_MOMENTS, moments)
 
 
+def doubt_early_ages(index: Ints, options: Options, results: ResultBuilder) -> None:
+    """The delta method sees no doubt before the threshold, though that may lie earlier."""
+    estimate, least = (results.column(name)[index] for name in ("threshold", "threshold_lower"))
+    for name, age in columns.reliabilities(options).items():
+        results.column(f"{name}_lower")[index[(age <= estimate) & (age > least)]] = np.nan
+
+
 def put_basics(
     index: Ints,
     basics: wald.Basics[Floats],

@@ -16,10 +16,11 @@ from lotfit.pipeline.candidates import Fitted, candidates
 from lotfit.pipeline.check import check
 from lotfit.pipeline.choose import choose_models
 from lotfit.pipeline.competing import fit_competing
-from lotfit.pipeline.describe import describe
+from lotfit.pipeline.describe import describe, doubt_early_ages
 from lotfit.pipeline.flexible import fit_flexible
 from lotfit.pipeline.forecasts import forecast_each, look_ahead
 from lotfit.pipeline.maximise import by_likelihood
+from lotfit.pipeline.mixture import by_mixture
 from lotfit.pipeline.moments import by_menon, by_moments
 from lotfit.pipeline.profile_bounds import Wanted, profile_bounds
 from lotfit.pipeline.ranks import by_ranks
@@ -33,6 +34,7 @@ from lotfit.runtime.workers import over_slabs
 from lotfit.spec.columns import fit_columns
 from lotfit.spec.options import Options
 
+_DEAREST_ROW = 200
 # Each takes a device, lots with failures, a candidate, the options and the results.
 ESTIMATORS: dict[str, Callable[..., Fitted]] = {
     "mle": by_likelihood,
@@ -55,7 +57,9 @@ def fit_lots(
         fit_slab(device, lots.span(start, stop), options, results.part(start, stop))
         return stop - start
 
-    for done in over_slabs(task, lots, devices, row_cost(options)):
+    # Only simulation needs slabs so short that each would be a small job, with its coarse widths.
+    cost = row_cost(options) if options.simulates else min(row_cost(options), _DEAREST_ROW)
+    for done in over_slabs(task, lots, devices, cost):
         if progress is not None:
             progress(done)
     return results
@@ -85,7 +89,7 @@ def _step_by_step(device: Device, lots: Ragged, options: Options, results: Resul
     if len(lots) and options.model_facts.by_mode:
         fit_competing(device, lots, choices[0], options, results)
     elif len(lots):
-        estimator = ESTIMATORS[options.method]
+        estimator = by_mixture if options.model == "mixture" else ESTIMATORS[options.method]
         fits = [estimator(device, lots, candidate, options, results) for candidate in choices]
         chosen = choose_models(fits, results) if len(fits) > 1 else np.zeros(len(lots), np.int64)
         for k, fitted in enumerate(fits):
@@ -101,6 +105,8 @@ def _infer(device: Device, fitted: Fitted, options: Options, results: ResultBuil
         fit_flexible(device, fitted, options, results)
         return
     describe(device, fitted, options, results)
+    if options.threshold and options.estimator.likelihood:
+        doubt_early_ages(fitted.lots.index, options, results)
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
     forecast_each(device, fitted.lots.index, look_ahead(device, fitted), options, results)
     if options.checks:

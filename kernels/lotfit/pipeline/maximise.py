@@ -98,8 +98,7 @@ def _beyond_nested(
 ) -> Fitted:
     """The maximum may lie at the edge where the model is its nested one, beyond Newton's reach."""
     lots, plain = simpler.lots, simpler.estimate
-    to_beat = np.where(np.isfinite(plain.log_likelihood), plain.log_likelihood, -np.inf)
-    estimate = _by_newton(device, lots, candidate, to_beat)
+    estimate = _by_newton(device, lots, candidate, plain)
     edge = estimate.status == int(SolverStatus.NESTED_FITS_BEST)
     own = (math.inf,) * len(candidate.model.own_parameters)
     covariance = dict.fromkeys(pairs(len(estimate.parameters)), 0.0) | plain.covariance
@@ -112,7 +111,7 @@ def _beyond_nested(
 
 
 def _by_newton(
-    device: Device, lots: Ragged, candidate: Candidate, nested: Floats | float = -math.inf
+    device: Device, lots: Ragged, candidate: Candidate, nested: Estimate[Floats] | None = None
 ) -> Estimate[Floats]:
     """The highest of the maxima that the model's starts lead to."""
     model = candidate.model
@@ -134,13 +133,19 @@ def _climb(
     device: Device,
     lots: Ragged,
     candidate: Candidate,
-    nested: Floats | float,
+    simpler: Estimate[Floats] | None,
     shape_multiple: float,
 ) -> Estimate[Floats]:
     model = candidate.model
     state: maximum_likelihood.Climb[Floats] = over_kinds(
         device, maximum_likelihood.start, lots, candidate.shape, shape_multiple, model=model
     )
+    nested: Floats | float = -math.inf
+    if simpler is not None:
+        nested = np.where(np.isfinite(simpler.log_likelihood), simpler.log_likelihood, -np.inf)
+        state = device.over_values(
+            maximum_likelihood.from_nested, state, simpler, candidate.free, model=model
+        )
     # From another shape, the intercept first settles. Or the climb would slide back to the same
     # peak.
     for _ in range(_HELD_ROUNDS if shape_multiple != 1 else 0):
@@ -150,7 +155,19 @@ def _climb(
             "parameters": held.estimate.parameters,
         }
         state = state._replace(estimate=state.estimate._replace(**moved))
-    for _ in range(_MOST_ROUNDS):
+    return finish_climb(device, lots, candidate, state, nested)
+
+
+def finish_climb(
+    device: Device,
+    lots: Ragged,
+    candidate: Candidate,
+    state: maximum_likelihood.Climb[Floats],
+    nested: Floats | float = -math.inf,
+    rounds: int = _MOST_ROUNDS,
+) -> Estimate[Floats]:
+    model = candidate.model
+    for _ in range(rounds):
         if not (going := state.estimate.status == _GOING).any():
             break
         each = pick((state, candidate.free, nested), going)

@@ -90,7 +90,7 @@ def disagreement(device: Device, lots: Ragged, options: Options) -> float:
     names = "shape", "scale", *options.model_facts.own_parameters
     at, family = [fits[name] for name in names], options.distribution
     value, score, hessian = over_kinds(
-        device, reference.derivatives, classify(lots), at, family=family
+        device, reference.derivatives, classify(lots), at, family=family, names=names[2:]
     )
     covariance = np.linalg.inv(-np.transpose(hessian)).T
     errors = np.sqrt(np.abs(np.diagonal(covariance).T))

@@ -13,6 +13,7 @@ from lotfit.pipeline.describe import asked_for
 from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
+from lotfit.spec.methods import MODELS
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
 
@@ -21,8 +22,8 @@ def describe_zero_failure(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> None:
     """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
-    if options.distribution == "best" or options.model != "single":
-        choice = "a distribution" if options.distribution == "best" else "model single"
+    if options.distribution == "best" or options.model_facts is not MODELS["single"]:
+        choice = "a distribution" if options.distribution == "best" else "a plain Weibull"
         text = f"No unit failed. For lower bounds on life, choose {choice} and give a `shape`."
         results.refuse(lots.index, Outcome.NO_FAILURES, text)
         return

@@ -93,7 +93,7 @@ def fit_columns(options: Options) -> tuple[str, ...]:
         names.append("scale_corrected")
     if options.estimator.ranks:
         names.append("plot_correlation")
-    if options.threshold:
+    if options.threshold and options.estimator.ranks:
         names.append("threshold")
     if options.distribution == "best":
         names += ["distribution", "aicc"]

@@ -41,15 +41,7 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
         f"parameters gamma-theta describe a Weibull; use mu-sigma with distribution {distribution}",
     )
     method, can, weibull = options.method, options.estimator, distribution == "weibull"
-    yield (
-        options.threshold and can.likelihood,
-        "threshold cannot be found by method mle: maximum likelihood puts the minimum life at the "
-        "lowest sample value, which is no sensible estimate. Use method rank",
-    )
-    yield (
-        options.threshold and can.moments,
-        f"threshold needs method rank or rank-y, not {method}",
-    )
+    yield options.threshold and can.moments, f"threshold needs method mle or rank, not {method}"
     yield (
         not can.likelihood and (fixed or distribution == "exponential"),
         f"method {method} estimates the shape; for a fixed shape or an exponential use method mle",
@@ -101,8 +93,16 @@ def _model_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     if not options.model_facts.parametric:
         allowed |= {"bounds": ("wald", "none"), "shape": (None,), "parameters": ("shape-scale",)}
         allowed |= {"residual_life_at": ((),)}
-    for refused, chosen in _outside(options, allowed) if options.model != "single" else ():
-        yield refused, f"{chosen} is for model single, not {options.model}"
+    if not options.model_facts.profiled:
+        allowed |= {"bounds": ("wald", "none")}
+    if options.model == "mixture":
+        allowed |= {"shape": (None,)}
+    if options.model != "single":
+        for refused, chosen in _outside(options, allowed):
+            yield refused, f"{chosen} is for model single, not {options.model}"
+    elif options.model_facts.own_parameters:
+        for refused, chosen in _outside(options, allowed | {"threshold": (True,)}):
+            yield refused, f"{chosen} cannot go with a threshold by method mle"
 
 
 def _outside(
@@ -115,7 +115,7 @@ def _outside(
         "threshold": (False,),
         "sample_moments": (False,),
     }
-    for name, values in {**allowed, **plain}.items():
+    for name, values in {**plain, **allowed}.items():
         value = getattr(options, name)
         yield (
             value not in values,

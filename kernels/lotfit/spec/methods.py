@@ -31,6 +31,7 @@ class ModelFacts(NamedTuple):
     all_fail: bool = True  # otherwise an infinite life is an answer, and no overflow
     if_nested: str = ""  # the remark on a lot that the simpler model fits as well
     parametric: bool = True  # otherwise it has no scale or covariance, and only Wald bounds
+    profiled: bool = True  # whether it has likelihood bounds
     by_mode: bool = False  # whether it is a series of one Weibull for each failure mode
 
 
@@ -44,8 +45,18 @@ MODELS = {
         if_nested="No share below 1 fits better than the plain Weibull, so this is that fit. For "
         "the least share that the data allow, use bounds likelihood.",
     ),
+    "mixture": ModelFacts(
+        " mixture of two", ("share", "shape_2", "scale_2"), cost=1000, profiled=False
+    ),
     "competing": ModelFacts(
         "s in series, one for each mode", cost=20, parametric=False, by_mode=True
     ),
     "flexible": ModelFacts(" whose shape may drift", cost=600, all_fail=False, parametric=False),
 }
+# A threshold that is found by maximum likelihood makes a model too.
+THRESHOLD = ModelFacts(
+    own_parameters=("threshold",),
+    cost=60,
+    if_nested="The likelihood is highest at a threshold of 0, so this is the plain fit.",
+    profiled=False,
+)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from statistics import NormalDist
 from typing import Any
 
-from lotfit.spec.methods import METHODS, MODELS, Method, ModelFacts
+from lotfit.spec.methods import METHODS, MODELS, THRESHOLD, Method, ModelFacts
 from lotfit.spec.values import Choice, Kind, Number, Numbers, Switch, Whole
 
 
@@ -35,7 +35,7 @@ class Options:
     )
     model: str = _choice(" ".join(MODELS), "One distribution, or a life that is not one.")
     method: str = _choice(" ".join(METHODS), "How the estimates are found.")
-    threshold: bool = _option(False, Switch(), "Add a minimum life (rank methods only).")
+    threshold: bool = _option(False, Switch(), "Add a minimum life.")
     shape: float | None = _option(
         None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes)."
     )
@@ -83,7 +83,7 @@ class Options:
 
     @property
     def model_facts(self) -> ModelFacts:
-        return MODELS[self.model]
+        return THRESHOLD if self.threshold and self.estimator.likelihood else MODELS[self.model]
 
     @property
     def checks(self) -> bool:

@@ -38,6 +38,8 @@ class SolverStatus(IntEnum):
     EXTREME_SHAPE = auto()
     SHARE_NEAR_ONE = auto()
     CURVE_OUT_OF_RANGE = auto()
+    THRESHOLD_RUNS_UP = auto()
+    NO_MIXTURE = auto()
 
 
 MISFIT = (
@@ -118,6 +120,16 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.UNSUPPORTED,
         "These ages lie too far apart, or too close together, for a flexible curve. Use model "
         "single.",
+    ),
+    SolverStatus.THRESHOLD_RUNS_UP: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood only rises as the threshold nears the first failure, and a minimum life at "
+        "the lowest sample value is no sensible estimate. Use method=rank, or no `threshold`.",
+    ),
+    SolverStatus.NO_MIXTURE: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood has no maximum with two parts that each have three failures or more, and a "
+        "shape of at most 50. Use model single, or model defective.",
     ),
     SolverStatus.LEVEL: (
         Outcome.NO_MAXIMUM,

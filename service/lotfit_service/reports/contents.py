@@ -23,10 +23,10 @@ from lotfit.hosting import (
     parse_options,
     with_bounds,
 )
-from lotfit_service.reports import choosing, wording
+from lotfit_service.reports import choosing, rivals, wording
 from lotfit_service.reports.fleet import flagged_lots, sentences
 
-_WORST = 10
+_WORST, _MOST_COMPARED = 10, 500
 _FORECAST = ("confidence", "sides", "horizon", "periods", "warranty", "drop_zeros")
 _POOLED = ("shape", *_FORECAST, "worse_than", "false_discovery")
 _FLEXIBLE = "The forecast shown here is that model's."
@@ -49,7 +49,7 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
 
 
 def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
-    """Each lot's fit and its check. A lot that fails that gets the flexible model's forecast."""
+    """Each lot's fit and its check. One that fails gets a flexible forecast, and a better model."""
     options = {**options, "check": True}
     fits = lotfit.fit(lots, device=device, **options)
     failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
@@ -62,6 +62,9 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
         for column in (each for name in names for each in with_bounds(name)):
             fits[column][failing[ok]] = flexible[column][ok]
         fits["message"][failing[ok]] += f" {_FLEXIBLE}"
+    if len(failing):
+        some = failing[:_MOST_COMPARED]
+        fits["message"][some] += rivals.best_models(choosing.subset(lots, some), options, device)
     return fits
 
 
@@ -105,7 +108,7 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
     """Lots share a few papers and captions. Their numbers are packed, to be read when picked."""
     papers: dict[tuple[str, float, float], int] = {}
     captions: dict[str, int] = {}
-    lots = []
+    lots, modes = [], wording.modes_shown(drawn)
     for trace, caution in zip(drawn, cautions, strict=True):
         points, span = trace.points, age_range(trace)
         paper = papers.setdefault((trace.paper, trace.rungs[0], trace.rungs[-1]), len(papers))
@@ -118,10 +121,12 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
             with np.errstate(divide="ignore"):
                 logs = np.log10(np.concatenate((span, trace.lives.ravel(), points.age)))
             numbers = _packed(np.concatenate((logs, axes.quantile(trace.paper, points.percent))))
-        lots.append((paper, caption, numbers))
+        marks = "".join(map(str, wording.places_among(modes, trace))) if modes else ""
+        lots.append((paper, caption, numbers, marks))
     return {
         "papers": [_paper(*key, marked) for key in papers],
         "captions": [*captions],
+        "modes": modes,
         "lots": lots,
     }
 

@@ -75,9 +75,14 @@ def plot(
         for line in textwrap.wrap(_text(text), 125)
     ]
     labels = [_label(fits, lot, parsed) for lot in range(len(lots))]
-    figure, axes = _sheet(len(labels), footer)
+    modes = wording.modes_shown(drawn)
+    figure, axes = _sheet(len(labels) + len(modes), footer)
     _rule(axes, paper, drawn, parsed.b_life[0])
-    handles = [_draw(axes, trace, k, len(drawn)) for k, trace in enumerate(drawn)]
+    handles = [_draw(axes, trace, k, len(drawn), modes) for k, trace in enumerate(drawn)]
+    for k, mode in enumerate(modes):
+        colour = _COLOURS[k + 1] if len(drawn) == 1 else _GREY
+        handles.append(Line2D([], [], ls="", ms=6, color=colour, marker=_MARKERS[k + 1]))
+        labels.append(f"Mode {_text(_short(mode))}")
     heading = _text(title or f"{paper.capitalize()} probability plot")
     axes.set_title(heading, loc="left", fontsize=13, weight="bold", pad=10, parse_math=False)
     axes.set_xlabel(_text(age_label), parse_math=False)
@@ -173,7 +178,7 @@ def _rule(axes: Axes, paper: str, drawn: list[Trace], marked: float) -> None:
         axes.text(0.008, marked, f"B{marked:g}", transform=beside, va="bottom", size=8, c=_GREY)
 
 
-def _draw(axes: Axes, trace: Trace, k: int, lots: int) -> Line2D:
+def _draw(axes: Axes, trace: Trace, k: int, lots: int, modes: list[str]) -> Line2D:
     """Draws one lot, and returns its sign for the legend."""
     colour, (left, right) = _COLOURS[k], axes.get_xlim()
     # A bound of 0 or infinity runs off the paper.
@@ -191,9 +196,16 @@ def _draw(axes: Axes, trace: Trace, k: int, lots: int) -> Line2D:
     size = 5.5 if len(points.age) < 60 else 3.2
     mark: dict[str, Any] = {"color": colour, "marker": _MARKERS[k], "mec": "white"}
     mark["mew"] = 0.4 if len(points.age) < 60 else 0
-    axes.plot(points.age, points.percent, ls="", ms=size, zorder=3, gid=f"points-{k}", **mark)
+    places = wording.places_among(modes, trace)
+    for place in np.unique(places) if len(places) else [0]:
+        # Among several lots a mode has a marker, and the colours stay the lots'.
+        own: dict[str, Any] = {"marker": _MARKERS[place]} if modes else {}
+        own |= {"color": _COLOURS[place]} if modes and lots == 1 else {}
+        at = points.age[places == place], points.percent[places == place]
+        name = f"points-{k}" + f"-mode-{place}" * bool(place)
+        axes.plot(*at, ls="", ms=size, zorder=3, gid=name, **mark | own)
     stroke = "-" if has_line else "" if np.isnan(lower).all() else "--"
-    return Line2D([], [], ls=stroke, ms=6 if len(points.age) else 0, **mark)
+    return Line2D([], [], ls=stroke, ms=6 if len(points.age) and not modes else 0, **mark)
 
 
 def _label(fits: Fits, lot: int, options: Options) -> str:

@@ -1,14 +1,15 @@
 """The words that plots and reports share."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from lotfit import Fits
-from lotfit.hosting import Options
+from lotfit.hosting import Ints, Options, Trace
 
-_FEW = 5
+_FEW, _MOST_MODES = 5, 7
 _BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
 
 
@@ -65,6 +66,18 @@ def cautions(fits: Fits, options: Options) -> list[str]:
     rough &= options.estimator.likelihood and options.bounds == "wald"
     text = f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
     return [text if is_rough else "" for is_rough in rough.tolist()]
+
+
+def modes_shown(drawn: Sequence[Trace]) -> list[str]:
+    """The commonest modes among the points, which get signs of their own."""
+    tally = Counter(mode for each in drawn if each.modes is not None for mode in each.modes if mode)
+    return sorted(mode for mode, _ in tally.most_common(_MOST_MODES))
+
+
+def places_among(modes: list[str], trace: Trace) -> Ints:
+    """Each point's mode, counted from 1; 0 for any other."""
+    own = [""] * len(trace.points.age) if trace.modes is None else trace.modes
+    return np.array([modes.index(mode) + 1 if mode in modes else 0 for mode in own], np.int64)
 
 
 def lone_bound(options: Options) -> str:

@@ -34,6 +34,7 @@ class Model(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     MODEL_DEFECTIVE: _ClassVar[Model]
     MODEL_FLEXIBLE: _ClassVar[Model]
     MODEL_COMPETING: _ClassVar[Model]
+    MODEL_MIXTURE: _ClassVar[Model]
 
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -110,6 +111,7 @@ MODEL_SINGLE: Model
 MODEL_DEFECTIVE: Model
 MODEL_FLEXIBLE: Model
 MODEL_COMPETING: Model
+MODEL_MIXTURE: Model
 METHOD_UNSPECIFIED: Method
 METHOD_MLE: Method
 METHOD_RANK: Method

@@ -175,7 +175,7 @@ def test_wangs_first_table():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"threshold": True}, "lowest sample value"),
+        ({"threshold": True, "bounds": "likelihood"}, "cannot go with a threshold"),
         ({"method": "rank", "bounds": "likelihood"}, "maximum-likelihood"),
         ({"method": "menon", "distribution": "lognormal"}, "weibull"),
         ({"correction": "johnson", "shape": 2}, "Weibull shape"),

@@ -1,10 +1,8 @@
 """All that goes on the paper for each lot: its points, its line and its band."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,12 +11,18 @@ from lotfit.estimation.plotting_positions import NO_POINTS, Points, positions
 from lotfit.pipeline.job import fit_lots
 from lotfit.pipeline.probability_plot import axes
 from lotfit.runtime.device import find_devices
-from lotfit.spec.arrays import Column, Floats
+from lotfit.spec.arrays import Column, Floats, Texts
 from lotfit.spec.columns import named, with_bounds
 from lotfit.spec.options import Options
+from lotfit.spec.rows import Status, is_failure
 
 # How far beyond the points, as a factor on age, the paper follows a line.
 _FARTHEST = 10
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_DECIDING = (
+    *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
+    *("bounds", "confidence", "sides", "simulations", "seed", "design"),
+)
 
 
 class Trace(NamedTuple):
@@ -26,6 +30,7 @@ class Trace(NamedTuple):
     points: Points
     rungs: Floats  # percentages failed, from the bottom of the paper to its top
     lives: Floats  # (3, rungs): the age at each, its lower bound and its upper; NaN where absent
+    modes: Texts | None  # of the points, if the rows have any
 
 
 def traces(
@@ -44,8 +49,7 @@ def traces(
     papers = [axes.paper_for(family) for family in families]
     points = []
     for lot, outcome in enumerate(fits["outcome"]):
-        line = fits["shape"][lot], fits["scale"][lot], fits["share"][lot] if "share" in fits else 1
-        fitted = partial(_share_failed, papers[lot], *line)
+        fitted = partial(_share_failed, lots.span(lot, lot + 1), options, device)
         found = NO_POINTS if outcome == "invalid" else positions(lots, lot, fitted, most)
         points.append(_on_paper(found))
     if not points:
@@ -56,10 +60,11 @@ def traces(
         extents[:] = bottom, top
     rungs = axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
     lives = _lives(lots, options, rungs, device)
-    return [
-        Trace(papers[lot], points[lot], rungs[first : last + 1], lives[lot, :, first : last + 1])
-        for lot, (first, last) in enumerate(np.searchsorted(rungs, extents))
-    ]
+    drawn = []
+    for lot, (first, last) in enumerate(np.searchsorted(rungs, extents)):
+        shown, modes = slice(first, last + 1), _modes(lots.span(lot, lot + 1), points[lot].age)
+        drawn.append(Trace(papers[lot], points[lot], rungs[shown], lives[lot, :, shown], modes))
+    return drawn
 
 
 def age_range(trace: Trace) -> tuple[float, float] | None:
@@ -78,19 +83,32 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
 def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats:
     """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
     percents = tuple(rungs.tolist())
-    asked = replace(options, b_life=percents, reliability_at=(), residual_life_at=())
-    asked = replace(
-        asked, sample_moments=False, horizon=None, periods=1, warranty=None, check=False
-    )
-    fits = fit_lots(find_devices(device), lots, asked).table()
+    fits = _fit(lots, options, device, b_life=percents)
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
 
 
-def _share_failed(paper: str, shape: float, scale: float, share: float, age: float) -> float:
-    if math.isnan(scale):
-        return math.nan
-    z = shape * (math.log(age) - math.log(scale))
-    return share * float(axes.percent_at(paper, np.array(z))) / 100
+def _share_failed(lot: Ragged, options: Options, device: str, age: float) -> float:
+    fits = _fit(lot, options, device, reliability_at=(age,), bounds="none")
+    return 1 - float(fits[named("reliability_", age)][0])
+
+
+def _fit(lots: Ragged, options: Options, device: str, **wanted: Any) -> dict[str, Column]:
+    """With the options that decide the line and the band, and only the columns wanted."""
+    kept = {name: getattr(options, name) for name in _DECIDING}
+    return fit_lots(find_devices(device), lots, Options(**kept | wanted)).table()
+
+
+def _modes(lot: Ragged, ages: Floats) -> Texts | None:
+    """The mode of each point. Where failures of several share an age, they take turns."""
+    if "mode" not in lot.columns:
+        return None
+    failed = is_failure(lot.status) & (lot.filled("count") > 0)
+    ends = np.where(lot.status == int(Status.INTERVAL), lot.filled("time_upper"), lot.time)[failed]
+    order = np.argsort(ends, kind="stable")
+    first, stop = (ends[order].searchsorted(ages, side) for side in _SIDES)
+    turn = np.arange(len(ages)) - ages.searchsorted(ages)
+    row = np.minimum(first + turn % np.maximum(stop - first, 1), len(ends) - 1)
+    return np.asarray(lot.columns["mode"][failed][order][row])
 
 
 def _on_paper(points: Points) -> Points:

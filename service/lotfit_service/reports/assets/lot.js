@@ -26,7 +26,7 @@ function unpack(packed, rungs) {
 }
 
 function probabilityPlot(lot) {
-  const [paperNumber, captionNumber, packed] = data.plots.lots[lot];
+  const [paperNumber, captionNumber, packed, marks] = data.plots.lots[lot];
   const paper = data.plots.papers[paperNumber];
   const caption = data.plots.captions[captionNumber];
   if (!packed) return [note(`There is nothing to plot. ${caption}`)];
@@ -49,10 +49,11 @@ function probabilityPlot(lot) {
     fitted && sides.length && path("band", [...corners(sides[0]), ...corners(sides[1] ?? trace.line).reverse()]),
     sides.map((side) => path(fitted ? "bound" : "lone", corners(side))),
     fitted && path("line", corners(trace.line)),
-    trace.ages.map((at, k) => svg("circle", { class: "point", cx: x(at), cy: y(trace.heights[k]), r })),
+    trace.ages.map((at, k) => svg("circle", { class: `point mode-${marks[k] ?? 0}`, cx: x(at), cy: y(trace.heights[k]), r })),
   ]);
   const band = fitted ? `${data.band}.` : sides.length ? data.loneBound : "There is no fitted line.";
-  return [root, note(`${paper.name} paper. ${band} ${caption}`)];
+  const sign = (mode, k) => marks.includes(k + 1) && el("span", { class: `sign mode-${k + 1}` }, printable(mode));
+  return [root, marks && el("p", {}, data.plots.modes.map(sign)), note(`${paper.name} paper. ${band} ${caption}`)];
 }
 
 function estimatesTable(lot) {

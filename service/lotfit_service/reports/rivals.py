@@ -1,0 +1,55 @@
+"""Which model fits a lot best, by BIC = -2 log-likelihood + parameters ln(failures)."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+import lotfit
+from lotfit import Lots
+from lotfit.hosting import Floats, Texts, modes_in, rows_in
+
+# The options, and the number of parameters.
+_RIVALS: dict[str, tuple[dict[str, Any], int]] = {
+    "a single Weibull": ({}, 2),
+    "a lognormal": ({"distribution": "lognormal"}, 2),
+    "a minimum life (threshold)": ({"threshold": True}, 3),
+    'model="defective"': ({"model": "defective"}, 3),
+    'model="mixture"': ({"model": "mixture"}, 5),
+}
+
+
+def best_models(lots: Lots, options: dict[str, Any], device: str) -> Texts:
+    """A sentence for each lot."""
+
+    def score(given: dict[str, Any], parameters: Any) -> Floats:
+        fits = lotfit.fit(lots, device=device, drop_zeros=options.get("drop_zeros"), **given)
+        return np.asarray(parameters * np.log(fits["failures"]) - 2 * fits["log_likelihood"])
+
+    scores = {name: score(*rival) for name, rival in _RIVALS.items()}
+    if modes_in(lots):
+        # That likelihood includes the modes. So take off what it would have from their shares.
+        modes, labels = _shares(lots)
+        scores['model="competing"'] = score({"model": "competing"}, modes + 1) + 2 * labels
+    names, table = list(scores), np.nan_to_num(np.array(list(scores.values())), nan=np.inf)
+    said = [
+        f" By BIC, {names[best]} fits best, {each[other] - each[best]:.0f} ahead of {names[other]}."
+        if np.isfinite(each[other])
+        else ""
+        for each, (best, other) in zip(table.T, np.argsort(table.T)[:, :2], strict=True)
+    ]
+    return np.array(said, object)
+
+
+def _shares(lots: Lots) -> tuple[Floats, Floats]:
+    """Each lot's number of modes, and the log-likelihood of their shares of its failures."""
+    found = []
+    for k in range(len(lots)):
+        rows, tally = rows_in(lots).span(k, k + 1), Counter[str]()
+        failing = np.nan_to_num(rows.filled("count")) * (rows.status % 2)
+        for mode, count in zip(rows.filled("mode"), failing, strict=True):
+            tally[mode] += count
+        counts = np.array([count for count in tally.values() if count], float)
+        found.append((len(counts), counts @ np.log(counts / counts.sum())))
+    modes, labels = np.array(found).T
+    return modes, labels
