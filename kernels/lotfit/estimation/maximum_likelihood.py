@@ -5,6 +5,7 @@ The estimate solves score = 0, and its covariance is the inverse of the observed
 Most lots need one round. The host sends the rest round again.
 """
 
+import math
 from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
@@ -28,6 +29,8 @@ STEPS = 6
 _MOST_CANCELLATION, _LARGEST_INTERCEPT = 100.0, 1e4
 # A climb that gains less than this in a round, and is this close to a limit, has reached it.
 _CREEPING = 1e-6
+# The log odds at which the slope at a model's edge is taken, and the least that counts, per odds.
+_NEAR_EDGE, _CLEAR_FALL = 14.0, 0.05
 _MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
 _FAR_BEYOND = 15.0  # past the highest intercept, where rounding hides what is left to gain
 
@@ -47,12 +50,23 @@ def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model
 
 
 def from_nested(
-    state: Climb[Array], nested: Estimate[Array], free_shape: Array, *, model: Model
+    rows: Rows, state: Climb[Array], nested: Estimate[Array], free_shape: Array, *, model: Model
 ) -> Climb[Array]:
+    """Start beside the nested model's fit. If the likelihood falls from there, that fit stands."""
     own, other = (_place(each, state.limits) for each in (state.estimate, nested))
-    better = model.from_nested(own, other, free_shape > 0).parameters
-    theta = choose(nested.status == int(SolverStatus.SOLVED), better, own.parameters)
-    return state._replace(estimate=state.estimate._replace(parameters=theta))
+    solved, lot = (
+        nested.status == int(SolverStatus.SOLVED),
+        risk_intervals(rows, own.reference_time),
+    )
+    *shared, inside = model.from_nested(own, other).parameters
+    edge = (*shared, 0 * inside + _NEAR_EDGE)
+    there = newton.quadratic(
+        edge, log_likelihood(model, lot, edge), free_parameters(model, free_shape)
+    )
+    falls = solved & (there.pulls[-1] > _CLEAR_FALL * math.exp(-_NEAR_EDGE))
+    status = first_that_holds((falls, SolverStatus.NESTED_FITS_BEST), otherwise=own.status)
+    theta = choose(solved, (*shared, inside), own.parameters)
+    return state._replace(estimate=state.estimate._replace(status=status, parameters=theta))
 
 
 def free_parameters(model: Model, free_shape: Array) -> list[Array | bool]:

@@ -30,7 +30,7 @@ def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -
     """Its value, score and Hessian in the working parameters."""
     theta = jet.variables(point)
     terms = lot.exact * model.log_hazard(theta, lot.survived.top)
-    terms -= lot.surviving * jet.exp(model.log_cumulative_hazard(theta, lot.survived))
+    terms -= lot.surviving * model.cumulative_hazard(theta, lot.survived)
     if lot.failed_in is not None:
         gathered = materialise(model.log_cumulative_hazard(theta, lot.failed_in))
         terms += lot.inspected * weibull.log_cdf(gathered)  # ln(1 - exp(-D)), in any model

@@ -46,11 +46,11 @@ class Mixture(LocationScale):
         return _average(_odds(theta, x), *hazards)
 
     def log_cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
-        odds, (top, log_width) = theta[LOG_ODDS], interval
-        if log_width is not None:
-            odds = jet.where(jnp.isinf(log_width), odds, _odds(theta, top - exp(log_width)))
-        gathered = [_PLAIN.log_cumulative_hazard(part, interval) for part in parts(theta)]
-        return _from_parts(materialise(odds), *materialise(gathered))
+        return _from_parts(*_over(theta, interval))
+
+    def cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
+        odds, first, second = _over(theta, interval)
+        return -_average(odds, -jet.exp(first), -jet.exp(second))
 
     def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
         """With room for a climb to overshoot the steepest shape, and return."""
@@ -116,6 +116,14 @@ def failures_in_first(rows: Rows, reference_time: Array, point: tuple[Array, ...
 def _odds(theta: Parameters, x: Array | Jet) -> Jet:
     first, second = (jet.exp(standardised(part, x)) for part in parts(theta))
     return theta[LOG_ODDS] - first + second
+
+
+def _over(theta: Parameters, interval: Interval) -> list[Jet]:
+    """The log odds at the interval's start, and each part's log cumulative hazard over it."""
+    odds, (top, log_width) = theta[LOG_ODDS], interval
+    if log_width is not None:
+        odds = jet.where(jnp.isinf(log_width), odds, _odds(theta, top - exp(log_width)))
+    return materialise([odds, *(_PLAIN.log_cumulative_hazard(p, interval) for p in parts(theta))])
 
 
 def _average(odds: Jet, first: Jet, second: Jet) -> Jet:

@@ -15,6 +15,7 @@ from jax import Array
 from lotfit.models.existence import Limits
 from lotfit.models.family import FAMILIES, Family
 from lotfit.models.risk_intervals import Interval
+from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T
 from lotfit.spec.outcomes import SolverStatus
@@ -48,6 +49,8 @@ class Model(ABC):
     other_starts: ClassVar[tuple[float, ...]] = (1 / 8, 8.0, 1 / 200, 200.0)
     # The simpler model that this one becomes when its own parameters are all infinite.
     nested: ClassVar["Model | None"] = None
+    # Whether the maximum wanted is the first that a climb from that model's fit would reach.
+    starts_nested: ClassVar[bool] = False
     # Whether the solver may move the reference time: not if an own parameter depends on it.
     recentres: ClassVar[bool] = True
 
@@ -63,6 +66,10 @@ class Model(ABC):
     @abstractmethod
     def log_cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
         """ln of the hazard gathered over the interval."""
+
+    def cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
+        """A model may have a quicker way to this."""
+        return jet.exp(self.log_cumulative_hazard(theta, interval))
 
     @abstractmethod
     def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
@@ -99,9 +106,13 @@ class Model(ABC):
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
         """The inverse of `anchored`."""
 
-    def from_nested(self, own: Start[Array], nested: Start[Array], free: Array) -> Start[Array]:
-        """A better start, if there is one, once the nested model has been fitted."""
-        return own
+    def from_nested(self, own: Start[Array], nested: Start[Array]) -> Start[Array]:
+        """With `starts_nested`: the nested model's fit in this one's parameters."""
+        raise NotImplementedError
+
+    def unsettled(self, inspected_or_truncated: bool) -> SolverStatus:
+        """What it means if a climb never ends."""
+        return SolverStatus.NOT_CONVERGED
 
     def highest_intercept(self, at: Start[Array]) -> Array:
         """Beyond this the likelihood is level, and a climb that overshoots cannot find back."""

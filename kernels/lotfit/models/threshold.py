@@ -37,7 +37,7 @@ class Threshold(LocationScale):
     falling = ("threshold",)
     longest_steps = (math.inf, 2.0, 1.0)
     nested = LocationScale()
-    recentres = False
+    recentres, starts_nested = False, True
 
     def log_hazard(self, theta: Parameters, x: Array) -> Jet:
         beyond = _beyond(theta, Jet(x))[1]
@@ -63,15 +63,20 @@ class Threshold(LocationScale):
         z += exp(log_shape) * log_ratio(first, plain.reference_time)
         return plain._replace(reference_time=first, parameters=(z, log_shape, 0 * z + _FIRST_GAP))
 
-    def from_nested(self, own: Start[Array], nested: Start[Array], free: Array) -> Start[Array]:
+    def from_nested(self, own: Start[Array], nested: Start[Array]) -> Start[Array]:
         z, log_shape = nested.parameters
         z += exp(log_shape) * log_ratio(own.reference_time, nested.reference_time)
-        log_shape -= jnp.where(free, jax.nn.softplus(-_FIRST_GAP), 0.0)
         return own._replace(parameters=(z, log_shape, own.parameters[GAP]))
 
     def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
         hopeless = (at.limits.simple > 0) & (at.parameters[LOG_SHAPE] < _FALLING_HAZARD)
         return [(hopeless | (at.parameters[GAP] < _LEAST_GAP), SolverStatus.THRESHOLD_RUNS_UP)]
+
+    def unsettled(self, inspected_or_truncated: bool) -> SolverStatus:
+        """The likelihood has a corner wherever the threshold passes such an age."""
+        return (
+            SolverStatus.THRESHOLD_CORNER if inspected_or_truncated else SolverStatus.NOT_CONVERGED
+        )
 
     def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
         return True  # the first is the one wanted

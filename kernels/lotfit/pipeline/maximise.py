@@ -99,6 +99,9 @@ def _beyond_nested(
     """The maximum may lie at the edge where the model is its nested one, beyond Newton's reach."""
     lots, plain = simpler.lots, simpler.estimate
     estimate = _by_newton(device, lots, candidate, plain)
+    unsettled = np.array([candidate.model.unsettled(odd) for odd in (False, True)])
+    going = estimate.status == _GOING
+    estimate.status[going] = unsettled[np.sign(lots.kinds[going])]
     edge = estimate.status == int(SolverStatus.NESTED_FITS_BEST)
     own = (math.inf,) * len(candidate.model.own_parameters)
     covariance = dict.fromkeys(pairs(len(estimate.parameters)), 0.0) | plain.covariance
@@ -143,9 +146,9 @@ def _climb(
     nested: Floats | float = -math.inf
     if simpler is not None:
         nested = np.where(np.isfinite(simpler.log_likelihood), simpler.log_likelihood, -np.inf)
-        state = device.over_values(
-            maximum_likelihood.from_nested, state, simpler, candidate.free, model=model
-        )
+        if model.starts_nested:
+            each = state, simpler, candidate.free
+            state = over_kinds(device, maximum_likelihood.from_nested, lots, *each, model=model)
     # From another shape, the intercept first settles. Or the climb would slide back to the same
     # peak.
     for _ in range(_HELD_ROUNDS if shape_multiple != 1 else 0):

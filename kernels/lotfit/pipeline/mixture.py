@@ -35,8 +35,8 @@ _WINDOWS = np.array(
     + [(middle, 0.035) for middle in np.linspace(0.02, 0.98, 15)]
 )
 _LEAST_HALF_WINDOW = 1.6  # failures
-_EM_ROUNDS, _NEWTON_ROUNDS, _MOST_POLISHED = 2, 6, 8
-_HOPELESS = 2.0  # in log-likelihood: a start this far below the best maximum is not polished
+_EM_ROUNDS, _NEWTON_ROUNDS, _MOST_POLISHED = 2, 6, 10
+_HOPELESS = 1.2  # in log-likelihood: a start this far below the best maximum is not polished
 _SAME, _NEARLY = 0.25, 1.0  # starts this close are one; maxima this close in likelihood are rivals
 _CHANCE = 11.0  # about the deviance that a mixture gains on one lot in twenty of a single Weibull
 _SOLVED = int(SolverStatus.SOLVED)

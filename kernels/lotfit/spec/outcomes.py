@@ -39,6 +39,7 @@ class SolverStatus(IntEnum):
     SHARE_NEAR_ONE = auto()
     CURVE_OUT_OF_RANGE = auto()
     THRESHOLD_RUNS_UP = auto()
+    THRESHOLD_CORNER = auto()
     NO_MIXTURE = auto()
 
 
@@ -125,6 +126,11 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "The likelihood only rises as the threshold nears the first failure, and a minimum life at "
         "the lowest sample value is no sensible estimate. Use method=rank, or no `threshold`.",
+    ),
+    SolverStatus.THRESHOLD_CORNER: (
+        Outcome.NO_MAXIMUM,
+        "The likelihood has corners where the threshold passes an inspection or entry age, and no "
+        "smooth maximum was found between them. Fit without `threshold`.",
     ),
     SolverStatus.NO_MIXTURE: (
         Outcome.NO_MAXIMUM,

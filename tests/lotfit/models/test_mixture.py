@@ -64,7 +64,10 @@ def test_lives_are_those_of_the_whole_population():
 def test_it_reaches_what_a_slow_search_finds():
     made = made_mixtures(8)
     ours = lotfit.fit(as_lots(made), model="mixture")["log_likelihood"]
-    assert (ours >= np.array([slow_search(*each, starts=10) for each in made]) - 1e-4).all()
+    assert (
+        np.nan_to_num(ours, nan=-np.inf)
+        >= np.array([slow_search(*each, starts=10) for each in made]) - 1e-4
+    ).all()
 
 
 def test_a_single_weibull_is_remarked_on_and_few_failures_are_refused():
