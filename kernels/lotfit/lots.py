@@ -1,5 +1,6 @@
 """Life data as callers hand it over."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -160,7 +161,10 @@ class Lots:
         codes = {name: code for code, name in enumerate(found.names)}
         mode = np.tile([codes.get(name, -1) for name in names], len(self))
         rows, taken = modes.split(self._rows, found, lot, mode)
-        rows.status[found.missing[taken]] = MISSING
+        droppable = (rows.time == 0) & (rows.status == int(Status.FAILED))
+        rows.status[found.missing[taken] & ~droppable] = MISSING
+        if len(names) > 1 and np.isin(self._rows.status, (Status.LEFT, Status.INTERVAL)).any():
+            warnings.warn(modes.WITHIN_INTERVALS, stacklevel=3)
         joined = self.names[lot] + "/" + np.tile(np.array(names, object), len(self))
         origin = _SplitOrigin(self._describe, self._rows.starts, found.missing, taken)
         return Lots._of(rows, joined, origin if self._describe or found.missing.any() else None)

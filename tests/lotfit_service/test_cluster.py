@@ -255,3 +255,9 @@ def test_bad_usage(client, folder):
         on_cluster(address, "-")
     with pytest.raises(ValueError, match="HOST:PORT"):
         on_cluster(address + "/path", folder / "*")
+
+
+def test_modes_do_not_stand_in_for_a_status():
+    rows = pl.DataFrame({"time": [1.0, 2], "mode": ["wear", "censored"]}).to_pandas()
+    with pytest.raises(ValueError, match="no column 'status'"):
+        fit_dask(dd.from_pandas(rows))

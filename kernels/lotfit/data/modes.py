@@ -10,6 +10,10 @@ from lotfit.spec.arrays import Ints, Mask
 from lotfit.spec.rows import Status, is_failure
 
 NO_MODE = "the failure has no mode. Give it one, such as `unknown`."
+WITHIN_INTERVALS = (
+    "A failure within an interval counts for the other modes as a removal at its start, which "
+    "overstates their hazards if the intervals are wide."
+)
 
 
 class Modes(NamedTuple):

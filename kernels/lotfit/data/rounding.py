@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.ragged import Ragged, rows_of
-from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.rows import Status
 
 FEWEST_AGES = 4  # with fewer, the intervals would say nothing of the curve's form
+_UNEVEN = 0.12  # how much steps may differ: months have 28 to 31 days
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # spreads the lots' numbers over all 64 bits
 
 
@@ -24,8 +25,12 @@ UP = Rounding(1.0)
 ROUNDINGS = (UP, Rounding(0.5), Rounding(1.0, True), Rounding(0.0), Rounding(0.0, True))
 
 
+@np.errstate(all="ignore")  # gaps may be beyond float64 apart
 def steps(lots: Ragged) -> tuple[Floats, Ints]:
-    """The least gap between each lot's failure ages, and how many there are: 0 unless some tie."""
+    """The least gap between each lot's failure ages, and how many ages there are.
+
+    Both are 0 unless some failures tie, and the gap is also 0 unless the ages lie on its steps.
+    """
     rows, lot = rows_of(lots.starts, lots.sizes), np.repeat(np.arange(len(lots)), lots.sizes)
     count = lots.filled("count")[rows]
     failed = np.flatnonzero((lots.status[rows] == int(Status.FAILED)) & (count > 0))
@@ -42,18 +47,28 @@ def steps(lots: Ragged) -> tuple[Floats, Ints]:
     within = (gaps > 0) & (lot[1:] == lot[:-1])
     step = np.where(tied, np.inf, 0.0)
     np.minimum.at(step, lot[1:][within], gaps[within])
-    return step, np.bincount(lot[1:][within], minlength=len(lots)) + tied
+    ages = np.bincount(lot[1:][within], minlength=len(lots)) + tied
+    step[lot[1:][within][_off_steps(gaps[within] / step[lot[1:][within]])]] = 0
+    return step, ages
 
 
+def _off_steps(multiples: Floats) -> Mask:
+    return np.asarray(np.abs(multiples / np.rint(multiples) - 1) > _UNEVEN)
+
+
+@np.errstate(all="ignore")
 def common_step(parts: Sequence[Ragged]) -> float:
-    """The least gap between all their failure ages; 0 unless many are tied."""
+    """The least gap between all their failure ages; 0 unless many are tied, and on its steps."""
     ages, failures = [], 0.0
     for lots in map(Ragged.compacted, parts):
         failed = (lots.status == int(Status.FAILED)) & (lots.filled("count") > 0)
         ages.append(np.unique(lots.time[failed]))
         failures += lots.filled("count")[failed].sum()
     distinct = np.unique(np.concatenate(ages))
-    return float(np.diff(distinct).min()) if FEWEST_AGES <= len(distinct) < 0.9 * failures else 0.0
+    if not FEWEST_AGES <= len(distinct) < 0.9 * failures:
+        return 0.0
+    gaps = np.diff(distinct)
+    return 0.0 if _off_steps(gaps / gaps.min()).any() else float(gaps.min())
 
 
 def as_intervals(lots: Ragged, step: Floats, rounding: Rounding = UP) -> Ragged:

@@ -63,8 +63,7 @@ def fit_competing(
         p = check.p_values(device, fitted.pick(tested), by_likelihood=True)
         _check(lots.index[lot[tested]], p, options, results)
     vague = results.ok[lots.index] & (lots.kinds & int(Kind.INSPECTED) > 0) & (count > 1)
-    text = "A failure within an interval counts for the other modes as a removal at its start."
-    results.note(lots.index[vague], text)
+    results.note(lots.index[vague], modes.WITHIN_INTERVALS)
 
 
 def _refuse_unfitted(

@@ -33,7 +33,7 @@ def fit_flexible(device: Device, plain: Fitted, options: Options, results: Resul
     """For lots that have a Weibull fit."""
     # The curve would follow the steps of rounded ages, so those become intervals.
     step, ages = rounding.steps(plain.lots)
-    tied = ages >= rounding.FEWEST_AGES
+    tied = (step > 0) & (ages >= rounding.FEWEST_AGES)
     if tied.any():
         lots = classify(rounding.as_intervals(plain.lots[tied], step[tied]))
         again = by_likelihood(device, lots, plain.candidate, options, results)

@@ -17,7 +17,7 @@ from lotfit.models.existence import Limits
 from lotfit.models.location_scale import LocationScale
 from lotfit.models.mixture import FEWEST_FAILURES, STEEPEST
 from lotfit.pipeline.candidates import Candidate, Fitted
-from lotfit.pipeline.kinds import over_kinds
+from lotfit.pipeline.kinds import Kind, over_kinds
 from lotfit.pipeline.maximise import by_likelihood, finish_climb
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
@@ -53,8 +53,9 @@ def by_mixture(
     best.status[:], rival = SolverStatus.NO_MIXTURE, np.full(len(lots), -np.inf)
     # The rough likelihood lacks a constant, which the first maximum shows.
     bar = np.full(len(lots), -np.inf)
+    slack = np.where(lots.kinds & int(Kind.TRUNCATED) > 0, np.inf, _HOPELESS)  # EM ignores entry
     for _ in range(_MOST_POLISHED):
-        if not len(which := np.flatnonzero(promise.max(axis=1) > bar - _HOPELESS)):
+        if not len(which := np.flatnonzero(promise.max(axis=1) > bar - slack)):
             break
         k = promise[which].argmax(axis=1)
         found = _polished(device, lots[which], candidate, reference_time[which], starts[which, k])
@@ -93,7 +94,8 @@ def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
     )
     half = np.maximum(_WINDOWS[:, 1], _LEAST_HALF_WINDOW / failures)
     middle = np.clip(_WINDOWS[:, 0], np.where(_WINDOWS[:, 0] > 0, half, 0), 1)
-    shares = np.clip(np.hstack([middle - half, middle + half, 0.5 + 0 * failures]), 1e-6, 1 - 1e-6)
+    shares = np.clip(np.hstack([middle - half, middle + half, 0.5 + 0 * failures]), 1e-6, 1)
+    shares -= 1e-7  # off the steps, where rounding would make the lot's position matter
     quantiles = ages[reached.searchsorted(np.arange(len(lots))[:, None] + shares)]
     reference_time = quantiles[:, -1].copy()
     low, high = np.split(np.log(quantiles[:, :-1]) - np.log(quantiles[:, -1:]), 2, axis=1)

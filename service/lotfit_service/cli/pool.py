@@ -3,7 +3,7 @@
 from time import perf_counter
 from typing import Any
 
-from lotfit.hosting import parse_options
+from lotfit.hosting import modes_in, parse_options
 from lotfit_service.cli import flags
 
 
@@ -33,6 +33,8 @@ def pool(
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = read_lots(files, **reading, explain=terminal.say)
+    if by_mode and len(modes_in(lots)) > 1:
+        terminal.say("Warning: all the modes are pooled, with one shape and one typical rate.")
     lots = lots.by_mode() if by_mode else lots
     began = perf_counter()
     with terminal.progress(None):

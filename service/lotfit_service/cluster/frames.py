@@ -58,7 +58,7 @@ def _used_columns(columns: list[Any]) -> list[str]:
         raise ValueError(f"frame has no column 'time'; it has {columns}")
     if "status" in used and "failed" in used:
         raise ValueError("frame must have a column 'failed' or 'status', not both")
-    others = [name for name in columns if name not in used]
+    others = [name for name in columns if name not in used or name in LABELS]
     if others and "status" not in used and "failed" not in used:
         raise ValueError(
             f"frame has no column 'status' or 'failed'. Rename the one of {others} that is, "

@@ -55,6 +55,7 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
     failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
     if len(failing) and (names := forecasts(parse_options(options))):
         given = {name: value for name, value in options.items() if name in _FORECAST}
+        given["bounds"] = "none" if options.get("bounds") == "none" else None
         flexible = lotfit.fit(
             choosing.subset(lots, failing), device=device, model="flexible", **given
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import Floats, Texts, modes_in, rows_in
+from lotfit.hosting import Floats, Status, Texts, modes_in, rows_in
 
 # The options, and the number of parameters.
 _RIVALS: dict[str, tuple[dict[str, Any], int]] = {
@@ -47,9 +47,17 @@ def _shares(lots: Lots) -> tuple[Floats, Floats]:
     for k in range(len(lots)):
         rows, tally = rows_in(lots).span(k, k + 1), Counter[str]()
         failing = np.nan_to_num(rows.filled("count")) * (rows.status % 2)
+        exact = rows.status == int(Status.FAILED)
+        failing[exact & (rows.time == 0)] = 0  # they were dropped
         for mode, count in zip(rows.filled("mode"), failing, strict=True):
             tally[mode] += count
         counts = np.array([count for count in tally.values() if count], float)
-        found.append((len(counts), counts @ np.log(counts / counts.sum())))
+        # With intervals that model's likelihood is of other rows, and cannot be compared.
+        found.append(
+            (
+                len(counts),
+                np.nan if failing[~exact].any() else counts @ np.log(counts / counts.sum()),
+            )
+        )
     modes, labels = np.array(found).T
     return modes, labels

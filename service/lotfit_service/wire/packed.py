@@ -74,7 +74,7 @@ def decode_lots(message: Given) -> Lots:
             raise ValueError(
                 f"packed.mode holds {highest}, but there are {len(message.modes)} modes"
             )
-        columns["mode"] = np.array(message.modes[:], dtype=object)[codes]
+        columns["mode"] = np.array([name.strip() for name in message.modes], object)[codes]
     if len(message.lot) not in (0, len(sizes)):
         raise ValueError(f"packed.lot has {len(message.lot)} names for {len(sizes)} lots")
     names = np.array(message.lot[:], dtype=object) if message.lot else range(len(sizes))

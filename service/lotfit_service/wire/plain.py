@@ -49,7 +49,7 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
                 times.frombytes(np.asarray(ages, np.float64).tobytes())
         if rows:
             tables.append(np.fromiter(map(_row, rows), _ROW, len(rows)))
-            modes += [row.mode for row in rows]
+            modes += [row.mode.strip() for row in rows]
             times.frombytes(tables[-1]["time"].tobytes())
     kinds = np.frombuffer(bytes([Status.FAILED, Status.RIGHT, MISSING]) * len(names), np.uint8)
     lengths = np.array(runs, np.int64)

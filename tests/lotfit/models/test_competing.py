@@ -89,7 +89,8 @@ def test_every_lot_gets_every_mode_and_the_others_are_removed():
         mode=["wear", "surge", "surge", None, "unused"],
         lot=list("AAAAB"),
     )
-    parts = pickle.loads(pickle.dumps(lots)).by_mode()
+    with pytest.warns(UserWarning, match="removal at its start"):
+        parts = pickle.loads(pickle.dumps(lots)).by_mode()
     assert parts.names.tolist() == ["A/surge", "A/wear", "B/surge", "B/wear"]
     wear = parts._rows.span(1, 2)
     assert (wear.time.tolist(), wear.status.tolist()) == ([5, 1, 4, 9], [1, 4, 4, 2])

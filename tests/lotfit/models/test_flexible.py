@@ -110,3 +110,9 @@ def test_the_hessian_matches_autodiff():
 def test_what_it_cannot_do_is_refused(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))}.* is for model single"):
         lotfit.fit(lotfit.Lots([1, 2]), model="flexible", **option)
+
+
+def test_a_chance_tie_is_not_taken_for_rounding():
+    tied, apart = (lotfit.Lots([150, age, 340, 560, 800, 1130]) for age in (150, 150.001))
+    one, other = (lotfit.fit(each, model="flexible")["b10"] for each in (tied, apart))
+    assert one == approx(other, rel=1e-4)

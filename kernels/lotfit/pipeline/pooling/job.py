@@ -1,22 +1,19 @@
 """`pool`: lots that borrow strength from each other."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lotfit.data import rounding
 from lotfit.data.ragged import Ragged
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import WIDEST_SPREAD, Exposure
-from lotfit.pipeline.check import SUSPECT
 from lotfit.pipeline.flexible import local_shape
-from lotfit.pipeline.kinds import classify
-from lotfit.pipeline.pooling import diagnostics, summary
-from lotfit.pipeline.pooling.curve import FleetCurve
-from lotfit.pipeline.pooling.fleet import Slab, Solution, fit_fleet
+from lotfit.pipeline.pooling import summary
+from lotfit.pipeline.pooling.assessment import assess, fit_plain
+from lotfit.pipeline.pooling.fleet import Slab
 from lotfit.pipeline.pooling.members import FlexibleMembers, Members, WeibullMembers
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
@@ -71,7 +68,6 @@ _UNSETTLED = (
     Outcome.NOT_CONVERGED,
     "The fleet's model did not converge. Give a `shape`, and please report these data.",
 )
-_FINEST_ROUNDING = 1e-4  # of the last age: finer steps make no difference
 _NO_LOTS = "Every lot is invalid or empty."
 
 
@@ -91,42 +87,9 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
 
 
-class _Weibull(NamedTuple):
-    """The fleet's plain fit, and the rows that it was made from."""
-
-    slabs: list[Slab]
-    solution: Solution
-    curve: FleetCurve
-    verdict: diagnostics.Verdict
-
-
-def _fit(slabs: list[Slab], first: list[Exposure[Floats]], shape: float | None) -> _Weibull | None:
-    if (solution := fit_fleet(slabs, first, shape)) is None:
-        return None
-    curve = FleetCurve(slabs, first, solution)
-    return _Weibull(
-        slabs, solution, curve, diagnostics.one_curve(slabs[0].device, curve, not shape)
-    )
-
-
-def _as_rounded(plain: _Weibull) -> Iterator[_Weibull]:
-    """If failure ages lie on steps, the fits under each way in which they may have been rounded."""
-    step = rounding.common_step([slab.lots for slab in plain.slabs])
-    for way in rounding.ROUNDINGS if step > _FINEST_ROUNDING * plain.curve.grid.last else ():
-        slabs = [
-            replace(
-                s, lots=classify(rounding.as_intervals(s.lots, np.full(len(s.lots), step), way))
-            )
-            for s in plain.slabs
-        ]
-        first = in_parallel(lambda slab: slab.exposure(1.0), slabs)
-        if found := _fit(slabs, first, plain.solution.fleet.fixed_shape):
-            yield found
-
-
 def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
     shape = 1.0 if options.distribution == "exponential" else options.shape
-    if (plain := _fit(slabs, first, shape)) is None:
+    if (plain := fit_plain(slabs, first, shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Outcome.NO_MAXIMUM, text)
     (fleet, standings), parametric = plain.solution, options.model_facts.parametric
@@ -135,20 +98,8 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
         raise _NoModel(
             Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
         )
-    curve, shapes = plain.verdict, diagnostics.one_shape(standings, not shape)
-    fair = plain  # the fit that does not take rounded ages for exact ones
-    for other in _as_rounded(plain) if curve.p < SUSPECT or shapes.clear or not parametric else ():
-        fair = other if fair is plain else fair
-        curve = curve if other.verdict.p <= curve.p else other.verdict
-        if not curve.p < SUSPECT:
-            break
-    if fair is not plain and shapes.clear:
-        shapes = diagnostics.one_shape(fair.solution.standings, not shape)
-    if shapes.clear and curve.p < SUSPECT:
-        freed = diagnostics.one_shape_about_any_curve(fair.curve)
-        shapes = shapes if freed.clear else freed
+    curve, shapes, fair = assess(plain, always_unround=not parametric)
     found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
-
     smooth = None
 
     def members(k: int) -> Members:
@@ -174,17 +125,22 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
             total = [float(results.column(each)[lot]) for each in with_bounds(name)]
         found |= dict(zip(with_bounds(name), total, strict=True))
     failures = np.concatenate([slab.failures for slab in slabs])
-    warnings = [FLEET_MISFIT] * (curve.clear and parametric)
-    if shapes.clear:
+    warnings = _warnings(curve.clear and parametric, shapes.clear, found["spread"], failures)
+    return found | {"message": " ".join(warnings)}
+
+
+def _warnings(misfit: bool, several_shapes: bool, spread: float, failures: Floats) -> list[str]:
+    warnings = [FLEET_MISFIT] * misfit
+    if several_shapes:
         warnings.append(
             "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
             "lots that fail in the same way, or use `fit`."
         )
-    if found["spread"] > 0.9 * WIDEST_SPREAD:
+    if spread > 0.9 * WIDEST_SPREAD:
         warnings.append(
             "These lots differ more than the model allows, so lots with few failures are drawn too "
             "far towards the others. Check that they are one product."
         )
     if len(failures) < 5 or failures.sum() < 10:
         warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")
-    return found | {"message": " ".join(warnings)}
+    return warnings
