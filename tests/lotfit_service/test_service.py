@@ -99,7 +99,7 @@ def test_a_model_and_its_whole_covariance_arrive_by_both_forms_and_the_command(s
 @pytest.mark.parametrize("options", [{"model": "mixture"}, {"threshold": True}])
 def test_other_models_arrive_by_both_forms_and_the_command(server, tmp_path, options):
     time = 50 + np.append(*np.random.default_rng(0).weibull(3, (2, 20)) * [[30], [60]])
-    lots = lotfit.Lots(time)
+    lots = lotfit.Lots(time, count=0 * time + 1, time_upper=0 * time, entry=0 * time)
     wanted = lotfit.fit(lots, **options)
     with Client(server.address) as client:
         assert_same(client.fit(lots, **options), wanted)

@@ -78,7 +78,8 @@ def assess(plain: PlainFit, always_unround: bool) -> Assessment:
             if not curve.p < SUSPECT:
                 break
     if shapes.clear and fair is not plain:
-        shapes = diagnostics.one_shape(fair.solution.standings, free)
+        unrounded = diagnostics.one_shape(fair.solution.standings, free)
+        shapes = shapes if unrounded.clear else unrounded
     if shapes.clear and curve.p < SUSPECT:
         freed = diagnostics.one_shape_about_any_curve(fair.curve)
         shapes = shapes if freed.clear else freed
