@@ -100,6 +100,8 @@ def describe(program: Program, device: object) -> list[object]:
     layout = Layout(1, GPU_PLAN.value_lots, 0)
     if program.columns:
         layout = Layout(1, GPU_PLAN.launch_cells // 64, 64, GPU_PLAN.slab_rows)
+    if any(program.shapes):
+        layout = layout._replace(lots=GPU_PLAN.matrix_lots)
     with jax.enable_x64(True):
         compiled = program._replace(layout=layout).lower(device).compile()
     launches, moved, asked = read(compiled.as_text())

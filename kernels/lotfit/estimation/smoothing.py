@@ -27,7 +27,7 @@ ROUGHNESS = np.array([0.03, *np.geomspace(0.1, 26, 7)])
 # a true Weibull narrow. As in Schwarz's criterion they grow as the root of the failures, beyond
 # these.
 _WEIBULL_ODDS, _MANY_FAILURES = 50.0, 200.0
-STEPS = 3
+STEPS = 2
 TOLERANCE = 1e-6  # on the gain in log-likelihood that the last step promised
 _LONGEST_STEP, _SHORTEST_SHARE = 10.0, 1e-6
 

@@ -4,6 +4,7 @@ Each running unit adds its conditional moments, E[T^k | T > t] = t^k E[exp(k sig
 z]. The definitions are those of Zaiontz's Real Statistics, WEIBULL_CMEAN and WEIBULL_CVAR.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,7 +22,7 @@ def sample_moments(
     shape, log_reference = jnp.exp(log_shape), jnp.log(estimate.reference_time)
     log_scale = log_reference - intercept / shape
 
-    def beyond(age: Array, power: int) -> tuple[Array, Array]:
+    def beyond(age: Array, power: Array) -> tuple[Array, Array]:
         """ln E[T^power | T > age], and by how much that exceeds ln(age^power)."""
         log_age = jnp.log(jnp.where(age > 0, age, 1.0))
         gain = family.log_tail_moment(intercept + shape * (log_age - log_reference), power / shape)
@@ -29,8 +30,7 @@ def sample_moments(
         return materialise((jnp.where(age > 0, power * log_age + gain, from_new), gain))
 
     age = jnp.where(rows.present, rows["time"] - threshold, 0.0)
-    first, gain = beyond(age, 1)
-    second, twice = beyond(age, 2)
+    (first, second), (gain, twice) = jax.vmap(beyond, (None, 0))(age, jnp.array([1.0, 2.0]))
     spread = jnp.where(age > 0, twice - 2 * gain, family.log_spread(shape))
     running = rows.present & ~rows.are(Status.FAILED)
     life = jnp.where(running, jnp.exp(first), age)

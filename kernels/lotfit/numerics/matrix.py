@@ -8,7 +8,7 @@ call to LAPACK, this vectorises over lots, and can be stored with its kernel.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.numerics.masked import materialise
+from lotfit.numerics.masked import FOR_CPU, materialise
 
 
 def inverse(matrix: Array) -> tuple[Array, Array]:
@@ -24,5 +24,7 @@ def inverse(matrix: Array) -> tuple[Array, Array]:
         kept = jnp.where(here[:, None] | here[None, :], 0.0, swept)
         return kept - row[:, None] * scaled[None, :], jnp.where(here, pivot, pivots)
 
-    swept, pivots = lax.fori_loop(0, len(matrix), sweep, (matrix, matrix[0]))
+    # Written out, a sweep costs a GPU far fewer launches.
+    first = matrix, matrix[0]
+    swept, pivots = lax.fori_loop(0, len(matrix), sweep, first, unroll=not FOR_CPU.get())
     return -swept, jnp.sum(jnp.log(pivots))

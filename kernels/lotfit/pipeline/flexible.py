@@ -24,7 +24,7 @@ from lotfit.spec.columns import lives, reliabilities, with_bounds
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import SolverStatus
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 150
 _NODES = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # of Gauss's rule, for the mean
 _NEGLIGIBLE = 1e-6  # of the mean. If the last bin adds more, the mean is taken as infinite
 
