@@ -130,7 +130,7 @@ def months(fleets: int = 40) -> None:
     table(["Failure ages", "Mean error of the shape, %", "True flags", "False", "Warned, %"], rows)
 
 
-def weekly(years: int = 100, kinds: tuple = ((0.3, 0.0), (0.3, 0.02), (0.1, 0.02))) -> None:
+def weekly(years: int = 100, kinds: tuple = ((0.3, 0.02), (0.1, 0.02))) -> None:
     """500 lots ship through a year, and are pooled every week."""
     rows = []
     for spread, bad in kinds:

@@ -58,7 +58,6 @@ def scores(truth: Truth) -> dict[str, float]:
         "The total's forecast covers, %": 100 * covers(summary, "forecast", truth.future.sum()),
         "The shape's bounds cover, %": 100 * covers(summary, "shape", SHAPE),
         "`p_one_shape` below 0.05, %": 100 * (summary["p_one_shape"] < 0.05),
-        "Warned of several shapes, %": 100 * ("One shape" in summary["message"]),
     }
 
 

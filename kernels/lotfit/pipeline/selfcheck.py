@@ -1,5 +1,6 @@
 """Prove on the device itself that the kernels find the maximum, and the right covariance."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -21,11 +22,17 @@ from lotfit.spec.rows import Status
 _TOLERANCE = 1e-8
 
 
-def self_check(device: Device) -> None:
-    """Raise RuntimeError unless the default fit agrees with autodiff, for every kind of row."""
-    samples = sample_lots("simple"), sample_lots("mixed")
-    errors = in_parallel(lambda lots: disagreement(device, lots, Options()), samples)
-    _require(device, *errors, _bulk_disagreement(device, Options()))
+def self_check(device: Device, every_row: bool = True) -> None:
+    """Raise RuntimeError unless the default fit agrees with autodiff.
+
+    Without `every_row` it takes only exact and right-censored rows, and compiles far less.
+    """
+    checks = [
+        partial(disagreement, device, sample_lots("simple")),
+        partial(_bulk_disagreement, device),
+    ]
+    checks += [partial(disagreement, device, sample_lots("mixed"))] * every_row
+    _require(device, *in_parallel(lambda check: check(Options()), checks))
 
 
 def check_the_rest(device: Device) -> None:

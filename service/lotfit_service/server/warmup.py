@@ -32,7 +32,7 @@ def warm_up(devices: Sequence[Device]) -> None:
     """What must come before the first call: the self-check, and the kernels for small calls."""
     steps = []
     for device in _counting(devices):
-        steps.append(partial(self_check, device))
+        steps.append(partial(self_check, device, every_row=False))
         steps += [partial(_fit, device, 1, rows, _MORE_COLUMNS) for rows in _SMALL_ROWS]
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(lambda step: step(), steps))
@@ -44,6 +44,7 @@ def warm_further(devices: Sequence[Device]) -> None:
         with contextlib.suppress(OSError):  # on Linux this lowers the one thread
             os.nice(10)
     for device in _counting(devices):
+        self_check(device)
         for rows in _BULK_ROWS:
             _fit(device, SMALL_JOB_ROWS // rows + 300, rows, {})
         _fit(device, 1, 1024, {})
