@@ -55,3 +55,27 @@ def hostile_columns(lots: int, seed: int) -> dict[str, np.ndarray]:
 
 def hostile_lots(lots: int, seed: int) -> Lots:
     return Lots(**hostile_columns(lots, seed))
+
+
+def hostile_designs(lots: int, seed: int) -> dict[str, np.ndarray]:
+    """The same with a `load` and a `maker`, which stretch the lives by up to e^10.
+
+    Loads lie at two to four levels or anywhere, in any unit, and some are far out.
+    """
+    columns, random = hostile_columns(lots, seed), np.random.default_rng([seed, 1])
+    sizes, rows = columns["sizes"], len(columns["time"])
+
+    def each_lot(low: float, high: float) -> np.ndarray:
+        return np.repeat(random.uniform(low, high, lots), sizes)
+
+    load = np.where(each_lot(0, 1) < 0.15, random.standard_cauchy(rows), random.random(rows))
+    load = np.where(each_lot(0, 1) < 0.6, np.floor(load * np.floor(each_lot(2, 5))), load)
+    maker = random.random(rows) < 0.5
+    effect = each_lot(-1, 1) * 10 ** each_lot(-2, 1) * (np.tanh(load / 4) + maker * each_lot(0, 1))
+    for name in ("time", "time_upper", "entry"):
+        columns[name] = columns[name] * np.exp(effect)
+    columns["status"][
+        ~(columns["time_upper"] > columns["time"]) & (columns["status"] == "interval")
+    ] = "failed"
+    unit = 10 ** each_lot(-6, 6)
+    return columns | {"covariates": {"load": (load + 1) * unit, "maker": np.where(maker, "A", "B")}}

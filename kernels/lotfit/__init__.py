@@ -12,11 +12,21 @@ from lotfit.lazy import on_first_use
 from lotfit.runtime import forks as _forks  # noqa: F401  (it must be there before any fork)
 
 __version__ = "0.1.0"
-__all__ = ["Fits", "Lots", "Outcome", "PooledFits", "fit", "fit_padded", "iterate", "pool"]
+__all__ = [
+    "Fits",
+    "Lots",
+    "Outcome",
+    "PooledFits",
+    "compare",
+    "fit",
+    "fit_padded",
+    "iterate",
+    "pool",
+]
 
 if TYPE_CHECKING:
     from lotfit.fits import Fits, PooledFits
-    from lotfit.fitting import fit, iterate, pool
+    from lotfit.fitting import compare, fit, iterate, pool
     from lotfit.lots import Lots
     from lotfit.padded import fit_padded
     from lotfit.spec.outcomes import Outcome
@@ -25,7 +35,7 @@ else:
         __name__,
         {
             "lotfit.fits": "Fits PooledFits",
-            "lotfit.fitting": "fit iterate pool",
+            "lotfit.fitting": "compare fit iterate pool",
             "lotfit.lots": "Lots",
             "lotfit.padded": "fit_padded",
             "lotfit.spec.outcomes": "Outcome",

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from lotfit.fits import Fits, PooledFits
-from lotfit.lots import Lots, require_lots
+from lotfit.lots import Lots, require_lots, require_several
+from lotfit.pipeline.comparison import compare_lots, screened
 from lotfit.pipeline.iteration import iterate_lots
 from lotfit.pipeline.job import fit_lots, fit_slab
 from lotfit.pipeline.pooling.job import pool_lots
@@ -52,7 +53,23 @@ def pool(lots: Lots, *, device: str = "auto", **options: Any) -> PooledFits:
         One row per lot, with failures or without, and the fleet's `summary`.
     """
     require_lots(lots)
-    return pool_on(find_devices(device), lots, parse_options(options, pooled=True))
+    return pool_on(find_devices(device), lots, parse_options(options, "pool"))
+
+
+def compare(lots: Lots, *, device: str = "auto", **options: Any) -> dict[str, Any]:
+    """Test whether two lots or more have the same life.
+
+    Args:
+        lots: The lots to tell apart, such as an old design and a new one.
+        device: "auto", "cpu" or "gpu".
+        **options: `distribution`, `shape` and `drop_zeros`, as for `fit`.
+
+    Returns:
+        The `outcome` and `message`, and the p-values `p_same_distribution`, `p_same_shape`,
+        `p_same_scale` and `p_log_rank`, each with its `statistic_` and `df_`; NaN where absent.
+    """
+    require_lots(lots)
+    return compare_on(find_devices(device)[0], lots, parse_options(options, "compare"))
 
 
 def iterate(
@@ -91,11 +108,13 @@ def fit_on(
     progress: Callable[[int], object] | None = None,
 ) -> Fits:
     """`fit`, spread over these devices."""
+    lots, options = lots._bound(options)
     return _finish(lots, fit_lots(devices, lots._rows, options, progress), options)
 
 
 def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
     """`fit` as one slab on this thread, for a caller that shares the work out itself."""
+    lots, options = lots._bound(options)
     results = ResultBuilder.allocate(fit_columns(options), len(lots)).part(0, len(lots))
     fit_slab(device, lots._rows, options, results)
     return _finish(lots, results, options)
@@ -104,6 +123,13 @@ def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
 def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFits:
     results, summary = pool_lots(devices, lots._rows, options)
     return PooledFits._of(_finish(lots, results, options), summary)
+
+
+def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:
+    require_several(lots)
+    valid, results = screened(lots._rows, options)
+    _finish(lots, results, options)  # puts the files' lines into the messages
+    return compare_lots(device, valid, lots._names, results, options)
 
 
 def _finish(lots: Lots, results: ResultBuilder, options: Options | None = None) -> Fits:

@@ -8,19 +8,22 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, lot_cost
+from lotfit.data.covariates import covariates_in, levels_in, with_levels
 from lotfit.data.faults import Describe
 from lotfit.data.names import Grouping, Names, coded, group_rows
 from lotfit.data.ragged import Ragged, rows_of, runs
 from lotfit.data.samples import standard_fleet
 from lotfit.fits import Fits, PooledFits
 from lotfit.lazy import on_first_use
-from lotfit.lots import Lots, require_lots
+from lotfit.lots import Lots, require_lots, require_several
 from lotfit.runtime import compile_clock
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.spec.columns import (
+    COMPARISON,
     COVARIANCE,
     OTHER_TYPES,
     SUMMARY,
+    TESTS,
     fit_columns,
     forecasts,
     named,
@@ -29,13 +32,15 @@ from lotfit.spec.columns import (
 )
 from lotfit.spec.conflicts import parse_options
 from lotfit.spec.options import DECLARED, Options, check_device
-from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
-from lotfit.spec.rows import DEFAULTS, LABELS, MISSING, ROW_COLUMNS, Status
-from lotfit.spec.values import Choice, Number, Numbers, Switch, Whole
+from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT, TOO_LOW
+from lotfit.spec.rows import COVARIATE, DEFAULTS, LABELS, MISSING, ROW_COLUMNS, Status, is_failure
+from lotfit.spec.terms import as_level, parse_term
+from lotfit.spec.values import Assignments, Choice, Number, Numbers, Phrases, Switch, Whole
 
 if TYPE_CHECKING:
-    from lotfit.fitting import fit_here, fit_on, pool_on
+    from lotfit.fitting import compare_on, fit_here, fit_on, pool_on
     from lotfit.pipeline.probability_plot import axes
+    from lotfit.pipeline.probability_plot.stresses import Level, LifeStress
     from lotfit.pipeline.probability_plot.traces import Trace, age_range, traces
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
     from lotfit.runtime.device import Device, Launch, find_devices
@@ -44,8 +49,9 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
-            "lotfit.fitting": "fit_here fit_on pool_on",
+            "lotfit.fitting": "compare_on fit_here fit_on pool_on",
             "lotfit.pipeline.probability_plot.traces": "Trace age_range axes traces",
+            "lotfit.pipeline.probability_plot.stresses": "Level LifeStress",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
             "lotfit.runtime.device": "Device Launch find_devices",
             "lotfit.runtime.workers": "seats usable_cores",
@@ -53,7 +59,9 @@ else:
     )
 
 __all__ = [
+    "COMPARISON",
     "COVARIANCE",
+    "COVARIATE",
     "DECLARED",
     "DEFAULTS",
     "FLEET_MISFIT",
@@ -65,6 +73,9 @@ __all__ = [
     "ROW_COLUMNS",
     "SMALL_JOB_ROWS",
     "SUMMARY",
+    "TESTS",
+    "TOO_LOW",
+    "Assignments",
     "Bytes",
     "Choice",
     "Column",
@@ -74,11 +85,14 @@ __all__ = [
     "Grouping",
     "Ints",
     "Launch",
+    "Level",
+    "LifeStress",
     "Mask",
     "Names",
     "Number",
     "Numbers",
     "Options",
+    "Phrases",
     "Ragged",
     "Status",
     "Switch",
@@ -87,19 +101,25 @@ __all__ = [
     "Trace",
     "Whole",
     "age_range",
+    "as_level",
     "axes",
     "bad_rows",
+    "bind",
     "check_device",
     "check_the_rest",
     "coded",
+    "compare_on",
     "compile_clock",
+    "covariates_in",
     "find_devices",
     "fit_columns",
     "fit_here",
     "fit_on",
     "forecasts",
     "group_rows",
+    "is_failure",
     "join",
+    "levels_in",
     "locate_faults",
     "lot_cost",
     "make_lots",
@@ -108,9 +128,11 @@ __all__ = [
     "named",
     "names_in",
     "parse_options",
+    "parse_term",
     "pool_columns",
     "pool_on",
     "require_lots",
+    "require_several",
     "rows_in",
     "rows_of",
     "runs",
@@ -124,10 +146,12 @@ __all__ = [
     "traces",
     "usable_cores",
     "with_bounds",
-]  # fmt: skip
+    "with_levels",
+]
 
 make_lots = Lots._of
 span = Lots._span
+bind = Lots._bound
 modes_in = Lots._modes
 split_by_mode = Lots._by_mode
 bad_rows = Lots._bad_rows

@@ -1,13 +1,15 @@
 """Life data as callers hand it over."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lotfit.data import modes
+from lotfit.data.covariates import bind
 from lotfit.data.faults import Describe, find_faults, row_in_lot, without_zeros
 from lotfit.data.names import Names, as_series, as_texts, group_rows, read_labels, read_names
 from lotfit.data.ragged import Ragged
@@ -15,7 +17,8 @@ from lotfit.fits import FORMAT, Fits, format_of
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
-from lotfit.spec.rows import MISSING, ROW_COLUMNS, WORDS, Status
+from lotfit.spec.rows import COVARIATE, MISSING, ROW_COLUMNS, WORDS, Status
+from lotfit.spec.terms import Term
 
 _MOST_SPLIT_ROWS = 500_000_000
 
@@ -38,6 +41,7 @@ class Lots:
         time_upper: The upper end of "interval" rows.
         entry: The age at which observation began; default, or NaN, 0.
         mode: How each failure came about, for `by_mode` and `model="competing"`.
+        covariates: Columns of numbers or of text by name, such as `{"celsius": ...}`, for `terms`.
     """
 
     _rows: Ragged
@@ -56,6 +60,7 @@ class Lots:
         time_upper: Any = None,
         entry: Any = None,
         mode: Any = None,
+        covariates: Mapping[str, Any] | None = None,
     ) -> None:
         given = {"time": time, "count": count, "time_upper": time_upper, "entry": entry}
         columns: dict[str, Column] = {
@@ -65,9 +70,10 @@ class Lots:
         }
         if mode is not None:
             columns["mode"] = read_labels("mode", mode)
+        columns |= {} if covariates is None else _covariates(covariates)
         rows = len(columns["time"])
         for name, column in columns.items():
-            _check_length(name, len(column), rows)
+            _check_length(name.removeprefix(COVARIATE), len(column), rows)
         columns["status"] = _statuses(failed, status, rows)
         if status is None and "time_upper" in columns:
             upper = columns["time_upper"]
@@ -100,7 +106,7 @@ class Lots:
             self._describe = getattr(state.get("_locate"), "describe", None)
             return
         self._rows, self._names = Ragged.of(state["sizes"], **state["columns"]), state["names"]
-        self._describe = state["bad_rows"].__getitem__ if state["bad_rows"] else None
+        self._describe = partial(_recalled, state["bad_rows"]) if state["bad_rows"] else None
 
     @classmethod
     def _of(cls, rows: Ragged, names: Names, describe: Describe | None = None) -> "Lots":
@@ -108,12 +114,12 @@ class Lots:
         lots._rows, lots._names, lots._describe = rows, names, describe
         return lots
 
-    def _bad_rows(self) -> dict[int, tuple[str, str]]:
+    def _bad_rows(self, terms: Sequence[Term] = ()) -> dict[int, tuple[str, str]]:
         """The reader's account of every impossible row. Which comes first depends on options."""
         if self._describe is None:
             return {}
         alone = Ragged.of(np.ones(self._rows.length, np.int64), **self._rows.columns)
-        return {row: self._describe(row) for row in find_faults(alone).lots.tolist()}
+        return {row: self._describe(row) for row in find_faults(alone, terms).lots.tolist()}
 
     def _located(self, fits: Fits, options: Options, first: int = 0) -> Fits:
         """Name the files' lines in the messages of these results, which begin at lot `first`."""
@@ -122,11 +128,15 @@ class Lots:
         invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
         starts, rows = self._rows.starts[first + invalid], self._rows[first + invalid].compacted()
         rows, remarks = without_zeros(rows) if options.drop_zeros else (rows, {})
-        for lot, row, cause in zip(*find_faults(rows), strict=True):
+        for lot, row, cause in zip(*find_faults(rows, options.regressors), strict=True):
             place, seen = self._describe(int(starts[lot] + row))
-            text = f"{place}: {seen or cause} {remarks.get(lot, '')}"
+            text = f"{place or row_in_lot(row)}: {seen or cause} {remarks.get(lot, '')}"
             fits["message"][invalid[lot]] = text.rstrip()
         return fits
+
+    def _bound(self, options: Options) -> tuple["Lots", Options]:
+        rows, options = bind(self._rows, options)
+        return self if rows is self._rows else Lots._of(rows, self._names, self._describe), options
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):
@@ -202,10 +212,22 @@ class _SplitOrigin:
         return place, seen or modes.NO_MODE * bool(self.missing[row])
 
 
+def _recalled(accounts: dict[int, tuple[str, str]], row: int) -> tuple[str, str]:
+    return accounts.get(row, ("", ""))
+
+
 def require_lots(lots: object) -> None:
     if not isinstance(lots, Lots):
         raise TypeError(
             f"lots must be a Lots, as in lotfit.Lots(time, failed=...); got {type(lots).__name__}"
+        )
+
+
+def require_several(lots: Lots) -> None:
+    if len(lots) < 2:
+        raise ValueError(
+            f"compare needs two lots or more; got {len(lots)}. Say which rows belong to which with "
+            "lot= or --lot"
         )
 
 
@@ -233,6 +255,22 @@ def _numbers(name: str, column: Any) -> Floats:
     if isinstance(column, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(column), np.nan, numbers)
     return numbers
+
+
+def _covariates(given: Any) -> dict[str, Column]:
+    """From a dict, or from a DataFrame of them."""
+    columns: dict[str, Column] = {}
+    if not isinstance(given, Mapping) and not hasattr(given, "columns"):
+        raise ValueError('covariates must be columns by name, as in {"celsius": [40, 60]}')
+    for name in given if isinstance(given, Mapping) else given.columns:
+        values, what = np.asarray(column := given[name]), f"the covariate {name!r}"
+        is_text = values.dtype.kind in "US" or (
+            values.dtype == object and any(isinstance(cell, str) for cell in values.flat)
+        )
+        columns[COVARIATE + str(name).strip()] = (read_labels if is_text else _numbers)(
+            what, column
+        )
+    return columns
 
 
 def _statuses(failed: Any, status: Any, rows: int) -> Bytes:

@@ -21,7 +21,7 @@ import lotfit
 from lotfit.data.samples import standard_fleet
 from lotfit_service import ServerError, read_lots
 from lotfit_service.cluster import connection
-from lotfit_service.cluster.files import fit_files
+from lotfit_service.cluster.files import Files, fit_files
 from lotfit_service.cluster.frames import fit_dask
 from tests.support.servers import run
 
@@ -95,7 +95,7 @@ def on_cluster(address, source, steps=None):
         steps.append(total)
         return contextlib.nullcontext(steps.append)
 
-    return fit_files(address, source, {}, {}, "auto", progress).to_polars()
+    return fit_files(Files(address, source, {}, progress), {}, "auto").to_polars()
 
 
 def run_without(module, *arguments, **keywords):

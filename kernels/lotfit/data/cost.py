@@ -22,8 +22,10 @@ def row_cost(options: Options) -> int:
     """The rough cost of a row, relative to a plain Weibull fit's."""
     cost = {"weibull": 1, "exponential": 4, "best": 32}.get(options.distribution, 12)
     cost *= options.model_facts.cost
+    coefficients = len(options.model_facts.own_parameters) * bool(options.terms)
+    cost *= 1 + coefficients**2 // 8
     if options.bounds in ("likelihood", "simulated"):
-        cost *= 6 * (2 + len(options.b_life) + len(options.reliability_at))
+        cost *= 6 * (2 + coefficients + len(options.b_life) + len(options.reliability_at))
     if options.simulates:
         cost += options.simulations
     cost += 4 * len(forecasts(options)) * (1 if options.model_facts.parametric else 8)

@@ -1,14 +1,17 @@
 """Find the impossible rows, and say what is wrong with them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotfit.data.covariates import covariate_rules
 from lotfit.data.ragged import Ragged
 from lotfit.spec.arrays import Ints
 from lotfit.spec.rows import MISSING, ROW_COLUMNS, Status
+from lotfit.spec.terms import Term
 
 # XLA reads anything smaller as zero.
 SMALLEST_TIME = float(np.finfo(np.float64).tiny)
@@ -16,6 +19,7 @@ SMALLEST_TIME = float(np.finfo(np.float64).tiny)
 LARGEST_COUNT = 1e15
 
 # Given a row's index: where it was read, and what the reader found wrong with it, or "".
+# The place is "" too if it is no longer known.
 Describe = Callable[[int], tuple[str, str]]
 # The rows that break each rule, and the cause, which may quote a row's cells by their columns.
 Rules = Iterator[tuple[Any, str]]
@@ -30,20 +34,21 @@ class Faults(NamedTuple):
 
 
 @np.errstate(invalid="ignore")  # the rows may hold any bits, signalling NaNs included
-def find_faults(lots: Ragged) -> Faults:
+def find_faults(lots: Ragged, terms: Sequence[Term] = ()) -> Faults:
     """Check every row of compact lots. A row with count 0 adds nothing, so it cannot be wrong."""
-    broken = [(mask, cause) for mask, cause in _rules(lots) if mask.any()]
+    rules = chain(_rules(lots), covariate_rules(lots, terms))
+    broken = [(mask, cause) for mask, cause in rules if mask.any()]
     if not broken:
         return Faults(np.empty(0, np.int64), np.empty(0, np.int64), [])
     bad = np.logical_or.reduce([mask for mask, _ in broken]) & (lots.filled("count") != 0)
     rows = np.flatnonzero(bad)
     owners, first = np.unique(np.searchsorted(lots.starts, rows, "right") - 1, return_index=True)
     rows = rows[first]
-    rules = np.argmax([mask[rows] for mask, _ in broken], axis=0)
+    first_rules = np.argmax([mask[rows] for mask, _ in broken], axis=0)
     cells = zip(*(lots.filled(name)[rows].tolist() for name in ROW_COLUMNS), strict=True)
     causes = [
         broken[rule][1].format_map(dict(zip(ROW_COLUMNS, row, strict=True)))
-        for rule, row in zip(rules, cells, strict=True)
+        for rule, row in zip(first_rules, cells, strict=True)
     ]
     return Faults(owners, rows - lots.starts[owners], causes)
 

@@ -35,7 +35,7 @@ def split(lots: Ragged, modes: Modes, lot: Ints, mode: Ints) -> tuple[Ragged, In
     """
     sizes = lots.sizes[lot]
     rows = rows_of(lots.starts[lot], sizes)
-    columns = {name: column[rows] for name, column in lots.unlabelled().columns.items()}
+    columns = {name: column[rows] for name, column in lots.columns.items() if name != "mode"}
     time, status, own = columns["time"], columns["status"], modes.of_row[rows]
     other = (own != 0) & (own != np.repeat(mode, sizes))
     entry = np.fmax(lots.filled("entry")[rows], 0)

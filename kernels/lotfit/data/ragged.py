@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.spec.rows import DEFAULTS, LABELS
+from lotfit.spec.rows import COVARIATE, DEFAULTS, LABELS
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,13 @@ class Ragged:
         """With just these columns."""
         return replace(self, columns={name: self.filled(name) for name in names})
 
+    def named(self, prefix: str) -> list[str]:
+        return [name for name in self.columns if name.startswith(prefix)]
+
     def unlabelled(self) -> Self:
-        return self.having(*(name for name in self.columns if name not in LABELS))
+        """Without modes and covariates, which no kernel reads."""
+        labels = (*LABELS, COVARIATE)
+        return self.having(*(name for name in self.columns if not name.startswith(labels)))
 
     def span(self, start: int, stop: int) -> Self:
         """A run of compact lots, as a view of their rows alone."""

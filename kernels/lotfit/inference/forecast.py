@@ -82,6 +82,7 @@ def outlook(
 ) -> Outlook[Array]:
     """Unless `later`, the window starts now."""
     (units, age, length), theta = at_risk(rows, window), jet.variables(estimate.parameters)
+    theta = model.of_rows(theta, rows)
 
     def gathered(age: Array, length: Array) -> Jet:
         exposed = (units > 0) & (age + length > 0)

@@ -26,7 +26,7 @@ from lotfit.models.likelihood import log_chance
 from lotfit.models.model import Model
 from lotfit.models.risk_intervals import Ages, Interval, ages
 from lotfit.numerics import jet
-from lotfit.numerics.elementary import exp, log, log_ratio
+from lotfit.numerics.elementary import exp, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.numerics.roots import choose
@@ -82,7 +82,7 @@ def chi_square_tail(statistic: Array, freedom: Array) -> Array:
 def residuals(
     rows: Rows, at: Ages, estimate: Estimate[Array], threshold: Array, model: Model
 ) -> Residuals:
-    theta = tuple(map(Jet, estimate.parameters))
+    theta = model.of_rows(tuple(map(Jet, estimate.parameters)), rows)
 
     def log_hazard(age: Array) -> Array:
         x = materialise(log_ratio(age - threshold, estimate.reference_time))
@@ -223,8 +223,7 @@ def _log_likelihood(at: Ages, lot: Residuals, terms: tuple[Array, ...]) -> Jet:
 
     (log_reached, slope), reached = bent(lot.lower), gathered(lot.lower)
     survived = reached if lot.entry is None else reached - gathered(lot.entry)
-    log_slope = slope.chain(log(slope.value), 1 / slope.value, -1 / slope.value**2)
-    each = at.exact * (log_reached + log_slope) - at.surviving * survived
+    each = at.exact * (log_reached + jet.log(slope)) - at.surviving * survived
     if lot.upper is not None:
         each += at.inspected * log_chance(gathered(lot.upper) - reached, at.inspected > 0)
     return jet.total(each)

@@ -64,16 +64,25 @@ def profiled(model: Model) -> tuple[Quantity, ...]:
     return *parameters_of(model).values(), Life(), Reliability()
 
 
-def start(
-    estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: Model
-) -> tuple[ProfileTarget[Array], Profile[Array]]:
-    """Begin at the parameters that would give the bound if the likelihood were quadratic."""
-    quantities = profiled(model)
-    g = Jet(jnp.zeros(()))
+def aim(
+    estimate: Estimate[Array], which: Array, at: Array, z: Array, model: Model
+) -> tuple[ProfileTarget[Array], Jet]:
+    """With the quantity at the estimate, on its link scale."""
+    quantities, g = profiled(model), Jet(jnp.zeros(()))
     for k, each in enumerate(quantities):
         g = jet.where(which == k, evaluate(estimate, at, model, each), g)
     constraint = _chosen(which, [each.constraint(model, estimate, at) for each in quantities])
     side = jnp.sign(z) * _chosen(which, [jnp.array(1.0 if q.rises else -1.0) for q in quantities])
+    maximum, time = estimate.log_likelihood, estimate.reference_time
+    return ProfileTarget(constraint, side, jnp.abs(z), maximum, time), g
+
+
+def start(
+    estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: Model
+) -> tuple[ProfileTarget[Array], Profile[Array]]:
+    """Begin at the parameters that would give the bound if the likelihood were quadratic."""
+    quantities, (target, g) = profiled(model), aim(estimate, which, at, z, model)
+    constraint, side = target[:2]
     error = materialise(jnp.sqrt(delta_method(estimate, g, g)))
     stride = jnp.where(error > 0, side * jnp.abs(z) / error, 0.0)
     moves = [
@@ -85,7 +94,7 @@ def start(
         for each, move in zip(estimate.parameters, moves, strict=True)
     )
     psi = [q.on_link_scale(model, theta, estimate.reference_time, at).value for q in quantities]
-    own, first, far = side * g.value, side * _chosen(which, psi), _ends(constraint, side)[1]
+    own, first, far = side * g.value, side * _chosen(which, psi), ends_of(constraint, side)[1]
     # The quantity may be infinite there, or not follow the parameters that have a variance.
     fallback = jnp.where(jnp.isfinite(own), own + jnp.where(error > 0, error, 1.0), 0.0)
     first = materialise(
@@ -105,9 +114,6 @@ def start(
     # No reliability at age 0 is below 1.
     done = (own >= far) | (g.value == -jnp.inf)
     search = search._replace(x=jnp.where(own >= far, jnp.inf, jnp.where(done, own, first)), low=own)
-    target = ProfileTarget(
-        constraint, side, jnp.abs(z), estimate.log_likelihood, estimate.reference_time
-    )
     return target, Profile(done, search, newton.start(_without(constraint.held, reparametrised)))
 
 
@@ -146,12 +152,12 @@ def profile_round(
 
 
 def finish(
-    target: ProfileTarget[Array], state: Profile[Array], which: Array, *, model: Model
+    target: ProfileTarget[Array], done: Array, x: Array, which: Array, *, model: Model
 ) -> Array:
     """The bound itself; NaN if the search has not ended."""
-    psi = target.side * state.search.x
+    psi = target.side * x
     bounds = [each.inverse_link(model, psi, target.reference_time) for each in profiled(model)]
-    return jnp.where(state.done > 0, _chosen(which, bounds), jnp.nan)
+    return jnp.where(done > 0, _chosen(which, bounds), jnp.nan)
 
 
 def _constrained(
@@ -182,25 +188,17 @@ def _profile_step(
     nuisance = newton.step(state.nuisance, local, longest)
 
     # The profile and its slope, with what the nuisance's next step promises.
-    concave, noise = newton.is_concave(local), newton.rounding(target.maximum)
+    concave = newton.is_concave(local)
     gain = materialise(jnp.where(concave, newton.gain(local), jnp.inf))
     drop = target.maximum - here.value - jnp.where(gain < 1, gain, 0.0)
     coupling = [jnp.where(free[k], here.hessian[k, last], 0.0) for k in range(last)]
     nudges = newton.displacement(local, [jnp.where(gain < 1, each, 0.0) for each in local.steps])
     slope = here.gradient[last] + sum(map(jnp.multiply, coupling, nudges))
-    root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
-    short, steepness = materialise((target.z_critical - root, slope / root))
-
-    settled = (gain < _SETTLED_GAIN + noise) | (nuisance.status != int(SolverStatus.NOT_CONVERGED))
-    settled |= nuisance.radius < newton.LEAST_RADIUS
-    close = gain < jnp.minimum(_CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), 1)
-    onward = roots.advance(search, short, steepness)
-    arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
-    bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x) + _FINEST
-    near, far = _ends(target.constraint, target.side)
-    endless = jnp.where(short > 0, search.x >= far, search.x <= near)
-    x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
-    x = materialise(jnp.where(endless, jnp.sign(short) * jnp.inf, x))
+    stopped = nuisance.status != int(SolverStatus.NOT_CONVERGED)
+    stopped |= nuisance.radius < newton.LEAST_RADIUS
+    ends = ends_of(target.constraint, target.side)
+    onward, ready, done = next_value(target, search, ends, drop, slope, gain, stopped)
+    x = onward.x
 
     # The nuisance follows psi, to where the quadratic has its maximum.
     pulled = {k: here.gradient[k] + coupling[k] * (x - search.x) for k in range(last)}
@@ -209,15 +207,41 @@ def _profile_step(
         jnp.where(gain < 1, jnp.clip(each, -most, most), 0.0)
         for each, most in zip(ahead.steps, longest, strict=True)
     ]
-    done = endless | bracketed | (settled & arrives)
     point = newton.moved(ahead, moves)
     point = choose(jnp.isfinite(sum(point)), point, local.point)
-    moved = Profile(done.astype(jnp.float64), onward._replace(x=x), newton.start(point))
-    ready = settled | (close & ~arrives)
+    moved = Profile(done.astype(jnp.float64), onward, newton.start(point))
     return materialise(choose(ready, moved, state._replace(nuisance=nuisance)))
 
 
-def _ends(constraint: Constraint[Array], side: Array) -> tuple[Array, Array]:
+def next_value(
+    target: ProfileTarget[Array],
+    search: Search[Array],
+    ends: tuple[Array, Array],
+    drop: Array,
+    slope: Array,
+    gain: Array,
+    stopped: Array,
+) -> tuple[Search[Array], Array, Array]:
+    """From the profile's drop and slope, and what the nuisance may still gain unless it `stopped`.
+
+    Gives the search's next state, whether to move on to that, and whether it is the bound.
+    """
+    (near, far), noise = ends, newton.rounding(target.maximum)
+    root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
+    short, steepness = materialise((target.z_critical - root, slope / root))
+    settled = (gain < _SETTLED_GAIN + noise) | stopped
+    close = gain < jnp.minimum(_CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), 1)
+    onward = roots.advance(search, short, steepness)
+    arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
+    bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x) + _FINEST
+    endless = jnp.where(short > 0, search.x >= far, search.x <= near)
+    x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
+    x = materialise(jnp.where(endless, jnp.sign(short) * jnp.inf, x))
+    done = endless | bracketed | (settled & arrives)
+    return onward._replace(x=x), settled | (close & ~arrives), done
+
+
+def ends_of(constraint: Constraint[Array], side: Array) -> tuple[Array, Array]:
     """The near and the far end of the search's range."""
     lowest, highest = constraint.lowest, constraint.highest
     return choose(side > 0, (lowest, highest), (-highest, -lowest))

@@ -66,7 +66,7 @@ def tangents(
     model: LocationScale,
     quantities: Sequence[Quantity],
 ) -> list[Tangent[Array]]:
-    """One round, for the lower and the upper bound of each quantity in d_b."""
+    """One round, for the lower and the upper bound of each quantity in turn."""
     lot, family = log_ages(rows, ages(rows), estimate.reference_time), model.family
     # The sum of ln t is no part of `line_log_likelihood`.
     offset = total(lot.exact * lot.lower) + total(lot.exact) * log(estimate.reference_time)

@@ -16,7 +16,7 @@ from jax import Array
 
 from lotfit.models import weibull
 from lotfit.models.family import Family
-from lotfit.models.model import Model
+from lotfit.models.model import Model, Parameters
 from lotfit.models.risk_intervals import LogAges, RiskIntervals
 from lotfit.numerics import jet
 from lotfit.numerics.elementary import expm1, log1p
@@ -28,13 +28,18 @@ _NARROW = 1e-3  # a difference of cumulative hazards, relative to their size
 
 def log_likelihood(model: Model, lot: RiskIntervals, point: tuple[Array, ...]) -> Jet:
     """Its value, score and Hessian in the working parameters."""
-    theta = jet.variables(point)
+    terms = contributions(model, lot, jet.variables(point))
+    return jet.total(terms) - lot.log_ages  # the model's hazard is per unit of log age
+
+
+def contributions(model: Model, lot: RiskIntervals, theta: Parameters) -> Jet:
+    """What each row adds."""
     terms = lot.exact * model.log_hazard(theta, lot.survived.top)
     terms -= lot.surviving * model.cumulative_hazard(theta, lot.survived)
     if lot.failed_in is not None:
         gathered = materialise(model.log_cumulative_hazard(theta, lot.failed_in))
         terms += lot.inspected * weibull.log_cdf(gathered)  # ln(1 - exp(-D)), in any model
-    return jet.total(terms) - lot.log_ages  # the model's hazard is per unit of log age
+    return terms
 
 
 def line_log_likelihood(family: Family, lot: LogAges, intercept: Array, shape: Array) -> Jet:

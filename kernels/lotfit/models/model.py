@@ -106,6 +106,10 @@ class Model(ABC):
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
         """The inverse of `anchored`."""
 
+    def of_rows(self, theta: Parameters, rows: Rows) -> Parameters:
+        """Each row's own parameters, in a model with covariates."""
+        return theta
+
     def from_nested(self, own: Start[Array], nested: Start[Array]) -> Start[Array]:
         """With `starts_nested`: the nested model's fit in this one's parameters."""
         raise NotImplementedError

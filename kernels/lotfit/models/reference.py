@@ -30,6 +30,9 @@ def log_likelihood(parameters: Array, rows: Rows, family: str, names: Sequence[s
     """Of (shape, scale), and then the model's own parameters, whose names are given."""
     shape, scale, *rest = parameters
     own = dict(zip(names, rest, strict=True))
+    # A unit ages this many times as fast as one at the use condition.
+    effects = (c * term for c, term in zip(rest, rows.terms, strict=False))
+    pace = jnp.exp(-sum(effects, jnp.zeros_like(rows["count"])))
     usual = scale + own.get("threshold", 0.0)  # stands in for an age that is not wanted
 
     def survival(age: Array) -> Array:
@@ -41,11 +44,11 @@ def log_likelihood(parameters: Array, rows: Rows, family: str, names: Sequence[s
 
     def alive(age: Array, wanted: Array) -> Array:
         wanted &= age > 0
-        return jnp.where(wanted, survival(jnp.where(wanted, age, usual)), 1.0)
+        return jnp.where(wanted, survival(jnp.where(wanted, age, usual) * pace), 1.0)
 
     failed, left, interval = (rows.are(k) for k in (Status.FAILED, Status.LEFT, Status.INTERVAL))
     entered = 1.0 if "entry" not in rows else alive(rows["entry"], rows.present)
-    density = -jax.vmap(jax.grad(survival))(jnp.where(failed, rows["time"], usual))
+    density = -jax.vmap(jax.grad(survival))(jnp.where(failed, rows["time"], usual) * pace) * pace
     chance = jnp.where(failed, density, alive(rows["time"], rows.present))
     if "time_upper" in rows:
         inside = jnp.minimum(chance, entered) - alive(rows["time_upper"], interval)

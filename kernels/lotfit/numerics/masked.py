@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.spec.rows import Status
+from lotfit.spec.rows import TERM, Status
 
 Tree = TypeVar("Tree")
 # A scalar inside a kernel; a NumPy column, with one entry per lot, outside.
@@ -38,6 +38,12 @@ class Rows:
     @property
     def present(self) -> Array:
         return self["count"] > 0
+
+    @property
+    def terms(self) -> list[Array]:
+        """The columns that a regression's coefficients multiply."""
+        names = sorted(name for name in self.columns if name.startswith(TERM))
+        return [jnp.where(self.present, self[name], 0.0) for name in names]
 
     def are(self, status: Status) -> Array:
         return self.present & (self["status"] == int(status))

@@ -1,19 +1,22 @@
 """The models that the options choose between, and lots once one is fitted to them."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from lotfit.data.ragged import Ragged
 from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate
 from lotfit.models.defective import Defective
-from lotfit.models.family import FAMILIES
 from lotfit.models.location_scale import LocationScale
 from lotfit.models.mixture import Mixture
 from lotfit.models.model import Model
+from lotfit.models.regression import Regression
 from lotfit.models.threshold import Threshold
 from lotfit.runtime.trees import pick
 from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.spec.columns import CANDIDATES
 from lotfit.spec.methods import THRESHOLD
 from lotfit.spec.options import Options
 
@@ -23,11 +26,14 @@ MODELS = {"defective": Defective, "mixture": Mixture}  # the others are, or star
 class Candidate(NamedTuple):
     distribution: str
     model: Model
-    shape: float = math.nan  # unless it is fixed
+    shape: Floats | float = math.nan  # unless it is fixed: for all lots, or by their `index`
 
     @property
     def free(self) -> bool:
-        return math.isnan(self.shape)
+        return isinstance(self.shape, float) and math.isnan(self.shape)
+
+    def shape_of(self, lots: Ragged) -> Floats | float:
+        return pick(self.shape, lots.index)
 
 
 class Fitted(NamedTuple):
@@ -45,8 +51,15 @@ class Fitted(NamedTuple):
 
 def candidates(options: Options) -> list[Candidate]:
     """One, or for `best` all of them, the simplest first."""
+    kind: Callable[..., Model]
     kind, shape = MODELS.get(options.model, LocationScale), options.shape or math.nan
     kind = Threshold if options.model_facts is THRESHOLD else kind
-    every = [Candidate("exponential", kind(), 1.0)]
-    every += [Candidate(name, kind(name), shape) for name in FAMILIES]
-    return [each for each in every if options.distribution in ("best", each.distribution)]
+    if options.terms:
+        kind = partial(Regression, coefficients=len(options.model_facts.own_parameters))
+    return [
+        Candidate(name, kind(), 1.0)
+        if name == "exponential"
+        else Candidate(name, kind(name), shape)
+        for name in CANDIDATES
+        if options.distribution in ("best", name)
+    ]

@@ -11,7 +11,6 @@ from lotfit.inference.quantities import (
     Quantity,
     Reliability,
     ResidualLife,
-    parameters_of,
 )
 from lotfit.inference.sample_moments import sample_moments
 from lotfit.pipeline.candidates import Candidate, Fitted
@@ -78,7 +77,7 @@ def put_basics(
     results: ResultBuilder,
     threshold: Floats | float = 0.0,
 ) -> None:
-    names = list(parameters_of(candidate.model))
+    names = ["shape", "scale", *options.model_facts.own_parameters]
     for name, values in zip(names, basics.parameters, strict=True):
         if name != "shape" or (options.estimator.likelihood and candidate.free):
             _put(index, name, values, results)

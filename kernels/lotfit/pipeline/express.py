@@ -33,7 +33,7 @@ def suits(lots: Ragged, options: Options) -> bool:
     """Whether every row is one unit, failed or running, and only the default columns are wanted."""
     options = replace(options, check=False)  # `p_fit` comes with them
     plain = Options(confidence=options.confidence, sides=options.sides, b_life=options.b_life[:1])
-    if options != plain or len(lots.columns) > 2 or not lots.sizes.all():
+    if options != plain or len(lots.unlabelled().columns) > 2 or not lots.sizes.all():
         return False
     return bool(lots.status.min() >= Status.FAILED and lots.status.max() <= Status.RIGHT)
 

@@ -24,9 +24,11 @@ from lotfit.pipeline.mixture import by_mixture
 from lotfit.pipeline.moments import by_menon, by_moments
 from lotfit.pipeline.profile_bounds import Wanted, profile_bounds
 from lotfit.pipeline.ranks import by_ranks
+from lotfit.pipeline.regression import by_regression, describe_terms
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.pipeline.simulation import simulate
+from lotfit.pipeline.stress_levels import check_levels
 from lotfit.pipeline.suitability import suitable
 from lotfit.pipeline.zero_failure import describe_zero_failure
 from lotfit.runtime.device import Device
@@ -51,6 +53,7 @@ def fit_lots(
     options: Options,
     progress: Callable[[int], object] | None = None,
 ) -> ResultBuilder:
+    """For lots and options that `data.covariates.bind` has seen."""
     results = ResultBuilder.allocate(fit_columns(options), len(lots))
 
     def task(device: Device, start: int, stop: int) -> int:
@@ -66,13 +69,12 @@ def fit_lots(
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
-    lots = lots if options.model_facts.by_mode else lots.unlabelled()
     if device.is_small(lots):
         _step_by_step(device, lots, options, results)
     elif not express.suits(lots, options):
         _step_by_step(device.for_slab(), lots, options, results)
     else:
-        left = express.fit_express(device, lots, options, results)
+        left = express.fit_express(device, lots.unlabelled(), options, results)
         results.note_overflows(options)
         if len(left):
             rest, theirs = lots[left].compacted().span(0, len(left)), results.blank(len(left))
@@ -88,6 +90,10 @@ def _step_by_step(device: Device, lots: Ragged, options: Options, results: Resul
     lots = suitable(lots[failing], options, results)
     if len(lots) and options.model_facts.by_mode:
         fit_competing(device, lots, choices[0], options, results)
+    elif len(lots) and options.terms:
+        if (found := by_regression(device, lots, choices[0], options, results)) is not None:
+            _infer(device, found, options, results)
+            describe_terms(found, options, results)
     elif len(lots):
         estimator = by_mixture if options.model == "mixture" else ESTIMATORS[options.method]
         fits = [estimator(device, lots, candidate, options, results) for candidate in choices]
@@ -108,8 +114,11 @@ def _infer(device: Device, fitted: Fitted, options: Options, results: ResultBuil
     if options.threshold and options.estimator.likelihood:
         doubt_early_ages(fitted.lots.index, options, results)
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
-    forecast_each(device, fitted.lots.index, look_ahead(device, fitted), options, results)
+    if options.horizon is not None:
+        forecast_each(device, fitted.lots.index, look_ahead(device, fitted), options, results)
     if options.checks:
         check(device, fitted, options, results)
+    if options.checks and options.terms:
+        check_levels(device, fitted, options, results)
     if options.bounds in ("likelihood", "simulated"):
         profile_bounds(device, fitted, wanted, options, results)

@@ -11,7 +11,7 @@ from lotfit.data.ragged import Ragged
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick
 from lotfit.spec.arrays import Bytes, Mask
-from lotfit.spec.rows import Status, is_failure
+from lotfit.spec.rows import TERM, Status, is_failure
 
 
 class Kind(IntFlag):
@@ -40,7 +40,7 @@ def classify(lots: Ragged) -> Ragged:
 
 def simple(lots: Ragged) -> Ragged:
     """Lots of the simple kind, without the columns that they do not need."""
-    return lots.having("time", "status", *{"count"} & lots.columns.keys())
+    return lots.having("time", "status", *{"count"} & lots.columns.keys(), *lots.named(TERM))
 
 
 def over_kinds(
@@ -74,5 +74,5 @@ def _groups(lots: Ragged, small: bool) -> Iterator[tuple[Mask, Ragged]]:
         counted = {"count"}
         kinds = np.where(kinds > 0, np.uint8(Kind.BOTH), kinds)
     for kind in np.flatnonzero(np.bincount(kinds)).tolist():
-        needed = (name for each, name in _COLUMNS.items() if kind & each)
+        needed = [name for each, name in _COLUMNS.items() if kind & each] + lots.named(TERM)
         yield kinds == kind, lots[kinds == kind].having("time", "status", *counted, *needed)

@@ -32,11 +32,16 @@ def by_likelihood(
     if (nested := candidate.model.nested) is not None:
         simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
         return _beyond_nested(device, simpler, candidate, options, results)
+    return by_line(device, lots, candidate)
+
+
+def by_line(device: Device, lots: Ragged, candidate: Candidate) -> Fitted:
+    """For a model that is one straight line."""
     # Other families take the path of inspected lots, whatever their rows.
     paths = np.where(candidate.model == LocationScale(), lots.kinds, int(Kind.INSPECTED))
     parts = []
     for path in np.flatnonzero(np.bincount(paths)):
-        fast = _by_line if path & Kind.INSPECTED else _by_cohen
+        fast = _by_plain_steps if path & Kind.INSPECTED else _by_cohen
         parts.append((paths == path, fast(device, lots[paths == path], candidate)))
     estimate, censoring = gather(parts)
     # Whatever the fast paths leave, the general solver settles.
@@ -49,7 +54,7 @@ def _unknown(lots: Ragged) -> Censoring[Floats]:
     return Censoring(*np.full((2, len(lots)), np.nan))
 
 
-def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
+def _by_plain_steps(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
     model, blank = candidate.model, np.full((8, len(lots)), np.nan)
     estimate = Estimate(
         blank[0],
@@ -64,7 +69,12 @@ def _by_line(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
         if going.any():
             before = pick(estimate.parameters, going)
             found = fast_over_kinds(
-                device, line.solve, lots[going], before, candidate.shape, model=model
+                device,
+                line.solve,
+                lots[going],
+                before,
+                candidate.shape_of(lots[going]),
+                model=model,
             )
             place(estimate, going, found)
             going &= (estimate.status == _GOING) & np.isfinite(estimate.log_likelihood)
@@ -81,7 +91,7 @@ def _by_cohen(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
     entry = ["entry"] * bool(lots.kinds[0] & Kind.TRUNCATED)
     lots = lots.having(*simple(lots).columns, *entry)
     if not candidate.free:
-        return device.over_rows(cohen.given_shape, lots, candidate.shape), _unknown(lots)
+        return device.over_rows(cohen.given_shape, lots, candidate.shape_of(lots)), _unknown(lots)
     counted = lots.having("time", "status", "count", *entry)  # so that one thorough program serves
     found: _Found
     if device.is_small(lots):  # the short round would save less than loading it costs
@@ -141,7 +151,12 @@ def _climb(
 ) -> Estimate[Floats]:
     model = candidate.model
     state: maximum_likelihood.Climb[Floats] = over_kinds(
-        device, maximum_likelihood.start, lots, candidate.shape, shape_multiple, model=model
+        device,
+        maximum_likelihood.start,
+        lots,
+        candidate.shape_of(lots),
+        shape_multiple,
+        model=model,
     )
     nested: Floats | float = -math.inf
     if simpler is not None:

@@ -1,14 +1,17 @@
 """Profile likelihood bounds, for many lots and columns at once."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotfit.estimation.line import Line
-from lotfit.inference import profile
+from lotfit.inference import plane_profile, profile
 from lotfit.inference.quantities import SHAPE, Quantity, parameters_of
 from lotfit.inference.tangents import tangents
+from lotfit.models.regression import Regression
 from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.describe import asked_for
 from lotfit.pipeline.kinds import Kind, fast_over_kinds, over_kinds
@@ -21,7 +24,7 @@ from lotfit.spec.outcomes import Outcome
 
 _TANGENT_ROUNDS, _OTHER_ROUNDS, _MOST_ROUNDS = 6, 60, 400
 _BASIC_BOUNDS = 6  # of the shape, the scale and the first B-life, which share one launch
-_BOUNDS_AT_ONCE = 1 << 16
+_COVARIANCES_AT_ONCE = 1 << 19  # each search has a copy of its lot's estimate
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
 _APART = 1e-9  # bounds that are closer, relatively, are the same
 
@@ -45,7 +48,8 @@ def profile_bounds(
     device: Device, fitted: Fitted, wanted: Wanted, options: Options, results: ResultBuilder
 ) -> None:
     lots, model = fitted.lots, fitted.candidate.model
-    parameters = [(name, quantity, 1.0) for name, quantity in parameters_of(model).items()]
+    names = "shape", "scale", *options.model_facts.own_parameters
+    parameters = zip(names, parameters_of(model).values(), repeat(1.0), strict=False)
     bounds = [
         Bound(f"{name}_{side}", quantity, at, z)
         for name, quantity, at in (*parameters, *asked_for(options))
@@ -59,7 +63,7 @@ def profile_bounds(
         )
         whose &= not math.isnan(bound.z_critical)
     values = np.full(asked.shape, np.nan)
-    if model.nested is None:
+    if not model.own_parameters:
         ends = range(_BASIC_BOUNDS, len(bounds) + 1, 2)
         for group in map(slice, (0, *ends), ends):
             _by_tangents(device, fitted, wanted, bounds[group], asked[group], values[group])
@@ -98,17 +102,19 @@ def _by_profile(
     profiled = profile.profiled(fitted.candidate.model)
     table = np.array([(profiled.index(each.quantity), each.at, each.z_critical) for each in bounds])
     jobs, lots = np.nonzero(asked)
-    for first in range(0, len(lots), _BOUNDS_AT_ONCE):
-        job, some = jobs[first : first + _BOUNDS_AT_ONCE], lots[first : first + _BOUNDS_AT_ONCE]
+    search = _search_plane if isinstance(fitted.candidate.model, Regression) else _search
+    at_once = _COVARIANCES_AT_ONCE // len(fitted.estimate.covariance)
+    for first in range(0, len(lots), at_once):
+        job, some = jobs[first : first + at_once], lots[first : first + at_once]
         which, at, z = table[job].T
         z = z * pick(wanted.z_multiplier, some)
-        values[job, some] = _search(device, fitted.pick(some), which, at, z)
+        values[job, some] = search(device, fitted.pick(some), which, at, z)
 
 
 def _search(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:
     lots, model = fitted.lots, fitted.candidate.model
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
-    _finish_search(device, fitted, target, state, _MOST_ROUNDS)
+    _finish_search(device, profile.profile_round, fitted, (target,), state, _MOST_ROUNDS)
     # The nuisance may have several peaks. Those on either side of the one found are tried too.
     smooth = [
         model.has_one_maximum(True, bool(kind & Kind.TRUNCATED)) for kind in range(Kind.BOTH + 1)
@@ -120,29 +126,41 @@ def _search(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats
         some = np.flatnonzero(whose & (state.done > 0) & np.isfinite(state.search.x))
         if len(some):
             other = device.over_values(profile.again, pick(state, some), tuple(shifts))
-            _finish_search(device, fitted.pick(some), pick(target, some), other, _OTHER_ROUNDS)
+            given = fitted.pick(some), pick((target,), some)
+            _finish_search(device, profile.profile_round, *given, other, _OTHER_ROUNDS)
             further = (other.done > 0) & (
                 other.search.x > state.search.x[some] + _APART * np.abs(state.search.x[some])
             )
             place(state, some[further], pick(other, further))
-    bounds: Floats = device.over_values(profile.finish, target, state, which, model=model)
-    return bounds
+    ended = state.done, state.search.x
+    return np.asarray(device.over_values(profile.finish, target, *ended, which, model=model))
+
+
+def _search_plane(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:
+    estimate, model = fitted.estimate, fitted.candidate.model
+    target, state = device.over_values(plane_profile.start, estimate, which, at, z, model=model)
+    _finish_search(
+        device, plane_profile.profile_round, fitted, (estimate, target), state, _MOST_ROUNDS
+    )
+    ended = state.done, target.bound.side * (target.value + target.stride * state.search.x)
+    return np.asarray(device.over_values(profile.finish, target.bound, *ended, which, model=model))
 
 
 def _finish_search(
     device: Device,
+    kernel: Callable[..., Any],
     fitted: Fitted,
-    target: profile.ProfileTarget[Floats],
-    state: profile.Profile[Floats],
+    given: tuple[Any, ...],
+    state: profile.Profile[Floats] | plane_profile.Profile[Floats],
     rounds: int,
 ) -> None:
     lots, candidate = fitted[:2]
     for _ in range(rounds):
         if not (going := state.done == 0).any():
             break
-        each = pick((target, state, candidate.free), going)
+        each = pick((*given, state, candidate.free), going)
         place(
             state,
             going,
-            over_kinds(device, profile.profile_round, lots[going], *each, model=candidate.model),
+            over_kinds(device, kernel, lots[going], *each, model=candidate.model),
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotfit.data.covariates import with_terms
 from lotfit.data.faults import LARGEST_COUNT, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.pipeline.kinds import classify
@@ -15,11 +16,13 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     """The valid ones of compact lots, with their kinds."""
     lots, remarks = without_zeros(lots) if options.drop_zeros else (lots, {})
     _count_units(lots, results)
-    invalid, rows, causes = find_faults(lots)
+    invalid, rows, causes = find_faults(lots, options.regressors)
     messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
     results.refuse(invalid, Outcome.INVALID, messages)
     results.note(np.fromiter(remarks, np.int64), list(remarks.values()))
-    return classify(lots if options.model_facts.by_mode else lots.unlabelled())[results.ok]
+    if not options.model_facts.by_mode:
+        lots = with_terms(lots, options.regressors) if options.terms else lots.unlabelled()
+    return classify(lots)[results.ok]
 
 
 @np.errstate(invalid="ignore")  # the rows have not been checked yet

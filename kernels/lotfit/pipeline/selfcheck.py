@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from lotfit.data.cost import SMALL_JOB_ROWS
+from lotfit.data.covariates import with_terms
 from lotfit.data.ragged import Ragged
 from lotfit.data.samples import standard_fleet
 from lotfit.estimation.estimate import pairs
@@ -17,7 +18,7 @@ from lotfit.runtime.device import Device
 from lotfit.runtime.workers import in_parallel
 from lotfit.spec.columns import covariance_columns
 from lotfit.spec.options import Options
-from lotfit.spec.rows import Status
+from lotfit.spec.rows import COVARIATE, Status
 
 _TOLERANCE = 1e-8
 
@@ -43,6 +44,7 @@ def check_the_rest(device: Device) -> None:
             device, disagreement(device, sample_lots("inspected"), Options(distribution=family))
         )
     _require(device, disagreement(device, sample_lots("defective"), Options(model="defective")))
+    _require(device, disagreement(device, *with_covariates(sample_lots("simple"))))
 
 
 def _require(device: Device, *errors: float) -> None:
@@ -86,6 +88,13 @@ def sample_lots(rows: Literal["simple", "inspected", "mixed", "defective"]) -> R
     return lots
 
 
+def with_covariates(lots: Ragged, distribution: str = "weibull") -> tuple[Ragged, Options]:
+    loads = np.random.default_rng(0).uniform(1, 3, (2, lots.length))
+    lots.columns.update({f"{COVARIATE}load": loads[0], f"{COVARIATE}volts": loads[1]})
+    at = ("load", "0"), ("volts", "0.5")
+    return lots, Options(distribution=distribution, terms=("load", "log(volts)"), at=at)
+
+
 def _fleet() -> Ragged:
     time, failed, sizes, _ = standard_fleet(sizes=np.arange(33, 49))
     return Ragged.of(sizes, time=time, status=np.uint8(Status.RIGHT) - failed)
@@ -96,8 +105,9 @@ def disagreement(device: Device, lots: Ragged, options: Options) -> float:
     fits = fit_lots([device], lots, options).table()
     names = "shape", "scale", *options.model_facts.own_parameters
     at, family = [fits[name] for name in names], options.distribution
+    lots = classify(with_terms(lots, options.regressors))
     value, score, hessian = over_kinds(
-        device, reference.derivatives, classify(lots), at, family=family, names=names[2:]
+        device, reference.derivatives, lots, at, family=family, names=names[2:]
     )
     covariance = np.linalg.inv(-np.transpose(hessian)).T
     errors = np.sqrt(np.abs(np.diagonal(covariance).T))

@@ -22,6 +22,10 @@ def describe_zero_failure(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> None:
     """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
+    if options.terms:
+        text = "No unit failed, so the effect of the terms cannot be estimated."
+        results.refuse(lots.index, Outcome.NO_FAILURES, text)
+        return
     if options.distribution == "best" or options.model_facts is not MODELS["single"]:
         choice = "a distribution" if options.distribution == "best" else "a plain Weibull"
         text = f"No unit failed. For lower bounds on life, choose {choice} and give a `shape`."

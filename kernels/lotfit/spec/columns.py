@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from lotfit.spec.options import Options
+from lotfit.spec.terms import labels_of
 
 COVARIANCE = ("var_shape", "cov_shape_scale", "var_scale")
 PARAMETERS = {
@@ -16,6 +17,7 @@ PARAMETERS = {
 }
 SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
 CANDIDATES = ("exponential", "weibull", "lognormal", "loglogistic")  # for `best`, simplest first
+LEVEL_TESTS = ("p_one_shape", "p_terms")
 # Every column that does not hold floats.
 OTHER_TYPES: dict[str, type] = {
     "units": np.int64,
@@ -74,7 +76,7 @@ def parameter_sets(options: Options) -> list[str]:
 
 @lru_cache(maxsize=64)
 def fit_columns(options: Options) -> tuple[str, ...]:
-    """The columns after `lot` and `outcome`. They depend on the options, never on the data."""
+    """The columns after `lot` and `outcome`. The data adds only a factor's levels."""
     names = ["units", "failures", "shape", "scale", "shape_corrected"]
     names += with_bounds("shape")[1:] + with_bounds("scale")[1:]
     for name in lives(options):
@@ -82,6 +84,7 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     names += ["mean", *COVARIANCE, "log_likelihood"]
     for name in (own := options.model_facts.own_parameters):
         names += with_bounds(name)
+    names += [f"se_{label}" for label in labels_of(options.regressors)]
     names += covariance_columns(("shape", "scale", *own))[len(COVARIANCE) :]
     for name in reliabilities(options) | residual_lives(options) | forecasts(options):
         names += with_bounds(name)
@@ -99,7 +102,7 @@ def fit_columns(options: Options) -> tuple[str, ...]:
         names += ["distribution", "aicc"]
         names += [f"aicc_{name}" for name in CANDIDATES] * options.check
     if options.check:
-        names.append("p_fit")
+        names += ["p_fit", *(LEVEL_TESTS if options.terms else ())]
     return (*names, "message")
 
 
@@ -116,5 +119,13 @@ SUMMARY = (
     *with_bounds("scale"),
     *("spread", "outlier_share", "p_one_shape", "shape_spread", "p_fit"),
     *with_bounds("forecast"),
+    "message",
+)
+
+TESTS = ("same_distribution", "same_shape", "same_scale", "log_rank")
+# The keys of every comparison.
+COMPARISON = (
+    *("outcome", "lots", "lots_compared", "units", "failures", "shape"),
+    *(f"{what}_{test}" for test in TESTS for what in ("p", "statistic", "df")),
     "message",
 )

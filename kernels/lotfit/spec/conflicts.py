@@ -5,11 +5,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lotfit.spec.columns import CANDIDATES
 from lotfit.spec.options import DECLARED, Options
+from lotfit.spec.terms import check_terms
 
 
-def parse_options(given: Mapping[str, Any], pooled: bool = False) -> Options:
-    """Check options as a caller spells them. None and an empty list mean the default."""
+def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
+    """Check the options of `fit`, `pool` or `compare`. None and an empty list mean the default."""
     checked = {}
     for name, value in given.items():
         if name not in DECLARED:
@@ -19,10 +21,15 @@ def parse_options(given: Mapping[str, Any], pooled: bool = False) -> Options:
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value
     options = Options(**checked)
-    first = _pool_conflicts(options) if pooled else ()
+    first = (
+        {"pool": _pool_conflicts, "compare": _compare_conflicts}[job](options)
+        if job != "fit"
+        else ()
+    )
     for conflict, reason in (*first, *_model_conflicts(options), *_conflicts(options)):
         if conflict:
             raise ValueError(reason)
+    check_terms(options.regressors, [name for name, _ in options.at])
     return options
 
 
@@ -87,9 +94,20 @@ def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
         yield refused, f"{chosen} is for fit: pool has a model and bounds of its own"
 
 
+def _compare_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    allowed = {"distribution": CANDIDATES, "model": ("single",), "horizon": (None,)}
+    for refused, chosen in _outside(options, allowed):
+        yield refused, f"{chosen} is for fit: compare tests one plain distribution for each lot"
+
+
 def _model_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     allowed: dict[str, tuple[Any, ...]]
     allowed = {"distribution": ("weibull",), "bounds": ("wald", "likelihood", "none")}
+    if options.terms:
+        allowed |= {"distribution": CANDIDATES, "model": ("single",), "terms": (options.terms,)}
+        for refused, chosen in _outside(options, allowed):
+            yield refused, f"{chosen} cannot go with terms"
+        return
     if not options.model_facts.parametric:
         allowed |= {"bounds": ("wald", "none"), "shape": (None,), "parameters": ("shape-scale",)}
         allowed |= {"residual_life_at": ((),)}
@@ -111,6 +129,7 @@ def _outside(
     """Whether each option is outside these values, or the plain likelihood's, and its spelling."""
     plain = {
         "method": ("mle",),
+        "terms": ((),),
         "correction": ("auto", "none"),
         "threshold": (False,),
         "sample_moments": (False,),

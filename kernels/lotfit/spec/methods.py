@@ -32,6 +32,7 @@ class ModelFacts(NamedTuple):
     if_nested: str = ""  # the remark on a lot that the simpler model fits as well
     parametric: bool = True  # otherwise it has no scale or covariance, and only Wald bounds
     profiled: bool = True  # whether it has likelihood bounds
+    checked: bool = True  # whether its fit can be tested
     by_mode: bool = False  # whether it is a series of one Weibull for each failure mode
 
 
@@ -51,7 +52,9 @@ MODELS = {
     "competing": ModelFacts(
         "s in series, one for each mode", cost=20, parametric=False, by_mode=True
     ),
-    "flexible": ModelFacts(" whose shape may drift", cost=600, all_fail=False, parametric=False),
+    "flexible": ModelFacts(
+        " whose shape may drift", cost=600, all_fail=False, parametric=False, checked=False
+    ),
 }
 # A threshold that is found by maximum likelihood makes a model too.
 THRESHOLD = ModelFacts(
@@ -60,3 +63,5 @@ THRESHOLD = ModelFacts(
     if_nested="The likelihood is highest at a threshold of 0, so this is the plain fit.",
     profiled=False,
 )
+# So do `terms`. Its own parameters are their coefficients.
+REGRESSION = ModelFacts(" regression", cost=4)

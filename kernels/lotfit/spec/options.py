@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from lotfit.spec.methods import METHODS, MODELS, THRESHOLD, Method, ModelFacts
-from lotfit.spec.values import Choice, Kind, Number, Numbers, Switch, Whole
+from lotfit.spec.methods import METHODS, MODELS, REGRESSION, THRESHOLD, Method, ModelFacts
+from lotfit.spec.terms import Term, labels_of, parse_term
+from lotfit.spec.values import Assignments, Choice, Kind, Number, Numbers, Phrases, Switch, Whole
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Options:
         "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
     )
     model: str = _choice(" ".join(MODELS), "One distribution, or a life that is not one.")
+    terms: tuple[str, ...] = _option(
+        (), Phrases(), "What life depends on: load, log(volts), arrhenius(celsius), factor(maker)."
+    )
+    at: tuple[tuple[str, str], ...] = _option(
+        (), Assignments(), "The use condition: a value for each covariate in terms."
+    )
     method: str = _choice(" ".join(METHODS), "How the estimates are found.")
     threshold: bool = _option(False, Switch(), "Add a minimum life.")
     shape: float | None = _option(
@@ -76,6 +84,16 @@ class Options:
     false_discovery: float = _option(
         0.05, Number(0, 1), "Pooling: the share of flags that may be false."
     )
+    # No option: the data gives each factor's levels, and `data.covariates.bind` puts them here.
+    levels: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    @cached_property
+    def regressors(self) -> tuple[Term, ...]:
+        at, levels = dict(self.at), dict(self.levels)
+        return tuple(
+            Term(function, name, at.get(name, ""), levels.get(name, ()))
+            for function, name, _, _ in map(parse_term, self.terms)
+        )
 
     @property
     def estimator(self) -> Method:
@@ -83,12 +101,15 @@ class Options:
 
     @property
     def model_facts(self) -> ModelFacts:
+        if self.terms:
+            names = (f"coef_{label}" for label in labels_of(self.regressors))
+            return REGRESSION._replace(own_parameters=tuple(names))
         return THRESHOLD if self.threshold and self.estimator.likelihood else MODELS[self.model]
 
     @property
     def checks(self) -> bool:
         """A forecast rests on the fit, so that is tested unasked."""
-        return (self.check or self.horizon is not None) and self.model != "flexible"
+        return (self.check or self.horizon is not None) and self.model_facts.checked
 
     @property
     def simulates(self) -> bool:
@@ -110,7 +131,9 @@ class Options:
         )
 
 
-DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+DECLARED: dict[str, Declaration] = {
+    f.name: f.metadata["declaration"] for f in fields(Options) if f.metadata
+}
 
 
 def check_device(device: str) -> None:

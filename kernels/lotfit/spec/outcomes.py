@@ -41,6 +41,12 @@ class SolverStatus(IntEnum):
     THRESHOLD_RUNS_UP = auto()
     THRESHOLD_CORNER = auto()
     NO_MIXTURE = auto()
+    CONSTANT_COVARIATE = auto()
+    ONE_STRESS = auto()
+    COLLINEAR = auto()
+    SEPARATED = auto()
+    SHAPE_UNSETTLED = auto()
+    USE_OUT_OF_RANGE = auto()
 
 
 MISFIT = (
@@ -51,6 +57,7 @@ FLEET_MISFIT = (
     "One Weibull clearly does not fit this fleet's ages, so its lives and forecasts may mislead. "
     'Use model="flexible".'
 )
+TOO_LOW = "With so few failures in each lot, allow for a low"
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
 
 EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
@@ -136,6 +143,37 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "The likelihood has no maximum with two parts that each have three failures or more, and a "
         "shape of at most 50. Use model single, or model defective.",
+    ),
+    # The next six are given the covariates at fault.
+    SolverStatus.CONSTANT_COVARIATE: (
+        Outcome.NO_MAXIMUM,
+        "The covariate {} has one value in this lot, so its effect cannot be estimated. Leave out "
+        "that term, or put the units of all its values in one lot.",
+    ),
+    SolverStatus.ONE_STRESS: (
+        Outcome.NO_MAXIMUM,
+        "All the failures came at one value of {}, or nearly, so its effect cannot be estimated. "
+        "Test until units fail at a second value.",
+    ),
+    SolverStatus.COLLINEAR: (
+        Outcome.NO_MAXIMUM,
+        "Among the failures, {} are collinear, so their effects cannot be told apart. Leave out "
+        "one of those terms, or vary them separately.",
+    ),
+    SolverStatus.SEPARATED: (
+        Outcome.NO_MAXIMUM,
+        "The rows set no limit to the effect of {}: the likelihood is level, or keeps rising, as "
+        "it grows. Inspect earlier and more often, or leave out that term.",
+    ),
+    SolverStatus.SHAPE_UNSETTLED: (
+        Outcome.NO_MAXIMUM,
+        "With {} allowed for, the rows do not settle the shape: the likelihood is level, or keeps "
+        "rising as the shape goes to 0 or to infinity. Fix the shape with `shape`.",
+    ),
+    SolverStatus.USE_OUT_OF_RANGE: (
+        Outcome.OUT_OF_RANGE,
+        "The likelihood has a maximum, but the life at use is beyond the range of float64. Check "
+        "the value of {} in `at`.",
     ),
     SolverStatus.LEVEL: (
         Outcome.NO_MAXIMUM,

@@ -23,6 +23,9 @@ ROW_COLUMNS = {
 DEFAULTS = {name: c.default for name, c in ROW_COLUMNS.items() if c.default is not None}
 # Columns of text, which no kernel reads. Left out, every row holds "".
 LABELS = {"mode": "failure modes"}
+# Before the name of a covariate's column, which holds numbers or text; and before the number of a
+# coefficient, for the column that it multiplies.
+COVARIATE, TERM = "covariate:", "term:"
 
 
 class Status(IntEnum):

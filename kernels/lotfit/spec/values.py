@@ -2,10 +2,12 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
+
+from lotfit.spec.terms import as_level
 
 
 @dataclass(frozen=True)
@@ -81,4 +83,37 @@ class Switch:
         return bool(value)
 
 
-Kind = Choice | Number | Numbers | Switch | Whole
+@dataclass(frozen=True)
+class Phrases:
+    """A list of texts. A lone text is a list of one."""
+
+    def check(self, name: str, value: Any) -> tuple[str, ...]:
+        texts = [*value] if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        if not all(isinstance(each, str) for each in texts):
+            raise ValueError(f"{name} must be a list of texts; got {value!r:.80}")
+        return tuple(map(str, texts))
+
+
+@dataclass(frozen=True)
+class Assignments:
+    """A number or a text for each of some names: a dict, or a list of NAME=VALUE."""
+
+    def check(self, name: str, value: Any) -> tuple[tuple[str, str], ...]:
+        wrong = ValueError(f"{name} must give values to names, as in celsius=40; got {value!r:.80}")
+        if isinstance(value, Mapping):
+            pairs: list[Any] = list(value.items())
+        elif isinstance(value, str | list | tuple):
+            texts = [value] if isinstance(value, str) else value
+            pairs = [each.split("=", 1) if isinstance(each, str) else each for each in texts]
+        else:
+            raise wrong
+        try:
+            given = {k.strip(): v.strip() if isinstance(v, str) else as_level(v) for k, v in pairs}
+        except (ValueError, TypeError, AttributeError, OverflowError):
+            raise wrong from None
+        if len(given) < len(pairs):
+            raise ValueError(f"{name} gives one name two values; got {value!r:.80}")
+        return tuple(sorted(given.items()))
+
+
+Kind = Assignments | Choice | Number | Numbers | Phrases | Switch | Whole

@@ -9,7 +9,7 @@ import typer
 
 import lotfit
 from lotfit.hosting import compile_clock
-from lotfit_service.cli import fit, plot, pool, report, serve, simulate
+from lotfit_service.cli import compare, fit, plot, pool, report, serve, simulate
 
 app = typer.Typer(
     help="Fit life distributions to thousands of censored lots at once.",
@@ -19,7 +19,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, pool.pool, plot.plot, report.report, serve.serve, simulate.simulate):
+for command in (
+    fit.fit,
+    pool.pool,
+    compare.compare,
+    plot.plot,
+    report.report,
+    serve.serve,
+    simulate.simulate,
+):
     # Given as the short help, a first line is wrapped instead of cut.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 

@@ -1,10 +1,7 @@
 """`lotfit fit`."""
 
-import logging
 from time import perf_counter
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
@@ -22,9 +19,7 @@ def fit(
     format: flags.Format = None,
     verbatim: flags.Verbatim = False,
     server: flags.Server = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Read and fit on this Dask cluster.")
-    ] = None,
+    cluster: flags.Cluster = None,
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
     strict: flags.Strict = False,
@@ -33,23 +28,20 @@ def fit(
     import lotfit
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
-    from lotfit_service.files.reading import read_lots
+    from lotfit_service.cli.source import Source
 
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
     options |= {"check": True} if delivery.to_a_person else {}
     parsed = parse_options(options)  # a mistake should show before a large file is read
+    source = Source(files, reading, options.get("terms"), by_mode)
     if cluster is not None:
         from lotfit_service.cluster.files import fit_files
 
-        logging.disable()  # Dask logs tracebacks for failures that we report ourselves
         began = perf_counter()
-        fits = fit_files(
-            cluster, files, reading, options, device, terminal.progress, terminal.say, by_mode
-        )
+        fits = fit_files(source.on(cluster), options, device)
     else:
-        lots = read_lots(files, **reading, explain=terminal.say)
-        lots = lots.by_mode() if by_mode else lots
+        lots = source.read()
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:

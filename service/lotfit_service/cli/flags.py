@@ -9,7 +9,17 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.hosting import DECLARED, LABELS, ROW_COLUMNS, Choice, Numbers, Switch, Whole
+from lotfit.hosting import (
+    DECLARED,
+    LABELS,
+    ROW_COLUMNS,
+    Assignments,
+    Choice,
+    Numbers,
+    Phrases,
+    Switch,
+    Whole,
+)
 from lotfit_service.files.choices import WORDS
 from lotfit_service.spelling import flag
 
@@ -22,6 +32,9 @@ Files = Annotated[
     typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
 ]
 Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Fit on this lotfit server.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Read and fit on this Dask cluster.")
+]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if any lot is not ok.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write this file, not standard output.")
@@ -73,6 +86,8 @@ def with_flags(**groups: Flags) -> Callable[[Command], Command]:
 
 POOL_ONLY = ("worse_than", "false_discovery")
 FIT_ONLY = (
+    "terms",
+    "at",
     "check",
     "method",
     "threshold",
@@ -96,6 +111,9 @@ def option_flags(hidden: Collection[str] = ()) -> Flags:
         elif isinstance(kind, Numbers):
             holds, help = list[float], f"{help} May be repeated."
             default = ", ".join(f"{number:g}" for number in default) or None
+        elif isinstance(kind, Phrases | Assignments):
+            holds, help, default = list[str], f"{help} May be repeated.", None
+            metavar = "TERM" if isinstance(kind, Phrases) else "NAME=VALUE"
         elif isinstance(kind, Whole):
             holds = int
         elif isinstance(kind, Switch):

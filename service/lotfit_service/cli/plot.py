@@ -25,27 +25,30 @@ def plot(
             metavar="NAME", help="Draw this lot. May be repeated. Default: the worst four."
         ),
     ] = None,
+    kind: Annotated[
+        str, typer.Option(metavar="probability|life-stress", help="The picture.")
+    ] = "probability",
     title: flags.Title = None,
     age_label: flags.AgeLabel = "Age",
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
-    """Draw one lot or a few on probability paper, with the fitted line and its band."""
+    """Draw one lot or a few, with the fit and its bounds."""
     parse_options(options)  # a mistake should show before a large file is read
     if (format := output.suffix[1:].lower()) not in _FORMATS:
         raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
 
     from lotfit_service.cli import terminal
+    from lotfit_service.cli.source import Source
     from lotfit_service.files import writing
-    from lotfit_service.files.reading import read_lots
     from lotfit_service.files.sources import find_files
     from lotfit_service.reports import figure
 
     writing.check_output(output, find_files(files))
-    lots = read_lots(files, explain=terminal.say, **reading)
-    lots = lots.by_mode() if by_mode else lots
+    lots = Source(files, reading, options.get("terms"), by_mode).read()
     drawn = figure.plot(
         lots,
+        kind=kind,
         only=only,
         title=title,
         age_label=age_label,

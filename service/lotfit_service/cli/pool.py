@@ -29,7 +29,7 @@ def pool(
     from lotfit_service.files.reading import read_lots
     from lotfit_service.reports.fleet import sentences
 
-    parsed = parse_options(options, pooled=True)
+    parsed = parse_options(options, "pool")
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = read_lots(files, **reading, explain=terminal.say)

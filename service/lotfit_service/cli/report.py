@@ -28,14 +28,13 @@ def report(
         raise ValueError(f"cannot write a report to {output.name!r}: end its name in .html")
 
     from lotfit_service.cli import terminal
+    from lotfit_service.cli.source import Source
     from lotfit_service.files import writing
-    from lotfit_service.files.reading import read_lots
     from lotfit_service.files.sources import find_files
     from lotfit_service.reports import page
 
     writing.check_output(output, find_files(files))
-    lots = read_lots(files, explain=terminal.say, **reading)
-    lots = lots.by_mode() if by_mode else lots
+    lots = Source(files, reading, options.get("terms"), by_mode).read()
     if title is None:
         named = len(files) == 1 and files != ["-"]
         title = f"Life data: {Path(files[0]).name}" if named else "Life data report"

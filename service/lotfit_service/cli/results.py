@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import polars as pl
 import typer
 
 from lotfit import Fits
@@ -27,7 +28,10 @@ class Delivery:
         if self.to_a_person:
             table.show_table(fits)
         else:
-            writing.write_table(fits.to_polars(), self._output, self._format, self._verbatim)
+            self.write(fits.to_polars())
         terminal.say(summary)
         if strict and (fits["outcome"] != "ok").any():
             raise typer.Exit(1)
+
+    def write(self, rows: pl.DataFrame) -> None:
+        writing.write_table(rows, self._output, self._format, self._verbatim)

@@ -11,7 +11,7 @@ from lotfit_service.cli.terminal import printable, say
 
 MOST_ROWS = 200
 # A terminal has no room for these, and a person seldom reads them.
-_LEFT_OUT = re.compile(r"(var|cov|aicc)_.*|message|log_likelihood|mean|scale_(lower|upper)")
+_LEFT_OUT = re.compile(r"(var|cov|aicc|se)_.*|message|log_likelihood|mean|scale_(lower|upper)")
 _URGENCY = {
     "failures": 2,
     "shape": 2,

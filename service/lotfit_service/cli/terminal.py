@@ -1,9 +1,11 @@
 """What a person sees: the summary, the progress bar and errors."""
 
 import contextlib
+import shutil
 import sys
+import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from lotfit import Fits
 from lotfit.hosting import compile_clock
@@ -16,6 +18,15 @@ def printable(text: str) -> str:
 
 def say(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def wrapped(lines: Iterable[str]) -> str:
+    """For the terminal's width. A line keeps its indent."""
+    width = min(shutil.get_terminal_size().columns, 100)
+    return "\n".join(
+        textwrap.fill(line, width, subsequent_indent=" " * (len(line) - len(line.lstrip())))
+        for line in map(printable, lines)
+    )
 
 
 def describe_error(error: Exception) -> str:

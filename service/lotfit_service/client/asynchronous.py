@@ -10,9 +10,7 @@ import grpc
 
 from lotfit import Fits, Lots, PooledFits
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.job import Job, PoolJob, Request
-from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import SERVICE
+from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
 
 
 @dataclass(eq=False)
@@ -21,10 +19,7 @@ class AsyncClient(Connection):
 
     def __post_init__(self) -> None:
         self._channel = self._open(grpc.aio)
-        self._fit = self._channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
-        self._pool = self._channel.unary_stream(
-            f"/{SERVICE}/Pool", None, pb.PoolResponse.FromString
-        )
+        self._methods = methods(self._channel)
 
     async def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
         """All the results, in the order of the lots."""
@@ -34,13 +29,21 @@ class AsyncClient(Connection):
         self, lots: Lots, *, timeout: float | None = None, **options: Any
     ) -> AsyncIterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
-        return self._run(Job(self, lots, options, timeout), self._fit)
+        return self._run(Job(self, lots, options, timeout))
 
     async def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
         """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
         job = PoolJob(self, lots, options, timeout)
-        (fits,) = [part async for part in self._run(job, self._pool)]
+        (fits,) = [part async for part in self._run(job)]
         return cast(PooledFits, fits)
+
+    async def compare(
+        self, lots: Lots, *, timeout: float | None = None, **options: Any
+    ) -> dict[str, Any]:
+        """`lotfit.compare`. The lots go in one request, so they must be within the limits."""
+        job = CompareJob(self, lots, options, timeout)
+        (found,) = [part async for part in self._run(job)]
+        return dict(found)
 
     async def close(self) -> None:
         await self._channel.close()
@@ -51,7 +54,8 @@ class AsyncClient(Connection):
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def _run(self, job: Job, rpc: Any) -> AsyncIterator[Fits]:
+    async def _run(self, job: Job) -> AsyncIterator[Any]:
+        rpc = self._methods[job.name]
         calls: deque[tuple[Request, Any]] = deque()
         while not job.finished:
             try:

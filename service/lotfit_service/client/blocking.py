@@ -10,9 +10,7 @@ import grpc
 
 from lotfit import Fits, Lots, PooledFits
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.job import Job, PoolJob, Request
-from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import SERVICE
+from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
 
 
 @dataclass(eq=False)
@@ -26,10 +24,7 @@ class Client(Connection):
     def __post_init__(self) -> None:
         # Without this option gRPC starts a thread for each call.
         self._channel = self._open(grpc, SingleThreadedUnaryStream=1)
-        self._fit = self._channel.unary_stream(f"/{SERVICE}/Fit", None, pb.FitResponse.FromString)
-        self._pool = self._channel.unary_stream(
-            f"/{SERVICE}/Pool", None, pb.PoolResponse.FromString
-        )
+        self._methods = methods(self._channel)
 
     def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
         """All the results, in the order of the lots."""
@@ -37,13 +32,21 @@ class Client(Connection):
 
     def stream(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Iterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
-        return self._run(Job(self, lots, options, timeout), self._fit)
+        return self._run(Job(self, lots, options, timeout))
 
     def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
         """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
         job = PoolJob(self, lots, options, timeout)
-        (fits,) = self._run(job, self._pool)
+        (fits,) = self._run(job)
         return cast(PooledFits, fits)
+
+    def compare(
+        self, lots: Lots, *, timeout: float | None = None, **options: Any
+    ) -> dict[str, Any]:
+        """`lotfit.compare`. The lots go in one request, so they must be within the limits."""
+        job = CompareJob(self, lots, options, timeout)
+        (found,) = self._run(job)
+        return dict(found)
 
     def close(self) -> None:
         self._channel.close()
@@ -54,7 +57,8 @@ class Client(Connection):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _run(self, job: Job, rpc: Any) -> Iterator[Fits]:
+    def _run(self, job: Job) -> Iterator[Any]:
+        rpc = self._methods[job.name]
         calls: deque[tuple[Request, Any]] = deque()
         while not job.finished:
             try:

@@ -16,21 +16,25 @@ from lotfit import Fits, Lots
 from lotfit.hosting import (
     ROWS_PER_LOT,
     Number,
+    bind,
+    fit_columns,
     locate_faults,
     lot_cost,
     make_pooled,
     names_in,
     parse_options,
     require_lots,
+    require_several,
     rows_in,
     span,
+    table_in,
 )
 from lotfit_service.client.connection import Connection
 from lotfit_service.errors import ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import REASON, SIZE, packed
+from lotfit_service.wire import REASON, SERVICE, SIZE, packed
 from lotfit_service.wire.options import encode_options
-from lotfit_service.wire.summary import decode_summary
+from lotfit_service.wire.summary import decode_comparison, decode_summary
 
 _logger = logging.getLogger("lotfit_service.client")
 
@@ -48,13 +52,15 @@ class Request(NamedTuple):
 
 
 class Job:
-    pooled = False
+    name = "fit"
+    response: Any = pb.FitResponse
 
     def __init__(
         self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
-        self._to, self._lots, self._parsed = to, lots, parse_options(options, self.pooled)
+        lots, self._parsed = bind(lots, parse_options(options, self.name))
+        self._to, self._lots = to, lots
         self._options = pb.FitRequest(options=encode_options(self._parsed)).SerializeToString()
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
@@ -82,9 +88,15 @@ class Job:
         metadata = (*self._to._metadata, (SIZE, str(len(request.data))))
         return {"timeout": self._time_left(), "metadata": metadata}
 
-    def deliver(self, request: Request, response: Any) -> list[Fits]:
+    def deliver(self, request: Request, response: Any) -> list[Any]:
         names = names_in(self._lots)[request.start : request.stop]
         fits = packed.decode_fits(response.packed, names)
+        if self._parsed.levels:  # this request may have lacked some of them
+            names, outcomes, given = table_in(fits)
+            columns = fit_columns(self._parsed)
+            fits = Fits(
+                names, outcomes, {c: given.get(c, np.full(len(fits), np.nan)) for c in columns}
+            )
         first = request.start + response.packed.first_index
         if first != self._delivered or first + len(fits) > request.stop:
             raise ServerError(f"{self._to.address} answered out of order", StatusCode.DATA_LOSS)
@@ -107,7 +119,7 @@ class Job:
         if (
             code == StatusCode.RESOURCE_EXHAUSTED
             and request.stop - request.start > 1
-            and not self.pooled
+            and self.name == "fit"
         ):
             self._most_lots = (request.stop - request.start) // 2  # its limits are below our size
             return 0.0
@@ -129,7 +141,7 @@ class Job:
 class PoolJob(Job):
     """A fleet's lots affect each other: it is never split, and after a failure it starts again."""
 
-    pooled = True
+    name, response = "pool", pb.PoolResponse
     _summary: dict[str, Any]
     _parts: list[Fits]
 
@@ -147,3 +159,30 @@ class PoolJob(Job):
         self._parts += super().deliver(request, response)
         self._failures = failures
         return [make_pooled(Fits.concat(self._parts), self._summary)] if self.finished else []
+
+
+class CompareJob(Job):
+    """Nor is a comparison ever split."""
+
+    name, response = "compare", pb.CompareResponse
+
+    def next_request(self, in_flight: int) -> Request | None:
+        require_several(self._lots)
+        if in_flight:
+            return None
+        rows, names = rows_in(self._lots), self._lots.names.tolist()  # its message may name a lot
+        return Request(packed.request_bytes(rows, self._options, names), 0, len(self._lots))
+
+    def deliver(self, request: Request, response: Any) -> list[Any]:
+        self._delivered, self.finished = request.stop, True
+        return [decode_comparison(response)]
+
+
+def methods(channel: Any) -> dict[str, Any]:
+    """By the job's name. On the wire, one answer is the same as a stream of one."""
+    return {
+        job.name: channel.unary_stream(
+            f"/{SERVICE}/{job.name.title()}", None, job.response.FromString
+        )
+        for job in (Job, PoolJob, CompareJob)
+    }

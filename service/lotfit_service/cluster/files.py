@@ -1,9 +1,10 @@
 """Fit files on a cluster. Workers read and shuffle the rows; only results reach the client."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
 
 import dask
 import dask.dataframe as dd
@@ -11,8 +12,18 @@ import numpy as np
 import pandas as pd
 from dask.delayed import delayed
 
-from lotfit import Fits
-from lotfit.hosting import Options, check_device, modes_in, parse_options, select
+from lotfit import Fits, Lots
+from lotfit.hosting import (
+    Ints,
+    Options,
+    check_device,
+    levels_in,
+    modes_in,
+    parse_options,
+    rows_in,
+    select,
+    with_levels,
+)
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import Explain, Layout, check_layouts
@@ -21,100 +32,125 @@ from lotfit_service.files.sources import Sources, find_files
 
 # Given the number of steps, yields how to count some of them as done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+Task = Callable[[Lots, Options], Any]
 
 # Several each, so that threads finish together and a lost worker costs little.
 SHARES_PER_THREAD = 4
 
 
-def fit_files(
-    address: str,
-    source: Sources,
-    reading: Mapping[str, Any],
-    options: Mapping[str, Any],
-    device: str,
-    progress: Progress,
-    explain: Explain | None = None,
-    by_mode: bool = False,
-) -> Fits:
+class Files(NamedTuple):
+    """What a cluster is to read, and where to tell of its progress."""
+
+    address: str
+    source: Sources
+    reading: Mapping[str, Any]
+    progress: Progress
+    explain: Explain | None = None
+    by_mode: bool = False
+
+
+class _Seen(NamedTuple):
+    """What all the shares must know of a file."""
+
+    layout: Layout
+    modes: list[str]
+    levels: dict[str, set[str]]
+
+
+class _Done(NamedTuple):
+    result: Any
+    positions: Ints  # of each lot's first row
+
+
+def fit_files(files: Files, options: Mapping[str, Any], device: str) -> Fits:
     """What `lotfit.fit(read_lots(source, **reading), **options)` gives.
 
     Raises ValueError for bad input, and ServerError when the cluster fails.
     """
-    checked = parse_options(options)
     check_device(device)
-    files = find_files(source)
-    if "-" in files:
+    done = over_shares(files, parse_options(options), partial(_fit, device))
+    order = np.argsort(np.concatenate([share.positions for share in done]), kind="stable")
+    return select(Fits.concat([share.result for share in done]), order)
+
+
+def over_shares(files: Files, options: Options, task: Task, whole: bool = False) -> list[_Done]:
+    """`task` for each share of the lots. With `whole`, one worker gets them all."""
+    names, choices = find_files(files.source), Choices.of(**files.reading)
+    if "-" in names:
         raise ValueError("workers cannot read standard input: give --cluster files")
-    choices = Choices.of(**reading)
-    with connection.connected(address) as client, client.as_current():
-        count = max(len(files), SHARES_PER_THREAD * connection.threads(client))
+    with connection.connected(files.address) as client, client.as_current():
+        count = 1 if whole else max(len(names), SHARES_PER_THREAD * connection.threads(client))
         # Workers have their own working directories. Dask shares tasks of equal arguments between
         # jobs, but the files may have changed: these tasks are not marked as pure.
         parts = [
-            delayed(_read, nout=3)(os.path.join(os.getcwd(), file), file, k, len(files), choices)
-            for k, file in enumerate(files)
+            delayed(_read, nout=2)(
+                os.path.join(os.getcwd(), name), name, k, len(names), choices, options
+            )
+            for k, name in enumerate(names)
         ]
-        modes = delayed(_joined)([part[2] for part in parts]) if by_mode else None
-        tasks = _tasks([part[0] for part in parts], checked, device, count, modes)
-        summary = delayed(_compare)([part[1] for part in parts], choices)
-        fitted = []
-        with progress(count) as advance:
-            for result in connection.results(client, client.compute([summary, *tasks])):
-                if isinstance(result, shares.Fitted):
-                    fitted.append(result)
+        seen = delayed(_together, nout=3)(
+            [part[1] for part in parts], choices, options, files.by_mode
+        )
+        from_delayed: Any = dd.from_delayed
+        rows = from_delayed(
+            [part[0] for part in parts], meta=shares.no_rows(options), verify_meta=False
+        )
+        with dask.config.set({"dataframe.shuffle.method": "p2p"}):
+            tasks = [
+                delayed(_run)(task, share, seen[1], seen[2])
+                for share in shares.deal(rows, count).to_delayed()
+            ]
+        done = []
+        with files.progress(count) as advance:
+            for result in connection.results(client, client.compute([seen[0], *tasks])):
+                if isinstance(result, _Done):
+                    done.append(result)
                     advance(1)
                 else:
                     accounts = result
-    if explain is not None:
-        explain("\n".join(accounts))
-    return _in_order(fitted)
+    if files.explain is not None:
+        files.explain("\n".join(accounts))
+    return done
 
 
-def _tasks(
-    parts: Sequence[Any], options: Options, device: str, count: int, modes: Any
-) -> list[Any]:
-    from_delayed: Any = dd.from_delayed
-    rows = from_delayed(parts, meta=shares.no_rows(), verify_meta=False)
-    with dask.config.set({"dataframe.shuffle.method": "p2p"}):
-        dealt = shares.deal(rows, count).to_delayed()
-    return [delayed(_fit)(share, options, device, modes) for share in dealt]
-
-
-def _read(
-    path: str, name: str, number: int, files: int, choices: Choices
-) -> tuple[pd.DataFrame, Layout, list[str]]:
+@contextmanager
+def _callers_fault() -> Iterator[None]:
     try:
-        part = read_part(path, name, choices, among_others=files > 1)
-    except OSError as error:
-        raise connection.Refused(f"a worker cannot read {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise connection.Refused(str(error)) from None
-    return shares.to_rows(part.lots, number), part.layout, modes_in(part.lots)
-
-
-def _joined(modes: Sequence[list[str]]) -> list[str]:
-    return sorted({mode for each in modes for mode in each})
-
-
-def _compare(layouts: Sequence[Layout], choices: Choices) -> list[str]:
-    accounts: list[str] = []
-    try:
-        check_layouts(layouts, choices, accounts.append)
-    except ValueError as error:
-        raise connection.Refused(str(error)) from None
-    return accounts
-
-
-def _fit(
-    rows: pd.DataFrame, options: Options, device: str, modes: list[str] | None
-) -> shares.Fitted:
-    try:
-        return shares.fit_share(rows, options, device, modes)
+        yield
     except ValueError as error:  # such as a GPU that the worker does not have
         raise connection.Refused(str(error)) from None
 
 
-def _in_order(fitted: Sequence[shares.Fitted]) -> Fits:
-    fits = Fits.concat([share.fits for share in fitted])
-    order = np.argsort(np.concatenate([share.positions for share in fitted]), kind="stable")
-    return select(fits, order)
+@_callers_fault()
+def _read(
+    path: str, name: str, number: int, files: int, choices: Choices, options: Options
+) -> tuple[pd.DataFrame, _Seen]:
+    try:
+        part = read_part(path, name, choices, among_others=files > 1)
+    except OSError as error:
+        raise ValueError(f"a worker cannot read {path}: {error.strerror}") from None
+    seen = _Seen(part.layout, modes_in(part.lots), levels_in(rows_in(part.lots), options))
+    return shares.to_rows(part.lots, number, options), seen
+
+
+@_callers_fault()
+def _together(
+    seen: Sequence[_Seen], choices: Choices, options: Options, by_mode: bool
+) -> tuple[list[str], Options, list[str] | None]:
+    """How the files were read, the options with all their levels, and all their modes."""
+    accounts: list[str] = []
+    check_layouts([each.layout for each in seen], choices, accounts.append)
+    modes = sorted({mode for each in seen for mode in each.modes}) if by_mode else None
+    return accounts, with_levels(options, [each.levels for each in seen]), modes
+
+
+@_callers_fault()
+def _run(task: Task, rows: pd.DataFrame, options: Options, modes: list[str] | None) -> _Done:
+    lots, positions = shares.lots_of(rows, modes)
+    return _Done(task(lots, options), positions)
+
+
+def _fit(device: str, lots: Lots, options: Options) -> Fits:
+    from lotfit.hosting import find_devices, fit_on
+
+    return fit_on(find_devices(device), lots, options)

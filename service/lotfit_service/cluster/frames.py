@@ -1,5 +1,7 @@
 """From a Dask DataFrame of rows to a Dask DataFrame of results."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import dask.dataframe as dd
@@ -15,7 +17,10 @@ from lotfit.hosting import (
     Options,
     check_device,
     fit_columns,
+    levels_in,
     parse_options,
+    rows_in,
+    with_levels,
 )
 from lotfit_service.cluster import shares
 
@@ -27,9 +32,10 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
 
     Args:
         frame: Has `time`, and any of `lot`, `status` or `failed`, `count`, `time_upper`,
-            `entry` and `mode`, as `lotfit.Lots` takes them.
+            `entry` and `mode`, as `lotfit.Lots` takes them; and the covariates of `terms`.
         device: "auto", "cpu" or "gpu", on each worker.
         **options: As for `lotfit.fit`. They are checked now, not when the result is computed.
+            A factor's levels name columns, so they too are looked up now.
 
     Returns:
         The table of `lotfit.fit`: one row per lot, in order of first appearance.
@@ -39,8 +45,11 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
     checked = parse_options(options)
     check_device(device)
     parts = frame.npartitions
-    used: Any = frame[_used_columns(list(frame.columns))]
-    rows = used.map_partitions(_to_rows, meta=shares.no_rows(), clear_divisions=True)
+    used: Any = frame[_used_columns(list(frame.columns), checked)]
+    checked = with_levels(checked, _levels(used, checked))
+    rows = used.map_partitions(
+        _to_rows, checked, meta=shares.no_rows(checked), clear_divisions=True
+    )
     results = shares.deal(rows, parts).map_partitions(
         _fit, checked, device, meta=_no_results(checked)
     )
@@ -52,8 +61,19 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
     return ordered
 
 
-def _used_columns(columns: list[Any]) -> list[str]:
-    used = [name for name in _ROLES if name in columns]
+def _levels(frame: Any, options: Options) -> Iterator[dict[str, set[str]]]:
+    for term, text in zip(options.regressors, options.terms, strict=True):
+        if term.is_factor:
+            found = frame[term.covariate].drop_duplicates().compute()
+            lots = Lots(np.ones(len(found)), covariates={term.covariate: found})
+            yield levels_in(rows_in(lots), replace(options, terms=(text,)))
+
+
+def _used_columns(columns: list[Any], options: Options) -> list[str]:
+    covariates = [term.covariate for term in options.regressors]
+    if missing := [name for name in covariates if name not in columns]:
+        raise ValueError(f"frame has no column {missing[0]!r}, which is in terms; it has {columns}")
+    used = [name for name in dict.fromkeys([*_ROLES, *covariates]) if name in columns]
     if "time" not in used:
         raise ValueError(f"frame has no column 'time'; it has {columns}")
     if "status" in used and "failed" in used:
@@ -67,13 +87,17 @@ def _used_columns(columns: list[Any]) -> list[str]:
     return used
 
 
-def _to_rows(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
+def _to_rows(part: pd.DataFrame, options: Options, partition_info: Any = None) -> pd.DataFrame:
     # polars takes pandas' own text columns without making a Python string for each row.
     columns = {
         name: pl.from_pandas(column) if isinstance(column.dtype, pd.StringDtype) else column
         for name, column in part.items()
     }
-    return shares.to_rows(Lots(**columns), partition_info["number"])
+    covariates = {term.covariate: columns[term.covariate] for term in options.regressors}
+    lots = Lots(
+        **{name: columns[name] for name in _ROLES if name in columns}, covariates=covariates
+    )
+    return shares.to_rows(lots, partition_info["number"], options)
 
 
 def _no_results(options: Options) -> pd.DataFrame:
@@ -91,7 +115,10 @@ def _fit(rows: pd.DataFrame, options: Options, device: str) -> pd.DataFrame:
     empty = _no_results(options)
     if rows.empty:
         return empty
-    fits, positions = shares.fit_share(rows, options, device)
+    from lotfit.hosting import find_devices, fit_on
+
+    lots, positions = shares.lots_of(rows)
+    fits = fit_on(find_devices(device), lots, options)
     columns = {"position": positions} | {name: fits[name] for name in fits.columns}
     return pd.DataFrame(columns).astype(empty.dtypes)
 

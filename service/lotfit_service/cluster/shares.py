@@ -6,14 +6,15 @@ both the order of a lot's rows and the order in which the lots first appeared.
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
-from lotfit import Fits, Lots
+from lotfit import Lots
 from lotfit.hosting import (
+    COVARIATE,
     DEFAULTS,
     LABELS,
     ROW_COLUMNS,
@@ -21,6 +22,7 @@ from lotfit.hosting import (
     Options,
     Ragged,
     bad_rows,
+    bind,
     group_rows,
     make_lots,
     rows_in,
@@ -34,45 +36,43 @@ PART_ROOM = 2**40
 _STAND_IN = 255
 
 
-class Fitted(NamedTuple):
-    """The results of one share."""
-
-    fits: Fits
-    positions: Ints  # of each lot's first row
-
-
-def to_rows(lots: Lots, part: int) -> pd.DataFrame:
+def to_rows(lots: Lots, part: int, options: Options) -> pd.DataFrame:
     """The rows of one part as they travel. Every part has the same columns."""
+    lots, _ = bind(lots, options)
     rows = rows_in(lots)
-    columns: dict[str, Any] = {name: rows.filled(name) for name in (*ROW_COLUMNS, *LABELS)}
+    names = *ROW_COLUMNS, *LABELS, *rows.named(COVARIATE)
+    columns: dict[str, Any] = {name: rows.filled(name) for name in names}
+    texts = [name for name, values in columns.items() if values.dtype == object]
     if len(gaps := rows.starts[rows.sizes == 0]):
         blank: dict[str, Any] = {
-            "time": np.nan,
             "status": _STAND_IN,
             **DEFAULTS,
-            **dict.fromkeys(LABELS, ""),
+            **dict.fromkeys(texts, ""),
         }
-        columns = {name: np.insert(values, gaps, blank[name]) for name, values in columns.items()}
-    for name in LABELS:  # taking one blank for every row is far quicker than converting each
+        columns = {
+            name: np.insert(values, gaps, blank.get(name, np.nan))
+            for name, values in columns.items()
+        }
+    for name in texts:  # taking one blank for every row is far quicker than converting each
         blanks = pd.array([""], dtype=TEXT).take(np.zeros(len(columns[name]), np.int64))
         columns[name] = pd.array(columns[name], dtype=TEXT) if name in rows.columns else blanks
     owners = np.repeat(np.arange(len(lots)), np.maximum(rows.sizes, 1))
-    names = pd.array(lots.names, dtype=TEXT).take(owners)
+    owned = pd.array(lots.names, dtype=TEXT).take(owners)
     positions = part * PART_ROOM + np.arange(len(owners), dtype=np.int64)
-    faults = _faults(lots, len(owners))
-    return pd.DataFrame({"lot": names, "position": positions, "fault": faults, **columns})
+    faults = _faults(lots, len(owners), options)
+    return pd.DataFrame({"lot": owned, "position": positions, "fault": faults, **columns})
 
 
-def _faults(lots: Lots, length: int) -> Any:
+def _faults(lots: Lots, length: int, options: Options) -> Any:
     """The place and cause of each impossible row, since only its reader knows them."""
-    found, index = bad_rows(lots), np.zeros(length, np.int64)
+    found, index = bad_rows(lots, options.regressors), np.zeros(length, np.int64)
     index[list(found)] = np.arange(1, len(found) + 1)
     return pd.array(["", *map(json.dumps, found.values())], dtype=TEXT).take(index)
 
 
-def no_rows() -> pd.DataFrame:
+def no_rows(options: Options) -> pd.DataFrame:
     """What Dask calls the `meta` of travelling rows."""
-    return to_rows(Lots([], sizes=[]), 0)
+    return to_rows(Lots([], sizes=[]), 0, options)
 
 
 def deal(rows: Any, shares: int) -> Any:
@@ -80,16 +80,12 @@ def deal(rows: Any, shares: int) -> Any:
     return rows.shuffle("lot", npartitions=shares, ignore_index=True)
 
 
-def fit_share(
-    rows: pd.DataFrame, options: Options, device: str, modes: Sequence[str] | None = None
-) -> Fitted:
-    """With `modes`, those of all the shares, the lots are split by mode."""
-    from lotfit.hosting import find_devices, fit_on
-
+def lots_of(rows: pd.DataFrame, modes: Sequence[str] | None = None) -> tuple[Lots, Ints]:
+    """A share's lots and their positions. With `modes`, those of all shares, they are split."""
     lots, positions = _to_lots(rows)
     if modes is not None:
         lots, positions = split_by_mode(lots, modes), np.repeat(positions, len(modes))
-    return Fitted(fit_on(find_devices(device), lots, options), positions)
+    return lots, positions
 
 
 def _to_lots(rows: pd.DataFrame) -> tuple[Lots, Ints]:
@@ -110,6 +106,8 @@ def _to_lots(rows: pd.DataFrame) -> tuple[Lots, Ints]:
     for name in LABELS:
         if (rows[name] != "").any():
             columns[name] = rows[name].to_numpy(object)[order]
+    for name in (name for name in rows if name.startswith(COVARIATE)):
+        columns[name] = rows[name].to_numpy(float if rows[name].dtype == float else object)[order]
     faults = rows["fault"]
     describe = (lambda row: json.loads(faults.iloc[order[row]])) if (faults != "").any() else None
     return make_lots(Ragged.of(sizes, **columns), names, describe), firsts

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lotfit.hosting import parse_term
 from lotfit_service.spelling import flag
 
 COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "mode", "start_date", "end_date")
@@ -19,7 +20,7 @@ SECONDS = {
     "years": 365.25 * _DAY,
 }
 WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS}
-_LISTS = ("lot", "ignore", "failed_value", "censored_value")
+_LISTS = ("lot", "covariates", "ignore", "failed_value", "censored_value")
 
 
 def listed(texts: Sequence[str], most: int = 12) -> str:
@@ -39,6 +40,7 @@ class Choices:
     time_upper: str | None = None
     entry: str | None = None
     mode: str | None = None
+    covariates: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     failed_value: tuple[str, ...] = ()
     censored_value: tuple[str, ...] = ()
@@ -86,4 +88,5 @@ class Choices:
     def named(self) -> list[tuple[str, str]]:
         """Each role that the caller gave to a column, and that column."""
         single = [(role, name) for role in COLUMN_ROLES if (name := getattr(self, role))]
+        single += [("terms", parse_term(text).covariate) for text in self.covariates]
         return single + [(role, name) for role in ("lot", "ignore") for name in getattr(self, role)]

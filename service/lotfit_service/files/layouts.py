@@ -23,6 +23,7 @@ class Layout(NamedTuple):
 
 def describe_layout(file: str, table: Table, roles: Roles, how: dict[str, str]) -> Layout:
     places = {"lot": roles.lot} | {r: [roles.single[r]] for r in COLUMN_ROLES if r in roles.single}
+    places["covariates"] = roles.covariates
     columns = {role: [table.headers[k] for k in ks] for role, ks in places.items() if ks}
     lines = [
         f"{role} from {listed(names)}" + (f" ({how[role]})" if how.get(role) else "")

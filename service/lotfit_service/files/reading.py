@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import Ragged, group_rows, make_lots, rows_in, rows_of
+from lotfit.hosting import Ragged, covariates_in, group_rows, make_lots, rows_in, rows_of
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
 from lotfit_service.files.layouts import Explain, Layout, check_layouts, describe_layout
@@ -41,6 +41,7 @@ def read_lots(
     time_upper: str | None = None,
     entry: str | None = None,
     mode: str | None = None,
+    covariates: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
     failed_value: str | int | Sequence[str] | None = None,
     censored_value: str | int | Sequence[str] | None = None,
@@ -61,6 +62,7 @@ def read_lots(
     Args:
         source: A path, a glob or a list of them; "-" is standard input.
         time, status, lot, count, time_upper, entry, mode: Columns, where their headers do not tell.
+        covariates: Columns to keep for a regression, by name or as its `terms`.
         ignore: Columns that play no role, whatever they seem.
         failed_value, censored_value: The statuses that mean failed, and still running.
         all_failed: There is no status column, and every row is a failure.
@@ -102,6 +104,20 @@ def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Par
 
 def _join(parts: Sequence[Part]) -> Lots:
     """Lots of the same name become one, with their rows in the order of the parts."""
+    for name in covariates_in(rows_in(parts[0].lots)):
+        if (
+            len(
+                {
+                    covariates_in(rows_in(part.lots))[name].dtype
+                    for part in parts
+                    if part.layout.rows
+                }
+            )
+            > 1
+        ):
+            raise ValueError(
+                f"{name!r} holds numbers in some files and text in others: use factor({name})"
+            )
     rows = Ragged.concat([rows_in(part.lots) for part in parts])
     names, pieces, order = group_rows(np.concatenate([part.lots.names for part in parts]))
     sizes, columns, taken = rows.sizes, rows.columns, None

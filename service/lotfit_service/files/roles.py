@@ -18,11 +18,12 @@ class Roles:
     lot: list[int]
     single: dict[str, int]  # by the keywords of `read_lots`
     unused: list[int]
+    covariates: list[int]  # in the order given
 
 
 def assign_roles(table: Table, choices: Choices) -> Roles:
     taken = [(role, _find(table, role, name)) for role, name in choices.named]
-    single = {role: k for role, k in taken if role not in ("lot", "ignore")}
+    single = {role: k for role, k in taken if role not in ("lot", "ignore", "terms")}
     lot = [k for role, k in taken if role == "lot"]
     spoken = {k for _, k in taken}
     free = {k: _role(table, k) for k in range(len(table.headers)) if k not in spoken}
@@ -82,7 +83,7 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
         single["mode"] = modes[0]
         del free[modes[0]]
     _question_leftovers(table, free, single, bool(lot))
-    return Roles(lot, single, list(free))
+    return Roles(lot, single, list(free), [k for role, k in taken if role == "terms"])
 
 
 def refuse_hidden_status(table: Table, roles: Roles) -> None:

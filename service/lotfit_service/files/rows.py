@@ -7,6 +7,7 @@ import polars as pl
 
 from lotfit import Lots
 from lotfit.hosting import (
+    COVARIATE,
     DEFAULTS,
     MISSING,
     Bytes,
@@ -16,7 +17,9 @@ from lotfit.hosting import (
     Mask,
     Ragged,
     group_rows,
+    is_failure,
     make_lots,
+    parse_term,
 )
 from lotfit_service.files import dates, headers, numbers, spans, statuses
 from lotfit_service.files.choices import SECONDS, Choices, listed
@@ -40,8 +43,9 @@ class RowReader:
     def read(self) -> Lots:
         table, single = self.table, self.roles.single
         wanted = {role: single[role] for role in ("time", *DEFAULTS) if role in single}
-        read = numbers.read_numbers(table, wanted, self.choices)
-        columns: dict[str, Column] = {}
+        columns, measured = self._covariates()
+        read = numbers.read_numbers(table, wanted | measured, self.choices)
+        columns |= {name: read.pop(name).values for name in measured}
         for role, found in read.items():
             self._check_cells(role, found, "number")
             filled = role in ("count", "entry")
@@ -69,6 +73,18 @@ class RowReader:
         if self.origin.order is not None:
             columns = {name: values[self.origin.order] for name, values in columns.items()}
         return make_lots(Ragged.of(sizes, **columns), names, self.origin)
+
+    def _covariates(self) -> tuple[dict[str, Column], dict[str, int]]:
+        """Those that are text, and the places of those that are numbers."""
+        texts, measured = {}, {}
+        for text, k in zip(self.choices.covariates, self.roles.covariates, strict=True):
+            term, cells = parse_term(text), self.table.text(k).str.strip_chars().fill_null("")
+            filled = [cell for cell in cells[:200] if cell.lower() not in numbers.BLANKS]
+            if term.is_factor or 2 * sum(map(headers.is_datum, filled)) < len(filled):
+                texts[COVARIATE + term.covariate] = np.asarray(cells.to_numpy(), object)
+            else:
+                measured[COVARIATE + term.covariate] = k
+        return texts, measured
 
     def _spoil(self, rows: Mask, cause: str) -> None:
         """`cause` may quote a row's cells by their roles, as `{time}`."""
@@ -234,7 +250,7 @@ class RowReader:
 
     def _warn_of_modes_as_lots(self, status: Bytes) -> None:
         """Told by the header, or by failures and running units that have no lot in common."""
-        failed = pl.Series(status % 2 == 1)
+        failed = pl.Series(is_failure(status))
         for k in self.roles.lot:
             name, cells = self.table.headers[k], self.table.text(k)
             if not headers.names_modes(name):

@@ -15,6 +15,7 @@ from lotfit.hosting import (
     MISFIT,
     Column,
     Floats,
+    LifeStress,
     Options,
     Trace,
     age_range,
@@ -53,6 +54,8 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
     options = {**options, "check": True}
     fits = lotfit.fit(lots, device=device, **options)
     failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
+    if options.get("terms"):  # the other models take no covariates
+        return fits
     if len(failing) and (names := forecasts(parse_options(options))):
         given = {name: value for name, value in options.items() if name in _FORECAST}
         given["bounds"] = "none" if options.get("bounds") == "none" else None
@@ -70,8 +73,8 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
 
 
 def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str, Any] | None:
-    """The flagged lots and the forecast. A single lot has no fleet to be compared with."""
-    if len(lots) < 2:
+    """The flagged lots and the forecast. One lot is no fleet, and pooling knows no stresses."""
+    if len(lots) < 2 or options.get("terms"):
         return None
     given = {name: value for name, value in options.items() if name in _POOLED}
     if options.get("distribution") not in (None, "weibull"):  # then a given shape is no Weibull's
@@ -113,9 +116,10 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
     for trace, caution in zip(drawn, cautions, strict=True):
         points, span = trace.points, age_range(trace)
         paper = papers.setdefault((trace.paper, trace.rungs[0], trace.rungs[-1]), len(papers))
-        said = [f"Points: {points.method}."] if len(points.age) else []
+        said = [f"Points: {each.method}." for each in trace.every_points if len(each.age)]
+        said += [note for each in trace.every_points for note in each.notes]
         caption = captions.setdefault(
-            " ".join([*said, *points.notes, caution]).strip(), len(captions)
+            " ".join(dict.fromkeys([*said, caution])).strip(), len(captions)
         )
         numbers = ""
         if span is not None:
@@ -129,6 +133,30 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
         "captions": [*captions],
         "modes": modes,
         "lots": lots,
+        "stresses": [trace.stress and _stresses(trace, trace.stress) for trace in drawn],
+    }
+
+
+@np.errstate(divide="ignore")
+def _stresses(trace: Trace, stress: LifeStress) -> dict[str, Any]:
+    """Ages are given as powers of ten."""
+    levels = [
+        {
+            "label": label,
+            "shift": _cells(np.log10([factor]))[0],
+            "ages": _cells(np.log10(points.age)),
+            "heights": _cells(axes.quantile(trace.paper, points.percent)),
+        }
+        for label, points, factor in trace.levels
+    ]
+    plain = {"covariate": stress.covariate, "ticks": list(stress.ticks.items()), "levels": levels}
+    return plain | {
+        "places": _cells(stress.place),
+        "ages": _cells(np.log10(stress.age)),
+        "failed": _cells(stress.failed.astype(int)),
+        "along": _cells(stress.along),
+        "shifts": _cells(np.log10(stress.factors)),
+        "lives": [_cells(each) for each in np.log10(stress.lives)],
     }
 
 

@@ -14,7 +14,16 @@ from lotfit.hosting import parse_options, rows_in, traces
 from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
 
 _MOST_POINTS = 200
-_SCRIPTS = ("common.js", "chart.js", "fleet.js", "glance.js", "table.js", "lot.js", "main.js")
+_SCRIPTS = (
+    "common.js",
+    "chart.js",
+    "fleet.js",
+    "glance.js",
+    "table.js",
+    "stress.js",
+    "lot.js",
+    "main.js",
+)
 
 
 def report(

@@ -7,7 +7,7 @@ import numpy as np
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import Floats, Status, Texts, modes_in, rows_in
+from lotfit.hosting import Floats, Status, Texts, is_failure, modes_in, rows_in
 
 # The options, and the number of parameters.
 _RIVALS: dict[str, tuple[dict[str, Any], int]] = {
@@ -46,7 +46,7 @@ def _shares(lots: Lots) -> tuple[Floats, Floats]:
     found = []
     for k in range(len(lots)):
         rows, tally = rows_in(lots).span(k, k + 1), Counter[str]()
-        failing = np.nan_to_num(rows.filled("count")) * (rows.status % 2)
+        failing = np.nan_to_num(rows.filled("count")) * is_failure(rows.status)
         exact = rows.status == int(Status.FAILED)
         failing[exact & (rows.time == 0)] = 0  # they were dropped
         for mode, count in zip(rows.filled("mode"), failing, strict=True):

@@ -30,6 +30,18 @@ def bounds(lower: float, upper: float, spell: Callable[[float], str] = number) -
     )
 
 
+def p_value(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 40 else f"{name[:24]}…{name[-15:]}"
+
+
+def use_condition(options: Options) -> str:
+    return ", ".join(f"{term.covariate} {term.at}" for term in options.regressors)
+
+
 def plain(value: float) -> str:
     """A round number on an axis."""
     if not 1e-4 <= value < 1e7:
@@ -42,6 +54,8 @@ def method(options: Options) -> str:
     if options.distribution == "best":
         family = "Best distribution (lowest AICc)"
     family += options.model_facts.title
+    if options.terms:
+        family += f" on {', '.join(options.terms)}, at {use_condition(options)}"
     if options.threshold:
         family += " with a threshold"
     if options.shape is not None:
@@ -49,15 +63,18 @@ def method(options: Options) -> str:
     return f"{family}, by {options.estimator.title}"
 
 
-def band(options: Options) -> str:
+def level(options: Options) -> str:
     if options.bounds == "none":
         return "No bounds were asked for"
     if not options.estimator.likelihood:
         return "This method gives no bounds on life"
-    level = f"{100 * options.confidence:.10g}%"
-    if options.sides == "two":
-        return f"Band: {level} two-sided {_BOUNDS[options.bounds]} bounds on age, pointwise"
-    return f"Band: {level} {options.sides} {_BOUNDS[options.bounds]} bound on age, pointwise"
+    sides, plural = ("two-sided", "s") if options.sides == "two" else (options.sides, "")
+    return f"{100 * options.confidence:.10g}% {sides} {_BOUNDS[options.bounds]} bound{plural}"
+
+
+def band(options: Options) -> str:
+    bounded = options.bounds != "none" and options.estimator.likelihood
+    return f"Band: {level(options)} on age, pointwise" if bounded else level(options)
 
 
 def cautions(fits: Fits, options: Options) -> list[str]:

@@ -8,7 +8,18 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from lotfit import Fits, Lots
-from lotfit.hosting import Ints, Options, fit_columns, lot_cost, names_in, rows_in, runs, select
+from lotfit.hosting import (
+    Ints,
+    Options,
+    bind,
+    fit_columns,
+    lot_cost,
+    names_in,
+    require_several,
+    rows_in,
+    runs,
+    select,
+)
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -20,6 +31,7 @@ _PIECE_WORK = 1 << 20
 _PIECE_BYTES = 3 << 20
 _ANSWER_BYTES = (4 << 20) - 4096  # a default client takes 4 MiB
 _LONGEST_TAG = 1024
+_JOBS = {pb.PoolRequest: "pool", pb.CompareRequest: "compare"}
 
 
 @dataclass(frozen=True)
@@ -76,14 +88,17 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
             if field.is_repeated:
                 what = f"values in {field.name}"
                 check_limit("max_option_values", settings.max_option_values, len(values), what)
-        options = decode_options(request.options, pooled=kind is pb.PoolRequest)
+        options = decode_options(request.options, _JOBS.get(kind, "fit"))
         if (is_packed := request.HasField("packed")) and request.lots:
             raise ValueError("give lots or packed, not both")
         form = packed if is_packed else plain
         given: Any = packed.Given.of(request.packed, columns) if is_packed else request.lots
         check_limit("max_lots", settings.max_lots, form.count_lots(given), "lots")
         check_limit("max_rows", settings.max_rows, form.count_rows(given), "rows")
-        lots = form.decode_lots(given)
+        lots = form.decode_lots(given, [term.covariate for term in options.regressors])
+        lots, options = bind(lots, options)
+        if kind is pb.CompareRequest:
+            require_several(lots)
     except DecodeError:
         raise Refusal(Reason.MALFORMED, f"the request is no {kind.DESCRIPTOR.full_name}") from None
     except ValueError as error:

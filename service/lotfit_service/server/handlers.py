@@ -25,6 +25,7 @@ from lotfit.hosting import (
     ROWS_PER_LOT,
     Device,
     Options,
+    compare_on,
     pool_columns,
     pool_on,
     rows_in,
@@ -40,7 +41,7 @@ from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, SIZE
-from lotfit_service.wire.summary import encode_summary
+from lotfit_service.wire.summary import encode_comparison, encode_summary
 
 T = TypeVar("T")
 
@@ -65,6 +66,7 @@ class Handlers:
             "Fit": self._fit,
             "FitStream": self._fit_stream,
             "Pool": self._pool,
+            "Compare": self._compare,
             "GetServerInfo": self._info,
         }
         return grpc.method_handlers_generic_handler(
@@ -99,6 +101,13 @@ class Handlers:
                 await self._write(
                     context, await asyncio.to_thread(batch.encode, part, start, respond)
                 )
+
+    async def _compare(self, context: Any) -> None:
+        admitted = self._admitted(await self._only_message(context), pb.CompareRequest)
+        async with admitted as (batch, small):
+            piece = Piece(batch.lots, batch.options, 0, encode_comparison, compare_on)
+            answer = await asyncio.wrap_future(self._scheduler.submit(piece, small))
+            await self._write(context, [answer.SerializeToString()])
 
     async def _info(self, context: Any) -> None:
         await self._only_message(context)

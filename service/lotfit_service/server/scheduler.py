@@ -182,7 +182,8 @@ class Scheduler:
                 for piece, table in zip(pieces, tables, strict=True)
             ]
         for piece, part in zip(pieces, parts, strict=True):
-            metrics.count_lots(part)
+            if isinstance(part, Fits):
+                metrics.count_lots(part)
             _settle(piece.answer.set_result, piece.finish(part))
 
     def _examine(self, device: Device, piece: Piece, error: Exception) -> None:

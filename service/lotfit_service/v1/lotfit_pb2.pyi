@@ -266,6 +266,52 @@ class FleetSummary(_message.Message):
     values: _containers.ScalarMap[str, float]
     def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_pooled: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., flagged: _Optional[int] = ..., shape: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., spread: _Optional[float] = ..., outlier_share: _Optional[float] = ..., p_one_shape: _Optional[float] = ..., shape_spread: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., p_fit: _Optional[float] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
+class CompareRequest(_message.Message):
+    __slots__ = ("lots", "options", "packed")
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    lots: _containers.RepeatedCompositeFieldContainer[Lot]
+    options: Options
+    packed: PackedLots
+    def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ...) -> None: ...
+
+class CompareResponse(_message.Message):
+    __slots__ = ("outcome", "message", "lots", "lots_compared", "units", "failures", "shape", "same_distribution", "same_shape", "same_scale", "log_rank")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    LOTS_COMPARED_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_FIELD_NUMBER: _ClassVar[int]
+    SAME_DISTRIBUTION_FIELD_NUMBER: _ClassVar[int]
+    SAME_SHAPE_FIELD_NUMBER: _ClassVar[int]
+    SAME_SCALE_FIELD_NUMBER: _ClassVar[int]
+    LOG_RANK_FIELD_NUMBER: _ClassVar[int]
+    outcome: Outcome
+    message: str
+    lots: int
+    lots_compared: int
+    units: int
+    failures: int
+    shape: float
+    same_distribution: ChiSquareTest
+    same_shape: ChiSquareTest
+    same_scale: ChiSquareTest
+    log_rank: ChiSquareTest
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_compared: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., same_distribution: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_shape: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_scale: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., log_rank: _Optional[_Union[ChiSquareTest, _Mapping]] = ...) -> None: ...
+
+class ChiSquareTest(_message.Message):
+    __slots__ = ("p", "statistic", "df")
+    P_FIELD_NUMBER: _ClassVar[int]
+    STATISTIC_FIELD_NUMBER: _ClassVar[int]
+    DF_FIELD_NUMBER: _ClassVar[int]
+    p: float
+    statistic: float
+    df: int
+    def __init__(self, p: _Optional[float] = ..., statistic: _Optional[float] = ..., df: _Optional[int] = ...) -> None: ...
+
 class GetServerInfoRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
@@ -300,23 +346,41 @@ class Lot(_message.Message):
     def __init__(self, lot: _Optional[str] = ..., failure_times: _Optional[_Iterable[float]] = ..., suspension_times: _Optional[_Iterable[float]] = ..., rows: _Optional[_Iterable[_Union[Row, _Mapping]]] = ...) -> None: ...
 
 class Row(_message.Message):
-    __slots__ = ("time", "status", "count", "time_upper", "entry", "mode")
+    __slots__ = ("time", "status", "count", "time_upper", "entry", "mode", "covariates", "factors")
+    class CovariatesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    class FactorsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     TIME_UPPER_FIELD_NUMBER: _ClassVar[int]
     ENTRY_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
+    COVARIATES_FIELD_NUMBER: _ClassVar[int]
+    FACTORS_FIELD_NUMBER: _ClassVar[int]
     time: float
     status: Status
     count: int
     time_upper: float
     entry: float
     mode: str
-    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ..., mode: _Optional[str] = ...) -> None: ...
+    covariates: _containers.ScalarMap[str, float]
+    factors: _containers.ScalarMap[str, str]
+    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ..., mode: _Optional[str] = ..., covariates: _Optional[_Mapping[str, float]] = ..., factors: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class PackedLots(_message.Message):
-    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot", "mode", "modes")
+    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot", "mode", "modes", "covariates")
     SIZES_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
@@ -326,6 +390,7 @@ class PackedLots(_message.Message):
     LOT_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     MODES_FIELD_NUMBER: _ClassVar[int]
+    COVARIATES_FIELD_NUMBER: _ClassVar[int]
     sizes: bytes
     time: bytes
     status: bytes
@@ -335,7 +400,8 @@ class PackedLots(_message.Message):
     lot: _containers.RepeatedScalarFieldContainer[str]
     mode: bytes
     modes: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ...) -> None: ...
+    covariates: _containers.RepeatedCompositeFieldContainer[PackedColumn]
+    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ..., covariates: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
 
 class Estimate(_message.Message):
     __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance")
@@ -431,7 +497,14 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at")
+    class AtEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     CORRECTION_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
@@ -456,6 +529,8 @@ class Options(_message.Message):
     CHECK_FIELD_NUMBER: _ClassVar[int]
     PERIODS_FIELD_NUMBER: _ClassVar[int]
     WARRANTY_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -480,4 +555,6 @@ class Options(_message.Message):
     check: bool
     periods: int
     warranty: float
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ...) -> None: ...
+    terms: _containers.RepeatedScalarFieldContainer[str]
+    at: _containers.ScalarMap[str, str]
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ...) -> None: ...

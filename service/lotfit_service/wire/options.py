@@ -5,7 +5,7 @@ from typing import Any
 
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-from lotfit.hosting import DECLARED, Options, parse_options
+from lotfit.hosting import DECLARED, Assignments, Options, parse_options
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 
@@ -19,18 +19,20 @@ def encode_options(options: Options) -> pb.Options:
     for name, declared in DECLARED.items():
         if (value := getattr(options, name)) != declared.default:
             fields[name] = enum_name(name, value) if isinstance(value, str) else value
+            if isinstance(declared.kind, Assignments):
+                fields[name] = dict(value)
     return pb.Options(**fields)
 
 
-def decode_options(message: pb.Options, pooled: bool = False) -> Options:
+def decode_options(message: pb.Options, job: str = "fit") -> Options:
     # To ignore an option would be to answer another question than the one asked.
     if len(unknown := UnknownFieldSet(message)):
         raise ValueError(f"options has a field {unknown[0].field_number} that this server lacks")
-    return _parse(message.SerializeToString(), pooled)
+    return _parse(message.SerializeToString(deterministic=True), job)
 
 
 @lru_cache(maxsize=64)  # a monitor sends the same options all day
-def _parse(data: bytes, pooled: bool) -> Options:
+def _parse(data: bytes, job: str) -> Options:
     given: dict[str, Any] = {}
     for field, value in pb.Options.FromString(data).ListFields():
         if field.enum_type is None:
@@ -39,4 +41,4 @@ def _parse(data: bytes, pooled: bool) -> Options:
             given[field.name] = known.name[len(field.name) + 1 :].lower().replace("_", "-")
         else:
             raise ValueError(f"{field.name} has a value {value} that this server does not know")
-    return parse_options(given, pooled)
+    return parse_options(given, job)

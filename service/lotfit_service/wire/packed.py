@@ -1,12 +1,13 @@
 """The packed form: whole columns as little-endian bytes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from lotfit import Fits, Lots
 from lotfit.hosting import (
+    COVARIATE,
     DEFAULTS,
     ROW_COLUMNS,
     Column,
@@ -15,12 +16,15 @@ from lotfit.hosting import (
     Status,
     Texts,
     coded,
+    covariates_in,
     make_lots,
     table_in,
 )
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import framing
 from lotfit_service.wire.framing import COLUMNS, Buffer
+
+_DTYPES = {"floats": "<f8", "integers": "<i8", "text_codes": "<u4", "flags": "?"}
 
 
 class Given(NamedTuple):
@@ -29,26 +33,32 @@ class Given(NamedTuple):
     columns: dict[str, Buffer]
     lot: Sequence[str]
     modes: Sequence[str]
+    covariates: Sequence[pb.PackedColumn]
 
     @classmethod
     def of(cls, message: pb.PackedLots, taken_out: dict[str, Buffer]) -> Self:
         """With the columns that `framing.split` took out of the message."""
         columns = {name: getattr(message, name) or taken_out.get(name, b"") for name in COLUMNS}
-        return cls(columns, message.lot, message.modes)
+        return cls(columns, message.lot, message.modes, message.covariates)
 
 
-def request_bytes(rows: Ragged, rest: bytes) -> bytes:
-    """A request with these compact lots. Their names stay with the caller, who knows the order."""
+def request_bytes(rows: Ragged, rest: bytes, names: Sequence[str] = ()) -> bytes:
+    """A request with these compact lots. They need no names: the caller knows the order."""
     columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
     columns |= {
         name: np.ascontiguousarray(c, ROW_COLUMNS[name].dtype)
         for name, c in rows.unlabelled().columns.items()
     }
-    names = b""
+    beside = pb.PackedLots(lot=names)
     if "mode" in rows.columns:
         modes, codes = coded(rows.columns["mode"])
-        columns["mode"], names = codes.astype("<u4"), pb.PackedLots(modes=modes).SerializeToString()
-    return framing.join(rest, {name: c.view("u1").data for name, c in columns.items()}, names)
+        columns["mode"] = codes.astype("<u4")
+        beside.modes.extend(modes)
+    for name, values in covariates_in(rows).items():
+        _encode(values, beside.covariates.add(name=name))
+    return framing.join(
+        rest, {name: c.view("u1").data for name, c in columns.items()}, beside.SerializeToString()
+    )
 
 
 def count_lots(message: Given) -> int:
@@ -59,7 +69,8 @@ def count_rows(message: Given) -> int:
     return len(message.columns["status"])
 
 
-def decode_lots(message: Given) -> Lots:
+def decode_lots(message: Given, covariates: Collection[str] = ()) -> Lots:
+    """Other covariates than these are passed over."""
     sizes = _column("packed.sizes", message.columns["sizes"], "<u4").astype(np.int64)
     rows = int(sizes.sum())
     columns = {}
@@ -75,6 +86,13 @@ def decode_lots(message: Given) -> Lots:
                 f"packed.mode holds {highest}, but there are {len(message.modes)} modes"
             )
         columns["mode"] = np.array([name.strip() for name in message.modes], object)[codes]
+    for column in message.covariates:
+        if (name := column.name.strip()) in covariates:
+            if COVARIATE + name in columns:
+                raise ValueError(f"packed.covariates has two columns named {name!r}")
+            column.texts[:] = [text.strip() for text in column.texts]
+            values = _decode(column, rows)
+            columns[COVARIATE + name] = values if values.dtype == object else values.astype(float)
     if len(message.lot) not in (0, len(sizes)):
         raise ValueError(f"packed.lot has {len(message.lot)} names for {len(sizes)} lots")
     names = np.array(message.lot[:], dtype=object) if message.lot else range(len(sizes))
@@ -88,31 +106,36 @@ def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> No
     if not isinstance(names, range):
         message.lot.extend(names.tolist())
     for name, values in columns.items():
-        column = message.columns.add(name=name)
-        if values.dtype == object:
-            _encode_texts(values, column)
-        elif values.dtype == bool:
-            column.flags = values.tobytes()
-        elif values.dtype.kind == "i":
-            column.integers = values.astype("<i8", copy=False).tobytes()
-        else:
-            column.floats = values.astype("<f8", copy=False).tobytes()
+        _encode(values, message.columns.add(name=name))
 
 
 def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
     """`names` are those of the whole request."""
     outcomes = _column("outcome", message.outcome, "u1")
-    columns = {}
-    for column in message.columns:
-        kind = column.WhichOneof("data") or "floats"
-        dtype = {"floats": "<f8", "integers": "<i8", "text_codes": "<u4", "flags": "?"}[kind]
-        values = _column(column.name, getattr(column, kind), dtype, len(outcomes))
-        is_text = kind == "text_codes"
-        columns[column.name] = (
-            np.array(column.texts[:], object)[values] if is_text else values.copy()
-        )
+    columns = {column.name: _decode(column, len(outcomes)) for column in message.columns}
     first = message.first_index
     return Fits(names[first : first + len(outcomes)], outcomes, columns)
+
+
+def _encode(values: Column, column: pb.PackedColumn) -> None:
+    if values.dtype == object:
+        _encode_texts(values, column)
+    elif values.dtype == bool:
+        column.flags = values.tobytes()
+    elif values.dtype.kind == "i":
+        column.integers = values.astype("<i8", copy=False).tobytes()
+    else:
+        column.floats = values.astype("<f8", copy=False).tobytes()
+
+
+def _decode(column: pb.PackedColumn, length: int) -> Column:
+    kind, name = column.WhichOneof("data") or "floats", f"the column {column.name!r:.80}"
+    values = _column(name, getattr(column, kind), _DTYPES[kind], length)
+    if kind != "text_codes":
+        return values.copy()
+    if length and values.max() >= len(column.texts):
+        raise ValueError(f"{name} holds the code {values.max()}, but {len(column.texts)} texts")
+    return np.array(column.texts[:], object)[values]
 
 
 def _encode_texts(values: Texts, column: pb.PackedColumn) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ import numpy as np
 from lotfit import Fits, Lots
 from lotfit.hosting import (
     COVARIANCE,
+    COVARIATE,
     DEFAULTS,
     MISSING,
     ROW_COLUMNS,
     Column,
+    Mask,
     Ragged,
     Status,
+    as_level,
     make_lots,
     table_in,
 )
@@ -34,7 +37,8 @@ def count_rows(lots: Sequence[pb.Lot]) -> int:
     return sum(len(lot.failure_times) + len(lot.suspension_times) + len(lot.rows) for lot in lots)
 
 
-def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
+def decode_lots(lots: Sequence[pb.Lot], covariates: Collection[str] = ()) -> Lots:
+    """Other covariates than these are passed over."""
     times, tables, names = array("d"), [], []
     runs: list[int] = []
     modes: list[str] = []
@@ -60,6 +64,9 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
     if any(modes):
         columns["mode"] = np.full(len(times), "", object)
         columns["mode"][columns["status"] == MISSING] = modes
+    for name in covariates:
+        every = [row for lot in lots for row in lot.rows]
+        columns[COVARIATE + name] = _covariate(name, every, columns["status"] == MISSING)
     if tables:
         _add_rows(columns, np.concatenate(tables))
     sizes = lengths.reshape(-1, 3).sum(axis=1)
@@ -69,6 +76,19 @@ def decode_lots(lots: Sequence[pb.Lot]) -> Lots:
 def _row(row: pb.Row) -> tuple[float, ...]:
     upper = row.time_upper if row.HasField("time_upper") else math.nan
     return row.time, row.status, row.count if row.HasField("count") else 1, upper, row.entry
+
+
+def _covariate(name: str, rows: Sequence[pb.Row], places: Mask) -> Column:
+    """Numbers, unless some row has it as a factor. Ages that are no `Row` have it blank."""
+    cells = [row.factors.get(name) or row.covariates.get(name, math.nan) for row in rows]
+    column: Column = np.full(len(places), math.nan)
+    if any(isinstance(cell, str) for cell in cells):
+        column = np.full(len(places), "", object)
+        cells = [
+            c.strip() if isinstance(c, str) else "" if math.isnan(c) else as_level(c) for c in cells
+        ]
+    column[places] = cells
+    return column
 
 
 def _add_rows(columns: dict[str, Column], table: Column) -> None:

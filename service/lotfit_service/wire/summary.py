@@ -1,11 +1,13 @@
-"""A pooled fleet's summary on the wire."""
+"""A pooled fleet's summary, and a comparison, on the wire."""
 
 import math
 from typing import Any
 
 from lotfit import Outcome
-from lotfit.hosting import SUMMARY
+from lotfit.hosting import COMPARISON, SUMMARY, TESTS
 from lotfit_service.v1 import lotfit_pb2 as pb
+
+_OF_A_TEST = ("p", "statistic", "df")
 
 
 def encode_summary(summary: dict[str, Any]) -> pb.FleetSummary:
@@ -20,6 +22,23 @@ def decode_summary(message: pb.FleetSummary) -> dict[str, Any]:
     added = sorted(message.values.items(), key=lambda item: _in_order(item[0]))
     words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
     return {name: present.get(name, math.nan) for name in SUMMARY} | words | dict(added)
+
+
+def encode_comparison(found: dict[str, Any]) -> pb.CompareResponse:
+    present = {k: v for k, v in found.items() if not (isinstance(v, float) and math.isnan(v))}
+    for test in TESTS:
+        if f"p_{test}" in present:
+            present[test] = {what: present.pop(f"{what}_{test}") for what in _OF_A_TEST}
+    present["outcome"] = Outcome[found["outcome"].upper()]
+    return pb.CompareResponse(**present)
+
+
+def decode_comparison(message: pb.CompareResponse) -> dict[str, Any]:
+    present = {field.name: value for field, value in message.ListFields()}
+    for test in present.keys() & TESTS:
+        present |= {f"{what}_{test}": getattr(present[test], what) for what in _OF_A_TEST}
+    words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
+    return {name: present.get(name, math.nan) for name in COMPARISON} | words
 
 
 def _in_order(name: str) -> list[str]:

@@ -6,10 +6,18 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from lotfit.data.covariates import bind
 from lotfit.data.ragged import Ragged
 from lotfit.estimation.plotting_positions import NO_POINTS, Points, positions
 from lotfit.pipeline.job import fit_lots
 from lotfit.pipeline.probability_plot import axes
+from lotfit.pipeline.probability_plot.stresses import (
+    PERCENTS,
+    Level,
+    LifeStress,
+    levels_of,
+    life_stress,
+)
 from lotfit.runtime.device import find_devices
 from lotfit.spec.arrays import Column, Floats, Texts
 from lotfit.spec.columns import named, with_bounds
@@ -21,6 +29,7 @@ _FARTHEST = 10
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _DECIDING = (
     *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
+    *("terms", "at", "levels"),
     *("bounds", "confidence", "sides", "simulations", "seed", "design"),
 )
 
@@ -31,6 +40,13 @@ class Trace(NamedTuple):
     rungs: Floats  # percentages failed, from the bottom of the paper to its top
     lives: Floats  # (3, rungs): the age at each, its lower bound and its upper; NaN where absent
     modes: Texts | None  # of the points, if the rows have any
+    # In a regression the line is that at use, and the points may be those of each level.
+    levels: tuple[Level, ...] = ()
+    stress: LifeStress | None = None
+
+    @property
+    def every_points(self) -> list[Points]:
+        return [self.points, *(level.points for level in self.levels)]
 
 
 def traces(
@@ -47,33 +63,55 @@ def traces(
         fits["distribution"] if "distribution" in fits else [options.distribution] * len(lots)
     )
     papers = [axes.paper_for(family) for family in families]
-    points = []
-    for lot, outcome in enumerate(fits["outcome"]):
-        fitted = partial(_share_failed, lots.span(lot, lot + 1), options, device)
-        found = NO_POINTS if outcome == "invalid" else positions(lots, lot, fitted, most)
-        points.append(_on_paper(found))
-    if not points:
+    if not len(lots):
         return []
-    extents = np.array([axes.extent(each.percent, options.b_life[0]) for each in points])
+    lots, options = bind(lots, options)
+    terms, own = options.regressors, options.model_facts.own_parameters if options.terms else ()
+    coefficients = np.array([fits[name] for name in own]).reshape(-1, len(lots)).T
+    coefficients[np.isnan(coefficients) & (fits["outcome"] == "ok")[:, None]] = 0  # absent levels
+    drawn = []
+    for lot, outcome in enumerate(fits["outcome"]):
+        rows, points = lots.span(lot, lot + 1), NO_POINTS
+        levels: tuple[Level, ...] = ()
+        fitted = partial(_share_failed, rows, options, device)
+        if outcome != "invalid" and terms:
+            points, levels = levels_of(rows, terms, coefficients[lot], fitted, most)
+        elif outcome != "invalid":
+            points = positions(rows, 0, fitted, most)
+        points = _on_paper(points)
+        levels = tuple(level._replace(points=_on_paper(level.points)) for level in levels)
+        modes = None if terms else _modes(rows, points.age)
+        drawn.append(Trace(papers[lot], points, axes.RUNGS, axes.RUNGS, modes, levels))
+    percents = (np.concatenate([each.percent for each in trace.every_points]) for trace in drawn)
+    extents = np.array([axes.extent(each, options.b_life[0]) for each in percents])
     bottom, top = extents[:, 0].min(), extents[:, 1].max()
     if shared:
         extents[:] = bottom, top
     rungs = axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
-    lives = _lives(lots, options, rungs, device)
-    drawn = []
+    lives = _lives(
+        lots, options, np.append(rungs, (options.b_life[0], *PERCENTS) if terms else ()), device
+    )
     for lot, (first, last) in enumerate(np.searchsorted(rungs, extents)):
-        shown, modes = slice(first, last + 1), _modes(lots.span(lot, lot + 1), points[lot].age)
-        drawn.append(Trace(papers[lot], points[lot], rungs[shown], lives[lot, :, shown], modes))
+        shown, stress = slice(first, last + 1), None
+        if terms and fits["outcome"][lot] != "invalid":
+            marked = lives[lot, :, len(rungs) :]
+            stress = life_stress(lots.span(lot, lot + 1), terms, coefficients[lot], marked, most)
+        drawn[lot] = drawn[lot]._replace(
+            rungs=rungs[shown], lives=lives[lot, :, shown], stress=stress
+        )
     return drawn
 
 
 def age_range(trace: Trace) -> tuple[float, float] | None:
     """The ages that the paper should span, or None if there is nothing to draw."""
-    line, ages = trace.lives[1 if np.isnan(trace.lives[0, 0]) else 0], trace.points.age
+    line = trace.lives[1 if np.isnan(trace.lives[0, 0]) else 0]
+    ages = np.sort(np.concatenate([each.age for each in trace.every_points]))
     line = line[(line > 0) & (line < np.inf)]
     if not len(ages):
         return (float(line[0]), float(line[-1])) if len(line) else None
     first, last = float(ages[0]), float(ages[-1])
+    if trace.levels and len(line):  # the line at use is what the plot is for
+        first, last = min(first, float(line[-1])), max(last, float(line[-1]))
     return (
         max(float(line.min(initial=first)), first / _FARTHEST),
         min(float(line.max(initial=last)), last * _FARTHEST),
@@ -83,7 +121,7 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
 def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats:
     """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
     percents = tuple(rungs.tolist())
-    fits = _fit(lots, options, device, b_life=percents)
+    fits = _fit(lots, options, device, b_life=tuple(dict.fromkeys(percents)))
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
 
 

@@ -11,6 +11,7 @@ function lotCard() {
       note(family ? `${tally} Best distribution: ${family}.` : tally),
       columns.message[lot] && el("p", { class: "message" }, printable(columns.message[lot])),
       probabilityPlot(lot),
+      lifeStressPlot(lot),
       estimatesTable(lot),
     ]);
   });
@@ -43,22 +44,26 @@ function probabilityPlot(lot) {
   const fitted = exists(trace.line);
   const sides = [trace.lower, trace.upper].filter(exists);
   const r = trace.ages.length < 60 ? 3.8 : 2.6;
+  const stress = data.plots.stresses[lot];
+  const lineMoved = (kind, shift) => path(kind, corners(trace.line.map((at) => at + shift)));
   fill(inside, {}, [
     path("marked", [[CHART.left, y(paper.marked)], [CHART.right, y(paper.marked)]]),
     svg("text", { x: CHART.left + 5, y: y(paper.marked) - 4 }, LIFE),
     fitted && sides.length && path("band", [...corners(sides[0]), ...corners(sides[1] ?? trace.line).reverse()]),
     sides.map((side) => path(fitted ? "bound" : "lone", corners(side))),
     fitted && path("line", corners(trace.line)),
+    stress && stressLevels(stress, lineMoved, x, y),
     trace.ages.map((at, k) => svg("circle", { class: `point mode-${marks[k] ?? 0}`, cx: x(at), cy: y(trace.heights[k]), r })),
   ]);
   const band = fitted ? `${data.band}.` : sides.length ? data.loneBound : "There is no fitted line.";
   const sign = (mode, k) => marks.includes(k + 1) && el("span", { class: `sign mode-${k + 1}` }, printable(mode));
-  return [root, marks && el("p", {}, data.plots.modes.map(sign)), note(`${paper.name} paper. ${band} ${caption}`)];
+  const signs = stress ? levelSigns(stress) : marks && el("p", {}, data.plots.modes.map(sign));
+  return [root, signs, note(`${paper.name} paper. ${band} ${caption}`)];
 }
 
 function estimatesTable(lot) {
   const elsewhere = /^(lot|outcome|units|failures|distribution|message|.*_lower|.*_upper)$/;
-  const label = (name) => name[0].toUpperCase() + words(name).slice(1);
+  const label = (name) => printable(name[0].toUpperCase() + words(name).slice(1));
   const rows = Object.keys(columns)
     .filter((name) => !elsewhere.test(name))
     .map((name) => [label(name), number(value(name, lot)), bounds(name, lot)])

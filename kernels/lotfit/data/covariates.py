@@ -1,0 +1,155 @@
+"""Covariates: from a caller's columns to those that a regression's coefficients multiply."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotfit.data.names import coded
+from lotfit.data.ragged import Ragged, rows_of
+from lotfit.spec.arrays import Column, Floats, Mask
+from lotfit.spec.options import Options
+from lotfit.spec.rows import COVARIATE, TERM
+from lotfit.spec.terms import (
+    ABSOLUTE_ZERO,
+    FORMS,
+    KELVINS_PER_EV,
+    LOWEST,
+    MOST_COEFFICIENTS,
+    Term,
+    as_level,
+    check_terms,
+)
+
+
+def covariates_in(lots: Ragged) -> dict[str, Column]:
+    return {name.removeprefix(COVARIATE): lots.columns[name] for name in lots.named(COVARIATE)}
+
+
+def bind(lots: Ragged, options: Options) -> tuple[Ragged, Options]:
+    """With the terms' covariates alone, as numbers or levels; and options that know the levels."""
+    given = covariates_in(lots)
+    if not (given or options.terms):
+        return lots, options
+    columns = {name: c for name, c in lots.columns.items() if not name.startswith(COVARIATE)}
+    for term in options.regressors:
+        if term.covariate not in given and lots.length:
+            known = f"They have {', '.join(map(repr, given)):.300}. {FORMS}"
+            advice = known if given else "Give covariates= to Lots, or to read_lots"
+            raise ValueError(f"the lots have no covariate {term.covariate!r}. {advice}")
+        column = given.get(term.covariate, np.empty(0))
+        columns[COVARIATE + term.covariate] = (
+            _levels(term.covariate, column) if term.is_factor else _numbers(column)
+        )
+    lots = replace(lots, columns=columns)
+    return lots, with_levels(options, [levels_in(lots, options)])
+
+
+def levels_in(lots: Ragged, options: Options) -> dict[str, set[str]]:
+    """Of each factor."""
+    factors = [term.covariate for term in options.regressors if term.is_factor]
+    return {name: set(_levels(name, lots.columns[COVARIATE + name]).tolist()) for name in factors}
+
+
+def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Options:
+    """With the levels found in some parts of a call, besides those that it already has."""
+    known = {term.covariate: set(term.levels) for term in options.regressors if term.is_factor}
+    for part in found:
+        for name, levels in part.items():
+            known[name] |= levels - {"", dict(options.at)[name]}
+    for name, levels in known.items():
+        if len(levels) > MOST_COEFFICIENTS:
+            raise _too_many_levels(name, len(levels) + 1)
+    options = replace(options, levels=tuple((k, tuple(sorted(v))) for k, v in known.items()))
+    check_terms(options.regressors, [name for name, _ in options.at])
+    return options
+
+
+@np.errstate(all="ignore")
+def covariate_rules(lots: Ragged, terms: Sequence[Term]) -> Iterator[tuple[Mask, str]]:
+    """The rows whose covariates the terms cannot take, and the cause."""
+    for term in terms:
+        name = repr(term.covariate).replace("{", "{{").replace("}", "}}")
+        column = lots.columns[COVARIATE + term.covariate]
+        if term.is_factor:
+            yield (
+                _levels(term.covariate, column) == "",
+                f"the covariate {name} is blank. Fill it in.",
+            )
+            continue
+        column, lowest = _numbers(column), LOWEST[term.function]
+        yield ~np.isfinite(column), f"the covariate {name} is blank or not a number. Fill it in."
+        if term.function:
+            yield column <= lowest, f"the covariate {name} must be above {lowest:g}, for its term."
+        else:
+            yield np.isinf(2 * (column - float(term.at))), f"the covariate {name} is too large."
+
+
+@np.errstate(all="ignore")  # rows with count 0, and those of invalid lots, may hold anything
+def transformed(term: Term, values: Any) -> Floats:
+    if term.function == "arrhenius":
+        return np.asarray(KELVINS_PER_EV / (values - ABSOLUTE_ZERO))
+    return np.asarray(np.log(values) if term.function == "log" else values)
+
+
+def origins(terms: Sequence[Term]) -> Floats:
+    """For each coefficient, what `with_terms` takes off its column."""
+    at = [0.0 if t.is_factor else transformed(t, np.float64(t.at)) for t in terms for _ in t.labels]
+    return np.array(at, float)
+
+
+@np.errstate(all="ignore")
+def with_terms(lots: Ragged, terms: Sequence[Term]) -> Ragged:
+    """For bound lots: a column for each coefficient, which is 0 at the use condition."""
+    design: list[Floats] = []
+    for term in terms:
+        column = lots.columns[COVARIATE + term.covariate]
+        if term.is_factor:
+            names, codes = coded(column)
+            design += [(np.array(names, object) == level)[codes] * 1.0 for level in term.levels]
+        else:
+            design.append(transformed(term, column) - origins([term])[0])
+    named = {f"{TERM}{k:02}": column for k, column in enumerate(design)}
+    return replace(lots, columns=lots.unlabelled().columns | named)
+
+
+def by_level(lots: Ragged) -> Ragged:
+    """After `with_terms`: a compact sample of each stress level, indexed by its lot."""
+    rows, lot = rows_of(lots.starts, lots.sizes), np.repeat(np.arange(len(lots)), lots.sizes)
+    counted = lots.filled("count")[rows] > 0
+    rows, lot = rows[counted], lot[counted]
+    keys = np.array([*(lots.columns[name][rows] for name in reversed(lots.named(TERM))), lot])
+    order = np.lexsort(keys)
+    starts = np.flatnonzero(
+        np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))[: len(rows)]
+    )
+    columns = {name: column[rows[order]] for name, column in lots.columns.items()}
+    return replace(
+        Ragged.of(np.diff(starts, append=len(rows)), **columns), index=lot[order[starts]]
+    )
+
+
+def _too_many_levels(name: str, levels: int) -> ValueError:
+    return ValueError(
+        f"factor({name}) has {levels:,} levels, and terms may have {MOST_COEFFICIENTS} coefficients at "
+        "most. Merge levels, or make the covariate a number"
+    )
+
+
+def _levels(name: str, column: Column) -> Column:
+    if column.dtype == object:
+        return column
+    numbers, codes = np.unique(column, return_inverse=True)
+    if len(numbers) > MOST_COEFFICIENTS + 2:  # before a text is made for each
+        raise _too_many_levels(name, len(numbers))
+    return np.array(["" if np.isnan(x) else as_level(x) for x in numbers], object)[codes]
+
+
+def _numbers(column: Column) -> Floats:
+    if column.dtype != object:
+        return column
+    import polars
+
+    texts = polars.Series(column.tolist(), dtype=polars.String)
+    return texts.cast(polars.Float64, strict=False).to_numpy()

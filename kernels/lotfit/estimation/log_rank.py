@@ -1,0 +1,94 @@
+"""The log-rank test of whether lots share one hazard, whatever its form (Mantel, 1966).
+
+At each age with d failures among n units at risk, a lot with the share p of those units adds
+
+    its failures - d p    to its score U,    and d (n - d) / (n - 1) (diag(p) - p p')    to V
+
+The statistic is U' inv(V) U. V has a row for each lot, and is never formed: conjugate gradients
+need only its product with a vector, which two running sums give.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.rows import is_failure
+
+_TOLERANCE, _MOST_STEPS = 1e-24, 2000  # on the squared residual, relatively
+
+
+class _RiskSets(NamedTuple):
+    """Each row is at risk from the failure age `first`, up to but not at `stop`."""
+
+    lot: Ints
+    units: Floats
+    first: Ints
+    stop: Ints
+    ages: int
+
+    def at_each_age(self, values: Floats | float) -> Floats:
+        """The sum of the rows' values over the units at risk."""
+        weights, size = self.units * values, self.ages + 1
+        changes = np.bincount(self.stop, weights, size) - np.bincount(self.first, weights, size)
+        return np.asarray(changes[::-1].cumsum()[::-1][1:], float)
+
+    def in_each_lot(self, values: Floats) -> Floats:
+        """The sum of the ages' values over each lot's units, while they are at risk."""
+        reached = np.append(0, values.cumsum())
+        return np.asarray(
+            np.bincount(self.lot, self.units * (reached[self.stop] - reached[self.first]))
+        )
+
+
+def log_rank(lots: Ragged) -> tuple[float, int]:
+    """The statistic and its degrees of freedom, for exact and right-censored rows."""
+    lots = lots.compacted()
+    used = lots.filled("count") > 0
+    lot = np.repeat(np.arange(len(lots)), lots.sizes)[used]
+    time, units, failed = lots.time[used], lots.filled("count")[used], is_failure(lots.status)[used]
+    ages = np.unique(time[failed])
+    stop = ages.searchsorted(time, "right")
+    # A unit that failed as it entered was at risk then.
+    first = np.minimum(
+        ages.searchsorted(np.fmax(lots.filled("entry")[used], 0), "right"), stop - failed
+    )
+    sets = _RiskSets(lot, units, first, stop, len(ages))
+    d, n = np.bincount(stop[failed] - 1, units[failed], len(ages)), sets.at_each_age(1.0)
+    weight = d * (n - d) / np.maximum(n - 1, 1) / n
+    score, diagonal = (
+        np.bincount(lot, units * failed) - sets.in_each_lot(d / n),
+        sets.in_each_lot(weight),
+    )
+
+    scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
+    residual, way, statistic = score, score * scale, 0.0
+    size = least = float(residual @ way)
+    least = _TOLERANCE * max(least, 1.0)
+    for _ in range(_MOST_STEPS):
+        product = diagonal * way - sets.in_each_lot(weight * sets.at_each_age(way[lot]) / n)
+        if size <= least or (curvature := float(way @ product)) <= 0:
+            break
+        statistic, residual = statistic + size**2 / curvature, residual - size / curvature * product
+        size, before = float(residual @ (residual * scale)), size
+        way = residual * scale + size / before * way
+    return float(statistic), _rank(sets, np.append(0, (weight > 0).cumsum()))
+
+
+def _rank(sets: _RiskSets, telling: Ints) -> int:
+    """V's: the lots, less the groups of them that are never at risk together.
+
+    `telling` counts the ages so far at which some units failed and some did not.
+    """
+    first, stop = telling[sets.first], telling[sets.stop]
+    lot, first, stop = (each[first < stop] for each in (sets.lot, first, stop))
+    size = int(telling[-1]) + 1
+    bridged = (np.bincount(first + 1, minlength=size) - np.bincount(stop, minlength=size)).cumsum()
+    stretch, group = (bridged == 0).cumsum()[first], np.arange(sets.lot.max(initial=0) + 1)
+    while True:  # each lot takes the least number among those that it meets
+        least, before = np.full(size + 1, len(group)), group.copy()
+        np.minimum.at(least, stretch, group[lot])
+        np.minimum.at(group, lot, least[stretch])
+        if ((group := group[group]) == before).all():
+            return len(np.unique(lot)) - len(np.unique(group[lot]))

@@ -1,0 +1,169 @@
+"""`terms`: a regression for each lot, or the covariate that stands in its way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotfit.data.covariates import origins
+from lotfit.data.ragged import Ragged
+from lotfit.estimation import plane
+from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.kinds import Kind, fast_over_kinds
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick, place
+from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.spec.columns import with_bounds
+from lotfit.spec.options import Options
+from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.spec.rows import TERM, is_failure
+from lotfit.spec.terms import Term, labels_of
+
+_MOST_ROUNDS = 300
+_VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
+_GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
+
+
+def by_regression(
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
+) -> Fitted | None:
+    """For lots with failures. It refuses those without an estimate, and returns any others."""
+    terms = options.regressors
+    lots, present = _with_sound_factors(lots, terms, results)
+    if not len(lots):
+        return None
+    obstacles, state = _start(device, lots, candidate, terms, 1.0)
+    causes = SolverStatus.CONSTANT_COVARIATE, SolverStatus.ONE_STRESS, SolverStatus.COLLINEAR
+    for cause, flags in zip(causes, obstacles, strict=True):
+        blamed = (flags > 0) & present & results.ok[lots.index, None]
+        _refuse(lots.index, cause, blamed, terms, results)
+    if not (sound := results.ok[lots.index]).any():
+        return None
+    lots = lots[sound]
+    found = _highest(device, lots, candidate, terms, pick(state, sound))
+    status = found.estimate.status
+    vaguest = np.arange(present.shape[1]) == found.vaguest[:, None]
+    for each in map(SolverStatus, np.unique(status[status != _SOLVED]).astype(int).tolist()):
+        blamed = vaguest if each == SolverStatus.SEPARATED else np.ones_like(vaguest)
+        _refuse(lots.index, each, blamed & (status == each)[:, None], terms, results)
+    solved = status == _SOLVED
+    return Fitted(lots, candidate, found.estimate).pick(solved) if solved.any() else None
+
+
+def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    """Add the standard errors, and blank the levels that a lot does not have."""
+    index, labels = fitted.lots.index, labels_of(options.regressors)
+    names = "shape", "scale", *options.model_facts.own_parameters
+    for k, label in enumerate(labels, 2):
+        variance = fitted.estimate.covariance[k, k]
+        results.put(index, [f"se_{label}"], [np.sqrt(variance)])
+        if len(absent := index[(variance == 0) & (fitted.estimate.parameters[k] == 0)]):
+            pairs = [f"cov_{other}_{names[k]}" for other in names[:k]]
+            pairs += [f"cov_{names[k]}_{other}" for other in names[k + 1 :]]
+            for name in (*with_bounds(names[k]), f"se_{label}", f"var_{names[k]}", *pairs):
+                results.column(name)[absent] = np.nan
+    with np.errstate(over="ignore"):
+        vague = fitted.estimate.covariance[0, 0] > _VAGUE * np.exp(
+            2 * fitted.estimate.parameters[1]
+        )
+    text = (
+        f"The failures say very little about life at this value of {_named(options.regressors)}: "
+        "go by the bounds, and not by the estimate."
+    )
+    results.note(index[vague], text)
+
+
+def _with_sound_factors(
+    lots: Ragged, terms: Sequence[Term], results: ResultBuilder
+) -> tuple[Ragged, Mask]:
+    """The lots that have failures at each of their levels, and which coefficients each has."""
+    present = np.ones((len(lots), len(labels_of(terms))), bool)
+    if not any(term.is_factor for term in terms):
+        return lots, present
+    lots, first = lots.compacted(), 0
+    counted, columns = lots.filled("count") > 0, lots.named(TERM)
+    for term in terms:
+        own, first = slice(first, first + len(term.labels)), first + len(term.labels)
+        if not term.is_factor:
+            continue
+        levels = [counted & (lots.columns[name] > 0) for name in columns[own]]
+        levels.insert(0, counted & ~np.any(levels, axis=0))
+        units = np.array([lots.total(rows) > 0 for rows in levels])
+        failed = np.array([lots.total(rows & is_failure(lots.status)) > 0 for rows in levels])
+        present[:, own], name = units[1:].T, repr(term.covariate)
+        causes = {
+            EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name): units.sum(axis=0) == 1,
+            f"No unit has the level {term.at!r} of {name}, which `at` asks about.": ~units[0],
+        }
+        for level, lacks in zip((term.at, *term.levels), units & ~failed, strict=True):
+            text = f"No unit failed at the level {level!r} of {name}, so its effect has no limit."
+            causes[f"{text} Merge it with another level, or leave out its rows."] = lacks
+        for text, holds in causes.items():
+            results.refuse(lots.index[holds & results.ok[lots.index]], Outcome.NO_MAXIMUM, text)
+    sound = results.ok[lots.index]
+    return lots[sound], present[sound]
+
+
+def _refuse(
+    index: Ints, status: SolverStatus, blamed: Mask, terms: Sequence[Term], results: ResultBuilder
+) -> None:
+    """`blamed` has each lot's coefficients at fault, if any."""
+    if not blamed.any():
+        return
+    (outcome, text), owners = EXPLANATIONS[status], [term for term in terms for _ in term.labels]
+    patterns = blamed @ (1 << np.arange(len(owners)))
+    for pattern in np.unique(patterns[patterns > 0]).tolist():
+        guilty = [term for k, term in enumerate(owners) if pattern >> k & 1]
+        alone = status in (SolverStatus.CONSTANT_COVARIATE, SolverStatus.ONE_STRESS)
+        names = _named(guilty[:1] if alone else guilty)
+        results.refuse(index[patterns == pattern], outcome, text.format(names))
+
+
+def _named(terms: Sequence[Term]) -> str:
+    return " and ".join(dict.fromkeys(repr(term.covariate) for term in terms))
+
+
+def _start(
+    device: Device, lots: Ragged, candidate: Candidate, terms: Sequence[Term], multiple: float
+) -> tuple[plane.Obstacles[Floats], plane.Climb[Floats]]:
+    offsets = np.broadcast_to(origins(terms), (len(lots), len(labels_of(terms))))
+    each = offsets, candidate.shape, multiple
+    obstacles, state = fast_over_kinds(device, plane.start, lots, *each, model=candidate.model)
+    return obstacles, state
+
+
+def _highest(
+    device: Device,
+    lots: Ragged,
+    candidate: Candidate,
+    terms: Sequence[Term],
+    state: plane.Climb[Floats],
+) -> plane.Found[Floats]:
+    """Truncated rows may give several peaks, or a limit that is higher than any."""
+    best, model = _climb(device, lots, candidate, state), candidate.model
+    which = np.flatnonzero(lots.kinds & int(Kind.TRUNCATED))
+    for multiple in model.other_starts if candidate.free and len(which) else ():
+        _, state = _start(device, lots[which], candidate, terms, multiple)
+        other = _climb(device, lots[which], candidate, state)
+        before, value = best.estimate.log_likelihood[which], other.estimate.log_likelihood
+        margin = 1e-9 + 1e-12 * np.abs(np.nan_to_num(value))
+        # On a tie, a maximum beats a climb that did not end at one.
+        margin[(other.estimate.status == _SOLVED) & (best.estimate.status[which] != _SOLVED)] *= -1
+        place(best, which[value > before + margin], pick(other, value > before + margin))
+    return best
+
+
+def _climb(
+    device: Device, lots: Ragged, candidate: Candidate, state: plane.Climb[Floats]
+) -> plane.Found[Floats]:
+    model, free = candidate.model, candidate.free
+    both = fast_over_kinds(device, plane.climb, lots, state, free, model=model)
+    found: plane.Found[Floats] = both[1]
+    for _ in range(_MOST_ROUNDS):
+        if not (going := found.estimate.status == _GOING).any():
+            break
+        again = fast_over_kinds(
+            device, plane.climb, lots[going], pick(both[0], going), free, model=model
+        )
+        place(both, going, again)
+    return found
