@@ -1,5 +1,6 @@
 import contextlib
 import io
+import json
 import os
 import signal
 import socket
@@ -23,6 +24,8 @@ from lotfit_service import ServerError, read_lots
 from lotfit_service.cluster import connection
 from lotfit_service.cluster.files import Files, fit_files
 from lotfit_service.cluster.frames import fit_dask
+from tests.support.references import MODELS, needs_real
+from tests.support.regressions import assert_compares, assert_matches, published
 from tests.support.servers import run
 
 
@@ -261,3 +264,36 @@ def test_modes_do_not_stand_in_for_a_status():
     rows = pl.DataFrame({"time": [1.0, 2], "mode": ["wear", "censored"]}).to_pandas()
     with pytest.raises(ValueError, match="no column 'status'"):
         fit_dask(dd.from_pandas(rows))
+
+
+@needs_real
+@pytest.mark.parametrize("bounds", ["wald", "likelihood"])
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic"])
+def test_a_published_regression(client, family, bounds):
+    case, options = published("spring"), {"distribution": family, "bounds": bounds}
+    frame = fit_dask(dd.from_pandas(case.frame.to_pandas(), 3), **case.options, **options)
+    assert_matches(frame.compute(scheduler="sync").iloc[0], case.answers[family], bounds)
+    if family == "weibull":
+        flags = "--cluster", client.scheduler.address, "--bounds", bounds, "--format", "json"
+        done = run("fit", case.path, *case.flags, *flags)
+        assert_matches(json.loads(done.stdout)[0], case.answers[family], bounds)
+
+
+@needs_real
+def test_the_published_comparison(client):
+    flags = "--cluster", client.scheduler.address, "--format", "json"
+    done = run("compare", MODELS / "compare/ceramic_bearing.csv", *flags)
+    assert_compares(json.loads(done.stdout)[0], "weibull")
+
+
+def test_every_share_has_the_levels_of_all_the_files(client, tmp_path):
+    for name, level in (("a", "B"), ("b", "C"), ("c", "")):
+        lines = (f"{name},{time},{level if time % 2 else 'A'}" for time in range(1, 9))
+        (tmp_path / f"{name}.csv").write_text("\n".join(["lot,time,maker", *lines]))
+    job = "fit", tmp_path / "*.csv", "--terms", "factor(maker)", "--at", "maker=A"
+    far, near = (
+        run(*job, *place).stdout for place in (["--cluster", client.scheduler.address], [])
+    )
+    assert "coef_maker=C" in near
+    assert "Line 2 of" in near
+    assert_frame_equal(pl.read_csv(far.encode()), pl.read_csv(near.encode()), rel_tol=1e-9)

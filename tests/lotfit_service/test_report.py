@@ -12,8 +12,10 @@ from pytest import approx
 import lotfit
 from benchmarks.checks import wrong_lots
 from benchmarks.fleets import defectives, made_fleet
+from benchmarks.regression import OVEN
 from lotfit.hosting import join
-from lotfit_service import report
+from lotfit_service import read_lots, report
+from tests.support.references import ROOT
 from tests.support.servers import run
 
 HOSTILE = ["</script><script>window.ran=1</script>", "<!--<script>", "<img src=x>", "$data é\x1b"]
@@ -204,3 +206,14 @@ def test_a_failed_check_brings_the_flexible_forecast_and_says_so():
     assert 'By BIC, model="defective" fits best' in data["columns"]["message"][0]
     assert "This section does" in data["fleet"]["said"]["warning"]
     assert f"{pooled.summary['forecast']:.3g}" in data["fleet"]["said"]["forecast"]
+
+
+def test_a_regression_has_its_levels_and_life_against_stress(tab, tmp_path):
+    lots = read_lots(ROOT / "examples/data/oven.csv", covariates="celsius")
+    (path := tmp_path / "oven.html").write_text(report(lots, **OVEN))
+    tab.open(path)
+    assert tab.seen("Runtime.exceptionThrown") == []
+    assert tab.each("#lot .sign")[:3] == ["celsius 85", "celsius 105", "celsius 125"]
+    assert len(tab.each("#lot .level")) == 3
+    assert len(tab.each("#stress .point")) == lotfit.fit(lots)["failures"][0]
+    assert "40 (use)" in tab.each("#stress text")

@@ -39,6 +39,8 @@ def use_everything():
     lotfit.fit(parts, threshold=True)
     modes = lotfit.Lots([1, 2, 3, 4, 5], failed=[1, 1, 1, 1, 0], mode=list("ababa"))
     lotfit.fit(modes, model="competing", reliability_at=[1], horizon=1)
+    loaded = lotfit.Lots([1, 2, 3, 4, 5, 6, 7, 8], covariates={"load": [1, 2] * 4})
+    lotfit.fit(loaded, terms=["load"], at={"load": 0}, bounds="likelihood", horizon=1)
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)
 

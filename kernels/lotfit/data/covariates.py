@@ -132,8 +132,8 @@ def by_level(lots: Ragged) -> Ragged:
 
 def _too_many_levels(name: str, levels: int) -> ValueError:
     return ValueError(
-        f"factor({name}) has {levels:,} levels, and terms may have {MOST_COEFFICIENTS} coefficients at "
-        "most. Merge levels, or make the covariate a number"
+        f"factor({name}) has {levels:,} levels, and terms may have {MOST_COEFFICIENTS} "
+        "coefficients at most. Merge levels, or make the covariate a number"
     )
 
 

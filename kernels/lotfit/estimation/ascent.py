@@ -35,6 +35,7 @@ class Local(NamedTuple):
     value: Array
     score: Array
     covariance: Array
+    pivot: Array  # the x at which a and b are uncorrelated, given g
 
 
 class Ascent(NamedTuple):
@@ -44,17 +45,18 @@ class Ascent(NamedTuple):
 
 
 def begin(point: Array, radius: Array) -> Ascent:
-    nowhere = Local(point, jnp.array(-jnp.inf), 0 * point, jnp.zeros((len(point),) * 2))
+    nowhere = Local(point, jnp.array(-jnp.inf), 0 * point, jnp.zeros((len(point),) * 2), 0 * radius)
     return Ascent(nowhere, point, radius)
 
 
 def local(model: Model, within: Frame, point: Array, free_shape: Array) -> Local:
     value, score, information = log_likelihood(model, within, point)
+    pivot = jnp.where(information[0, 0] > 0, information[0, 1] / information[0, 0], 0.0)
     free = jnp.concatenate([jnp.stack([True, free_shape > 0]), within.design.used])
     both, identity = free[:, None] & free[None], jnp.eye(len(point))
     information = jnp.where(both, information + _RIDGE * identity * (1 + information), identity)
     covariance = jnp.where(both, inverse(materialise(information))[0], 0.0)
-    return materialise(Local(point, value, jnp.where(free, score, 0.0), covariance))
+    return materialise(Local(point, value, jnp.where(free, score, 0.0), covariance, pivot))
 
 
 def judged(state: Ascent, there: Local) -> Ascent:
@@ -70,17 +72,26 @@ def judged(state: Ascent, there: Local) -> Ascent:
 
 
 def direction(at: Local, hyperplane: tuple[Array, Array] | None = None) -> Array:
-    covariance, b = at.covariance, at.point[1]
-    step, least = sums(covariance, at.score), 1e-10 * covariance[1, 1]
-    if hyperplane is not None:
+    def within(step: Array, covariance: Array) -> Array:
+        if hyperplane is None:
+            return step
         normal, level = hyperplane
         along = sums(covariance, normal)
-        unit = along / jnp.sum(along * normal)
-        step += unit * (level - jnp.sum(normal * (at.point + step)))
-        covariance -= unit[:, None] * along[None]
-    excess = jnp.clip(step[1], -b / 2, b) - step[1]
-    held = jnp.where(covariance[1, 1] > least, excess / covariance[1, 1], 0.0)
-    return materialise(step + covariance[1] * held)
+        return step + along * (level - jnp.sum(normal * (at.point + step))) / jnp.sum(
+            along * normal
+        )
+
+    covariance, b = at.covariance, at.point[1]
+    free = sums(covariance, at.score)
+    step = materialise(within(free, covariance))
+    allowed, with_b = jnp.clip(step[1], -b / 2, b), covariance[1] / covariance[1, 1]
+    others = jnp.arange(len(step)) != 1
+    given_b = jnp.where(
+        others[:, None] & others[None], covariance - with_b[:, None] * covariance[1][None], 0.0
+    )
+    held = within(free + with_b * (allowed - free[1]), given_b)
+    # That is NaN where the hyperplane is itself one of constant b.
+    return materialise(jnp.where((allowed != step[1]) & jnp.isfinite(jnp.sum(held)), held, step))
 
 
 def onward(state: Ascent, step: Array) -> Ascent:

@@ -17,7 +17,7 @@ from lotfit.models.existence import first_that_holds
 from lotfit.models.regression import FIRST_COEFFICIENT, Frame, Plane, Regression, products, sums
 from lotfit.models.risk_intervals import ages, log_ages, moved_by
 from lotfit.models.starting_values import starting_values
-from lotfit.numerics.elementary import log
+from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.numerics.matrix import inverse
 from lotfit.spec.outcomes import SolverStatus
@@ -30,6 +30,7 @@ _MOST_INFLATION = 1e7  # of a coefficient's variance, by the other terms
 _MOST_VARIANCE, _NO_GAIN = 1e6, 1e-5  # beyond both, the likelihood is level
 _VAGUE_SHAPE = 1e3  # a variance of ln shape at which the shape is to blame for that
 _CREEPING = 1e-7  # in log-likelihood, over a round
+_FARTHEST = 1e5  # in z
 _LEAST_RISE, _STEEPEST = 1e-4, 1e7  # of z over all the ages; and of the shape
 
 
@@ -104,11 +105,19 @@ def climb(
     best, last = solver.best, ascent.direction(solver.best)
     residual = ascent.length(best, last)
     point = jnp.where(residual < ascent.NOISY_STEP, solver.trial, best.point)
-    after = Climb(within.plane_at(point), state.extent, solver.radius, best.value, residual)
+    plane = _recentred(within.plane_at(point), best.pivot / state.plane.shape, state.extent)
+    after = Climb(plane, state.extent, solver.radius, best.value, residual)
     variances = jnp.diagonal(best.covariance)
     vaguest = jnp.argmax(variances[FIRST_COEFFICIENT:])
     status = _status(state, after, variances, jnp.sum(best.score * last) / 2, free_shape > 0)
     return after, Found(_at_use(within, best._replace(point=point), status), vaguest)
+
+
+def _recentred(plane: Plane[Array], x: Array, extent: Array) -> Plane[Array]:
+    """The same plane, with its reference time at x. That keeps the next round's digits."""
+    time = moved_by(plane.reference_time, jnp.clip(jnp.nan_to_num(x), -extent, extent))
+    rise = plane.shape * log_ratio(time, plane.reference_time)
+    return plane._replace(reference_time=time, intercept=plane.intercept + rise)
 
 
 def _status(
@@ -118,8 +127,16 @@ def _status(
     extreme = free_shape & ((shape * after.extent < _LEAST_RISE) | (shape > _STEEPEST))
     noisy = jnp.maximum(before.residual, after.residual) < ascent.NOISY_STEP
     settled = ((after.residual < _TOLERANCE) | noisy) & (after.value > -jnp.inf)
-    stuck = ~settled & ~(after.value - before.value > _CREEPING) & (after.residual > 1e-3)
-    level = stuck | ((jnp.max(variances) > _MOST_VARIANCE) & (gain < _NO_GAIN))
+    shrinks = after.residual < jnp.maximum(before.residual / 100, ascent.NOISY_STEP)
+    stuck = ~settled & ~(after.value - before.value > _CREEPING) & ~shrinks
+    # A failure on entry adds a hazard and no exposure, so the likelihood may even rise for ever.
+    tilt = shape * jnp.max(jnp.abs(after.plane.slopes))
+    endless = (tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)) | (
+        after.plane.intercept > _FARTHEST
+    )
+    level = (
+        stuck | (endless & ~settled) | ((jnp.max(variances) > _MOST_VARIANCE) & (gain < _NO_GAIN))
+    )
     return first_that_holds(
         (extreme | (level & (variances[1] > _VAGUE_SHAPE)), SolverStatus.SHAPE_UNSETTLED),
         (level, SolverStatus.SEPARATED),

@@ -30,7 +30,9 @@ from lotfit.numerics.masked import Rows, T
 from lotfit.numerics.roots import Search, choose
 
 STEPS = 8
-_FARTHEST_COEFFICIENT = 1e5  # in standard errors: a bound beyond this is endless
+# A bound beyond these is given as endless: in standard errors, and in ln shape.
+_FARTHEST_COEFFICIENT, _FARTHEST_SHAPE = 1e5, 11.5
+_LONGEST_SHAPE_MOVE = 1.5
 _FIRST_REACH, _GROW = 4.0, 1.5  # how far the nuisance may follow the quantity in one move
 
 
@@ -56,6 +58,7 @@ def start(
     error = jnp.sqrt(delta_method(estimate, g, g))
     far = (profile.ends_of(bound.constraint, bound.side)[1] - bound.side * g.value) / error
     far = jnp.where(bound.constraint.held >= FIRST_COEFFICIENT, _FARTHEST_COEFFICIENT, far)
+    far = jnp.where(bound.constraint.held == LOG_SHAPE, _FARTHEST_SHAPE / error, far)
     # No reliability at age 0 is below 1, and an absent level has no bounds.
     still = (g.value == -jnp.inf) | ~(error > 0)
     search = roots.begin(jnp.zeros(()), bound.z_critical)
@@ -104,9 +107,14 @@ def profile_round(
         ready, done = ready | first, done & ~first
 
         # The nuisance follows, to where the quadratic has its maximum. A leap might land on a wall.
-        excess = ascent.length(best, ascent.direction(best, hyperplane(onward.x))) / state.reach
-        leap = (onward.x - search.x) / excess
-        cut = (excess > 1) & ~done
+        of_shape = target.bound.constraint.held == LOG_SHAPE
+        most = jnp.where(of_shape, _LONGEST_SHAPE_MOVE / jnp.abs(target.stride), jnp.inf)
+        leap = jnp.clip(onward.x - search.x, -most, most)
+        excess = (
+            ascent.length(best, ascent.direction(best, hyperplane(search.x + leap))) / state.reach
+        )
+        cut = ((excess > 1) | (jnp.abs(leap) == most)) & ~done
+        leap /= jnp.fmax(excess, 1)
         onward = choose(cut, onward._replace(x=search.x + leap, last=jnp.abs(leap)), onward)
         point = best.point + ascent.direction(best, hyperplane(onward.x))
         radius, reach = jnp.array(ascent.FIRST_RADIUS), state.reach * jnp.where(cut, _GROW, 1.0)

@@ -166,4 +166,7 @@ def _climb(
             device, plane.climb, lots[going], pick(both[0], going), free, model=model
         )
         place(both, going, again)
+    # Only truncation bends the likelihood's ridges. Elsewhere an endless climb is our own fault.
+    endless = (found.estimate.status == _GOING) & (lots.kinds & int(Kind.TRUNCATED) > 0)
+    found.estimate.status[endless] = SolverStatus.ENDLESS_RIDGE
     return found

@@ -47,6 +47,7 @@ class SolverStatus(IntEnum):
     SEPARATED = auto()
     SHAPE_UNSETTLED = auto()
     USE_OUT_OF_RANGE = auto()
+    ENDLESS_RIDGE = auto()
 
 
 MISFIT = (
@@ -144,7 +145,7 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         "The likelihood has no maximum with two parts that each have three failures or more, and a "
         "shape of at most 50. Use model single, or model defective.",
     ),
-    # The next six are given the covariates at fault.
+    # The next seven are given the covariates at fault.
     SolverStatus.CONSTANT_COVARIATE: (
         Outcome.NO_MAXIMUM,
         "The covariate {} has one value in this lot, so its effect cannot be estimated. Leave out "
@@ -169,6 +170,11 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.NO_MAXIMUM,
         "With {} allowed for, the rows do not settle the shape: the likelihood is level, or keeps "
         "rising as the shape goes to 0 or to infinity. Fix the shape with `shape`.",
+    ),
+    SolverStatus.ENDLESS_RIDGE: (
+        Outcome.NO_MAXIMUM,
+        "With these entry ages, the likelihood was still rising along a ridge in the shape and the "
+        "effect of {} when the search ended. Add units that were watched from new.",
     ),
     SolverStatus.USE_OUT_OF_RANGE: (
         Outcome.OUT_OF_RANGE,

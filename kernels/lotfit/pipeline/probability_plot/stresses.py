@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,12 +63,7 @@ def levels_of(
             f"{t.covariate} {v if t.is_factor else f'{v:g}'}"
             for t, v in zip(terms, values, strict=True)
         )
-        points = positions(
-            samples,
-            k,
-            lambda age, factor=factor: at_use(age / factor) if factor > 0 else np.nan,
-            most,
-        )  # type: ignore[misc]
+        points = positions(samples, k, partial(_share_at, at_use, factor), most)
         levels.append((values, Level(label, points, float(factor))))
     return NO_POINTS, tuple(level for _, level in sorted(levels, key=lambda each: each[0]))
 
