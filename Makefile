@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format protos bench gpu check-deploy failover
+.PHONY: demo test test-lowest lint format protos bench gpu check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
@@ -13,6 +13,14 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev $(VENV)/.deploy
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# The tests, on the oldest versions that pyproject.toml allows.
+test-lowest: $(VENV)/.deploy
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev,dask]' \
+		--requirement deploy/requirements.txt
+	build/lowest/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

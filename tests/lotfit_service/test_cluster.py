@@ -297,3 +297,20 @@ def test_every_share_has_the_levels_of_all_the_files(client, tmp_path):
     assert "coef_maker=C" in near
     assert "Line 2 of" in near
     assert_frame_equal(pl.read_csv(far.encode()), pl.read_csv(near.encode()), rel_tol=1e-9)
+
+
+def test_folders_named_for_a_column_give_that_column(client, rows, tmp_path):
+    rows = rows.filter(pl.col("lot") < "004")
+    rows.to_pandas().to_parquet(tmp_path / "d", partition_cols=["lot", "status"])
+    done = run("fit", tmp_path / "d", "--cluster", client.scheduler.address, "--format=json")
+    wanted = lotfit.fit(lotfit.Lots(**rows.sort("lot").to_dict()))
+    found = pl.DataFrame(json.loads(done.stdout))
+    assert_frame_equal(
+        found["lot", "failures", "shape"], wanted.to_polars()["lot", "failures", "shape"]
+    )
+
+
+def test_the_lot_may_be_a_frames_index(client, rows):
+    frame = dd.from_pandas(rows.to_pandas().set_index("lot"), npartitions=3)
+    found = client.compute(fit_dask(frame)).result()
+    assert sorted(found["lot"]) == sorted(rows["lot"].unique())

@@ -11,61 +11,14 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-import xlsxwriter
 
 import lotfit
 from lotfit import Lots
 from lotfit_service import read_lots
 from lotfit_service.cli import flags
 from lotfit_service.files import sources
+from tests.support.files import NUMERIC, assert_same, text, workbook
 from tests.support.references import datasets, load
-
-NUMERIC = ("time", "count", "time_upper", "entry")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **keywords):
-        (path := tmp_path / "data").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return read_lots(path, **keywords)
-
-    return read
-
-
-def assert_same(got, wanted):
-    assert got.names.tolist() == wanted.names.tolist()
-    assert got.sizes.tolist() == wanted.sizes.tolist()
-    for name in ("status", *NUMERIC):
-        a, b = got._rows.filled(name), wanted._rows.filled(name)
-        b = np.nan_to_num(b, nan={"count": 1, "entry": 0}.get(name, np.nan), posinf=np.inf)
-        np.testing.assert_array_equal(a, b, name)
-
-
-def text(rows, **dialect):
-    out = io.StringIO()
-    csv.writer(out, **{"lineterminator": "\n"} | dialect).writerows(rows)
-    return out.getvalue()
-
-
-class Exact(float):
-    def __format__(self, _):
-        return repr(float(self))
-
-
-def workbook(corner=(0, 0), **sheets):
-    with xlsxwriter.Workbook(out := io.BytesIO(), {"default_date_format": "d/m/yy"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for k, row in enumerate(rows):
-                for j, cell in enumerate(row):
-                    at = corner[0] + k, corner[1] + j
-                    if cell == "#N/A":
-                        sheet.write_formula(*at, "=NA()", None, cell)
-                    else:
-                        sheet.write(*at, Exact(cell) if isinstance(cell, float) else cell)
-    return out.getvalue()
 
 
 def changed(rows, change, columns=NUMERIC):
@@ -186,6 +139,12 @@ def test_conventions_for_two_ages(read, content):
         "Age at exit,dead,Data Entry Clerk,Lot Size\n1500,1,al,50\n2500,0,bo,60\n900,1,al,50",
         "FAILTIME,event,Install Time,Units\n1500,1,2024-01-05,h\n2500,0,2024-01-06,h\n900,1,,h",
         "time,status\n1500,F\ntime,status\n2500,S\n900,F",
+        "time,censored\n1500,F\n2500,T\n900,F",
+        "Hours,Failed? (Y/N)\n1500,Y\n2500,N\n900,Y",
+        "x,y\n1500,F\n2500,S\n900,F",
+        "Betriebsstunden;Ausgefallen\n1500;ja\n2500;nein\n900;ja",
+        "Durée de vie (h);État\n1500;Défaillant\n2500;En service\n900;Défaillant",
+        "Horas de servicio;Estado\n1500;Fallo\n2500;Suspendido\n900;Fallo",
     ],
 )
 def test_headers_and_statuses_in_the_wild(read, content):
@@ -200,11 +159,9 @@ def test_headers_and_statuses_in_the_wild(read, content):
             for name in ("censor", "Censoring", "cens", "status", "c", "Failed (0=yes)")
         ),
         ("time,event\n1500,2\n2500,1\n900,2", {"failed_value": "2"}),
-        ("time,censored\n1500,F\n2500,T\n900,F", {"failed_value": "F"}),
         ("time,mode\n1500,F\n2500,S\n900,F", {"status": "mode"}),
         ("time,status,event\n1500,F,0\n2500,S,0\n900,F,1", {"status": "status"}),
         ("Hours,Cycles,status\n1,1500,F\n2,2500,S\n3,900,F", {"time": "cycles"}),
-        ("x,y\n1500,F\n2500,S\n900,F", {"time": "x", "status": "y"}),
         ("Hours,status,Test End\n1500,F,2500\n2500,S,2500\n900,F,2500", {"ignore": "Test End"}),
         ("Hours,status,L\n1500,F,20\n2500,S,0\n900,F,25", {"ignore": "L"}),
         ("time,status,weight\n1500,F,3\n2500,S,2\n900,F,1", {"ignore": "weight"}),
@@ -242,7 +199,6 @@ def test_a_question_names_the_flag_that_settles_it(read, content, answer):
         ("Hours,status,Number Failed\n5,F,2\n7,S,0", "leave them out"),
         ("Hours,status,Right Truncation Hours\n5,F,4", "right truncation"),
         ("Hours Min,Hours Max,status\n5,7,F", "--time-upper"),
-        ("Hours,event,Number at risk\n5,1,40", "further units"),
         ("Hours,status,\n5,F,3\n6,S,40\n7,F,3", "--count"),
         ("tstart,tstop,event\n1,5,1", "--entry 'tstart'"),
         ("N,Hours\n1,5\n2,5\n3,6\n4,7\n5,8", "--count"),
@@ -404,7 +360,6 @@ def test_bad_cells_in_other_formats(read):
     messages = invalid(read("lot,time,c\na,1,1\nb,2,?\nc,3,0\nc,3,0", failed_value=1))
     assert list(messages) == ["b"]
     assert "stray quote" in invalid(read('lot,time\na,1\nb,"'))["b"]
-    assert "Line 4: this seems" in invalid(read("Serial,Hours\nx1,5\nx2,6\nTotal,11"))["all"]
 
 
 def test_several_files(tmp_path):
@@ -445,37 +400,33 @@ def test_damaged_files(read):
 
 
 def test_every_keyword_is_a_flag():
-    assert set(inspect.signature(read_lots).parameters) == {"source", "explain", *flags.READING}
+    others = {"source", "explain", "covariates"}  # the last comes from --terms
+    assert set(inspect.signature(read_lots).parameters) == {*others, *flags.READING}
 
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "Survived",
-        "Running",
-        "Still running",
-        "Units OK",
-        "Tested",
-        "Not failed",
-        "Non-Failed",
-        "Remaining",
-        "In Service",
-        "Fleet Size",
-        "No. OK",
-        "Suspended",
-    ],
+    ["Survived", "Still running", "Units OK", "Non-Failed", "Remaining", "No. OK", "Suspended"],
 )
 def test_a_life_table_is_never_read_as_single_units(read, name):
     content = f"Hours,Failed,{name}\n100,1,0\n200,0,50\n300,1,30\n400,1,0\n500,0,200\n"
-    with pytest.raises(ValueError, match=f"{name}' might be about further units"):
-        read(content, status="Failed")
+    wanted = Lots(
+        [100, 200, 300, 300, 400, 500], failed=[1, 0, 1, 0, 1, 0], count=[1, 50, 1, 30, 1, 200]
+    )
+    assert_same(read(content), wanted)
+    assert_same(read(content, status="Failed"), wanted)
     assert read(content, ignore=name).sizes.tolist() == [5]
 
 
-def test_survivors_in_ones_are_a_question_only_where_they_add_units(read):
+@pytest.mark.parametrize("name", ["Tested", "In Service", "Fleet Size"])
+def test_totals_that_do_not_add_up_are_refused(read, name):
+    with pytest.raises(ValueError, match=f"{name}' is about further units"):
+        read(f"Hours,Failed,{name}\n100,1,0\n200,0,50\n300,1,30\n400,1,0\n500,0,200\n")
+
+
+def test_survivors_in_ones_count_only_where_they_add_units(read):
     assert read("Hours,Failed,Survived\n100,1,0\n200,0,1\n").sizes.tolist() == [2]
-    with pytest.raises(ValueError, match="further units"):
-        read("Hours,Failed,Survived\n100,1,1\n200,0,1\n")
+    assert read("Hours,Failed,Survived\n100,1,1\n200,0,1\n").sizes.tolist() == [3]
 
 
 @pytest.mark.parametrize(

@@ -215,5 +215,5 @@ def test_a_regression_has_its_levels_and_life_against_stress(tab, tmp_path):
     assert tab.seen("Runtime.exceptionThrown") == []
     assert tab.each("#lot .sign")[:3] == ["celsius 85", "celsius 105", "celsius 125"]
     assert len(tab.each("#lot .level")) == 3
-    assert len(tab.each("#stress .point")) == lotfit.fit(lots)["failures"][0]
+    assert len(tab.each("#stress .point")) == lotfit.fit(lots)["failures"][1]  # the worst lot
     assert "40 (use)" in tab.each("#stress text")

@@ -55,9 +55,13 @@ def levels_in(lots: Ragged, options: Options) -> dict[str, set[str]]:
 def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Options:
     """With the levels found in some parts of a call, besides those that it already has."""
     known = {term.covariate: set(term.levels) for term in options.regressors if term.is_factor}
-    for part in found:
-        for name, levels in part.items():
-            known[name] |= levels - {"", dict(options.at)[name]}
+    parts, at = list(found), dict(options.at)
+    for name in known:
+        seen = set[str]().union(*(part.get(name, ()) for part in parts)) - known[name] - {""}
+        alike = [level for level in seen if _meaning(level) == _meaning(at[name])]
+        at[name] = alike[0] if len(alike) == 1 else at[name]
+        known[name] |= seen - {at[name]}
+    options = replace(options, at=tuple(at.items()))
     for name, levels in known.items():
         if len(levels) > MOST_COEFFICIENTS:
             raise _too_many_levels(name, len(levels) + 1)
@@ -128,6 +132,14 @@ def by_level(lots: Ragged) -> Ragged:
     return replace(
         Ragged.of(np.diff(starts, append=len(rows)), **columns), index=lot[order[starts]]
     )
+
+
+def _meaning(level: str) -> str:
+    """`at` may spell a number or a truth otherwise than the cells do, or hold more digits of it."""
+    try:
+        return f"{float({'true': '1', 'false': '0'}.get(level.lower(), level)):.7g}"
+    except ValueError:
+        return level
 
 
 def _too_many_levels(name: str, levels: int) -> ValueError:

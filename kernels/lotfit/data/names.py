@@ -118,7 +118,7 @@ def as_series(name: str, column: Any) -> "polars.Series":
     try:
         if not cells or isinstance(cells[0], str):
             return polars.Series(cells, dtype=polars.String)
-    except TypeError:
+    except (TypeError, ValueError):  # some cell is no text
         pass
     return polars.Series([_text(cell) for cell in cells], dtype=polars.String)
 

@@ -26,6 +26,7 @@ STEPS = 7
 _TOLERANCE = 1e-9  # on the last step, and so about the relative error of the covariance
 _ROUNDING = 1e-12  # a term whose range is this small, beside its size, is constant
 _NEARLY_ONE_STRESS = 1e-4  # the failures' share of a term's range
+_NARROW = 0.05  # the same, with the use condition within that range
 _MOST_INFLATION = 1e7  # of a coefficient's variance, by the other terms
 _MOST_VARIANCE, _NO_GAIN = 1e6, 1e-5  # beyond both, the likelihood is level
 _VAGUE_SHAPE = 1e3  # a variance of ln shape at which the shape is to blame for that
@@ -40,6 +41,7 @@ class Obstacles(NamedTuple, Generic[T]):
     constant: T
     one_stress: T
     collinear: T
+    narrow: T  # an obstacle only if life at use then comes out unknown
 
 
 class Climb(NamedTuple, Generic[T]):
@@ -71,6 +73,7 @@ def start(
         span <= _ROUNDING * size,
         ~design.used | (design.unit <= jnp.maximum(_NEARLY_ONE_STRESS * span, _ROUNDING * size)),
         jnp.sum(identity * precision * gram, axis=1) > _MOST_INFLATION,
+        design.used & (design.unit <= _NARROW * jnp.maximum(span, jnp.abs(design.centre))),
     )
 
     latest = largest(jnp.where(watched, at.upper, 0.0))

@@ -13,7 +13,7 @@ from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.maximise import by_line
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
-from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.outcomes import SolverStatus
 from lotfit.spec.rows import is_failure
 
@@ -22,6 +22,7 @@ _SOLVED = int(SolverStatus.SOLVED)
 # With r failures, a sample's share of the statistic for one shape is about 1 + this / (r - 1). That
 # is exact to 4% for a test that ends at a failure under heavy censoring, and otherwise too much.
 _BARTLETT = 2.2
+_NEGLIGIBLE = 0.02  # expected failures
 
 
 class Ratio(NamedTuple):
@@ -69,10 +70,9 @@ def homogeneity(
     # A sample without failures has a likelihood that rises to 1 with its scale, at any shape.
     failing = np.flatnonzero(failures > 0)
     tied, shape = _one_shape(device, samples[failing], family[failing], candidate, shape)
-    groups, total = (
-        each_family(None, np.arange(len(samples))),
-        each_family(failures[failing], failing),
-    )
+    total = each_family(failures[failing], failing)
+    idle = _are_idle(samples, family, narrower[1], failures == 0, total)
+    groups = each_family(None, np.flatnonzero(~idle))
     inflation = total / np.maximum(
         total - (groups + parameters + 2 * candidate.free) / 2, total / 4
     )
@@ -97,6 +97,25 @@ def homogeneity(
     statistic, freedom = np.maximum(2 * (apart - tied), 0), np.maximum(groups - 1, 0)
     one_shape = Ratio(np.where(freedom > 0, statistic, 0.0), freedom, freedom * (1 + excess))
     return Tests(one_shape, scales, shape, groups)
+
+
+@np.errstate(all="ignore")
+def _are_idle(
+    samples: Ragged, family: Ints, shape: Floats, unfailed: Mask, failures: Floats
+) -> Mask:
+    """The unfailed samples that were hardly at risk: they would only add degrees of freedom.
+
+    Those dropped must be negligible together, since any of them would count had it failed.
+    """
+    latest, owner = np.zeros(len(shape)), np.repeat(family, samples.sizes)
+    counts = samples.filled("count")
+    ages = np.where(counts > 0, samples.time, 0.0)
+    np.maximum.at(latest, owner, ages)
+    exposure = samples.total(counts * (ages / latest[owner]) ** shape[owner])
+    expected = exposure * (failures / np.bincount(family, exposure, len(shape)))[family]
+    slight = unfailed & (expected < _NEGLIGIBLE)
+    together = np.bincount(family, np.where(slight, expected, 0), len(shape))
+    return np.asarray(slight & ((together < _NEGLIGIBLE)[family] | (expected == 0)))
 
 
 def _one_shape(

@@ -7,6 +7,7 @@ import numpy as np
 from lotfit.data.covariates import origins
 from lotfit.data.ragged import Ragged
 from lotfit.estimation import plane
+from lotfit.estimation.estimate import Estimate
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import Kind, fast_over_kinds
 from lotfit.pipeline.results import ResultBuilder
@@ -34,7 +35,7 @@ def by_regression(
         return None
     obstacles, state = _start(device, lots, candidate, terms, 1.0)
     causes = SolverStatus.CONSTANT_COVARIATE, SolverStatus.ONE_STRESS, SolverStatus.COLLINEAR
-    for cause, flags in zip(causes, obstacles, strict=True):
+    for cause, flags in zip(causes, obstacles[:-1], strict=True):
         blamed = (flags > 0) & present & results.ok[lots.index, None]
         _refuse(lots.index, cause, blamed, terms, results)
     if not (sound := results.ok[lots.index]).any():
@@ -46,7 +47,10 @@ def by_regression(
     for each in map(SolverStatus, np.unique(status[status != _SOLVED]).astype(int).tolist()):
         blamed = vaguest if each == SolverStatus.SEPARATED else np.ones_like(vaguest)
         _refuse(lots.index, each, blamed & (status == each)[:, None], terms, results)
-    solved = status == _SOLVED
+    jittered = (obstacles.narrow[sound] > 0) & _is_vague(found.estimate)[:, None]
+    jittered &= (status == _SOLVED)[:, None]
+    _refuse(lots.index, SolverStatus.ONE_STRESS, jittered, terms, results)
+    solved = results.ok[lots.index]
     return Fitted(lots, candidate, found.estimate).pick(solved) if solved.any() else None
 
 
@@ -62,15 +66,16 @@ def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> 
             pairs += [f"cov_{names[k]}_{other}" for other in names[k + 1 :]]
             for name in (*with_bounds(names[k]), f"se_{label}", f"var_{names[k]}", *pairs):
                 results.column(name)[absent] = np.nan
-    with np.errstate(over="ignore"):
-        vague = fitted.estimate.covariance[0, 0] > _VAGUE * np.exp(
-            2 * fitted.estimate.parameters[1]
-        )
     text = (
         f"The failures say very little about life at this value of {_named(options.regressors)}: "
         "go by the bounds, and not by the estimate."
     )
-    results.note(index[vague], text)
+    results.note(index[_is_vague(fitted.estimate)], text)
+
+
+@np.errstate(over="ignore")
+def _is_vague(estimate: Estimate[Floats]) -> Mask:
+    return np.asarray(estimate.covariance[0, 0] > _VAGUE * np.exp(2 * estimate.parameters[1]))
 
 
 def _with_sound_factors(
@@ -91,9 +96,10 @@ def _with_sound_factors(
         units = np.array([lots.total(rows) > 0 for rows in levels])
         failed = np.array([lots.total(rows & is_failure(lots.status)) > 0 for rows in levels])
         present[:, own], name = units[1:].T, repr(term.covariate)
+        unknown = f"No unit has the level {term.at!r} of {name}, which `at` asks about."
         causes = {
             EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name): units.sum(axis=0) == 1,
-            f"No unit has the level {term.at!r} of {name}, which `at` asks about.": ~units[0],
+            f"{unknown} The others are {', '.join(map(repr, term.levels)):.300}.": ~units[0],
         }
         for level, lacks in zip((term.at, *term.levels), units & ~failed, strict=True):
             text = f"No unit failed at the level {level!r} of {name}, so its effect has no limit."

@@ -29,7 +29,9 @@ Flags = dict[str, tuple[Any, Any]]
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="Life data: files or globs; - is standard input."),
+    typer.Argument(
+        metavar="FILE...", help="Life data: files, folders or globs; - is standard input."
+    ),
 ]
 Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Fit on this lotfit server.")]
 Cluster = Annotated[
@@ -145,8 +147,15 @@ READING: Flags = {
     "start_date": _column("dates on which units began service, in place of ages"),
     "end_date": _column("dates on which they failed or were last seen"),
     "as_of": _text("DATE", "When the units with no end date were still running."),
+    "start_reading": _column("a meter's readings when units were fitted, in place of ages"),
+    "end_reading": _column("its readings when they came off or were last seen"),
+    "layout": _text("|".join(WORDS["layout"]), "How the table is laid out.  [default: auto]"),
+    "ages": _text("|".join(WORDS["ages"]), "Of the failures in a life table or a Nevada chart."),
+    "survivors": _column("a life table's units last seen at each age"),
+    "at_risk": _column("a life table's units at risk"),
     "time_unit": _text(
-        "UNIT", f"Of ages from dates: {', '.join(WORDS['time_unit'])}.  [default: days]"
+        "UNIT",
+        f"Of ages from dates or durations: {', '.join(WORDS['time_unit'])}.  [default: days]",
     ),
     "date_order": _text("|".join(WORDS["date_order"]), "How to read a date such as 01/02/2024."),
     "sheet": _text("NAME", "The workbook's sheet, by name or number."),

@@ -26,13 +26,13 @@ def pool(
     """Fit the lots of one product together, flag the bad ones, and forecast failures."""
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
-    from lotfit_service.files.reading import read_lots
+    from lotfit_service.cli.source import Source
     from lotfit_service.reports.fleet import sentences
 
     parsed = parse_options(options, "pool")
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
-    lots = read_lots(files, **reading, explain=terminal.say)
+    lots = Source(files, reading, None, by_mode=False).read()
     if by_mode and len(modes_in(lots)) > 1:
         terminal.say("Warning: all the modes are pooled, with one shape and one typical rate.")
     lots = lots.by_mode() if by_mode else lots

@@ -1,6 +1,8 @@
 """From a command's files and flags to lots, here or on a cluster."""
 
 import logging
+import shlex
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,9 +20,16 @@ class Source(NamedTuple):
     by_mode: bool
 
     def read(self) -> Lots:
+        from lotfit_service.files.questions import Doubts
         from lotfit_service.files.reading import read_lots
 
-        lots = read_lots(self.files, **self.reading, covariates=self.terms, explain=terminal.say)
+        try:
+            lots = read_lots(
+                self.files, **self.reading, covariates=self.terms, explain=terminal.say
+            )
+        except Doubts as doubts:
+            doubts.command = shlex.join(["lotfit", *sys.argv[1:]])
+            raise
         return lots.by_mode() if self.by_mode else lots
 
     def on(self, cluster: str) -> "Files":

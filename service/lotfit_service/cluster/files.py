@@ -25,8 +25,9 @@ from lotfit.hosting import (
     with_levels,
 )
 from lotfit_service.cluster import connection, shares
+from lotfit_service.files.accounts import Account, Explain, check_accounts
 from lotfit_service.files.choices import Choices
-from lotfit_service.files.layouts import Explain, Layout, check_layouts
+from lotfit_service.files.lot_names import warnings_of_case
 from lotfit_service.files.reading import read_part
 from lotfit_service.files.sources import Sources, find_files
 
@@ -52,7 +53,7 @@ class Files(NamedTuple):
 class _Seen(NamedTuple):
     """What all the shares must know of a file."""
 
-    layout: Layout
+    account: Account
     modes: list[str]
     levels: dict[str, set[str]]
 
@@ -70,7 +71,11 @@ def fit_files(files: Files, options: Mapping[str, Any], device: str) -> Fits:
     check_device(device)
     done = over_shares(files, parse_options(options), partial(_fit, device))
     order = np.argsort(np.concatenate([share.positions for share in done]), kind="stable")
-    return select(Fits.concat([share.result for share in done]), order)
+    fits = select(Fits.concat([share.result for share in done]), order)
+    if files.explain:
+        for warning in warnings_of_case(fits["lot"]):
+            files.explain(warning)
+    return fits
 
 
 def over_shares(files: Files, options: Options, task: Task, whole: bool = False) -> list[_Done]:
@@ -129,7 +134,7 @@ def _read(
         part = read_part(path, name, choices, among_others=files > 1)
     except OSError as error:
         raise ValueError(f"a worker cannot read {path}: {error.strerror}") from None
-    seen = _Seen(part.layout, modes_in(part.lots), levels_in(rows_in(part.lots), options))
+    seen = _Seen(part.account, modes_in(part.lots), levels_in(rows_in(part.lots), options))
     return shares.to_rows(part.lots, number, options), seen
 
 
@@ -139,7 +144,7 @@ def _together(
 ) -> tuple[list[str], Options, list[str] | None]:
     """How the files were read, the options with all their levels, and all their modes."""
     accounts: list[str] = []
-    check_layouts([each.layout for each in seen], choices, accounts.append)
+    check_accounts([each.account for each in seen], choices, accounts.append)
     modes = sorted({mode for each in seen for mode in each.modes}) if by_mode else None
     return accounts, with_levels(options, [each.levels for each in seen]), modes
 

@@ -44,6 +44,8 @@ def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd
         raise TypeError(f"frame must be a Dask DataFrame; got {type(frame).__name__}")
     checked = parse_options(options)
     check_device(device)
+    if frame.index.name in (*_ROLES, *(term.covariate for term in checked.regressors)):
+        frame = frame.reset_index(drop=frame.index.name in frame.columns)
     parts = frame.npartitions
     used: Any = frame[_used_columns(list(frame.columns), checked)]
     checked = with_levels(checked, _levels(used, checked))
@@ -74,6 +76,11 @@ def _used_columns(columns: list[Any], options: Options) -> list[str]:
     if missing := [name for name in covariates if name not in columns]:
         raise ValueError(f"frame has no column {missing[0]!r}, which is in terms; it has {columns}")
     used = [name for name in dict.fromkeys([*_ROLES, *covariates]) if name in columns]
+    for name in columns:  # these would be passed over, and all the rows would be one lot
+        if str(name).casefold() in _ROLES and name not in used and name.casefold() not in used:
+            raise ValueError(
+                f"frame has a column {name!r}. Rename it to {name.casefold()!r}, or drop it"
+            )
     if "time" not in used:
         raise ValueError(f"frame has no column 'time'; it has {columns}")
     if "status" in used and "failed" in used:

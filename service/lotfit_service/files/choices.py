@@ -1,14 +1,17 @@
 """What a caller may say about a file that the file does not say for itself."""
 
 import codecs
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lotfit.hosting import parse_term
 from lotfit_service.spelling import flag
 
-COLUMN_ROLES = ("time", "status", "count", "time_upper", "entry", "mode", "start_date", "end_date")
+COLUMN_ROLES = (
+    *("time", "status", "count", "time_upper", "entry", "mode"),
+    *("start_date", "end_date", "start_reading", "end_reading", "survivors", "at_risk"),
+)
 _DAY = 86400.0
 SECONDS = {
     "seconds": 1.0,
@@ -19,7 +22,13 @@ SECONDS = {
     "months": 365.25 / 12 * _DAY,
     "years": 365.25 * _DAY,
 }
-WORDS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS}
+WORDS = {
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "time_unit": SECONDS,
+    "layout": ("auto", "rows", "life-table", "side-by-side", "columns", "nevada", "returns"),
+    "ages": ("exact", "intervals"),
+}
 _LISTS = ("lot", "covariates", "ignore", "failed_value", "censored_value")
 
 
@@ -48,6 +57,12 @@ class Choices:
     start_date: str | None = None
     end_date: str | None = None
     as_of: str | None = None
+    start_reading: str | None = None
+    end_reading: str | None = None
+    layout: str | None = None
+    ages: str | None = None
+    survivors: str | None = None
+    at_risk: str | None = None
     time_unit: str | None = None
     date_order: str | None = None
     sheet: str | None = None
@@ -71,18 +86,32 @@ class Choices:
         for name, words in WORDS.items():
             if (word := getattr(self, name)) is not None and word not in words:
                 raise ValueError(f"{flag(name)} must be one of {', '.join(words)}; got {word!r}")
-        if self.start_date is None and (self.end_date or self.as_of):
-            raise ValueError("--end-date and --as-of need --start-date")
-        if self.start_date is not None and (self.time or self.time_upper or not self.end_date):
-            raise ValueError("--start-date needs --end-date, in place of --time and --time-upper")
+        dated, metered = self.start_date or self.end_date, self.start_reading or self.end_reading
+        if sum(map(bool, (dated, metered, self.time or self.time_upper))) > 1:
+            raise ValueError(
+                "ages come from --time, from --start-date and --end-date, or from --start-reading "
+                "and --end-reading: give one of these"
+            )
+        if metered and not (self.start_reading and self.end_reading):
+            raise ValueError("--start-reading and --end-reading go together")
         if self.all_failed and (self.status or self.failed_value or self.censored_value):
             raise ValueError("--all-failed cannot go with a status column or its values")
-        if self.censored_value and not self.failed_value:
-            raise ValueError("--censored-value needs --failed-value")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"--encoding {self.encoding!r} is unknown: try cp1252") from None
+
+    def answered(self, answer: Mapping[str, Any]) -> "Choices":
+        more: dict[str, Any] = {
+            k: (*getattr(self, k), v) if k in _LISTS else v for k, v in answer.items()
+        }
+        return replace(self, **more)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """As the command's flags."""
+        chosen = {name: value for name, value in vars(self).items() if value}
+        return {"terms" if name == "covariates" else name: value for name, value in chosen.items()}
 
     @property
     def named(self) -> list[tuple[str, str]]:

@@ -1,14 +1,38 @@
 """Dates as people write them."""
 
 import re
-from datetime import UTC, datetime
+import unicodedata
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from lotfit_service.files.numbers import BLANKS, Numbers
+from lotfit_service.files import headers
+from lotfit_service.files.numbers import Numbers
+from lotfit_service.files.questions import Question
+from lotfit_service.files.table import BLANKS, Table
 
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janner - mrz",
+)
+YEARS, DAY_NUMBERS = (1900, 2098), (15_000, 73_000)  # Excel's, from 1941 to 2099
+_EXCEL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+_YEAR = r"((?:19|20)\d\d)"
+_MONTH = re.compile(
+    rf"{_YEAR}(?:[-/. m]?(\d\d)|[-/ m](\d)|[-/. ]+([a-z]+))|"
+    rf"(\d\d?)[-/.]{_YEAR}|([a-z]+)[-/.' ]*({_YEAR[1:-1]}|\d\d)"
+)
+_PART = re.compile(rf"{_YEAR}[- ]?(q|w|kw)(\d\d?)|(q|w|kw) ?(\d\d?)[-/ ']+({_YEAR[1:-1]}|\d\d)")
+# How databases and people write that there is no end yet.
+_OPEN = re.compile(
+    r"\b(9999|[2-9]999|2099|2100|1899|1900|0000|0001|2958465|99991231)\b|^0$|^[0./ -]+$|"
+    r"^(still )?(running|in (service|use|operation)|active|open|ongoing|working|not returned)$"
+)
 _CLOCK = re.compile(
     r"[t ,:]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?$"
 )
@@ -20,12 +44,23 @@ class _Date(NamedTuple):
     parts: tuple[str, ...]  # numbers, as they were written
     order: str | None  # where the spelling shows it
     seconds: float  # into the day
+    days: float = 0.0  # the length of the period that it names, if that is more than a day
 
 
-def read_dates(columns: list[pl.Series], order: str | None) -> tuple[list[Numbers], str | None]:
-    """Columns of text as seconds since 1970, and the order of day and month if it mattered."""
+class Dates(NamedTuple):
+    columns: list[Numbers]  # in seconds since 1970
+    order: str | None  # of day and month, if it mattered
+    days: float  # the length of the periods that they name; 0 if any is a day
+
+
+def read_dates(columns: list[pl.Series], order: str | None) -> Dates:
+    """A month or a year means its first day. A placeholder for "no date" is a blank."""
     texts = [cells.str.strip_chars().str.to_lowercase().fill_null("") for cells in columns]
-    dates = {t: date for t in pl.concat(texts).unique(maintain_order=True) if (date := _split(t))}
+    dates = {
+        t: date
+        for t in pl.concat(texts).unique(maintain_order=True)
+        if not _OPEN.search(t) and (date := _split(t))
+    }
     unordered = {text: date for text, date in dates.items() if date.order is None}
     order = (order or _find_order(unordered)) if unordered else None
     seconds = {text: _seconds(date, order) for text, date in dates.items()}
@@ -33,17 +68,51 @@ def read_dates(columns: list[pl.Series], order: str | None) -> tuple[list[Number
     found = []
     for cells in texts:
         values = cells.replace_strict(*known, default=None, return_dtype=pl.Float64)
-        found.append(
-            Numbers(values.to_numpy(), (values.is_null() & ~cells.is_in(BLANKS)).to_numpy())
-        )
-    return found, order
+        blank = cells.is_in(BLANKS) | cells.str.contains(_OPEN.pattern)
+        found.append(Numbers(values.to_numpy(), (values.is_null() & ~blank).to_numpy()))
+    return Dates(found, order, min((date.days for date in dates.values()), default=0.0))
 
 
 def are_dates(cells: pl.Series) -> bool:
     """By the first few. Digits alone, such as 20240131, could as well be an age."""
-    texts = [text for cell in cells[:20].drop_nulls() if (text := str(cell).strip().lower())]
-    spelled = [text for text in texts if re.search(r"[-/a-z]|\.\d\d?\.", text) and _split(text)]
+    texts = [
+        str(cell).strip().lower()
+        for cell in cells[:2000].drop_nulls().unique(maintain_order=True)[:20]
+    ]
+    texts = [text for text in texts if text not in BLANKS and not _OPEN.search(text)]
+    spelled = [
+        text
+        for text in texts
+        if re.search(r"[-/a-z]|\.\d\d?\.|^\d\d\.(19|20)\d\d$", text) and _split(text)
+    ]
     return 2 * len(spelled) > len(texts)
+
+
+def could_be_dates(table: Table, column: int) -> bool:
+    """Whether its numbers are all years, all Excel's day numbers, or all such as 20240131."""
+    if (figures := table.figures(column)) is None:
+        return False
+    figures = figures[np.isfinite(figures) & ~np.isin(figures, (0, 9999, 2958465, 99991231))]
+    ranges = YEARS, (30_000, 55_000), (190_001, 209_812), (19_000_101, 20_981_231)
+    whole = len(figures) > 0 and (figures % 1 == 0).all()
+    return any(whole and low <= figures.min() and figures.max() <= high for low, high in ranges)
+
+
+def holds_dates(table: Table, column: int) -> bool:
+    """By its cells, or for mere numbers by its header too."""
+    return are_dates(table.columns[column]) or (
+        headers.speaks_of_dates(table.headers[column]) and could_be_dates(table, column)
+    )
+
+
+def month_named(word: str) -> int | None:
+    word = (
+        unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode().rstrip(".")
+    )
+    months = {
+        n for names in _MONTHS for n, name in enumerate(names.split(), 1) if name.startswith(word)
+    }
+    return months.pop() if len(months) == 1 and len(word) > 2 else None
 
 
 def read_as_of(text: str, order: str | None) -> float:
@@ -54,7 +123,7 @@ def read_as_of(text: str, order: str | None) -> float:
 
 
 def _split(text: str) -> _Date | None:
-    seconds = 0.0
+    seconds, text = 0.0, unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     if clock := _CLOCK.search(text):
         text, hour = text[: clock.start()], int(clock[1])
         if hour > (12 if clock[4] else 24) or int(clock[2]) > 59 or float(clock[3] or 0) >= 61:
@@ -64,16 +133,39 @@ def _split(text: str) -> _Date | None:
         if clock[5]:
             seconds -= int(clock[5] + "60") * (60 * int(clock[6]) + int(clock[7] or 0))
     if not (match := _COMPACT.fullmatch(text) or _DAY.fullmatch(text)):
-        return None
+        return _period(text)
     parts = [part for part in match.groups() if part]
     order = "ymd" if parts[0].isdecimal() and len(parts[0]) == 4 else None
     for k, part in enumerate(parts):
         if part.isalpha():
-            months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(part)]
-            if len(months) != 1:
+            if (month := month_named(part)) is None:
                 return None
-            parts[k], order = str(months[0]), order or ("dmy" if k else "mdy")
+            parts[k], order = str(month), order or ("dmy" if k else "mdy")
     return _Date(tuple(parts), order, seconds)
+
+
+def _period(text: str) -> _Date | None:
+    """A year, quarter, month or week; or one of Excel's day numbers."""
+    if re.fullmatch(_YEAR, text):
+        return _Date((text, "1", "1"), "ymd", 0.0, 365.25)
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        if not DAY_NUMBERS[0] < (number := float(text.replace(",", "."))) < DAY_NUMBERS[1]:
+            return None
+        day = _EXCEL_EPOCH + timedelta(int(number))
+        return _Date((str(day.year), str(day.month), str(day.day)), "ymd", 86400 * (number % 1))
+    if match := _PART.fullmatch(text):
+        year, kind, nth = match.group(1, 2, 3) if match[1] else match.group(6, 4, 5)
+        if kind == "q":
+            return _Date((year, str(3 * int(nth) - 2), "1"), "ymd", 0.0, 365.25 / 4)
+        fourth = datetime(int(year) + 2000 * (len(year) == 2), 1, 4)  # is always in week 1
+        day = fourth + timedelta(7 * int(nth) - 7 - fourth.weekday())
+        return _Date((str(day.year), str(day.month), str(day.day)), "ymd", 0.0, 7.0)
+    if match := _MONTH.fullmatch(text):
+        first, second = (part for part in match.groups() if part)
+        year, name = (first, second) if match[1] else (second, first)
+        if (month := int(name) if name.isdecimal() else month_named(name)) and month <= 12:
+            return _Date((year, str(month), "1"), "ymd", 0.0, 365.25 / 12)
+    return None
 
 
 def _seconds(date: _Date, order: str | None) -> float | None:
@@ -102,7 +194,8 @@ def _find_order(dates: dict[str, _Date]) -> str:
         return fitting[0]
     rivals = fitting or list(readings)
     example = next(t for k, t in enumerate(dates) if len({readings[o][k] for o in rivals}) > 1)
-    raise ValueError(
+    raise Question(
         f"the order of day and month is unclear in dates such as {example!r}. Give --date-order "
-        + " or ".join(fitting or ["dmy", "mdy"])
+        + " or ".join(fitting or ["dmy", "mdy"]),
+        *({"date_order": order} for order in fitting),
     )

@@ -13,7 +13,8 @@ import polars as pl
 
 from lotfit_service.files import sources
 from lotfit_service.files.choices import Choices, listed
-from lotfit_service.files.headers import find_header, is_datum, role_of
+from lotfit_service.files.header_row import find_header
+from lotfit_service.files.headers import is_datum, role_of
 from lotfit_service.files.table import Broken, Table
 
 HEAD_ROWS = 100
@@ -48,7 +49,9 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
         data = text.replace("\ufeff", "").encode()
     if b"\0" in data[:4096]:
-        raise ValueError("it is not text, gzip, Parquet or xlsx. If it is text, give --encoding")
+        raise ValueError(
+            "it is not text, gzip, Parquet or a workbook. If it is text, give --encoding"
+        )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a"), notes  # DOS's mark for the end of a file
@@ -72,12 +75,17 @@ def read_delimited(data: bytes, choices: Choices) -> Table:
     if len(headers) > 1 and _has_row_names(below, len(headers), quoted):
         headers.insert(0, "")
     skip = 0 if at < 0 else records[at][0] + 1 + "".join(records[at][1]).count("\n")
+    # Short lines are padded. Counting them all is worth its time only if a sample says so.
+    sample = np.frombuffer(data, np.uint8)[::61]
+    if 61 * np.count_nonzero(sample == ord("\n")) * len(headers) > sources.room_for(len(data)) / 2:
+        sources.check_size(data.count(b"\n") * len(headers), sources.room_for(len(data)), "cells")
     table = None
     if separator != " ":
         with contextlib.suppress(pl.exceptions.PolarsError):
             table = _read_regular(data, separator, skip, headers, choices)
     table = table or _read_irregular(data, separator, skip, headers)
     table.dots_may_group = separator in ";\t|"
+    table.title = "\n".join(head[: max(skip - 1, 0)])
     if at < 0:
         table.notes.append("a bare column of numbers")
     elif any("".join(cells).strip() for _, cells, _ in records[:at]):
@@ -185,7 +193,6 @@ def _read_regular(
 def _read_irregular(data: bytes, separator: str, skip: int, headers: list[str]) -> Table:
     lines, width = data.decode().split("\n")[skip:], len(headers)
     records = [r for r in _records(lines, separator, width) if "".join(r[1]).strip() or not r[2]]
-    sources.check_size(len(records) * width, sources.MOST_CELLS, "cells")
     widths = Counter(len(cells) for _, cells, _ in records)
     # Some programs leave off, or add, empty cells at the end. In a few lines it is damage.
     trims = separator != " " and 2 * sum(n for w, n in widths.items() if w < width) > len(records)

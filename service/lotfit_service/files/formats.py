@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lotfit_service.files import delimited, sources
+from lotfit_service.files import delimited, sources, tidying
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.table import Broken, Table
 
@@ -22,10 +22,12 @@ def read_table(path: str, choices: Choices) -> Table:
         from lotfit_service.files.workbooks import read_workbook
 
         table = read_workbook(data, choices)
-    elif choices.sheet is not None:
-        raise ValueError("it is not an xlsx workbook, so --sheet does not apply")
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("it is an xls workbook, or has a password. Save it as plain xlsx or CSV")
+        from lotfit_service.files.old_workbooks import read_old_workbook
+
+        table = read_old_workbook(data, choices)
+    elif choices.sheet is not None:
+        raise ValueError("it is not a workbook, so --sheet does not apply")
     elif data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
         table = _read_parquet(data)
     else:
@@ -34,6 +36,10 @@ def read_table(path: str, choices: Choices) -> Table:
         table = _read_json(data.decode()) if is_json else delimited.read_delimited(data, choices)
         table.notes += notes
     table.drop_filler()
+    table = tidying.tidied(table)
+    for header, value in sources.partitions(path).items() if path != "-" else ():
+        if header not in table.headers:
+            table.add(header, pl.repeat(value, len(table.lines), dtype=pl.String, eager=True))
     return table
 
 
@@ -43,6 +49,14 @@ def _read_parquet(data: bytes) -> Table:
         cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
         sources.check_size(cells, sources.MOST_CELLS, "cells")
         frame = scan.collect()
+        # A long text is stored once however many rows repeat it, but not once it is read.
+        lengths = [
+            pl.col(pl.String).str.len_bytes().cast(pl.Int64).sum(),
+            pl.selectors.categorical().cat.len_bytes().cast(pl.Int64).sum(),
+            pl.selectors.enum().cat.len_bytes().cast(pl.Int64).sum(),
+        ]
+        size = sum(total.item() for total in frame.select(lengths))
+        sources.check_size(size, sources.MOST_TEXT_BYTES, "bytes of text")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise ValueError(f"the Parquet data is damaged or cut short: {error}") from None
     return Table(frame.columns, frame.get_columns(), range(1, len(frame) + 1), line_word="Row")
@@ -74,7 +88,7 @@ def _read_json(text: str) -> Table:
     if not keys:
         raise ValueError("it is not JSON Lines, which has one whole object on each line")
     sources.check_size(len(keys), sources.MOST_COLUMNS, "columns")
-    sources.check_size(len(keys) * len(records), sources.MOST_CELLS, "cells")
+    sources.check_size(len(keys) * len(records), sources.room_for(len(text)), "cells")
     columns = [
         pl.Series(
             [None if (v := r.get(key)) is None else str(v) for r in records.values()],

@@ -1,9 +1,8 @@
-"""What a header says about its column, and which row is the header."""
+"""What a header says about its column."""
 
 import re
-from collections.abc import Sequence
 
-from lotfit_service.files.choices import Choices
+from lotfit_service.files.vocabulary import words
 
 
 def _set(text: str) -> frozenset[str]:
@@ -15,14 +14,14 @@ UNITS = {
     for spellings in (
         "seconds second sec secs",
         "minutes minute min mins",
-        "hours hour hr hrs h stunden heures horas",
-        "days day tage jours",
+        "hours hour hr hrs h",
+        "days day",
         "weeks week wks",
         "months month",
         "years year yrs",
         "kilometers kilometres kilometer km kms",
         "miles mile mi mileage",
-        "cycles cycle zyklen",
+        "cycles cycle",
         "kilocycles kcycles",
         "megacycles",
         "revolutions revs",
@@ -34,7 +33,7 @@ UNITS = {
 _SCALES = _set("hundred hundreds thousand thousands million millions k")
 # Alone, these are more often a part of a date than an age.
 _CALENDAR = _set("second minute min hour h day week month year")
-_AGES = _set("time times t age life lifetime lifetimes duration ttf futime odometer distance zeit")
+_AGES = _set("time times t age life lifetime lifetimes duration ttf futime odometer distance")
 _LINKS = _set("of to in at on or the until since")
 _UNFAILED = _set("censor censored censoring cens suspension suspensions suspended")
 _ABOUT_AGES = _set(
@@ -49,45 +48,61 @@ _LOWER, _UPPER = (
 _SURVIVORS = _set(
     "censored susp suspended suspension suspensions survived surviving survivor survivors survival "
     "running working operating active intact remaining unfailed alive pass passed good ok runout "
-    "runouts lost removed removals withdrawn withdrawals retired scrapped"
+    "runouts lost pulled removed removals withdrawn withdrawals retired scrapped censor cens"
 )
+# These tell whatever other words stand beside them.
+_SURELY_SURVIVORS = _set("unfailed suspended suspensions censored survived survivors withdrawn")
 _EXAMINED = _set("tested inspected checked examined exposed shipped sold installed trials")
 _AT_RISK = _set("service test risk fleet sample size installed base total population")
 _ENTRY = _set("entry entered truncation truncated trunc")
 _FAILURES = _set("failed failure failures fail event events dead death died")
-_STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome zensur zustand")
-_ABOUT_STATUSES = _set("indicator ind flag code type is has observed unit f s or right y n 0 1")
-_COUNTS = _set("count counts cnt qty quantity freq frequency anzahl")
-_ABOUT_COUNTS = _set("number num no n of in state group unit units item items parts specimens")
+_FAILED = _FAILURES | _set("fails deaths returned returns claims defects broken ttf return")
+_STATUSES = _UNFAILED | _FAILURES | _set("status state c outcome")
+_ABOUT_STATUSES = _set(
+    "yes no indicator ind flag code type is has observed unit f s or right y n 0 1"
+)
+_COUNTS = _set("count counts cnt qty quantity freq frequency")
+_ABOUT_COUNTS = _set(
+    "number num no n of in state group unit units item items parts specimens sample"
+)
 _TALLIES = _set(
     "units items parts pieces pcs specimens samples devices vehicles drives systems total amt "
-    "multiplicity replicates volume menge stückzahl stück nombre quantité cantidad nobs nfail"
+    "multiplicity replicates volume nobs nfail"
 )
 _EARLIER = _set(
     "initial prior previous starting start begin beginning install installed installation "
     "purchase delivery enrollment enrolment baseline first"
 )
-_LOTS = _set("lot lots batch subset charge chargennummer los losnummer lote")
+_LOTS = _set("lot lots batch subset charge los")
 _ABOUT_LOTS = _set("production manufacturing mfg wafer supplier vendor material build ref 1")
 _GROUPS = _set("group model product population cohort dataset")
 _LABELS = _set("id name no nr num number code")
 _IDS = _set("serial sn s n unit item specimen sample row index obs observation unnamed 0") | _LABELS
 _PARTIES = _set("vin dealer customer region country plant site operator technician")
-# Databases and R run words together, as in LOTID and tstart.
-_GLUED = re.compile(
-    r"\b(lot|batch|subset|group|serial)(id|no|nr|num|number|code|name)\b"
-    r"|\b(t|time|age)(start|stop|end|entry|exit|lower|upper)\b"
-    r"|\b(start|stop|end|entry|exit|trunc|fail|failure)(time|age|hours)\b"
-)
 _STRESSES = _set("temp temperature voltage volts stress load humidity pressure")
-_DATUM = re.compile(r"[-+]?[.,]?\d[\d.,:/ '-]*([eE][-+]?\d+)?|\*")
-
-
-def words(header: str) -> list[str]:
-    """`timeUpper`, `Time.Upper` and `TIME_UPPER` are all the same two words."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header.replace("#", " number "))
-    spaced = spaced.casefold().replace("_", " ")
-    return re.findall(r"\w+", _GLUED.sub(lambda m: " ".join(filter(None, m.groups())), spaced))
+_DATUM = re.compile(r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*")
+# The stems of words for what happens to a unit: it begins service, it fails, or it leaves
+# otherwise.
+_BEGINS = re.compile(
+    r"\b(install|ship|sold|sale|deliver|commission|purchase|start|begin|fitted|fitment|buil[dt]|"
+    r"manufactur|mfg|produc|deploy|activat|regist|dispatch|in service|inservice|laid|"
+    r"mount|in$|on$|from$)"
+)
+_FAILS = re.compile(r"\b(fail|return|claim|repair|rma|broke|burst|died|death|defect)")
+_ENDS = re.compile(
+    r"\b(end|stop|remov|replac|retire|scrap|decommission|last|censor|suspen|exit|out$|off$|to$)"
+)
+_TWINS = (
+    ("lower", "upper"),
+    ("low", "high"),
+    ("lo", "hi"),
+    ("left", "right"),
+    ("from", "to"),
+    ("lb", "ub"),
+    ("start", "end"),
+    ("begin", "end"),
+    ("of", "at"),  # de and à
+)
 
 
 def _plain(header: str) -> list[str]:
@@ -101,7 +116,8 @@ def unit_of(header: str) -> str:
     if set(found) & UNITS.keys() - {"min"}:  # as in `Min Hours`
         found = [word for word in found if word != "min"]
     scales = [word.removesuffix("s") for word in found if word in _SCALES or word == "1000"]
-    return " ".join(scales + sorted({UNITS[word] for word in found if word in UNITS}))
+    units = sorted({UNITS[word] for word in found if word in UNITS})
+    return " ".join(scales + units)
 
 
 def role_of(header: str) -> str | None:
@@ -141,11 +157,14 @@ def role_of(header: str) -> str | None:
     if (said & _GROUPS and said <= _GROUPS | _LABELS) or name in ("part number", "part no"):
         return "group"
     counted = re.match(r"(number|num|no|n) (of|in|units|items|failed|failures|susp|cens)", name)
-    if not ages and (said & _COUNTS or counted or name in ("n", "units")):
+    if not ages and (said & _COUNTS or counted or name in ("n", "units", "how many")):
         if "hz" in " ".join(words(header)):
             return "aside"
         # `Error count` and `Number of repairs` count something, but perhaps not units.
-        plainly = said <= _COUNTS | _ABOUT_COUNTS | _UNFAILED | _FAILURES and not unit_of(header)
+        plainly = said - {
+            "how",
+            "many",
+        } <= _COUNTS | _ABOUT_COUNTS | _UNFAILED | _FAILURES and not unit_of(header)
         return "count" if plainly else "weight"
     if name in ("f s", "f or s", "s f") or (
         said & _STATUSES and said <= _STATUSES | _ABOUT_STATUSES
@@ -174,6 +193,67 @@ def names_modes(header: str) -> bool:
     return len(rest) == 1 and rest <= _set("mode modes cause mechanism ausfallart ausfallursache")
 
 
+def event_of(header: str) -> str | None:
+    """Whether it names where a unit's service `begins`, where it `fails` or where it `ends`."""
+    text = " ".join(word for word in _plain(header) if word != "date" and word not in UNITS)
+    kinds = {"fails": _FAILS, "begins": _BEGINS, "ends": _ENDS}
+    if re.search(r"\b(out of|end of|last)\b", text) and not _FAILS.search(text):
+        return "ends"
+    return next((kind for kind, pattern in kinds.items() if pattern.search(text)), None)
+
+
+def speaks_of_dates(header: str) -> bool:
+    said = set(words(header))
+    if re.search("date|datum|jahr\\b", header.lower()) or said & _set("date year yr month"):
+        return True
+    plain = said & (_AGES | UNITS.keys() | _set("start begin end stop from to in out on off"))
+    return event_of(header) is not None and not plain and not speaks_of_counts(header)
+
+
+def speaks_of_ages(header: str) -> bool:
+    return bool(set(words(header)) & (_AGES | UNITS.keys() | {"meter", "odo"})) or bool(
+        re.search(r"(stunden|dauer|zeit|zyklen)\b|hours|cycles|uptime|runtime", header.lower())
+    )
+
+
+def speaks_of_counts(header: str) -> bool:
+    said = set(words(header))
+    return bool(
+        said & (_COUNTS | _TALLIES - {"total"} | _set("n number num no nb nbr nr stk affected"))
+    )
+
+
+def tallies_units(header: str) -> bool:
+    """Whether it counts units, and not something that happens to one, nor all that there are."""
+    said = set(words(header))
+    units = _TALLIES - {"total", "volume"} | _set("affected many qty quantity")
+    return bool(said & units) and not said & (_EXAMINED | _AT_RISK | {"per"})
+
+
+def reads_a_meter(header: str) -> bool:
+    return bool(set(words(header)) & _set("odometer odo meter hourmeter smu counter reading"))
+
+
+def speaks_of_failures(header: str) -> bool:
+    said = set(words(header))
+    return bool(said & _FAILED) and not said & (_UNFAILED | {"unfailed"})
+
+
+def are_twins(lower: str, upper: str) -> bool:
+    """Whether they differ only as the two ends of an interval do."""
+    one, other = words(lower), words(upper)
+    if one[:1] in (["previous"], ["prior"], ["prev"]):
+        return one[1:] in (other, other[1:] * (other[:1] in (["this"], ["current"])))
+    differing = [pair for pair in zip(one, other, strict=False) if pair[0] != pair[1]]
+    return len(one) == len(other) and len(differing) == 1 and differing[0] in _TWINS
+
+
+def one_means_running(header: str) -> bool:
+    """Whether "yes" does. Under `censor`, tools disagree about 1."""
+    rest = set(words(header)) - _set("is still was indicator flag right y n yes no")
+    return len(rest) == 1 and rest <= _SURVIVORS - _set("censor cens survival")
+
+
 def counts_only_failures(header: str) -> bool:
     said = set(words(header))
     return bool(said & _FAILURES) and not said & _UNFAILED
@@ -183,6 +263,8 @@ def one_means_failed(header: str) -> bool:
     """A remark such as `(0 = yes)` may say otherwise, so a header with one is never trusted."""
     said = set(words(header))
     rest = said - _set("is has observed indicator flag")
+    if not said & {"0", "1"} and "=" not in header:
+        rest -= _set("y n yes no ja nein oui non si or")
     return len(rest) == 1 and rest <= _set("failed failure event dead")
 
 
@@ -193,15 +275,20 @@ def speaks_of_survivors(header: str) -> bool:
 
 def other_units(header: str) -> str | None:
     """What a header may say of units beside the failed: their `ages`, `survivors` or `total`."""
-    said = set(words(re.sub(r"(?i)\b(not|non)[\W_]*fail\w*", "unfailed", header)))
+    said = set(words(header))
     said -= _COUNTS | _ABOUT_COUNTS - {"no"} | _TALLIES - {"total"} | {"still", "right"}
     ages = said & (_AGES | UNITS.keys() | _SCALES)
     if ages:  # `Operating Hours` are any unit's
-        rest = said - ages - _LINKS - {"operating", "remaining"}
+        rest = said - ages - _LINKS - {"operating", "remaining", "test", "current"}
         return "ages" if rest and rest <= _SURVIVORS | _UNFAILED else None
-    if (rest := said - {"no"}) and rest <= _SURVIVORS and words(header) != ["running", "no"]:
+    said -= _set("at the end of in during interval")
+    rest = said - {"no"}
+    only = rest - {"test"} and rest <= _SURVIVORS | {"test"} and words(header) != ["running", "no"]
+    if only or (rest & _SURELY_SURVIVORS and not rest & (_FAILED | {"left", "reason", "code"})):
         return "survivors"
-    return "total" if rest and (rest <= _EXAMINED or rest - {"on", "at"} <= _AT_RISK) else None
+    whole = rest - {"on", "start", "entering", "beginning"}
+    at_risk = whole <= _AT_RISK if whole else speaks_of_counts(header) or rest == {"entering"}
+    return "total" if rest and (rest <= _EXAMINED or at_risk) else None
 
 
 def is_datum(cell: str) -> bool:
@@ -211,34 +298,3 @@ def is_datum(cell: str) -> bool:
 def is_nonzero(cell: str) -> bool:
     """Whether it is a datum other than 0 or an open end."""
     return is_datum(cell) and bool(cell.strip("0.,*"))
-
-
-def find_header(rows: Sequence[Sequence[str]], choices: Choices) -> tuple[int, int]:
-    """The header among a file's first rows, or -1 for none, and how many columns it explains."""
-    named = {name.casefold().strip() for _, name in choices.named}
-    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    data = [any(map(is_datum, row)) for row in filled]
-    # A title may hold a number or two, but five such rows that are all alike are the data.
-    stop = next(
-        (
-            k
-            for k in range(len(rows) - 4)
-            if all(data[k : k + 5])
-            and len({len(row) for row in filled[k : k + 5]}) == 1
-            and len(filled[k]) >= max(map(len, filled))
-        ),
-        len(rows),
-    )
-
-    def merit(k: int) -> tuple[int, int]:
-        known = [c for c in filled[k] if c.casefold() in named or role_of(c) not in (None, "aside")]
-        return len(known) - sum(map(is_datum, filled[k])), len(filled[k])
-
-    best = max(range(stop), key=merit, default=-1)
-    widest = max((len(row) for row, datum in zip(filled, data, strict=True) if datum), default=0)
-    if best >= 0 and merit(best)[0] > 0 and (len(filled[best]) > 1 or widest <= 1):
-        return best, merit(best)[0]
-    # Nothing is familiar: take the last row of words above the first full row of data.
-    first = next((k for k, row in enumerate(filled) if data[k] and 2 * len(row) > widest), stop)
-    last = max((k for k in range(first) if filled[k] and not data[k]), default=-1)
-    return last, 0 if last < 0 else merit(last)[0]

@@ -7,12 +7,16 @@ import polars as pl
 
 from lotfit.hosting import Floats, Mask
 from lotfit_service.files.choices import SECONDS, Choices
-from lotfit_service.files.table import Table
+from lotfit_service.files.headers import unit_of
+from lotfit_service.files.questions import Question
+from lotfit_service.files.table import BLANKS, Table
 
-# How Minitab, R, SAS, JMP and databases write a missing value.
-BLANKS = ("", "*", "na", "n/a", "nan", "null", "none", ".", "-", "•", "\\n", "<na>")
+# As typed in Japanese.
+_WIDE = {chr(0xFEE0 + ord(c)): c for c in "0123456789.,+-"} | {"\u2212": "-"}
 _SPACES = r"[ '\u00a0\u202f\u2009\u2019]"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_FEWEST_GROUPED = 4
+_WHOLE_UNITS = {"miles", "kilometers", "cycles", "operations", "landings", "revolutions"}
 
 
 class Numbers(NamedTuple):
@@ -22,14 +26,15 @@ class Numbers(NamedTuple):
 
 def read_numbers(table: Table, columns: dict[str, int], choices: Choices) -> dict[str, Numbers]:
     """The numeric columns of a table by role. They settle the decimal mark together."""
+    table.require_computed(columns.values())
     typed: dict[str, pl.Series] = {}
     texts: dict[str, pl.Series] = {}
     for role, k in columns.items():
         cells = table.columns[k]
         if cells.dtype == pl.Duration and role != "count":
-            if choices.time_unit is None:
-                raise ValueError(f"{table.headers[k]!r} holds durations. Give --time-unit")
-            typed[role] = cells.dt.total_microseconds() / (1e6 * SECONDS[choices.time_unit])
+            unit = choices.time_unit or "days"
+            typed[role] = cells.dt.total_microseconds() / (1e6 * SECONDS[unit])
+            table.notes.append(f"{table.headers[k]!r} is in {unit}")
         elif cells.dtype.is_numeric():
             typed[role] = cells.cast(pl.Float64)
         elif table.exact is not None:
@@ -37,6 +42,9 @@ def read_numbers(table: Table, columns: dict[str, int], choices: Choices) -> dic
             texts[role] = cells.set(typed[role].is_not_null(), None).str.strip_chars()
         else:
             texts[role] = table.text(k).str.strip_chars()
+    for role, cells in texts.items():
+        if not cells.str.len_bytes().equals(cells.str.len_chars()):
+            texts[role] = cells.str.replace_many(_WIDE)
     comma = (
         choices.decimal == "comma" if choices.decimal else _has_decimal_comma(table, texts, typed)
     )
@@ -93,14 +101,30 @@ def _has_decimal_comma(
         whole = counts.filter(counts.str.contains(_EITHER) & ~counts.str.ends_with("000"))
         if len(whole):
             return "." in whole[0]
+    if not points and (mark := _evident_grouping(table, texts, doubtful)):
+        return mark == "."
     example = doubtful[0]
     line = table.lines[int((cells == example).arg_true()[0]) % len(table.lines)]
     small, large = example.replace(",", "."), example.replace(",", "").replace(".", "")
     mark, other = ("comma", "point") if "," in example else ("point", "comma")
-    raise ValueError(
+    raise Question(
         f"{example!r} on {table.line_word.lower()} {line} could be {small} or {large}. Give "
-        f"--decimal {mark} for the first, or --decimal {other} for the second"
+        f"--decimal {mark} for the first, or --decimal {other} for the second",
+        {"decimal": mark},
+        {"decimal": other},
     )
+
+
+def _evident_grouping(table: Table, texts: dict[str, pl.Series], doubtful: pl.Series) -> str | None:
+    """The mark that sets thousands apart, where three decimals would make no sense."""
+    marks = set(doubtful.str.slice(-4, 1))
+    cells = pl.concat([cells for role, cells in texts.items() if role != "count"] or [doubtful])
+    if len(marks) > 1 or len(doubtful) < _FEWEST_GROUPED or cells.str.contains(r"^\d{4}").any():
+        return None
+    # Whoever writes 2.500 with its zeros would not write 900 without them.
+    mixed = doubtful.str.ends_with("0").any() and cells.str.contains(r"^[1-9]\d\d$").any()
+    units = {unit_of(header.lower().replace("odometer", "km")) for header in table.headers} - {""}
+    return marks.pop() if mixed or (units and units <= _WHOLE_UNITS) else None
 
 
 def or_default(numbers: Numbers, default: float) -> Floats:

@@ -1,26 +1,33 @@
 """Read life data from files.
 
-bytes (sources) -> cells (formats) -> the columns' roles (roles) -> lots (rows)
+bytes (sources) -> cells (formats) -> plain rows (layouts) -> roles -> lots (rows)
 
-A doubt about a whole file is a ValueError that names the flag which settles it. A bad cell only
+A doubt about a whole file is a ValueError that names the flags which settle it. A bad cell only
 makes its lot invalid.
 """
 
+import warnings
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import Ragged, covariates_in, group_rows, make_lots, rows_in, rows_of
+from lotfit.hosting import MISSING, Ragged, covariates_in, group_rows, make_lots, rows_in, rows_of
+from lotfit_service.files import layouts, lot_names, questions
+from lotfit_service.files.accounts import Account, Explain, account_of, check_accounts
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
-from lotfit_service.files.layouts import Explain, Layout, check_layouts, describe_layout
 from lotfit_service.files.origins import JoinedOrigin, Origin
 from lotfit_service.files.roles import assign_roles
 from lotfit_service.files.rows import RowReader
 from lotfit_service.files.sources import Sources, find_files
+from lotfit_service.files.table import Table
+
+_MOST_TRIALS, _TRIED_ROWS = 40, 20_000  # of the answers to a file's questions
+_MOST_UNREAD = 0.2
 
 
 class Part(NamedTuple):
@@ -28,7 +35,7 @@ class Part(NamedTuple):
 
     lots: Lots
     origin: Origin
-    layout: Layout
+    account: Account
 
 
 def read_lots(
@@ -49,6 +56,12 @@ def read_lots(
     start_date: str | None = None,
     end_date: str | None = None,
     as_of: str | date | None = None,
+    start_reading: str | None = None,
+    end_reading: str | None = None,
+    layout: str | None = None,
+    ages: str | None = None,
+    survivors: str | None = None,
+    at_risk: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     sheet: str | int | None = None,
@@ -57,10 +70,10 @@ def read_lots(
     merge: bool = False,
     explain: Explain | None = None,
 ) -> Lots:
-    """Read CSV, TSV, gzip, Parquet, xlsx or JSON Lines. A lot's rows may lie in several files.
+    """Read CSV, TSV, gzip, Parquet, xlsx, xls or JSON Lines. A lot's rows may lie in several files.
 
     Args:
-        source: A path, a glob or a list of them; "-" is standard input.
+        source: A path, a folder, a glob or a list of them; "-" is standard input.
         time, status, lot, count, time_upper, entry, mode: Columns, where their headers do not tell.
         covariates: Columns to keep for a regression, by name or as its `terms`.
         ignore: Columns that play no role, whatever they seem.
@@ -68,13 +81,17 @@ def read_lots(
         all_failed: There is no status column, and every row is a failure.
         start_date, end_date: Columns of dates, in place of ages.
         as_of: The date on which units with no end date were still running.
-        time_unit: Of ages that come from dates: "seconds" to "years"; default "days".
+        start_reading, end_reading: Columns of a meter's readings, whose difference is the age.
+        layout: "auto", "rows", "life-table", "side-by-side", "columns", "nevada" or "returns".
+        ages: Whether a life table's or a Nevada chart's failures are "exact" or "intervals".
+        survivors, at_risk: A life table's column of the units last seen at each age, or at risk.
+        time_unit: Of ages from dates or durations: "seconds" to "years"; default "days".
         date_order: "dmy", "mdy" or "ymd".
         sheet: A workbook's sheet, by name or by number from 1.
         encoding: Of text that has no byte-order mark; default UTF-8, or else cp1252.
         decimal: The decimal mark, "point" or "comma".
         merge: Join files even if their lot, time or status columns have different headers.
-        explain: Is told which columns were used, and how.
+        explain: Is told how each file was understood. Without it, warnings are Python's own.
 
     Raises:
         ValueError: The file is unreadable or ambiguous. The message names the flag that settles
@@ -84,8 +101,13 @@ def read_lots(
     choices = Choices.of(**{name: given[name] for name in Choices.__dataclass_fields__})
     files = find_files(source)
     parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
-    check_layouts([part.layout for part in parts], choices, explain)
-    return parts[0].lots if len(parts) == 1 else _join(parts)
+    check_accounts([part.account for part in parts], choices, explain)
+    lots = parts[0].lots if len(parts) == 1 else _join(parts)
+    for warning in lot_names.warnings_of_case(lots.names):
+        explain(warning) if explain else warnings.warn(
+            warning.removeprefix("warning: "), stacklevel=2
+        )
+    return lots
 
 
 def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
@@ -93,13 +115,34 @@ def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Par
     name = "standard input" if path == "-" else name
     try:
         table = read_table(path, choices)
-        roles = assign_roles(table, choices)
-        reader = RowReader(table, roles, choices)
-        lots = reader.read()
+        try:
+            part = _read(table, name, choices)
+        except questions.Question as question:
+            head = table.taken(np.arange(min(len(table.lines), _TRIED_ROWS)))
+            raise questions.gather(
+                question, partial(_try, head, name), choices, name, _MOST_TRIALS
+            ) from None
+    except questions.Doubts:
+        raise
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    reader.origin.file = name if among_others else None
-    return Part(lots, reader.origin, describe_layout(name, table, roles, reader.how))
+        raise ValueError(f"{name}: {error}".replace("\\x00", "")) from None
+    part.origin.file = name if among_others else None
+    return part
+
+
+def _read(table: Table, name: str, choices: Choices) -> Part:
+    plain, choices, sources = layouts.recognise(table, choices) or (table.copy(), choices, {})
+    reader = RowReader(assign_roles(plain, choices), choices)
+    lots = reader.read()
+    account = account_of(name, len(table.lines), reader.roles, reader.how, sources, lots)
+    return Part(lots, reader.origin, account)
+
+
+def _try(table: Table, name: str, choices: Choices) -> None:
+    """An answer that leaves many rows unreadable is not the right one."""
+    rows = rows_in(_read(table, name, choices).lots)
+    if (np.isnan(rows.time) | (rows.status == MISSING)).mean() > _MOST_UNREAD:
+        raise ValueError
 
 
 def _join(parts: Sequence[Part]) -> Lots:
@@ -110,7 +153,7 @@ def _join(parts: Sequence[Part]) -> Lots:
                 {
                     covariates_in(rows_in(part.lots))[name].dtype
                     for part in parts
-                    if part.layout.rows
+                    if part.account.rows
                 }
             )
             > 1
@@ -126,6 +169,6 @@ def _join(parts: Sequence[Part]) -> Lots:
         taken = rows_of(rows.starts[order], sizes)
         columns = {name: values[taken] for name, values in columns.items()}
     sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
-    lengths = np.array([part.layout.rows for part in parts])
+    lengths = np.array([rows_in(part.lots).length for part in parts])
     origin = JoinedOrigin([part.origin for part in parts], np.cumsum(lengths) - lengths, taken)
     return make_lots(Ragged.of(sizes, **columns), names, origin)

@@ -4,11 +4,13 @@ import glob
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
+from urllib.parse import unquote
 
 Sources = str | Path | Sequence[str | Path]
 
@@ -17,11 +19,15 @@ MOST_BYTES = 2**31
 # Lower, because it takes unpacking to learn that a small file passes this.
 MOST_UNPACKED_BYTES = 2**30
 MOST_CELLS = 500_000_000
+MOST_TEXT_BYTES = 2**33
 MOST_COLUMNS = 16_384
+# A sheet is held as the whole rectangle around its cells, however few they are.
+MOST_SHEET_CELLS = 50_000_000
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def find_files(source: Sources) -> list[str]:
-    """The files in the order given, and those of a glob by name. Each counts only once."""
+    """In the order given, and those of a glob or a folder by name. Each counts only once."""
     files: dict[str, str] = {}
     for name in map(str, [source] if isinstance(source, str | Path) else source):
         found = [name]
@@ -29,6 +35,15 @@ def find_files(source: Sources) -> list[str]:
             found = sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
             if not found:
                 raise ValueError(f"no file matches {name}")
+        elif os.path.isdir(name):  # as Spark, Dask and pandas write a table
+            inside = (path for path in sorted(Path(name).rglob("*")) if path.is_file())
+            found = [
+                str(p)
+                for p in inside
+                if not re.search(r"(^|/)[._]", p.relative_to(name).as_posix())
+            ]
+            if not found:
+                raise ValueError(f"the folder {name} holds no files")
         for file in found:
             files.setdefault(file if file == "-" else os.path.realpath(file), file)
     if not files:
@@ -60,6 +75,21 @@ def read_bytes(path: str) -> bytes:
         )
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"the gzip data is damaged or cut short: {error}") from None
+
+
+def partitions(path: str) -> dict[str, str | None]:
+    """The columns that a file has only in its folders' names, such as `lot=A/`."""
+    pairs = (
+        folder.split("=", 1)
+        for folder in Path(os.path.abspath(path)).parts[:-1]
+        if "=" in folder[1:]
+    )
+    return {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in pairs}
+
+
+def room_for(size: int) -> int:
+    """The most cells of a text of so many bytes. Missing cells take memory too."""
+    return min(max(size, MOST_SHEET_CELLS), MOST_CELLS)
 
 
 def check_size(size: int, limit: int, what: str) -> None:

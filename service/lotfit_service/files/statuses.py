@@ -8,25 +8,30 @@ import polars as pl
 
 from lotfit.hosting import MISSING, Bytes, Ints, Status
 from lotfit_service.files.choices import Choices, listed
-from lotfit_service.files.headers import one_means_failed, words
-from lotfit_service.files.numbers import BLANKS
+from lotfit_service.files.headers import names_modes, one_means_failed, one_means_running
+from lotfit_service.files.questions import Question
+from lotfit_service.files.table import BLANKS
+from lotfit_service.files.vocabulary import words
 
 UNKNOWN = 254
+_HIGHEST_CODE = 4  # of a status, in any tool
 # In a column of statuses, these three are as likely to be codes.
 _BLANKS = set(BLANKS) - {"-", "*", "none"}
 _SPELLINGS = {
     Status.FAILED: "failed, failure, fail, fails, failures, exact, exact failure, f, dead, died, "
-    "death, event, broken, uncensored, not censored",
+    "death, event, broken, uncensored, not censored, in failure, breakdown, returned",
     Status.RIGHT: "right, right censored, censored, censor, cens, suspended, suspension, suspend, "
     "susp, survived, survivor, surviving, s, c, r, rc, running, still running, alive, working, "
-    "operating, in service, active, unfailed, not failed, no failure, ok, runout, run out",
-    Status.REMOVED: "removed, removal, withdrawn, withdrawal, retired",
+    "operating, in service, active, unfailed, ok, runout, run out, pass, passed, intact, good, "
+    "functional, in use, not returned, in operating, in operation, operational",
+    Status.REMOVED: "removed, removal, withdrawn, withdrawal, retired, scrapped, decommissioned, "
+    "lost, preventive, preventative",
     Status.LEFT: "left, left censored, l, lc",
     Status.INTERVAL: "interval, interval censored, i, ic",
 }
 _MEANINGS = {word: int(code) for code, text in _SPELLINGS.items() for word in text.split(", ")}
-_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "vrai", "ja"), "1")
-_TRUTHS |= dict.fromkeys(("false", "no", "n", "falsch", "faux", "nein"), "0")
+_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "vrai", "ja", "oui", "si", "sí"), "1")
+_TRUTHS |= dict.fromkeys(("false", "no", "n", "falsch", "faux", "nein", "non"), "0")
 
 
 def meaning(cell: str) -> int | None:
@@ -46,7 +51,12 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
     rows: dict[str, int] = {}
     for key, n in zip(keys, tally, strict=True):
         rows[key] = rows.get(key, 0) + n
-    if choices.failed_value:
+    if choices.censored_value and not choices.failed_value:
+        running = dict.fromkeys(map(_key, choices.censored_value), int(Status.RIGHT))
+        if not running.keys() & rows.keys():
+            raise ValueError(f"column {header!r} never holds the --censored-value")
+        codes = _as_modes(rows) | running
+    elif choices.failed_value:
         given = [(value, Status.RIGHT) for value in choices.censored_value]
         given += [(value, Status.FAILED) for value in choices.failed_value]
         told = {falses.get(_key(value), _key(value)): int(code) for value, code in given}
@@ -61,7 +71,9 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
         codes = _by_convention(rows, header, sorted(cells_by_key.values()))
     found = [codes.get(key, UNKNOWN if key else MISSING) for key in keys]
     how = {
-        f"{value.strip()} = {word}" if (word := Status(code).name.lower()) != key else word: None
+        f"{value.strip() or 'blank'} = {word}"
+        if (word := Status(code).name.lower()) != key
+        else word: None
         for value, key, code in zip(values, keys, found, strict=True)
         if code not in (UNKNOWN, MISSING)
     }
@@ -72,7 +84,8 @@ def _key(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip().casefold()
     text = "" if text in _BLANKS else re.sub(r"(?<=\d)[.,]0+$", "", text)
     text = re.sub(r"(?<=[a-z])[\s_-]+", " ", text).removesuffix(".")
-    return _TRUTHS.get(text, text)
+    english = " ".join(words(text)) if text.replace(" ", "").isalpha() else text
+    return english if english in _MEANINGS else _TRUTHS.get(text, text)
 
 
 def _distinct(cells: pl.Series) -> tuple[list[str], Ints | Bytes, list[int]]:
@@ -94,9 +107,25 @@ def _distinct(cells: pl.Series) -> tuple[list[str], Ints | Bytes, list[int]]:
 def _by_convention(rows: dict[str, int], header: str, cells: list[str]) -> dict[str, int]:
     filled = {key: n for key, n in rows.items() if key}
     total = sum(filled.values())
-    if 2 * sum(n for key, n in filled.items() if key in _MEANINGS) >= total:
+    if (marked := _marked_rows_only(rows, header)) is not None:
+        return marked
+    meant = {_MEANINGS[key] for key in filled if key in _MEANINGS}
+    meant |= {int(Status.RIGHT)} if names_modes(header) and tells_survivors(cells) else set()
+    unknown = [key for key in filled if key not in _MEANINGS and re.search(r"[^\W\d]{2}", key)]
+    if Status.FAILED not in meant and meant and len(unknown) > (not names_modes(header)):
+        return _as_modes(rows)
+    if one_means_running(header) and filled.keys() <= {"0", "1"}:
+        in_words = not any(map(str.isdecimal, cells)) or not header.lower().startswith("cens")
+        if in_words:
+            return {"1": meaning(words(header)[-1]) or int(Status.RIGHT), "0": int(Status.FAILED)}
+    unfailed = {
+        key: code
+        for key, code in _as_modes(dict.fromkeys(unknown, 1)).items()
+        if code != Status.FAILED
+    }
+    if 2 * sum(n for key, n in filled.items() if key in _MEANINGS or key in unfailed) >= total:
         if filled.keys() != {"f"} or not one_means_failed(header):  # `failed` may be F for false
-            return _MEANINGS
+            return _MEANINGS | unfailed
     elif one_means_failed(header):
         # A few strays are slips of the finger. More mean another coding, such as 1 and 2.
         others = [key for key in filled if key not in ("0", "1")]
@@ -104,12 +133,59 @@ def _by_convention(rows: dict[str, int], header: str, cells: list[str]) -> dict[
         slips = numbers == 0 or ({"0", "1"} <= filled.keys() and numbers <= max(1, total // 100))
         if slips and 2 * sum(filled[key] for key in others) <= total:
             return _MEANINGS | {"1": int(Status.FAILED), "0": int(Status.RIGHT)}
-    raise ValueError(
+    counts = "failures" in header.lower() and all(map(str.isdecimal, cells))
+    offered = [cell for cell in cells if not meaning(cell) and _key(cell) not in unfailed]
+    offered = [cell for cell in offered if not (cell.isdecimal() and int(cell[:9]) > _HIGHEST_CODE)]
+    answers = [{"failed_value": cell} for cell in offered if len(cells) <= 4]
+    raise Question(
         f"column {header!r} holds {listed(cells, 6)}, which tools use in different ways. "
         "Say which value means failed with --failed-value"
         + ", or give it to --count if it counts failures"
-        * ("failures" in header.lower())
+        * counts,
+        *([] if counts and len(cells) > 2 else answers),
+        *[{"count": header}] * counts,
     )
+
+
+def _marked_rows_only(rows: dict[str, int], header: str) -> dict[str, int] | None:
+    """Where only the failures are marked, or only the survivors, many blanks are the others."""
+    marks = rows.keys() - {""}
+    if not marks or rows.get("", 0) < max(2, sum(rows.values()) / 10):
+        return None
+    ticks, meant = marks <= {"1", "x", "*", "\u2713"}, set(map(meaning, marks))
+    if meant <= {Status.RIGHT, Status.REMOVED} or (ticks and one_means_running(header)):
+        return dict.fromkeys(marks, int(Status.RIGHT)) | _MEANINGS | {"": int(Status.FAILED)}
+    modes = names_modes(header) and meant <= {None, Status.FAILED}
+    if meant == {Status.FAILED} or modes or (ticks and one_means_failed(header)):
+        return dict.fromkeys(marks, int(Status.FAILED)) | {"": int(Status.RIGHT)}
+    return None
+
+
+def _as_modes(rows: dict[str, int]) -> dict[str, int]:
+    """Whatever does not say that the unit survived names the way in which it failed."""
+
+    def code(key: str) -> int:
+        if key in _MEANINGS:
+            return _MEANINGS[key]
+        said = " ".join(words(key)) or key
+        if re.search(r"\bfail", said):  # as in "removed after failure"
+            return int(Status.FAILED)
+        if re.search(r"^(remov|withdr|retire|scrap|sold|lost|prevent|schedul|planned)", said):
+            return int(Status.REMOVED)
+        sound = re.search(
+            r"suspen|censor|surviv|running|unfailed|^still (in|work|op)|^(no|not) (fault|defect)|"
+            r"^(none|-|\*|0|end of test|test (end|stopp|terminat)\w*)$",
+            said,
+        )
+        return int(Status.RIGHT if sound else Status.FAILED)
+
+    return {key: code(key) for key in rows if key}
+
+
+def tells_survivors(cells: list[str]) -> bool:
+    """Whether some of a column's values say in so many words that a unit has not failed."""
+    codes = _as_modes({key: 1 for cell in cells if len(key := _key(cell)) > 2 and key != "right"})
+    return int(Status.RIGHT) in codes.values()
 
 
 def _as_told(

@@ -1,13 +1,17 @@
 """The cells of one file, before they are given any meaning."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Ints
+from lotfit.hosting import Floats, Ints, Mask
+
+SAMPLE_ROWS = 5000  # by which a column is judged
+# How Minitab, R, SAS, JMP and databases write a missing value.
+BLANKS = ("", *"* na n/a nan null none . - \u2022 \\n <na> \u2013 \u2014".split(" "))  # noqa: SIM905
 
 
 class Broken(NamedTuple):
@@ -31,6 +35,8 @@ class Table:
     # Whether this kind of file may come from a place where 1.234 is a whole number.
     dots_may_group: bool = False
     notes: list[str] = field(default_factory=list)
+    title: str = ""  # what stands above the header
+    uncomputed: frozenset[str] = frozenset()  # the headers of columns with formulas but no values
 
     def text(self, column: int) -> pl.Series:
         """A column as text, in which the number 7 is never "7.0"."""
@@ -48,6 +54,66 @@ class Table:
         """The different things that a column says, in lower case."""
         cells = self.text(column).unique().str.strip_chars().str.to_lowercase()
         return sorted(set(cells.drop_nulls()) - {""})
+
+    def cells(self, column: int, rows: int | None = None) -> pl.Series:
+        """A column, or its first rows, as text without spaces around it; "" where it is empty."""
+        head = self if rows is None else replace(self, columns=[c[:rows] for c in self.columns])
+        return head.text(column).str.strip_chars().fill_null("")
+
+    def blanks(self, column: int) -> Mask:
+        return self.cells(column).str.to_lowercase().is_in(BLANKS).to_numpy()
+
+    def figures(self, column: int) -> Floats | None:
+        """Roughly, the numbers in a column's first rows; None unless most of its cells are such."""
+        cells = self.cells(column, SAMPLE_ROWS)
+        filled = int((~cells.str.to_lowercase().is_in(BLANKS)).sum())
+        cells = cells.str.normalize("NFKC").str.replace_all(r"[\s'\u2019]", "")
+        grouped = r"^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$"
+        dotted = cells.str.contains(r"^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$") & self.dots_may_group
+        plain = cells.str.replace_all(r"\.", "").zip_with(dotted, cells).str.replace(",", ".")
+        plain = cells.str.replace_all(",", "").zip_with(cells.str.contains(grouped), plain)
+        values = plain.cast(pl.Float64, strict=False)
+        if self.exact is not None:
+            values = self.exact[column][:SAMPLE_ROWS].fill_null(values)
+        return values.to_numpy() if values.count() > 0.6 * filled else None
+
+    def taken(self, rows: Ints | Mask) -> "Table":
+        which = np.flatnonzero(rows) if rows.dtype == bool else rows
+        lines = np.asarray(self.lines, np.int64)[which]
+        kept = set(np.intersect1d(lines, list(self.broken)).tolist()) if self.broken else ()
+        return replace(
+            self,
+            columns=[cells.gather(which) for cells in self.columns],
+            exact=self.exact and [cells.gather(which) for cells in self.exact],
+            lines=lines,
+            broken={line: broken for line, broken in self.broken.items() if line in kept},
+        )
+
+    def copy(self) -> "Table":
+        """For one attempt at reading, which may add to it or change it."""
+        lists: dict[str, Any] = {
+            name: [*getattr(self, name)] for name in ("headers", "columns", "notes")
+        }
+        return replace(self, **lists, broken=dict(self.broken), exact=self.exact and [*self.exact])
+
+    def add(self, header: str, cells: pl.Series) -> int:
+        """Returns the new column's place."""
+        self.headers.append(header)
+        self.columns.append(cells)
+        if self.exact is not None:
+            nothing = pl.repeat(None, len(cells), dtype=pl.Float64, eager=True)
+            self.exact.append(cells.cast(pl.Float64) if cells.dtype.is_numeric() else nothing)
+        return len(self.headers) - 1
+
+    def place(self, row: int) -> str:
+        return f"{self.line_word.lower()} {self.lines[row]}"
+
+    def require_computed(self, columns: Iterable[int]) -> None:
+        for header in self.uncomputed.intersection(self.headers[k] for k in columns):
+            raise ValueError(
+                f"column {header!r} holds formulas that were never computed. Open the workbook in "
+                "a spreadsheet program, and save it again"
+            )
 
     def drop_filler(self) -> None:
         """Leave out empty rows, and the header where joining files has repeated it."""

@@ -5,24 +5,26 @@ import io
 import re
 import zipfile
 import zlib
+from functools import partial
 from xml.etree import ElementTree
 
 import fastexcel
 import polars as pl
 
-from lotfit_service.files import sources
-from lotfit_service.files.choices import Choices, listed
-from lotfit_service.files.delimited import HEAD_ROWS
-from lotfit_service.files.headers import find_header
+from lotfit_service.files import sheets, sources
+from lotfit_service.files.choices import Choices
 from lotfit_service.files.table import Table
 
-# The reader holds the whole rectangle around a sheet's cells, however few they are.
-MOST_CELLS = 50_000_000
+_CELL = re.compile(rb"<(?:\w+:)?c(?:\s[^>]*?\br\s*=\s*[\"']([A-Za-z]*)(\d*)[^>]*|\s[^>]*|)(?<!/)>")
+_ROW = re.compile(rb"<(?:\w+:)?row(?:\s[^>]*?\br\s*=\s*[\"'](\d+))?[\s\"'/>]")
+_EARLY_DATE = r"^(1899|19[01]\d|192[0-4])-\d\d-\d\d "  # how a duration comes out
 _NUMBER = re.compile(rb'<c (?![^>]*t="[^n])[^>]*>(<f[^v]*)?<v>')
 _TEXTS = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="(?:s|str|inlineStr)"')
 _ERRORS = re.compile(rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*\br="([A-Z]+)(\d+)".*?v>(#[^<]*)<', re.S)
-_UNCOMPUTED = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
+# Programs that write a formula without computing it leave its value out, or store 0.
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]+)\d+"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)'
+    rb"(?:<v>([^<]*)</v>|<v ?/>)?</c>"
 )
 
 
@@ -31,9 +33,10 @@ def read_workbook(data: bytes, choices: Choices) -> Table:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
             sources.check_size(size, sources.MOST_UNPACKED_BYTES, "unpacked bytes")
-            sheets = _sheets(archive)
-            name = _choose(sheets, choices.sheet)
-            return _read_sheet(data, name, sheets[name][0], choices)
+            found = _sheets(archive)
+            name = sheets.choose_sheet({k: _holds(*v) for k, v in found.items()}, choices.sheet)
+            stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+            return _read_sheet(data, name, found[name][0], stale, choices)
     except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, fastexcel.FastExcelError) as e:
         raise ValueError(f"it is a zip file, but not a sound xlsx workbook: {e}") from None
 
@@ -42,66 +45,64 @@ def _sheets(archive: zipfile.ZipFile) -> dict[str, tuple[bytes, bool]]:
     """Each sheet's XML, and whether it is visible."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
-    sheets = {}
+    found = {}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         target = next(targets[value] for key, value in sheet.items() if key.endswith("}id"))
         xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        sheets[sheet.attrib["name"]] = xml, sheet.get("state", "visible") == "visible"
-    return sheets
+        found[sheet.attrib["name"]] = xml, sheet.get("state", "visible") == "visible"
+    return found
 
 
-def _choose(sheets: dict[str, tuple[bytes, bool]], wanted: str | None) -> str:
-    if wanted is not None:
-        for name in sheets:
-            if name.casefold().strip() == wanted.casefold().strip():
-                return name
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return list(sheets)[int(wanted) - 1]
-        raise ValueError(f"it has no sheet {wanted!r}. Give --sheet one of {listed(list(sheets))}")
-    filled = [
-        name for name, (xml, shown) in sheets.items() if shown and re.search(rb"[<:](v|is)>", xml)
-    ]
-    filled = [name for name in filled if _NUMBER.search(sheets[name][0])] or filled
-    if len(filled) > 1:
-        raise ValueError(f"sheets {listed(filled)} all hold data. Choose one with --sheet")
-    if not filled:
-        raise ValueError("it is empty")
-    return filled[0]
+def _holds(xml: bytes, visible: bool) -> int:
+    if not (visible and re.search(rb"[<:](v|is)>", xml)):
+        return sheets.EMPTY
+    return sheets.NUMBERS if _NUMBER.search(xml) else sheets.WORDS
 
 
-def _read_sheet(data: bytes, name: str, xml: bytes, choices: Choices) -> Table:
-    letters = set(re.findall(rb' r="([A-Z]+)\d+"[^>]*[^/]>', xml))
-    last = re.match(rb'row [^>]*?r="(\d+)"', xml[max(xml.rfind(b"row r="), 0) :][:200])
-    if letters and last:
-        area = (max(map(_column_number, letters)) + 1) * int(last[1])
-        sources.check_size(area, MOST_CELLS, "cells in a sheet")
-    book = fastexcel.read_excel(data)
-    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-    texts = sheet.to_polars().get_columns()
-    if not texts:
+def _area(xml: bytes) -> int:
+    """At least that of the rectangle from A1 around the filled cells."""
+    places = _CELL.findall(xml)
+    width = max(map(_column_number, {letters.upper() for letters, _ in places}), default=0) + 1
+    height = max((int(row[:12] or 0) for _, row in places), default=0)
+    if any(not letters for letters, _ in places):  # such a cell follows the one before it
+        rows = _ROW.split(xml)
+        height = max([height, *(int(row[:12]) for row in rows[1::2] if row)]) + rows[1::2].count(
+            None
+        )
+        width += max(len(re.findall(rb"<(?:\w+:)?c[\s/>]", row)) for row in rows[::2])
+    return width * height
+
+
+def _read_sheet(data: bytes, name: str, xml: bytes, stale: bool, choices: Choices) -> Table:
+    sources.check_size(_area(xml), sources.MOST_SHEET_CELLS, "cells in a sheet")
+    load = partial(fastexcel.read_excel(data).load_sheet, name, header_row=None, skip_rows=0)
+    sheet = load(dtypes="string")
+    if not (texts := sheet.to_polars().get_columns()):
         raise ValueError(f"sheet {name!r} is empty")
-    numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
-    # The reader gives #N/A as an empty cell, which would pass for a default or an open end.
     left = sheet.selected_columns[0].absolute_index
-    for mark, pattern in ((b't="e"', _ERRORS), (b"<f>", _UNCOMPUTED)):
-        for column, row, text in pattern.findall(xml) if mark in xml else ():
-            if 0 <= (k := _column_number(column) - left) < len(texts) and int(row) <= len(numbers):
-                shown = html.unescape(text.decode())
-                texts[k][int(row) - 1] = shown if pattern is _ERRORS else f"={shown}"
-    head = list(zip(*(cells[:HEAD_ROWS].fill_null("") for cells in texts), strict=True))
-    at, _ = find_header(head, choices)
-    if at < 0 and len(texts) > 1:
-        raise ValueError(f"sheet {name!r} has no header. Add one, such as `time` and `status`")
-    exact = [cells[at + 1 :] for cells in _true_numbers(numbers, texts, xml, left)]
-    return Table(
-        ["time"] if at < 0 else [cell.strip() for cell in head[at]],
-        [cells[at + 1 :] for cells in texts],
-        range(at + 2, len(numbers) + 1),
-        line_word="Row",
-        exact=exact,
-        dots_may_group=True,
-        notes=[f"sheet {name!r}" + (f", with the header on row {at + 1}" if at > 0 else "")],
+    del sheet
+    exact = _true_numbers(load(dtypes="float").to_polars(), texts, xml, left)
+    # The reader gives #N/A as an empty cell, which would pass for a default or an open end.
+    for column, row, text in _ERRORS.findall(xml) if b't="e"' in xml else ():
+        if 0 <= (k := _column_number(column) - left) < len(texts) and int(row) <= len(texts[k]):
+            texts[k][int(row) - 1] = html.unescape(text.decode())
+    for k, cells in enumerate(texts):
+        dated = cells.str.contains(r"^\d{4}-\d\d-\d\d ").sum() if cells.count() else 0
+        if dated and dated == (early := cells.str.contains(_EARLY_DATE).fill_null(False)).sum():
+            spans = load(dtypes="duration", use_columns=[k]).to_polars().to_series().filter(early)
+            texts[k] = cells.scatter(
+                early.arg_true(), [sheets.as_clock(s.total_seconds()) for s in spans]
+            )
+    values: dict[int, set[bytes]] = {}
+    for column, value in _FORMULA.findall(xml) if b"<f" in xml else ():
+        values.setdefault(_column_number(column) - left, set()).add(value)
+    table = sheets.table_in(name, texts, exact, choices)
+    filled = [k for k, cells in enumerate(texts) if cells.count()]
+    uncomputed = {k for k, found in values.items() if b"" in found or (stale and found == {b"0"})}
+    table.uncomputed = frozenset(
+        h for k, h in zip(filled, table.headers, strict=True) if k in uncomputed
     )
+    return table
 
 
 def _true_numbers(

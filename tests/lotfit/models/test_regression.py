@@ -243,3 +243,34 @@ def test_the_checks_keep_their_size_and_find_a_bend_and_another_shape():
     assert all(0.005 < rejected(name) < 0.08 for name in ("p_fit", "p_one_shape", "p_terms"))
     assert rejected("p_terms", bend=-1.5) > 0.6
     assert rejected("p_one_shape", hot_shape=2.5) > 0.6
+
+
+@pytest.mark.parametrize("cooler", [125.0, 85.0])
+def test_an_oven_that_wavers_is_still_one_stress(cooler):
+    celsius = [125.1, 124.9, 125.0, 125.1, 124.9, 125.0, 124.9, 125.1, cooler]
+    time, failed = [90, 140, 200, 310, 30, 45, 70, 120, 300], [1] * 8 + [0]
+    found = one(
+        {"terms": "arrhenius(load)", "at": {"load": 40}}, time, celsius, celsius, failed=failed
+    )
+    assert (found["outcome"], "one value of 'load'" in found["message"]) == ("no_maximum", True)
+
+
+@pytest.mark.parametrize(
+    ("cells", "at"),
+    [
+        (["False", "True"], False),
+        ([0, 1], "FALSE"),
+        (["1.0", "2.0"], 1),
+        (np.float32([0.1, 2]), 0.1),
+    ],
+)
+def test_at_may_spell_a_level_in_its_own_way(cells, at):
+    found = one(BOTH | {"at": {"load": 0, "maker": at}}, maker=np.resize(cells, 12))
+    assert found["b10"] == approx(one(BOTH)["b10"])
+
+
+def test_a_missing_level_in_pandas_is_a_blank():
+    import pandas
+
+    found = one(BOTH, maker=pandas.Series([*MAKERS[:-1], None], dtype="string"))
+    assert (found["outcome"], "'maker' is blank" in found["message"]) == ("invalid", True)

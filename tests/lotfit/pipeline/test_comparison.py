@@ -108,3 +108,11 @@ def test_what_cannot_be_compared_is_named():
         lotfit.compare(lotfit.Lots(OLD))
     with pytest.raises(ValueError, match="model mixture is for fit"):
         lotfit.compare(lotfit.Lots(OLD, sizes=[3, 3]), model="mixture")
+
+
+def test_lots_that_were_hardly_at_risk_do_not_dilute_the_tests():
+    alone = lotfit.compare(lotfit.Lots(OLD + NEW, sizes=[6, 6]))
+    time, failed = [*OLD, *NEW, 0, 0.001, 0.001], [1] * 12 + [0] * 3
+    beside = lotfit.compare(lotfit.Lots(time, failed=failed, sizes=[6, 6, 1, 1, 1]))
+    for name in ("p_same_distribution", "p_same_scale", "p_log_rank"):
+        assert beside[name] == approx(alone[name], rel=1e-6)

@@ -1,0 +1,218 @@
+"""Nevada charts: a row to a shipment, with its returns in each later period."""
+
+import re
+
+import numpy as np
+
+from lotfit.hosting import Floats, Mask
+from lotfit_service.files import columns, dates, headers, periods
+from lotfit_service.files.choices import SECONDS, Choices
+from lotfit_service.files.layouts import plain
+from lotfit_service.files.layouts.plain import Part, Plain
+from lotfit_service.files.periods import Run
+from lotfit_service.files.questions import Question
+from lotfit_service.files.table import Table
+from lotfit_service.files.vocabulary import says
+
+_HALF = 0.5  # of a period: how long a unit has served, on average, in the one in which it shipped
+_RUNNING_TOTAL, _DENIAL = r"\b(a?cumul|cum\b|kumul)", r"\b(not?|non|without|nicht|than) "
+
+
+def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
+    names = table.headers
+    if not told and not periods.is_header(names):
+        return None
+    if (run := periods.find_run(names, choices.date_order)) is None:
+        raise ValueError("a Nevada chart needs one period after another across its top")
+    across = range(run.first, run.first + len(run.numbers))
+    beside = [k for k in range(len(names)) if k not in across and names[k] not in choices.ignore]
+    down = [
+        k
+        for k in beside
+        if dates.holds_dates(table, k) or dates.month_named(table.cells(k, 1).str.join()[0])
+    ]
+    sizes = [
+        k
+        for k in beside
+        if k not in down and columns.are_whole(table, k) and not _is_total(names[k])
+    ]
+    sizes = [
+        k
+        for k in sizes
+        if headers.event_of(names[k]) == "begins" and _could_be_shipped(table, k, across)
+    ] or [k for k in sizes if _could_be_shipped(table, k, across)]
+    if choices.count:
+        sizes = [columns.find(table, "count", choices.count)]
+    if not told and not (
+        sizes
+        and all(columns.are_whole(table, k) or not table.values(k) for k in across)
+        and (down or headers.event_of(names[sizes[0]]))
+    ):
+        return None
+    if len(sizes) != 1:
+        raise Question(
+            "it is unclear which column has the units shipped. Name it with --count",
+            *({"count": names[k]} for k in sizes),
+        )
+    if choices.start_date:
+        down = [columns.find(table, "start_date", choices.start_date)]
+    plain.allow_short_lines(table)
+    # Without dates, what names the shipments must not be taken for the lot either.
+    used = [
+        *down,
+        *sizes,
+        *across,
+        *(k for k in beside if _is_total(names[k])),
+        *([] if down else beside[:1]),
+    ]
+    for k in used:
+        if names[k] in choices.lot:
+            table.columns[k] = table.cells(k).str.strip_suffix(" 00:00:00")
+    shipped, *returns = plain.read_figures(table, [*sizes, *across], choices)
+    run, began = _shipping(table, run, down, choices)
+    parts = _parts(table, choices, run, began, shipped, np.array(returns).T, beside)
+    sources = {
+        "shipments": [names[k] for k in (*down[:1], *sizes)],
+        "time": [run.unit or "periods"],
+    }
+    return plain.stacked(table, choices, parts, used, **sources)
+
+
+def _is_total(name: str) -> bool:
+    return headers.event_of(name) != "begins" and bool(
+        re.search(r"(?i)total|summe|gesamt|%|rate|remain", name) or headers.speaks_of_failures(name)
+    )
+
+
+def _could_be_shipped(table: Table, column: int, across: range) -> bool:
+    returned = sum(np.nan_to_num(f) for k in across if (f := table.figures(k)) is not None)
+    return bool(
+        np.mean(np.asarray(table.figures(column)) >= returned) > 0.7
+    ) and not columns.numbers_the_rows(table, column, 3)
+
+
+def _shipping(
+    table: Table, run: Run, down: list[int], choices: Choices
+) -> tuple[Run, Floats | None]:
+    """The run with its unit, and the number of each shipment's period."""
+    if not down:
+        if run.calendar:
+            raise ValueError(
+                "a Nevada chart needs the periods of shipping. Name them with --start-date"
+            )
+        return run, None
+    cells, order = table.cells(down[0]), choices.date_order or run.order
+    if run.order == "no years" or dates.month_named(cells[0]):
+        months = [cell if dates.month_named(cell) else "" for cell in cells]
+        if not any(months) or (run.calendar and run.order != "no years"):
+            raise ValueError("give the year with every month of the chart, or with none")
+        return run._replace(unit=run.unit or "months"), periods.without_years(
+            months, run.numbers[0] if run.calendar else np.inf
+        )
+    if not run.calendar:
+        side = periods.find_run(cells.unique(maintain_order=True).to_list(), order)
+        if side is None or run.unit not in ("", side.unit):
+            return run, None
+        run, order = run._replace(unit=side.unit), side.order
+    try:
+        return run, periods.on_calendar(cells, run.unit, choices.date_order)
+    except Question:
+        return run, periods.on_calendar(cells, run.unit, order)
+
+
+def _parts(
+    table: Table,
+    choices: Choices,
+    run: Run,
+    began: Floats | None,
+    shipped: Floats,
+    returns: Floats,
+    beside: list[int],
+) -> list[Part]:
+    filled, every = np.isfinite(returns), np.ones(len(shipped), bool)
+    ages = np.broadcast_to(run.numbers, returns.shape)
+    if began is not None and run.calendar:
+        plain.spoil(table, np.isnan(began), "the period of shipping is no date. Correct it.")
+        ages = ages - began[:, None]
+        watched = ages[:, np.flatnonzero(filled.any(axis=0)).max(initial=0)]
+    else:
+        watched = _watched(table, ages, filled, returns > 0, began)
+    returns = np.nan_to_num(returns)
+    if _is_cumulative(table, returns, beside):
+        returns = np.diff(np.maximum.accumulate(returns, axis=1), prepend=0)
+        table.notes.append("the returns are running totals")
+    if choices.as_of is not None:
+        if began is None or run.order == "no years":
+            raise ValueError("--as-of needs the dates of the shipments, with their years")
+        now = periods.numbered(
+            np.array([dates.read_as_of(choices.as_of, choices.date_order)]), run.unit
+        )
+        watched = np.minimum(watched, now - began)
+        returns = np.where(ages > watched[:, None], 0.0, returns)
+    plain.spoil(table, np.isnan(shipped), "the units shipped are missing. Fill them in.")
+    plain.spoil(
+        table,
+        np.asarray(((ages < 0) & (returns > 0)).any(axis=1)),
+        "some units came back before they shipped. Correct the row.",
+    )
+    plain.spoil(
+        table, returns.sum(axis=1) > shipped, "more units came back than shipped. Correct the row."
+    )
+    exact = choices.ages == "exact" or (choices.ages is None and run.calendar)
+    length, unit = 1.0, run.unit or "periods"
+    if choices.time_unit and run.unit in periods.DAYS_IN:
+        length, unit = (
+            periods.DAYS_IN[run.unit] * SECONDS["days"] / SECONDS[choices.time_unit],
+            choices.time_unit,
+        )
+    parts = []
+    for age, count in zip(ages.T, returns.T, strict=True):
+        parts.append(Part(age == 0, _HALF * length, "left", count))
+        later = Part(age > 0, age * length, "failed", count)
+        parts.append(
+            later
+            if exact
+            else later._replace(time=(age - 1) * length, status="interval", time_upper=age * length)
+        )
+    if ((ages == 0) & (returns > 0)).any():
+        watched = np.where(watched == 0, _HALF, watched)
+        table.notes.append("a return in the period of shipping failed within half a period")
+    how = "fails at age k" if exact else "failed between the ages k - 1 and k"
+    table.notes.insert(
+        0, f"a Nevada chart: a return k periods after shipping {how}; ages are in {unit}"
+    )
+    return [
+        *parts,
+        Part(every & ~(watched < 0), watched * length, "right", shipped - returns.sum(axis=1)),
+    ]
+
+
+def _watched(
+    table: Table, ages: Floats, filled: Mask, returned: Mask, began: Floats | None
+) -> Floats:
+    """Under periods in service, to each row's last filled column. But zeros may pad the future."""
+    watched: Floats = np.max(np.where(filled, ages, 0), axis=1)
+    if began is None or np.isnan(began).any() or not returned.any():
+        return watched
+    possible: Floats = np.max(np.where(returned, ages + began[:, None], -np.inf)) - began
+    if filled.all() and (watched - possible).clip(0).sum() >= 3:
+        table.notes.append("the zeros beyond the latest return are taken for periods still to come")
+        return np.asarray(np.minimum(watched, possible.clip(0)))
+    if (watched < np.minimum(possible, ages[0, -1])).any():
+        table.notes.append(
+            "warning: some rows stop short of the others. If nothing came back, write 0"
+        )
+    return watched
+
+
+def _is_cumulative(table: Table, returns: Floats, beside: list[int]) -> bool:
+    """Rising returns prove nothing, but a title may say so, or a total that is no sum."""
+    totals = [table.figures(k) for k in beside if _is_total(table.headers[k])]
+    highest = returns.max(axis=1)
+    summed = any(np.array_equal(total, highest) for total in totals if total is not None)
+    text = " ".join([table.title, *(n for n in table.headers if not _is_total(n))])
+    said = says(_RUNNING_TOTAL, text) and not says(_DENIAL + _RUNNING_TOTAL, text)
+    falls = ((np.diff(returns, axis=1) < 0) & (returns[:, 1:] > 0)).any()
+    if said and falls:
+        raise ValueError("it speaks of running totals, but some row's returns fall. Correct either")
+    return said or bool(summed and (highest < returns.sum(axis=1)).any())

@@ -1,0 +1,137 @@
+"""The plain rows that a layout is turned into."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from lotfit.hosting import Floats, Ints, Mask
+from lotfit_service.files import lot_names, numbers
+from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
+from lotfit_service.files.roles import Roles
+from lotfit_service.files.table import Broken, Table
+
+
+class Plain(NamedTuple):
+    table: Table
+    choices: Choices
+    sources: dict[str, list[str]]  # the headers that gave each role
+
+
+class Part(NamedTuple):
+    """Units of one status, from some of the table's rows. A lone value holds for all."""
+
+    rows: Mask
+    time: Any
+    status: Any
+    count: Any = 1.0
+    time_upper: Any = np.nan
+
+
+def made(role: str) -> str:
+    """The header of a column that a layout adds. No file has one with a NUL."""
+    return f"\0{role}"
+
+
+def allow_short_lines(table: Table) -> None:
+    """In columns of unequal length, a line may stop at its last cell."""
+    for line, (cause, cells) in list(table.broken.items()):
+        if len(cells) < len(table.headers) and "stray quote" not in cause:
+            del table.broken[line]
+
+
+def spoil(table: Table, rows: Mask, cause: str) -> None:
+    for row in np.flatnonzero(rows).tolist():
+        table.broken.setdefault(int(table.lines[row]), Broken(cause, ()))
+
+
+def read_figures(table: Table, columns: Sequence[int], choices: Choices) -> list[Floats]:
+    """NaN where blank. A cell that is no number spoils its row."""
+    read = numbers.read_numbers(
+        table, {f"column {k}" if n else "count": k for n, k in enumerate(columns)}, choices
+    )
+    for k, found in zip(columns, read.values(), strict=True):
+        if found.bad is not None:
+            spoil(
+                table,
+                found.bad,
+                f"the cell under {listed([table.headers[k]])} is not a number. Correct it.",
+            )
+    return [found.values for found in read.values()]
+
+
+def groups_of(roles: Roles, *more: int) -> Ints:
+    """A number for each row's lot, covariates and `more` columns. Names are filled down."""
+    table = roles.table
+    for k in (*roles.lot, *roles.covariates, *more):
+        if (cells := lot_names.labels(table, k)).ne(table.cells(k)).any():
+            table.columns[k] = cells
+            if table.exact is not None:
+                table.exact[k] = table.exact[k].forward_fill()
+    keys = pl.DataFrame({str(k): table.cells(k) for k in (*roles.lot, *roles.covariates, *more)})
+    if not keys.width:
+        return np.zeros(len(table.lines), np.int64)
+    return keys.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy().astype(np.int64)
+
+
+def stacked(
+    table: Table,
+    choices: Choices,
+    parts: Sequence[Part],
+    used: Collection[int],
+    **sources: list[str],
+) -> Plain:
+    """The parts' rows in the order of the file, with its other columns beside them."""
+    spoiled, size = np.isin(table.lines, list(table.broken)), len(table.lines)
+    kept = [
+        (part.rows & (np.asarray(part.count) != 0)) | (spoiled & (k == 0))
+        for k, part in enumerate(parts)
+    ]
+    rows = np.concatenate([np.flatnonzero(each) for each in kept])
+    order = np.argsort(rows, kind="stable")
+
+    def column(name: str) -> pl.Series:
+        cells = [
+            np.broadcast_to(getattr(part, name), size)[each]
+            for part, each in zip(parts, kept, strict=True)
+        ]
+        return pl.Series(np.concatenate(cells)[order], nan_to_null=True)
+
+    roles = ["time", "status", "count"]
+    roles += ["time_upper"] * any(np.isfinite(part.time_upper).any() for part in parts)
+    return with_columns(
+        table.taken(rows[order]), choices, {role: column(role) for role in roles}, used, sources
+    )
+
+
+def with_columns(
+    table: Table,
+    choices: Choices,
+    columns: dict[str, pl.Series],
+    used: Collection[int],
+    sources: dict[str, list[str]],
+    **more: Any,
+) -> Plain:
+    """These columns take their roles, and the `used` ones have had theirs."""
+    named = {
+        name.casefold().strip()
+        for role, name in choices.named
+        if role in ("lot", "terms", "ignore")
+    }
+    left = [
+        k for k, header in enumerate(table.headers) if k not in used or header.casefold() in named
+    ]
+    plain = replace(
+        table,
+        headers=[table.headers[k] for k in left],
+        columns=[table.columns[k] for k in left],
+        exact=table.exact and [table.exact[k] for k in left],
+    )
+    for role, cells in columns.items():
+        plain.add(made(role), cells)
+    given: dict[str, Any] = {role: None for role in COLUMN_ROLES if role not in ("entry", "mode")}
+    given |= {role: (made(role),) if role == "lot" else made(role) for role in columns}
+    given |= {"as_of": choices.as_of if "start_date" in columns else None}
+    return Plain(plain, replace(choices, **given | more), sources)

@@ -1,0 +1,155 @@
+"""Ages that are more than a number: 500+, <100, 500-1000, 65 days, 120:30."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from lotfit.hosting import MISSING, Bytes, Floats, Status
+from lotfit_service.files import headers, numbers
+from lotfit_service.files.choices import SECONDS, Choices
+from lotfit_service.files.table import Table
+
+_NUMBER = r"(\d[\d.,' \u00a0\u202f]*?|\.\d+)"
+_UNIT = r"(?: ?([a-z]+)\.?)?"
+_AGE = _NUMBER + _UNIT
+_SHORT_UNITS = {
+    "d": "days",
+    "y": "years",
+    "yr": "years",
+    "mo": "months",
+    "wk": "weeks",
+    "std": "hours",
+}
+_FORMS = {
+    Status.RIGHT: rf"{_AGE} ?(?:\+|(?:and|or) (?:more|over|above|up)|(?:-|to) ?(?:inf|\u221e)?)"
+    rf"|(?:>=?|\u2265|over|above|more than|über|plus de) ?{_AGE}",
+    Status.LEFT: rf"(?:<=?|\u2264|under|below|less than|up to|bis|unter|moins de) ?{_AGE}"
+    rf"|{_AGE} (?:and|or) (?:less|under|below)",
+}
+_RANGE = re.compile(
+    rf"[(\[]? ?{_AGE} ?(?:[-\u2013\u2014~]|to|bis|à|\.\.|; ?|, ) ?<? ?{_AGE} ?[)\]]?"
+)
+_CLOCK = re.compile(r"(?:(\d+) days?,? \+?)?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+
+
+class Ages(NamedTuple):
+    numbers: numbers.Numbers
+    upper: Floats | None = None  # of the ranges
+    marks: Bytes | None = None  # the status that each cell's notation gives, if any
+
+
+class _Cell(NamedTuple):
+    lower: str
+    upper: str = ""
+    mark: int = MISSING
+    unit: str = ""
+    factor: float = 1.0
+
+
+def read_ages(table: Table, columns: dict[str, int], choices: Choices) -> dict[str, Ages]:
+    """As `numbers.read_numbers`. Counts and covariates stay plain numbers."""
+    parsed = {
+        role: cells
+        for role, k in columns.items()
+        if role in ("time", "time_upper", "entry") and (cells := _parsed(table, k)) is not None
+    }
+    if not parsed:
+        return {role: Ages(n) for role, n in numbers.read_numbers(table, columns, choices).items()}
+    plain, places = table.copy(), dict(columns)
+    for role, cells in parsed.items():
+        plain.columns[columns[role]] = pl.Series([cell.lower for cell in cells], dtype=pl.String)
+        places[f"{role} end"] = plain.add("", pl.Series([c.upper for c in cells], dtype=pl.String))
+    plain.notes = table.notes
+    read = numbers.read_numbers(plain, places, choices)
+    units = {cell.unit for cells in parsed.values() for cell in cells} - {""}
+    unit = _common_unit(
+        units,
+        choices.time_unit,
+        headers.unit_of(table.headers[columns["time"]]) if "time" in columns else "",
+    )
+    table.notes += [f"ages are in {unit}"] * bool(unit)
+    found = {role: Ages(read[role]) for role in columns}
+    for role, cells in parsed.items():
+        # Among several units, a bare number could be in any.
+        bare = (
+            1.0
+            if units <= {unit} or unit == headers.unit_of(table.headers[columns[role]])
+            else np.nan
+        )
+        factors = np.array([c.factor * (_ratio(c.unit, unit) if c.unit else bare) for c in cells])
+        marks = np.array([cell.mark for cell in cells], np.uint8)
+        lower, upper = read[role].values * factors, read[f"{role} end"].values * factors
+        bad = (np.isnan(lower) | ((marks != MISSING) & (role != "time"))) & ~table.blanks(
+            columns[role]
+        )
+        ranges = upper if (marks == int(Status.INTERVAL)).any() else None
+        found[role] = Ages(
+            numbers.Numbers(_joined_up(lower, upper), bad if bad.any() else None),
+            ranges,
+            marks if marks.any() else None,
+        )
+    return found
+
+
+def holds_ages(table: Table, column: int) -> bool:
+    """Whether most of a column's first cells are numbers, plain or not."""
+    cells = [cell for cell in table.cells(column, 50) if cell]
+    known = sum(headers.is_datum(cell) or _parse(cell) != _Cell(cell) for cell in cells)
+    return 2 * known > len(cells)
+
+
+def _parsed(table: Table, column: int) -> list[_Cell] | None:
+    """None if there is nothing but plain numbers and mistakes."""
+    cells = table.columns[column]
+    if cells.dtype != pl.String:
+        return None
+    odd = cells.filter(cells.cast(pl.Float64, strict=False).is_null()).drop_nulls()
+    odd = odd.filter(odd.str.contains(r"[^\d.,\s']")).unique()
+    known = {text: cell for text in odd if (cell := _parse(text)) != _Cell(text)}
+    return [known.get(text) or _Cell(text) for text in cells.fill_null("")] if known else None
+
+
+def _parse(text: str) -> _Cell:
+    spelled = " ".join(text.lower().split())
+    if clock := _CLOCK.fullmatch(spelled):
+        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
+        hours += 24 * days + minutes / 60 + seconds / 3600
+        return (
+            _Cell("1", unit="days", factor=hours / 24)
+            if clock[1]
+            else _Cell("1", unit="hours", factor=hours)
+        )
+    for mark, form in (*_FORMS.items(), (MISSING, _AGE), (Status.INTERVAL, _RANGE.pattern)):
+        if match := re.fullmatch(form, spelled):
+            ages = [part for part in match.groups()[::2] if part]
+            units = {headers.UNITS.get(u) or _SHORT_UNITS.get(u) for u in match.groups()[1::2] if u}
+            if len(units) < 2 and None not in units and (mark or units):
+                return _Cell(ages[0], "".join(ages[1:]), int(mark), "".join(filter(None, units)))
+    return _Cell(text)
+
+
+def _common_unit(units: set[str], asked: str | None, of_header: str) -> str:
+    if not units:
+        return ""
+    if units <= SECONDS.keys():
+        return asked or (
+            of_header if of_header in SECONDS else units.copy().pop() if len(units) == 1 else "days"
+        )
+    if len(units) > 1:
+        raise ValueError(f"the ages are in {' and '.join(sorted(units))}. Convert them to one unit")
+    return units.copy().pop()
+
+
+def _ratio(unit: str, to: str) -> float:
+    return 1.0 if unit == to else SECONDS.get(unit, math.nan) / SECONDS.get(to, math.nan)
+
+
+def _joined_up(lower: Floats, upper: Floats) -> Floats:
+    """Classes such as 1-100 and 101-200 leave no gap between them."""
+    ends = np.append(upper[np.isfinite(upper)], 0)
+    follows = np.isin(lower - 1, ends) & ~np.isin(lower, ends)
+    ranged = np.isfinite(upper) & (lower > 1)
+    return np.where(follows, lower - 1, lower) if ranged.any() and follows[ranged].all() else lower
