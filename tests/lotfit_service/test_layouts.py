@@ -44,6 +44,16 @@ def test_a_nevada_chart_under_calendar_months(read):
     assert_same(read(CHART, as_of="2024-02-29"), earlier)
 
 
+@pytest.mark.parametrize("order", [(0, 1, 4, 3, 2), (4, 3, 2, 1, 0), (2, 3, 4, 0, 1)])
+def test_a_nevada_charts_columns_may_run_either_way(read, order):
+    rows = [line.split(",") for line in CHART.splitlines()]
+    assert_same(read(text([[row[k] for k in order] for row in rows])), read(CHART))
+
+
+def test_dashes_under_the_header_are_no_shipment(read):
+    assert_same(read(CHART.replace("\n", "\n,-,-,-,-\n", 1)), read(CHART))
+
+
 def test_a_nevada_chart_under_months_in_service(read):
     first = [(0, "interval", 2, 1), (1, "interval", 3, 2), (2, "right", 95, NAN)]
     assert_same(read(BY_AGE), groups(*first, (0, "interval", 4, 1), (1, "right", 196, NAN)))

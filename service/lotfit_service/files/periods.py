@@ -20,7 +20,7 @@ _NUMBERED = re.compile(r"(\D{0,20}?)(\d{1,3})(?:\.0)?(\D{0,20})")
 class Run(NamedTuple):
     """Neighbouring headers that name one period after another."""
 
-    first: int  # column
+    columns: range  # from the earliest period to the latest
     numbers: Floats  # of periods in service; or on the calendar, since 1970
     calendar: bool
     unit: str = ""
@@ -32,6 +32,10 @@ def find_run(cells: Sequence[str], order: str | None = None) -> Run | None:
     cells = [cell.strip() for cell in cells]
     runs = [_on_calendar(cells, each) for each in ([order] if order else ["mdy", "dmy"])]
     found = [run for run in (*runs, _in_service(cells)) if run is not None]
+    for each in [order] if order else ["mdy", "dmy"]:
+        if (run := _on_calendar(cells[::-1], each)) and len(run.numbers) > 2:  # latest first
+            places = range(len(cells))[::-1][run.columns.start : run.columns.stop]
+            found.append(run._replace(columns=places))
     # 01/02, 01/03 and 01/04 are months rather than days.
     return max(found, key=lambda run: (len(run.numbers), run.unit != "days"), default=None)
 
@@ -39,9 +43,11 @@ def find_run(cells: Sequence[str], order: str | None = None) -> Run | None:
 def is_header(cells: Sequence[str]) -> bool:
     if not any(re.search(r"\d", cell) or dates.month_named(cell.strip()) for cell in cells):
         return False
-    if (run := find_run(cells)) is None or run.first == 0:
+    if (run := find_run(cells)) is None:
         return False
-    before = [cell.strip() for cell in cells[: run.first]]
+    before = [cell.strip() for cell in cells[: min(run.columns)]]
+    if not before and run.calendar and len(run.numbers) > 2:  # the shipments stand on the right
+        before = [cell.strip() for cell in cells[len(run.numbers) :]]
     plain = any(before) and not any(map(headers.is_datum, before))
     return plain and (len(run.numbers) > 2 or run.calendar or any(map(headers.event_of, before)))
 
@@ -85,7 +91,8 @@ def _on_calendar(cells: list[str], order: str | None) -> Run | None:
     found += [(on_calendar(texts, unit, order), unit, order or "") for unit in reversed(DAYS_IN)]
     numbers, unit, how = max(found, key=lambda each: len(each[0][_longest(each[0])]))
     run = _longest(numbers)
-    return Run(run.start, numbers[run], True, unit, how) if run.stop - run.start > 1 else None
+    columns = range(run.start, run.stop)
+    return Run(columns, numbers[run], True, unit, how) if len(columns) > 1 else None
 
 
 def _in_service(cells: list[str]) -> Run | None:
@@ -94,4 +101,4 @@ def _in_service(cells: list[str]) -> Run | None:
     forms = {(m[1] + m[3]).lower().replace("s", "") for m in matches[run] if m}
     if run.stop - run.start < 2 or numbers[run.start] > 1 or len(forms) > 1:
         return None
-    return Run(run.start, numbers[run], False, headers.unit_of(cells[run.start]))
+    return Run(range(run.start, run.stop), numbers[run], False, headers.unit_of(cells[run.start]))

@@ -76,6 +76,8 @@ def _row(table: Table, row: int) -> list[str]:
 
 
 def _is_row_of_units(table: Table) -> bool:
+    if len(table.columns) > 1 and set(_row(table, 0)) <= {"", "-"}:  # no column has a unit
+        return True
     cells = [cell for cell in _row(table, 0) if cell.lower() not in BLANKS]
     bare = [re.sub(r"^[(\[].*[)\]]$|\b(x ?)?10+(\^\d)?(?= ?[a-z])", "", cell) for cell in cells]
     if any(

@@ -24,7 +24,7 @@ def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
         return None
     if (run := periods.find_run(names, choices.date_order)) is None:
         raise ValueError("a Nevada chart needs one period after another across its top")
-    across = range(run.first, run.first + len(run.numbers))
+    across = run.columns
     beside = [k for k in range(len(names)) if k not in across and names[k] not in choices.ignore]
     down = [
         k
