@@ -1,4 +1,4 @@
-"""The service under load, on loopback. Arguments choose parts: throughput, latency, overload."""
+"""The service under load, on loopback. Arguments choose among its parts, which come last."""
 
 import asyncio
 import contextlib
@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import grpc
 import numpy as np
 
 import lotfit
+from benchmarks.charges import made_lots
 from benchmarks.timing import race, seconds, table
 from lotfit.data.samples import standard_fleet
 from lotfit_service import Client
@@ -33,14 +35,23 @@ def fleet(lots: int) -> lotfit.Lots:
     return lotfit.Lots(time, failed=failed, sizes=sizes)
 
 
-def plain_request(lots: lotfit.Lots) -> bytes:
+def plain_request(lots: lotfit.Lots, as_rows: bool = False) -> bytes:
     request, rows = pb.FitRequest(), lots._rows
     for start, size in zip(rows.starts, rows.sizes, strict=True):
-        time, failed = rows.time[start : start + size], rows.status[start : start + size] == 1
-        request.lots.add(
-            failure_times=time[failed].tolist(), suspension_times=time[~failed].tolist()
-        )
+        time, status = rows.time[start : start + size], rows.status[start : start + size]
+        lot = request.lots.add()
+        if as_rows:
+            for age, code in zip(time.tolist(), status.tolist(), strict=True):
+                lot.rows.add(time=age, status=code)
+        else:
+            lot.failure_times.extend(time[status == 1].tolist())
+            lot.suspension_times.extend(time[status == 2].tolist())
     return request.SerializeToString()
+
+
+def resident_mebibytes(server: Server) -> int:
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) >> 10
 
 
 @contextlib.contextmanager
@@ -162,6 +173,36 @@ def latency(server: Server) -> None:
     table(["Call", "Milliseconds", ""], rows)
 
 
+def forms(server: Server) -> None:
+    """The requests are ready made, and the answers parsed, as a caller in Go or Java would."""
+    short, long = made_lots(20_000, 12), made_lots(3000, 1000)
+    requests = {
+        "Packed": packed.request_bytes(short._rows, b""),
+        "Plain, as lists of ages": plain_request(short),
+        "Plain, as `Row`s": plain_request(short, as_rows=True),
+    }
+    large, other = plain_request(long, as_rows=True), packed.request_bytes(fleet(1000)._rows, b"")
+    own = [("grpc.use_local_subchannel_pool", 1)]
+    with (
+        grpc.insecure_channel(server.address) as channel,
+        grpc.insecure_channel(server.address, own) as second,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        rpcs = [c.unary_stream(FIT, None, pb.FitResponse.FromString) for c in (channel, second)]
+        fit, beside = (lambda request, rpc=rpc: list(rpc(request)) for rpc in rpcs)
+        times = race({name: partial(fit, request) for name, request in requests.items()})
+        alone = race({"large": partial(beside, large), "other": partial(fit, other)}, 3)
+        running, waits = pool.submit(lambda: [beside(large) for _ in range(3)]), []
+        while not running.done():
+            waits.append(seconds(partial(fit, other)))
+    rows = [(name, f"{t:.3f}", f"{t / times['Packed']:.1f}") for name, t in times.items()]
+    table(["20,000 lots of 12 rows", "Seconds", "Over the packed form's"], rows)
+    print(
+        f"3,000 lots of 1,000 `Row`s take {alone['large']:.1f} s. Meanwhile 1,000 packed lots take "
+        f"{np.median(waits):.3f} s (at most {max(waits):.2f} s), against {alone['other']:.3f} s.\n"
+    )
+
+
 def overload(server: Server, duration: float = 120) -> None:
     """Bulk callers ask for far more than the queue holds, and come straight back when refused."""
     jobs = [
@@ -202,8 +243,7 @@ def overload(server: Server, duration: float = 120) -> None:
             )
             while time.monotonic() < end and not callers.done():
                 await asyncio.sleep(1)
-                status = Path(f"/proc/{server.process.pid}/status").read_text()
-                memory.append(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) >> 10)
+                memory.append(resident_mebibytes(server))
             await callers
 
     asyncio.run(run())
@@ -216,7 +256,8 @@ def overload(server: Server, duration: float = 120) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (throughput, latency, overload)}
+    parts = {part.__name__: part for part in (throughput, forms, latency, overload)}
     with running_server() as started:
+        started.wait_for("warmed up")
         for name in sys.argv[1:] or parts:
             parts[name](started)

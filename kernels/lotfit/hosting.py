@@ -7,7 +7,7 @@ Importing it does not import JAX. The names that need JAX are loaded on first us
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, lot_cost
+from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, Cost, cost_of
 from lotfit.data.covariates import covariates_in, levels_in, with_levels
 from lotfit.data.faults import Describe
 from lotfit.data.names import Grouping, Names, coded, group_rows
@@ -79,6 +79,7 @@ __all__ = [
     "Bytes",
     "Choice",
     "Column",
+    "Cost",
     "Describe",
     "Device",
     "Floats",
@@ -110,6 +111,7 @@ __all__ = [
     "coded",
     "compare_on",
     "compile_clock",
+    "cost_of",
     "covariates_in",
     "find_devices",
     "fit_columns",
@@ -121,7 +123,6 @@ __all__ = [
     "join",
     "levels_in",
     "locate_faults",
-    "lot_cost",
     "make_lots",
     "make_pooled",
     "modes_in",

@@ -9,3 +9,9 @@ class ServerError(RuntimeError):
     def __init__(self, message: str, code: grpc.StatusCode = grpc.StatusCode.UNKNOWN) -> None:
         super().__init__(message)
         self.code = code
+
+
+class OldServerError(ServerError):
+    """The server's release lacks what was asked for, which `lacks` names."""
+
+    lacks = ""

@@ -38,3 +38,10 @@ def test_the_pod_agrees_with_its_settings(name):
     assert pod["terminationGracePeriodSeconds"] > stopping
     # The Service's own variables would overwrite settings such as LOTFIT_PORT.
     assert pod["enableServiceLinks"] is False
+
+
+def test_prometheus_sees_unready_replicas_and_callers_do_not():
+    services = [found["spec"] for found in render(MANIFESTS / "base") if found["kind"] == "Service"]
+    unready = [spec for spec in services if spec.get("publishNotReadyAddresses")]
+    assert [[port["name"] for port in spec["ports"]] for spec in unready] == [["metrics"]]
+    assert unready[0]["clusterIP"] == "None"

@@ -7,9 +7,9 @@ from pytest import approx
 import lotfit
 from lotfit_service import Client, plot, read_lots
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import packed, plain
+from lotfit_service.wire import packed
 from tests.support.references import assert_same
-from tests.support.servers import run
+from tests.support.servers import decoded, run
 
 ROWS = [(40, "F", "Surge"), (90, "F", "Surge"), (300, "F", "Wear é"), (340, "F", "Wear é")]
 ROWS += [(200, "F", "Surge"), (390, "F", "Wear é"), (400, "S", ""), (250, "S", "")]
@@ -46,8 +46,9 @@ def test_modes_change_no_other_fit(server):
 
 def test_the_plain_form_carries_modes():
     rows = [pb.Row(time=t, status=1 if s == "F" else 2, mode=mode) for t, s, mode in ROWS]
-    decoded = plain.decode_lots([pb.Lot(lot="all", rows=rows[:-1], suspension_times=[250])])
-    assert_same(*(lotfit.fit(each, model="competing") for each in (decoded, lots())))
+    lot = pb.Lot(lot="all", rows=rows[:-1], suspension_times=[250])
+    arrived = decoded(pb.FitRequest(lots=[lot])).lots
+    assert_same(*(lotfit.fit(each, model="competing") for each in (arrived, lots())))
 
 
 def test_a_packed_mode_without_a_name_is_refused():

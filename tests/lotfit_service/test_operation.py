@@ -74,6 +74,7 @@ def test_tls_tokens_metrics_logs_and_sigterm(tmp_path):
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(60) == 0
         assert TOKEN not in server.log.read_text()
+        assert '"rpc": "Fit", "code": "UNAUTHENTICATED"' in server.log.read_text()
         events = [json.loads(line)["event"] for line in server.log.read_text().splitlines()]
         assert events[-1] == "stopped"
 

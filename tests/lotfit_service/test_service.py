@@ -20,11 +20,11 @@ from lotfit.data.samples import standard_fleet
 from lotfit.spec.conflicts import parse_options
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import SERVICE, framing, packed, plain
+from lotfit_service.wire import SERVICE, framing, packed
 from lotfit_service.wire.options import encode_options
 from tests.support.papers import ZAIONTZ
 from tests.support.references import HARD, MADE_UP, assert_same, load
-from tests.support.servers import run
+from tests.support.servers import decoded, run
 
 
 def call_fit(server, request):
@@ -130,7 +130,7 @@ def test_short_and_long_lists_of_ages_arrive_whole():
         pb.Lot(failure_times=a.tolist(), suspension_times=b.tolist())
         for a, b in (ages[:2], ages[2:])
     ]
-    rows = plain.decode_lots(lots)._rows
+    rows = decoded(pb.FitRequest(lots=lots)).lots._rows
     assert rows.time.tolist() == np.concatenate(ages).tolist()
     assert rows.status.tolist() == [1] * 3 + [2] * 502
 

@@ -5,23 +5,27 @@ import contextlib
 import threading
 import time
 from types import SimpleNamespace
+from unittest import mock
 
 import grpc
 import numpy as np
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection_pb2
 
 from lotfit import Fits, Lots
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Launch, find_devices
 from lotfit.spec.columns import fit_columns
 from lotfit_service import AsyncClient, Client, ServerError
+from lotfit_service.server import metrics
 from lotfit_service.server.lifecycle import Server
 from lotfit_service.server.refusals import Reason, Refusal
 from lotfit_service.server.scheduler import Scheduler
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import REASON, SERVICE, packed
+from lotfit_service.wire import REASON, SERVICE, packed, plain
+from tests.support.servers import python
 
 HELD, RARE, BROKEN = 101, 102, 103
 
@@ -129,7 +133,7 @@ async def test_neither_bulk_work_nor_a_compile_holds_up_a_monitor(s):
 
 
 @scenario(
-    max_small_queue=600,
+    max_small_queue=350,
     max_lots=10,
     max_rows=50,
     max_option_values=2,
@@ -155,7 +159,7 @@ async def test_busy_and_too_big_are_told_apart(s):
     async with AsyncClient(s.address) as adapting:
         fits = await adapting.fit(Lots(np.arange(1, 36), sizes=[1] * 35))
     assert fits["shape"].tolist() == [*range(1, 36)]
-    await until(lambda: s.handlers.calls == 0)
+    await until(lambda: s.handlers.calls.open == 0)
     held = [s.start(HELD), s.start(HELD)]
     await until(lambda: len(s.scheduler._open) == 2)
     call = fit(pb.FitRequest(lots=[lot]))
@@ -203,7 +207,7 @@ async def test_a_hung_device_fails_its_calls(s):
 async def test_stopping_finishes_running_calls(s):
     held = s.start(HELD)
     idle = s.channel.stream_stream(f"/{SERVICE}/FitStream")()
-    await until(lambda: s.fitter.jobs and s.handlers.calls == 2)
+    await until(lambda: s.fitter.jobs and s.handlers.calls.open == 2)
     s.stop.set()
     await asyncio.sleep(0.05)
     assert not await is_serving(s)
@@ -248,3 +252,130 @@ async def test_a_broken_stream_resumes_with_each_lot_once(s):
     assert next(breaks, None) is None
     assert np.array_equal(fits["shape"], np.arange(1000, 121_000))
     assert fits["lot"][-1] == "119999"
+
+
+def counted(code, rpc="Fit"):
+    return metrics.CALLS.labels(rpc, code)._value.get()
+
+
+@scenario(max_calls=3400)
+async def test_every_call_of_a_burst_is_answered_or_told_why_not(s):
+    request = pb.FitRequest(lots=[{"failure_times": [HELD] * 60}]).SerializeToString()
+    script = f"""
+import asyncio, collections, grpc
+async def main():
+    async with grpc.aio.insecure_channel({s.address!r}) as channel:
+        await channel.channel_ready()
+        fit = channel.unary_unary("/{SERVICE}/Fit")
+        calls = [fit({request!r}) for _ in range(3500)]
+        print(sorted(collections.Counter([(await call.code()).name for call in calls]).items()))
+asyncio.run(main())
+"""
+    before = counted("UNAVAILABLE")
+    burst = asyncio.create_task(asyncio.to_thread(python, script))
+    await until(lambda: s.handlers.calls.open)
+    time.sleep(1.5)  # while the event loop is busy, the calls pile up inside gRPC
+    await until(lambda: counted("UNAVAILABLE") == before + 100)
+    s.fitter.go.set()
+    assert await burst == "[('OK', 3400), ('UNAVAILABLE', 100)]"
+
+
+@scenario()
+async def test_large_requests_are_decoded_in_turns_and_not_past_their_end(s):
+    steps = []
+
+    def endless(*_):
+        while True:
+            steps.append(time.sleep(0.001))
+            yield
+
+    request = pb.FitRequest(lots=[{"failure_times": [1] * 20_000}]).SerializeToString()
+    with mock.patch.object(plain, "decode_lots", endless):
+        call = s.channel.unary_stream(f"/{SERVICE}/Fit")(request)
+        await until(lambda: steps)
+    assert len(await s.start(1, 1000, 100)) == 1000
+    call.cancel()
+    await until(lambda: s.handlers._bulk.held == 0)
+    await asyncio.wrap_future(s.handlers._decoder.submit(steps.clear))
+    await asyncio.sleep(0.05)
+    assert not steps
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"residual_life_at": range(100)},
+        {"bounds": "likelihood", "b_life": range(1, 20)},
+        {"horizon": 1, "periods": 24},
+        {"bounds": "simulated"},
+        *({"model": name} for name in ("defective", "mixture", "flexible")),
+    ],
+    ids=str,
+)
+def test_a_costly_request_leaves_the_small_lane_free(options):
+    @scenario()
+    async def run(s):
+        costly = s.start(HELD, 1, 10, **options)
+        await until(lambda: s.fitter.jobs)
+        assert (await s.start(7))["shape"] == [7]
+        assert not costly.done()
+
+    run()
+
+
+@scenario()
+async def test_a_long_status_text_keeps_its_code_and_its_cause(s):
+    request = pb.FitStreamRequest(batch="\u6279" * 1000, options={"confidence": 2})
+    for _ in range(20):  # gRPC drops long trailers at random
+        call = s.channel.unary_stream(f"/{SERVICE}/FitStream")(request.SerializeToString())
+        assert await call.code() == grpc.StatusCode.INVALID_ARGUMENT
+        assert "confidence must be" in await call.details()
+
+
+@scenario()
+async def test_expired_calls_are_counted_as_such_at_every_stage(s):
+    request = pb.FitRequest(lots=[{"failure_times": [HELD]}]).SerializeToString()
+    for rpc in ("Fit", "FitStream"):
+        before = counted("DEADLINE_EXCEEDED", rpc), counted("CANCELLED", rpc), counted("OK", rpc)
+        method = s.channel.stream_stream(f"/{SERVICE}/{rpc}")
+        calls = [method(iter([request]), timeout=0.5 + k / 100) for k in range(10)]
+        calls += [method(timeout=0.5 + k / 100) for k in range(10)]  # these never send
+        cancelled = method(iter([request]), timeout=60)
+        await until(lambda: s.handlers.calls.open == 21)
+        cancelled.cancel()
+        assert {await call.code() for call in calls} == {grpc.StatusCode.DEADLINE_EXCEEDED}
+        await until(lambda: s.handlers.calls.open == 0)
+        after = counted("DEADLINE_EXCEEDED", rpc), counted("CANCELLED", rpc), counted("OK", rpc)
+        assert np.subtract(after, before).tolist() == [20, 1, 0]
+
+
+@pytest.mark.parametrize("rpc", ["Fit", "FitStream"])
+@pytest.mark.parametrize("mebibytes", [8, 70])
+def test_an_oversize_request_is_logged_as_one(caplog, rpc, mebibytes):
+    @scenario(max_message_bytes=1000)
+    async def run(s):
+        call = s.channel.unary_stream(f"/{SERVICE}/{rpc}")(bytes(mebibytes << 20))
+        assert await call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        await until(lambda: any(record.msg == "call" for record in caplog.records))
+
+    caplog.set_level("INFO", "lotfit_service.server")
+    run()
+    (entry,) = (record.fields for record in caplog.records if record.msg == "call")
+    assert "max_message_bytes is 1,000" in entry["message"]
+
+
+@scenario()
+async def test_health_lists_its_services_and_reflection_has_both_versions(s):
+    listed = await health_pb2_grpc.HealthStub(s.channel).List(health_pb2.HealthListRequest())
+    assert {name: each.status for name, each in listed.statuses.items()} == {"": 1, SERVICE: 1}
+    asking, answer = reflection_pb2.ServerReflectionRequest, reflection_pb2.ServerReflectionResponse
+    for version in ("v1", "v1alpha"):
+        name = f"grpc.reflection.{version}.ServerReflection"
+        ask = s.channel.stream_unary(
+            f"/{name}/ServerReflectionInfo", asking.SerializeToString, answer.FromString
+        )
+        services = (await ask(iter([asking(list_services="")]))).list_services_response.service
+        assert {name, SERVICE} <= {service.name for service in services}
+        for service in services:
+            found = await ask(iter([asking(file_containing_symbol=service.name)]))
+            assert found.HasField("file_descriptor_response")

@@ -23,6 +23,14 @@ class Server:
     def port(self):
         return int(self.address.rpartition(":")[2])
 
+    def wait_for(self, pattern):
+        deadline = time.monotonic() + 300
+        while not (found := re.search(pattern, self.log.read_text())):
+            assert self.process.poll() is None, self.log.read_text()
+            assert time.monotonic() < deadline, f"the server never logged {pattern}"
+            time.sleep(0.05)
+        return found
+
 
 @contextlib.contextmanager
 def running_server(*flags, env=None, port=0):
@@ -31,12 +39,7 @@ def running_server(*flags, env=None, port=0):
         process = subprocess.Popen(command, stderr=log, env=os.environ | (env or {}))
         server = Server(process, Path(log.name))
         try:
-            deadline = time.monotonic() + 300
-            while not (ready := re.search(r"serving.*?(127\.0\.0\.1:\d+)", server.log.read_text())):
-                assert process.poll() is None, server.log.read_text()
-                assert time.monotonic() < deadline, "the server never became ready"
-                time.sleep(0.05)
-            server.address = ready[1]
+            server.address = server.wait_for(r"serving.*?(127\.0\.0\.1:\d+)")[1]
             yield server
         finally:
             process.kill()
@@ -59,3 +62,11 @@ def python(code, **env):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def decoded(request):
+    """As a server with the default limits reads it."""
+    from lotfit_service.server.batches import decode
+    from lotfit_service.server.settings import Settings
+
+    return decode(request.SerializeToString(), type(request), Settings())

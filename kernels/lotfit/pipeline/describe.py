@@ -1,6 +1,8 @@
 """Turn estimates into result columns, with Wald bounds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,9 +19,12 @@ from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick
 from lotfit.spec import columns
 from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.options import Options
+
+_AT_ONCE = 512  # pairs of a lot and a value
 
 
 def asked_for(options: Options) -> Iterator[tuple[str, Quantity, float]]:
@@ -43,15 +48,10 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
     put_basics(index, basics, candidate, options, results, threshold)
     _correct(device, fitted, basics, options, results)
-    for name, quantity, at in others:
-        is_life = quantity == Life()
-        beyond = at if is_life else at - threshold
-        values = device.over_values(
-            wald.bounded, estimate, beyond, z_critical, model=model, quantity=quantity
-        )
-        # A unit younger than the threshold has that wait to add to its residual life.
-        wait = -np.minimum(beyond, 0) * (quantity == ResidualLife())
-        _put(index, name, values, results, threshold if is_life else wait)
+    for quantity, alike in groupby(others, key=itemgetter(1)):
+        while some := list(islice(alike, max(1, _AT_ONCE // len(index)))):
+            names, _, ats = zip(*some, strict=True)
+            _put_several(device, fitted, quantity, names, np.array(ats), options, results)
     for name in columns.parameter_sets(options):
         joint = device.over_values(
             wald.jointly, estimate, model=model, quantities=PARAMETER_SETS[name]
@@ -60,6 +60,29 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     if options.sample_moments:
         moments = over_kinds(device, sample_moments, lots, estimate, threshold, model=model)
         results.put(index, columns.SAMPLE_MOMENTS, moments)
+
+
+def _put_several(
+    device: Device,
+    fitted: Fitted,
+    quantity: Quantity,
+    names: Sequence[str],
+    ats: Floats,
+    options: Options,
+    results: ResultBuilder,
+) -> None:
+    """One launch takes each lot once for each value, so that a few lots need few launches."""
+    index, is_life, estimate = fitted.lots.index, quantity == Life(), fitted.estimate
+    if len(ats) > 1:
+        estimate = pick(estimate, np.tile(np.arange(len(index)), len(ats)))
+    beyond = ats[:, None] - np.broadcast_to(0.0 if is_life else fitted.threshold, len(index))
+    static = {"model": fitted.candidate.model, "quantity": quantity}
+    found = device.over_values(wald.bounded, estimate, beyond.ravel(), options.z_critical, **static)
+    # A unit younger than the threshold has that wait to add to its residual life.
+    wait = -np.minimum(beyond, 0) * (quantity == ResidualLife())
+    values = np.reshape(found, (3, *beyond.shape)) + (fitted.threshold if is_life else wait)
+    for name, bounded in zip(names, values.swapaxes(0, 1), strict=True):
+        results.put(index, columns.with_bounds(name), bounded)
 
 
 def doubt_early_ages(index: Ints, options: Options, results: ResultBuilder) -> None:

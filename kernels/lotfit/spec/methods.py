@@ -27,7 +27,6 @@ class ModelFacts(NamedTuple):
 
     title: str = ""  # follows the name of the distribution
     own_parameters: tuple[str, ...] = ()  # beyond shape and scale
-    cost: int = 1  # of a row, over that of a single distribution
     all_fail: bool = True  # otherwise an infinite life is an answer, and no overflow
     if_nested: str = ""  # the remark on a lot that the simpler model fits as well
     parametric: bool = True  # otherwise it has no scale or covariance, and only Wald bounds
@@ -41,27 +40,21 @@ MODELS = {
     "defective": ModelFacts(
         " for a defective share",
         ("share",),
-        cost=60,
         all_fail=False,
         if_nested="No share below 1 fits better than the plain Weibull, so this is that fit. For "
         "the least share that the data allow, use bounds likelihood.",
     ),
-    "mixture": ModelFacts(
-        " mixture of two", ("share", "shape_2", "scale_2"), cost=1000, profiled=False
-    ),
-    "competing": ModelFacts(
-        "s in series, one for each mode", cost=20, parametric=False, by_mode=True
-    ),
+    "mixture": ModelFacts(" mixture of two", ("share", "shape_2", "scale_2"), profiled=False),
+    "competing": ModelFacts("s in series, one for each mode", parametric=False, by_mode=True),
     "flexible": ModelFacts(
-        " whose shape may drift", cost=600, all_fail=False, parametric=False, checked=False
+        " whose shape may drift", all_fail=False, parametric=False, checked=False
     ),
 }
 # A threshold that is found by maximum likelihood makes a model too.
 THRESHOLD = ModelFacts(
     own_parameters=("threshold",),
-    cost=60,
     if_nested="The likelihood is highest at a threshold of 0, so this is the plain fit.",
     profiled=False,
 )
 # So do `terms`. Its own parameters are their coefficients.
-REGRESSION = ModelFacts(" regression", cost=4)
+REGRESSION = ModelFacts(" regression")

@@ -1,8 +1,10 @@
 """`lotfit fit`."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
+from lotfit import Fits, Lots
 from lotfit.hosting import parse_options
 from lotfit_service.cli import flags
 
@@ -25,14 +27,15 @@ def fit(
     strict: flags.Strict = False,
 ) -> None:
     """Fit every lot in the files, and write one row of results for each."""
-    import lotfit
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
     from lotfit_service.cli.source import Source
+    from lotfit_service.errors import OldServerError
 
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
-    options |= {"check": True} if delivery.to_a_person else {}
+    unasked = {"check": True} if delivery.to_a_person and not options.get("check") else {}
+    options, asked = options | unasked, options
     parsed = parse_options(options)  # a mistake should show before a large file is read
     source = Source(files, reading, options.get("terms"), by_mode)
     if cluster is not None:
@@ -51,12 +54,28 @@ def fit(
                 began = perf_counter()  # importing JAX is no part of the fit
                 fits = fit_on(devices, lots, parsed, advance)
             else:
-                from lotfit_service.client.blocking import Client
-
-                parts = []
-                with Client(server, **connection) as client:
-                    for part in client.stream(lots, **options):
-                        parts.append(part)
-                        advance(len(part))
-                fits = lotfit.Fits.concat(parts)
+                try:
+                    fits = _on_server(server, connection, lots, options, advance)
+                except OldServerError as error:
+                    if error.lacks not in unasked:
+                        raise
+                    terminal.say("warning: this server is too old to test the fit")
+                    fits = _on_server(server, connection, lots, asked, advance)
     delivery.deliver(fits, terminal.summary(fits, perf_counter() - began), strict)
+
+
+def _on_server(
+    server: str,
+    connection: dict[str, Any],
+    lots: Lots,
+    options: dict[str, Any],
+    advance: Callable[[int], object],
+) -> Fits:
+    from lotfit_service.client.blocking import Client
+
+    parts = []
+    with Client(server, **connection) as client:
+        for part in client.stream(lots, **options):
+            parts.append(part)
+            advance(len(part))
+    return Fits.concat(parts)

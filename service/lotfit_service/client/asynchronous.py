@@ -68,7 +68,7 @@ class AsyncClient(Connection):
                     job.ended(calls.popleft()[0])
                 return
             except grpc.RpcError as error:
-                pause = job.pause_after(calls[0][0], error)
+                pause = await asyncio.to_thread(job.pause_after, calls[0][0], error)
             finally:
                 while calls:
                     calls.pop()[1].cancel()

@@ -22,6 +22,8 @@ _CHANNEL = {
     "grpc.enable_retries": 0,
     "grpc.lb_policy_name": "round_robin",
 }
+# gRPC would send even a loopback call, and its token, to a proxy that the environment names.
+_NO_PROXY = {"grpc.enable_http_proxy": 0, "grpc.address_http_proxy_enabled_addresses": ""}
 
 
 @dataclass(eq=False)
@@ -31,7 +33,7 @@ class Connection:
     Attributes:
         address: HOST:PORT.
         timeout: Seconds allowed for each job, retries included. None sets no deadline.
-        retries: How often to try again, with growing pauses, while no results arrive.
+        retries: How often to try again while no results arrive. The default lasts half a minute.
         tls: Use TLS, and trust the usual public authorities. Any of the next three implies TLS.
         tls_ca: A PEM file with the authority to trust.
         tls_cert: A PEM file with our certificate, for mutual TLS.
@@ -50,6 +52,10 @@ class Connection:
     token: str | None = field(default=None, kw_only=True, repr=False)
     token_file: str | Path | None = field(default=None, kw_only=True)
 
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.tls_ca or self.tls_cert)
+
     def _open(self, api: Any, **extra: Any) -> Any:
         """A channel of `grpc` or of `grpc.aio`."""
         check_target(self.address)
@@ -62,11 +68,12 @@ class Connection:
         self._metadata = (
             () if token is None else (("authorization", f"Bearer {check_token(token)}"),)
         )
-        options = list((_CHANNEL | extra).items())
+        is_local = is_loopback(self.address.rpartition(":")[0])
+        options = list((_CHANNEL | extra | (_NO_PROXY if is_local else {})).items())
         files = (self.tls_ca, self.tls_key, self.tls_cert)
-        if self.tls or any(files):
+        if self.uses_tls:
             pems = (Path(file).read_bytes() if file else None for file in files)
             return api.secure_channel(self.address, grpc.ssl_channel_credentials(*pems), options)
-        if token and not is_loopback(self.address.rpartition(":")[0]):
+        if token and not is_local:
             raise ValueError(f"a token would reach {self.address} unencrypted: add tls or tls_ca")
         return api.insecure_channel(self.address, options)

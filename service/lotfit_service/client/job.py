@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from grpc import StatusCode
 
+import lotfit
 from lotfit import Fits, Lots
 from lotfit.hosting import (
     ROWS_PER_LOT,
     Number,
     bind,
+    cost_of,
     fit_columns,
     locate_faults,
-    lot_cost,
     make_pooled,
     names_in,
     parse_options,
@@ -29,8 +30,9 @@ from lotfit.hosting import (
     span,
     table_in,
 )
+from lotfit_service.client import diagnosis
 from lotfit_service.client.connection import Connection
-from lotfit_service.errors import ServerError
+from lotfit_service.errors import OldServerError, ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, SIZE, packed
 from lotfit_service.wire.options import encode_options
@@ -41,6 +43,9 @@ _logger = logging.getLogger("lotfit_service.client")
 _REQUEST_ROWS = 1 << 20
 _REQUEST_WORK = 1 << 25
 _IN_FLIGHT = 3
+# In seconds. Pauses treble, so that the default's eight outlast a server's restart.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 8.0
+_QUIET_FAILURES = 4
 # How a broken connection may show, directly or through a proxy.
 _BROKEN = (StatusCode.UNAVAILABLE, StatusCode.INTERNAL, StatusCode.UNKNOWN, StatusCode.CANCELLED)
 
@@ -64,7 +69,7 @@ class Job:
         self._options = pb.FitRequest(options=encode_options(self._parsed)).SerializeToString()
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
-        work = lot_cost(rows_in(lots), self._parsed) // (_REQUEST_WORK // _REQUEST_ROWS)
+        work = cost_of(rows_in(lots), self._parsed).lots // (_REQUEST_WORK // _REQUEST_ROWS)
         self._ends = np.cumsum(np.maximum(rows_in(lots).sizes + ROWS_PER_LOT, work))
         self._most_lots = len(lots)
         self._sent = self._delivered = 0
@@ -123,15 +128,30 @@ class Job:
         ):
             self._most_lots = (request.stop - request.start) // 2  # its limits are below our size
             return 0.0
+        details, hint = error.details() or "", None
+        if lacks := diagnosis.lacking(code, details):
+            advice = f"this server does not know {lacks}. Upgrade it to lotfit {lotfit.__version__}"
+            old = OldServerError(f"{self._to.address}: {code.name}: {advice}", code)
+            old.lacks = lacks
+            raise old from None
+        if code in _BROKEN and reason is None and not self._delivered:
+            hint = diagnosis.mismatch(self._to, details)
         # A busy server is alive, and deserves more patience than an absent one.
         self._failures += 0.25 if reason == "busy" else 1
-        pause = min(0.05 * 2 ** min(self._failures, 9), 2.0) * random.uniform(0.5, 1)
+        longest = _LONGEST_PAUSE / (4 if reason == "busy" else 1)
+        pause = min(_FIRST_PAUSE * 3 ** min(self._failures - 1, 9), longest)
+        pause *= random.uniform(0.75, 1)
         hopeless = code not in _BROKEN or reason == "fault" or self._failures > self._to.retries
-        if not hopeless and (left := self._time_left()) is not None and left <= pause:
-            hopeless, code = True, StatusCode.DEADLINE_EXCEEDED
-        if hopeless:
-            raise ServerError(f"{self._to.address}: {code.name}: {error.details()}", code) from None
-        _logger.info("%s: retrying from lot %d: %s", code.name, self._delivered, error.details())
+        if not (hopeless or hint) and (left := self._time_left()) is not None:
+            if left <= _FIRST_PAUSE:
+                hopeless, code = True, StatusCode.DEADLINE_EXCEEDED
+            pause = min(pause, left / 2)
+        if hopeless or hint:
+            text = f"{hint}. gRPC said: {details}" if hint else details
+            raise ServerError(f"{self._to.address}: {code.name}: {text}", code) from None
+        if self._failures == _QUIET_FAILURES and reason != "busy":
+            _logger.warning("%s is not answering. Still trying...", self._to.address)
+        _logger.info("%s: retrying from lot %d: %s", code.name, self._delivered, details)
         return pause
 
     def _time_left(self) -> float | None:

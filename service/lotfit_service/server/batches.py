@@ -1,7 +1,8 @@
 """One request's lots: decoded, checked against the limits, cut into pieces, and answered."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ from google.protobuf.message import DecodeError
 
 from lotfit import Fits, Lots
 from lotfit.hosting import (
-    Ints,
+    Cost,
     Options,
     bind,
+    cost_of,
     fit_columns,
-    lot_cost,
     names_in,
     require_several,
     rows_in,
@@ -23,7 +24,7 @@ from lotfit.hosting import (
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import framing, packed, plain
+from lotfit_service.wire import columnar, framing, packed, plain
 from lotfit_service.wire.options import decode_options
 
 # A piece takes some tens of milliseconds, and its answer usually fits one message.
@@ -39,8 +40,17 @@ class Batch:
     lots: Lots
     options: Options
     is_packed: bool
-    work: Ints  # per lot
+    cost: Cost
     tag: str
+
+    @property
+    def work(self) -> int:
+        return self.cost.call + int(self.cost.lots.sum(dtype=float))
+
+    @property
+    def piece_work(self) -> int:
+        """Each piece pays the cost of a call, which must not be most of its time."""
+        return max(_PIECE_WORK, 3 * self.cost.call)
 
     def pieces(self, columns: tuple[str, ...] | None = None) -> Iterator[tuple[int, int]]:
         if len(self.lots) <= 1:
@@ -53,7 +63,7 @@ class Batch:
         if not isinstance(names := names_in(self.lots), range):
             size += 4 * np.fromiter(map(len, names), np.int64, len(names)) + 4
         sizes = np.broadcast_to(size, len(self.lots))
-        for first, last in runs(self.work, _PIECE_WORK):
+        for first, last in runs(self.cost.lots, self.piece_work):
             for start, stop in runs(sizes[first:last], _PIECE_BYTES):
                 yield first + start, first + stop
 
@@ -62,9 +72,10 @@ class Batch:
         response = respond(first_index + len(fits) == len(self.lots))
         if self.is_packed:
             packed.encode_fits(fits, first_index, response.packed)
+            data = response.SerializeToString()
         else:
-            plain.encode_fits(fits, first_index, response.estimates)
-        if len(data := response.SerializeToString()) <= _ANSWER_BYTES or len(fits) <= 1:
+            data = plain.encode_fits(fits, first_index) + response.SerializeToString()
+        if len(data) <= _ANSWER_BYTES or len(fits) <= 1:
             return [data]
         half = len(fits) // 2  # the lots' messages have made it too long
         first = self.encode(select(fits, slice(half)), first_index, respond)
@@ -72,11 +83,29 @@ class Batch:
 
 
 def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
+    batch = advance(decoding(data, kind, settings), lambda: True)
+    assert batch is not None
+    return batch
+
+
+def advance(steps: Generator[None, None, Batch], go_on: Callable[[], bool]) -> Batch | None:
+    """Take one step or more. None means that more remain."""
+    try:
+        next(steps)
+        while go_on():
+            next(steps)
+    except StopIteration as end:
+        batch: Batch = end.value
+        return batch
+    return None
+
+
+def decoding(data: bytes, kind: Any, settings: Settings) -> Generator[None, None, Batch]:
     """`kind` is the class of the request. Sizes are checked before anything is built from them."""
-    tag = ""
+    tag, job = "", _JOBS.get(kind, "fit")
     try:
         rest, columns = framing.split(data)
-        request = kind.FromString(rest)
+        request = columnar.unparsed(kind.DESCRIPTOR, "lots").FromString(rest)
         check_limit(
             "limit on a batch's name",
             _LONGEST_TAG,
@@ -88,14 +117,20 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
             if field.is_repeated:
                 what = f"values in {field.name}"
                 check_limit("max_option_values", settings.max_option_values, len(values), what)
-        options = decode_options(request.options, _JOBS.get(kind, "fit"))
+        options = decode_options(request.options, job)
         if (is_packed := request.HasField("packed")) and request.lots:
             raise ValueError("give lots or packed, not both")
-        form = packed if is_packed else plain
-        given: Any = packed.Given.of(request.packed, columns) if is_packed else request.lots
-        check_limit("max_lots", settings.max_lots, form.count_lots(given), "lots")
-        check_limit("max_rows", settings.max_rows, form.count_rows(given), "rows")
-        lots = form.decode_lots(given, [term.covariate for term in options.regressors])
+        covariates = [term.covariate for term in options.regressors]
+        check_lots = partial(check_limit, "max_lots", settings.max_lots, what="lots")
+        check_rows = partial(check_limit, "max_rows", settings.max_rows, what="rows or more")
+        if is_packed:
+            given = packed.Given.of(request.packed, columns)
+            check_lots(packed.count_lots(given))
+            check_rows(packed.count_rows(given))
+            lots = packed.decode_lots(given, covariates)
+        else:
+            check_lots(len(request.lots))
+            lots = yield from plain.decode_lots(request.lots, covariates, check_rows)
         lots, options = bind(lots, options)
         if kind is pb.CompareRequest:
             require_several(lots)
@@ -106,7 +141,7 @@ def decode(data: bytes, kind: Any, settings: Settings) -> Batch:
     if kind is pb.PoolRequest:  # all of its results are held at once
         cells = len(lots) * len(fit_columns(options))
         check_limit("max_rows", settings.max_rows, cells // 4, "rows' worth of results")
-    work = lot_cost(rows_in(lots), options)
-    what = "units of work (rows times the cost of its options and simulations)"
-    check_limit("max_work", settings.max_work, int(work.sum(dtype=float)), what)
-    return Batch(lots, options, is_packed, work, tag)
+    batch = Batch(lots, options, is_packed, cost_of(rows_in(lots), options, job), tag)
+    what = "units of work (from its rows, options and simulations)"
+    check_limit("max_work", settings.max_work, batch.work, what)
+    return batch

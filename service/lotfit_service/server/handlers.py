@@ -7,11 +7,10 @@ so a client that stops reading holds a few answers at most.
 
 import asyncio
 import contextlib
-import logging
 import re
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import islice
@@ -32,21 +31,22 @@ from lotfit.hosting import (
     select,
     span,
 )
-from lotfit_service.server import batches, metrics
+from lotfit_service.server import batches
 from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch
-from lotfit_service.server.logs import log
+from lotfit_service.server.calls import Calls
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
-from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler
+from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler, give_way
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
-from lotfit_service.wire import REASON, SERVICE, SIZE
+from lotfit_service.wire import SERVICE, SIZE
 from lotfit_service.wire.summary import encode_comparison, encode_summary
 
 T = TypeVar("T")
 
 _SMALL_BYTES = 1 << 16  # decoded on the event loop, which is quicker than a hand-over
-_WORK_PER_CALL = 256
+_WORK_PER_CALL = 128
+_TURN_SECONDS = 0.003
 
 
 class Handlers:
@@ -54,9 +54,9 @@ class Handlers:
         self._settings, self._scheduler = settings, scheduler
         self._small = Queue("small", settings.max_small_queue)
         self._bulk = Queue("bulk", settings.max_bulk_queue)
-        # One thread, because a message may take many times its size while it is decoded.
-        self._decoder = ThreadPoolExecutor(1)
-        self.calls = self.bulk_bytes = 0
+        # Large requests take turns on one thread, a short step each. More would fight for the GIL.
+        self._decoder = ThreadPoolExecutor(1, initializer=give_way)
+        self.calls, self.bulk_bytes = Calls(settings.max_calls), 0
         self.ready = False
         self.stopping = asyncio.Event()
 
@@ -72,7 +72,7 @@ class Handlers:
         return grpc.method_handlers_generic_handler(
             SERVICE,
             {
-                name: grpc.stream_stream_rpc_method_handler(self._guard(name, rpc))
+                name: grpc.stream_stream_rpc_method_handler(self.calls.guarded(name, rpc))
                 for name, rpc in rpcs.items()
             },
         )
@@ -83,7 +83,7 @@ class Handlers:
             await self._answer(context, batch, small, lambda _: pb.FitResponse())
 
     async def _fit_stream(self, context: Any) -> None:
-        while (data := await self._next_message(context)) is not grpc.aio.EOF:
+        while (data := await self._read(context, self._next_message(context))) is not grpc.aio.EOF:
             async with self._admitted(data, pb.FitStreamRequest) as (batch, small):
                 respond = lambda last, tag=batch.tag: pb.FitStreamResponse(batch=tag, last=last)  # noqa: E731
                 await self._answer(context, batch, small, respond)
@@ -117,35 +117,6 @@ class Handlers:
         )
         await context.write(info.SerializeToString())
 
-    def _guard(self, name: str, rpc: Callable[[Any], Awaitable[None]]) -> Any:
-        seconds = metrics.CALL_SECONDS.labels(name)
-
-        async def guarded(_: Any, context: Any) -> None:
-            began, code, message = time.perf_counter(), "OK", ""
-            self.calls += 1
-            try:
-                if self.calls > self._settings.max_calls:
-                    raise Refusal(Reason.BUSY, "busy: too many calls are open. Try again shortly")
-                await rpc(context)
-                return
-            except Refusal as refusal:
-                status, word = refusal.code, refusal.word
-                code, message = status.name, refusal.message
-            except BaseException:
-                code = "DEADLINE_EXCEEDED" if context.time_remaining() == 0 else "CANCELLED"
-                if not (context.cancelled() or context.done() or _is_cancelling()):
-                    code = "UNKNOWN"
-                raise
-            finally:
-                self.calls -= 1
-                seconds.observe(took := time.perf_counter() - began)
-                metrics.CALLS.labels(name, code).inc()
-                level = logging.DEBUG if code == "OK" else logging.INFO
-                log(level, "call", rpc=name, code=code, seconds=round(took, 4), message=message)
-            await context.abort(status, message[:1000], ((REASON, word),))
-
-        return guarded
-
     @contextlib.asynccontextmanager
     async def _admitted(self, data: bytes, kind: Any) -> AsyncIterator[tuple[Batch, bool]]:
         """The decoded batch and whether it is small, while it holds its place in a queue."""
@@ -157,9 +128,8 @@ class Handlers:
         else:
             self.bulk_bytes += len(data)
             with self._bulk.holding(len(data) // 8):
-                decoding = self._decoder.submit(batches.decode, data, kind, self._settings)
-                batch = await asyncio.wrap_future(decoding)
-        work = int(batch.work.sum())
+                batch = await self._in_turns(batches.decoding(data, kind, self._settings))
+        work = batch.work
         small = work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
         queue = self._small if small else self._bulk
         # Costly options take turns with other calls, so they are not charged the whole queue.
@@ -167,12 +137,18 @@ class Handlers:
         with queue.holding(_WORK_PER_CALL + max(memory, min(work, queue.limit // 8))):
             yield batch, small
 
+    async def _in_turns(self, steps: Generator[None, None, Batch]) -> Batch:
+        """A call that ends meanwhile takes no further step."""
+        while (batch := await asyncio.wrap_future(self._decoder.submit(_turn, steps))) is None:
+            pass
+        return batch
+
     async def _answer(
         self, context: Any, batch: Batch, small: bool, respond: Callable[[bool], Any]
     ) -> None:
         def submit(start: int, stop: int) -> Future[list[bytes]]:
             finish = partial(batch.encode, first_index=start, respond=respond)
-            work = int(batch.work[start:stop].sum())
+            work = int(batch.cost.lots[start:stop].sum())
             piece = Piece(span(batch.lots, start, stop), batch.options, work, finish)
             return self._scheduler.submit(piece, small)
 
@@ -192,12 +168,28 @@ class Handlers:
         for answer in answers:
             await self._in_time(context.write(answer), "read its answers")
 
+    async def _read(self, context: Any, read: Awaitable[Any]) -> Any:
+        """A call that gRPC has ended reads as if it had no more messages, but only at first."""
+        try:
+            if (data := await read) is grpc.aio.EOF:
+                await context.read()
+            return data
+        except asyncio.CancelledError as error:
+            error.add_note(
+                "a request did not arrive: the caller gave up, or it was too big for gRPC to read, "
+                f"at over {self._settings.transport_bytes:,} bytes; max_message_bytes is "
+                f"{self._settings.max_message_bytes:,}"
+            )
+            raise
+
     async def _only_message(self, context: Any) -> bytes:
         announced = dict(context.invocation_metadata()).get(SIZE, "")
         size = int(announced) if re.fullmatch("[0-9]{1,18}", announced) else 0
         check_limit("max_message_bytes", self._settings.max_message_bytes, size, "bytes")
         with self._bulk.holding(size // 8) if size > _SMALL_BYTES else contextlib.nullcontext():
-            data: bytes = await self._in_time(context.read(), "send its request")
+            data: bytes = await self._read(
+                context, self._in_time(context.read(), "send its request")
+            )
         if data is grpc.aio.EOF:  # type: ignore[comparison-overlap]
             raise Refusal(Reason.MALFORMED, "the call has no request")
         return data
@@ -230,6 +222,6 @@ def _pool_on_one(device: Device, lots: Lots, options: Options) -> Fits:
     return pool_on([device], lots, options)
 
 
-def _is_cancelling() -> bool:
-    task = asyncio.current_task()
-    return task is not None and task.cancelling() > 0
+def _turn(steps: Generator[None, None, Batch]) -> Batch | None:
+    end = time.perf_counter() + _TURN_SECONDS
+    return batches.advance(steps, lambda: time.perf_counter() < end)

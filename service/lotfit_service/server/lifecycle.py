@@ -10,23 +10,24 @@ from typing import Any
 
 import grpc
 import prometheus_client
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_health.v1 import health_pb2_grpc
 
 import lotfit
 from lotfit.hosting import Device
 from lotfit_service.addresses import address
 from lotfit_service.errors import ServerError
-from lotfit_service.server import memory, metrics, security
+from lotfit_service.server import memory, metrics, security, standard
 from lotfit_service.server.handlers import Handlers
 from lotfit_service.server.logs import log
 from lotfit_service.server.scheduler import Scheduler
 from lotfit_service.server.settings import Settings
 from lotfit_service.server.warmup import warm_further, warm_up
 from lotfit_service.tokens import read_tokens
-from lotfit_service.wire import SERVICE
 
 _TIDY_AFTER_BYTES = 1 << 30
+# gRPC cancels the calls beyond this many that wait to be picked up, and tells nobody why. With no
+# such limit to speak of, each call reaches `max_calls`, which gives a reason.
+_PENDING_CALLS = 1 << 30
 
 
 class Server:
@@ -35,7 +36,7 @@ class Server:
     def __init__(self, settings: Settings, scheduler: Scheduler) -> None:
         self._settings, self._scheduler = settings, scheduler
         self._handlers = Handlers(settings, scheduler)
-        self._health = health.aio.HealthServicer()
+        self._health = standard.Health()
         self._servers: list[grpc.aio.Server] = []
         tokens = (
             [security.RequireToken(read_tokens(settings.token_file))] if settings.token_file else []
@@ -44,8 +45,7 @@ class Server:
             "address": self._listen(settings.port, security.credentials(settings), tokens)
         }
         self._servers[0].add_generic_rpc_handlers([self._handlers.routes()])
-        services = [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection.enable_server_reflection(services, self._servers[0])
+        standard.add_reflection(self._servers[0])
         if settings.health_port is not None:
             self.addresses["health"] = self._listen(settings.health_port, None, [])
         if settings.metrics_port is not None:
@@ -114,7 +114,7 @@ class Server:
         main, *others = self._servers
         closing = asyncio.ensure_future(main.stop(self._settings.grace))
         # A health watch or a reflection stream would otherwise use up the whole grace period.
-        while not closing.done() and self._handlers.calls:
+        while not closing.done() and self._handlers.calls.open:
             await asyncio.sleep(0.05)
         await asyncio.gather(
             closing, main.stop(min(self._settings.grace, 5)), *(s.stop(0) for s in others)
@@ -122,19 +122,18 @@ class Server:
         log(logging.INFO, "stopped")
 
     async def _report(self, serving: bool) -> None:
-        states = health_pb2.HealthCheckResponse
         metrics.SERVING.set(serving)
-        for name in ("", SERVICE):
-            await self._health.set(name, states.SERVING if serving else states.NOT_SERVING)
+        await self._health.report(serving)
 
     def _listen(
         self, port: int, credentials: grpc.ServerCredentials | None, guards: list[Any]
     ) -> str:
-        # The transport's limit is a little above ours, so that a near miss gets our clearer error.
-        largest = min(self._settings.max_message_bytes + (4 << 20), 2**31 - 1)
+        largest = self._settings.transport_bytes
         options = {
             "grpc.so_reuseport": 0,
             "grpc.max_receive_message_length": largest if not self._servers else 1 << 12,
+            "grpc.server.max_pending_requests": _PENDING_CALLS,
+            "grpc.server.max_pending_requests_hard_limit": _PENDING_CALLS,
             "grpc.keepalive_time_ms": 60_000,
             "grpc.keepalive_permit_without_calls": 1,
             "grpc.http2.min_ping_interval_without_data_ms": 10_000,

@@ -134,9 +134,8 @@ class Scheduler:
             self.fail(f"the device has not answered for {timeout:g} s")
 
     def _work(self, lane: _Lane, device: Device) -> None:
-        if lane is not self._small and sys.platform == "linux":
-            with contextlib.suppress(OSError):  # on Linux this lowers the one thread
-                os.nice(5)
+        if lane is not self._small:
+            give_way()
         while True:
             self._run(lane, device, lane.take())
 
@@ -196,6 +195,13 @@ class Scheduler:
         _settle(
             piece.answer.set_exception, Refusal(Reason.FAULT, f"the fit failed: {error!r:.300}")
         )
+
+
+def give_way(niceness: int = 5) -> None:
+    """Lower this thread's priority, where that leaves the other threads' alone."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(niceness)
 
 
 def count_launch(launch: Launch) -> None:

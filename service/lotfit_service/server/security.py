@@ -4,6 +4,7 @@ import hashlib
 import logging
 import ssl
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import grpc
@@ -11,7 +12,9 @@ import grpc
 from lotfit_service.server import metrics
 from lotfit_service.server.logs import log
 from lotfit_service.server.settings import Settings
-from lotfit_service.wire import REASON
+from lotfit_service.wire import REASON, SERVICE
+
+_LONGEST_NAME = 100
 
 
 def credentials(settings: Settings) -> grpc.ServerCredentials | None:
@@ -44,12 +47,14 @@ class RequireToken(grpc.aio.ServerInterceptor):
         is_health = handler_call_details.method.startswith("/grpc.health.v1.Health/")
         if is_health or (scheme.lower() == "bearer" and _digest(token) in self._known):
             return await continuation(handler_call_details)
-        return grpc.stream_stream_rpc_method_handler(_deny)
+        return grpc.stream_stream_rpc_method_handler(partial(_deny, handler_call_details.method))
 
 
-async def _deny(_: Any, context: Any) -> None:
+async def _deny(method: str, _: Any, context: Any) -> None:
+    # A stranger chooses the method's name, and so must not be able to add series with it.
     metrics.CALLS.labels("any", "UNAUTHENTICATED").inc()
-    log(logging.INFO, "call", code="UNAUTHENTICATED", peer=context.peer())
+    rpc = method.removeprefix(f"/{SERVICE}/")[:_LONGEST_NAME]
+    log(logging.INFO, "call", rpc=rpc, code="UNAUTHENTICATED", peer=context.peer())
     trailers = ((REASON, "unauthenticated"),)
     await context.abort(grpc.StatusCode.UNAUTHENTICATED, "a valid bearer token is needed", trailers)
 

@@ -61,5 +61,10 @@ class Settings:
             )
 
     @property
+    def transport_bytes(self) -> int:
+        """gRPC's own limit is above ours, since it ends a call without telling us why."""
+        return min(self.max_message_bytes + (64 << 20), 2**31 - 1)
+
+    @property
     def limits(self) -> dict[str, int]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name.startswith("max_")}

@@ -1,8 +1,5 @@
 """Check the devices, and compile the common kernels."""
 
-import contextlib
-import os
-import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -22,7 +19,7 @@ from lotfit.hosting import (
     standard_fleet,
     usable_cores,
 )
-from lotfit_service.server.scheduler import count_launch
+from lotfit_service.server.scheduler import count_launch, give_way
 
 _SMALL_ROWS, _BULK_ROWS = (16, 256), (16, 32, 48, 64, 80, 96, 128)  # the self-check has 64
 _MORE_COLUMNS = {"b_life": [1, 10], "reliability_at": [1000]}
@@ -40,9 +37,7 @@ def warm_up(devices: Sequence[Device]) -> None:
 
 def warm_further(devices: Sequence[Device]) -> None:
     """What may follow while calls are served. A call that needs one of these sooner compiles it."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError):  # on Linux this lowers the one thread
-            os.nice(10)
+    give_way(10)
     for device in _counting(devices):
         self_check(device)
         for rows in _BULK_ROWS:

@@ -8,6 +8,7 @@ from typing import Any
 
 from lotfit.hosting import ROW_COLUMNS
 from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire.columnar import varint
 
 Buffer = bytes | memoryview
 
@@ -50,11 +51,7 @@ def split(request: bytes) -> tuple[bytes, dict[str, Buffer]]:
 
 
 def _header(tag: int, length: int) -> bytes:
-    header = [tag]
-    while length > 127:
-        header.append(length & 127 | 128)
-        length >>= 7
-    return bytes([*header, length])
+    return bytes([tag]) + varint(length)
 
 
 def _fields(view: memoryview) -> Iterator[tuple[int, int, int, int]]:

@@ -1,8 +1,8 @@
 """The plain form: one message for each lot and each estimate."""
 
 import math
-from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,125 +13,170 @@ from lotfit.hosting import (
     COVARIATE,
     DEFAULTS,
     MISSING,
-    ROW_COLUMNS,
     Column,
-    Mask,
     Ragged,
     Status,
     as_level,
     make_lots,
+    runs,
     table_in,
 )
 from lotfit_service.v1 import lotfit_pb2 as pb
+from lotfit_service.wire import columnar
 
-_FIELDS = frozenset(pb.Estimate.DESCRIPTOR.fields_by_name)
-_ROW = np.dtype([(name, "f8") for name in ROW_COLUMNS])
-_SHORT = 200  # ages. Fewer are quicker to fetch as a list than as an array
+_NUMBERS = {field.name: field.number for field in pb.Estimate.DESCRIPTOR.fields}
+_ESTIMATES = pb.FitResponse.ESTIMATES_FIELD_NUMBER  # the same in every kind of response
+_LISTS = ("failure_times", "suspension_times", "rows")
+_STATUSES = np.array([Status.FAILED, Status.RIGHT, MISSING], np.uint8)  # of those
+_MAPS = ("covariates", "factors")
+_LEVEL = "level:"  # before a covariate's name, while it may yet prove to be text
+_ABSENT = {"time": 0.0, "status": 0, **DEFAULTS, "mode": ""}
+# A step of decoding holds the GIL for a millisecond or so at a time.
+_STEP_BYTES, _STEP_MESSAGES = 1 << 17, 1 << 13
 
 
-def count_lots(lots: Sequence[pb.Lot]) -> int:
-    return len(lots)
+def decode_lots(
+    lots: Sequence[bytes], covariates: Collection[str], check_rows: Callable[[int], None]
+) -> Generator[None, None, Lots]:
+    """From unparsed `Lot`s, in short steps. Other covariates than these are passed over.
 
-
-def count_rows(lots: Sequence[pb.Lot]) -> int:
-    return sum(len(lot.failure_times) + len(lot.suspension_times) + len(lot.rows) for lot in lots)
-
-
-def decode_lots(lots: Sequence[pb.Lot], covariates: Collection[str] = ()) -> Lots:
-    """Other covariates than these are passed over."""
-    times, tables, names = array("d"), [], []
-    runs: list[int] = []
-    modes: list[str] = []
-    for lot in lots:
-        failures, suspensions, rows = lot.failure_times, lot.suspension_times, lot.rows
-        names.append(lot.lot)
-        runs += (len(failures), len(suspensions), len(rows))
-        for ages in (failures, suspensions):
-            if len(ages) < _SHORT:
-                times.fromlist(ages[:])
-            else:
-                times.frombytes(np.asarray(ages, np.float64).tobytes())
-        if rows:
-            tables.append(np.fromiter(map(_row, rows), _ROW, len(rows)))
-            modes += [row.mode.strip() for row in rows]
-            times.frombytes(tables[-1]["time"].tobytes())
-    kinds = np.frombuffer(bytes([Status.FAILED, Status.RIGHT, MISSING]) * len(names), np.uint8)
-    lengths = np.array(runs, np.int64)
-    columns: dict[str, Column] = {
-        "time": np.array(times, np.float64),
-        "status": kinds.repeat(lengths),
-    }
-    if any(modes):
-        columns["mode"] = np.full(len(times), "", object)
-        columns["mode"][columns["status"] == MISSING] = modes
-    for name in covariates:
-        every = [row for lot in lots for row in lot.rows]
-        columns[COVARIATE + name] = _covariate(name, every, columns["status"] == MISSING)
+    `check_rows` is told how many rows have been seen, before any are built.
+    """
+    names: list[Column] = [np.empty(0, object)]
+    lengths: list[Column] = [np.empty((0, len(_LISTS)), np.int64)]
+    ages: dict[str, list[Column]] = {name: [] for name in _LISTS[:2]}
+    tables, seen = [], 0
+    for some in _steps(lots):
+        fields = columnar.read(some, pb.Lot.DESCRIPTOR)
+        names.append(fields["lot"].last("") if "lot" in fields else np.full(len(some), "", object))
+        lengths.append(counts := np.zeros((len(some), len(_LISTS)), np.int64))
+        for k, name in enumerate(_LISTS):
+            if name in fields:
+                counts[:, k] = fields[name].counts
+                ages.get(name, []).append(fields[name].values)
+        check_rows(seen := seen + int(counts.sum()))
+        for rows in _steps(fields["rows"].values if "rows" in fields else ()):
+            tables.append(_table(rows, covariates))
+            yield
+        yield
+    counts = np.concatenate(lengths)
+    status = np.tile(_STATUSES, len(counts)).repeat(counts.ravel())
+    columns: dict[str, Column] = {"time": np.zeros(seen), "status": status}
+    for code, parts in zip(_STATUSES, ages.values(), strict=False):
+        if parts:
+            columns["time"][status == code] = np.concatenate(parts)
+    columns |= {COVARIATE + name: np.full(seen, math.nan) for name in covariates}
     if tables:
-        _add_rows(columns, np.concatenate(tables))
-    sizes = lengths.reshape(-1, 3).sum(axis=1)
-    return make_lots(Ragged.of(sizes, **columns), np.array(names, dtype=object))
+        yield from _add_rows(columns, tables)
+    return make_lots(Ragged.of(counts.sum(axis=1), **columns), np.concatenate(names))
 
 
-def _row(row: pb.Row) -> tuple[float, ...]:
-    upper = row.time_upper if row.HasField("time_upper") else math.nan
-    return row.time, row.status, row.count if row.HasField("count") else 1, upper, row.entry
+def _steps(messages: Any) -> Iterator[Sequence[bytes]]:
+    for first in range(0, len(messages), _STEP_MESSAGES):
+        some = list(messages[first : first + _STEP_MESSAGES])
+        if len(some) == 1 or sum(map(len, some)) <= _STEP_BYTES:
+            yield some
+        else:
+            sizes = np.fromiter(map(len, some), np.int64, len(some))
+            yield from (some[start:stop] for start, stop in runs(sizes, _STEP_BYTES))
 
 
-def _covariate(name: str, rows: Sequence[pb.Row], places: Mask) -> Column:
-    """Numbers, unless some row has it as a factor. Ages that are no `Row` have it blank."""
-    cells = [row.factors.get(name) or row.covariates.get(name, math.nan) for row in rows]
-    column: Column = np.full(len(places), math.nan)
-    if any(isinstance(cell, str) for cell in cells):
-        column = np.full(len(places), "", object)
-        cells = [
-            c.strip() if isinstance(c, str) else "" if math.isnan(c) else as_level(c) for c in cells
-        ]
-    column[places] = cells
-    return column
+def _table(rows: Sequence[bytes], covariates: Collection[str]) -> dict[str, Column]:
+    """The status, and the other columns that some `Row` has."""
+    fields = columnar.read(rows, pb.Row.DESCRIPTOR, skip=() if covariates else _MAPS)
+    table = {name: fields[name].last(value) for name, value in _ABSENT.items() if name in fields}
+    status = table.get("status", np.zeros(len(rows))).astype(np.int32)
+    if len(strangers := status[(status < 0) | (status > max(Status))]):
+        raise ValueError(f"a row has the status {strangers[0]}, which is no Status")
+    table["status"] = status.astype(np.uint8)
+    for name, prefix, absent in zip(_MAPS, (COVARIATE, _LEVEL), (0.0, ""), strict=True):
+        if name in fields:
+            entry = pb.Row.DESCRIPTOR.fields_by_name[name].message_type
+            pairs = columnar.read(fields[name].values[:], entry)
+            owners = np.arange(len(rows)).repeat(fields[name].counts)
+            keys = pairs["key"].last("") if "key" in pairs else np.full(len(owners), "")
+            values = pairs["value"].last(absent) if "value" in pairs else None
+            for covariate in covariates:
+                if (own := keys == covariate).any():
+                    table[prefix + covariate] = column = _blank(prefix, len(rows))
+                    column[owners[own]] = absent if values is None else values[own]
+    for name in [name for name, column in table.items() if column.dtype == object]:
+        table[name] = np.array([text.strip() for text in table[name]], object)
+    return {name: column for name, column in table.items() if not _says_nothing(name, column)}
 
 
-def _add_rows(columns: dict[str, Column], table: Column) -> None:
-    places = columns["status"] == MISSING
-    if len(strangers := table["status"][(table["status"] < 0) | (table["status"] > max(Status))]):
-        raise ValueError(f"a row has the status {strangers[0]:.0f}, which is no Status")
-    columns["status"][places] = table["status"]
-    for name, default in DEFAULTS.items():
-        if not np.array_equal(table[name], np.full(len(table), default), equal_nan=True):
-            columns[name] = np.full(len(places), default)
-            columns[name][places] = table[name]
+def _says_nothing(name: str, column: Column) -> bool:
+    if name in DEFAULTS:
+        return np.array_equal(column, _blank(name, len(column)), equal_nan=True)
+    return column.dtype == object and not any(column)
 
 
-def encode_fits(fits: Fits, first_index: int, estimates: Any) -> None:
-    """Append to a repeated Estimate field."""
+def _blank(name: str, rows: int) -> Column:
+    if name == "mode" or name.startswith(_LEVEL):
+        return np.full(rows, "", object)
+    return np.full(rows, _ABSENT.get(name, math.nan))
+
+
+def _add_rows(columns: dict[str, Column], tables: list[dict[str, Column]]) -> Iterator[None]:
+    places, start = np.flatnonzero(columns["status"] == MISSING), 0
+    for table in tables:
+        own = places[start : (start := start + len(table["status"]))]
+        for name, values in table.items():
+            if name not in columns:
+                columns[name] = _blank(name, len(columns["time"]))
+            columns[name][own] = values
+        yield
+    # A covariate is numbers, unless some row has it as a factor.
+    for name in [name for name in columns if name.startswith(_LEVEL)]:
+        texts, name = columns.pop(name), COVARIATE + name.removeprefix(_LEVEL)
+        numbered = (texts == "") & ~np.isnan(columns[name])
+        texts[numbered] = [as_level(number) for number in columns[name][numbered].tolist()]
+        columns[name] = texts
+
+
+def encode_fits(fits: Fits, first_index: int) -> bytes:
+    """The field `estimates` of a response."""
+    if not len(fits):
+        return b""
     _, outcomes, columns = table_in(fits)
-    own = {name: values for name, values in columns.items() if name in _FIELDS}
-    added = {name: values for name, values in columns.items() if name not in _FIELDS}
-    fields = {name: _cells(values) for name, values in own.items()}
-    fields["lot"] = fits["lot"].tolist()
-    fields["index"] = list(range(first_index, first_index + len(fits)))
-    fields["outcome"] = outcomes.tolist()
-    if COVARIANCE[0] in fields:
-        fields["covariance"] = [
-            None if shape is None else (shape, both, both, scale)
-            for shape, both, scale in zip(*(fields[name] for name in COVARIANCE), strict=True)
-        ]
-    if len(names := fits.parameter_names) > 2:
-        fields["parameter_names"] = [names] * len(fits)
-        matrices = fits.full_covariance.reshape(len(fits), len(names) ** 2).tolist()
-        fields["full_covariance"] = [None if math.isnan(m[0]) else m for m in matrices]
-    if added:
-        fields["values"] = [
-            {name: cell for name, cell in zip(added, cells, strict=True) if cell is not None}
-            for cells in zip(*map(_cells, added.values()), strict=True)
-        ]
-    for cells in zip(*fields.values(), strict=True):
-        estimates.add(**dict(zip(fields, cells, strict=True)))
+    floats = tuple(name for name, values in columns.items() if values.dtype.kind == "f")
+    parameters = fits.parameter_names
+    tags, sources, deciding = _doubles(floats, parameters)
+    numbers = np.array([columns[name] for name in floats]).T
+    whole = {name: values for name, values in columns.items() if values.dtype.kind in "ib"}
+    whole |= {"index": np.arange(first_index, first_index + len(fits)), "outcome": outcomes}
+    blocks = [
+        columnar.integers(tuple(map(_NUMBERS.__getitem__, whole)), np.array([*whole.values()]).T),
+        columnar.doubles(tags, numbers[:, sources], ~np.isnan(numbers[:, deciding])),
+    ]
+    names = [columnar.delimited(_NUMBERS["parameter_names"], n.encode()) for n in parameters]
+    ends = [b"".join(names) if len(names) > 2 else b""] * len(fits)
+    texts = {name: values for name, values in columns.items() if values.dtype == object}
+    for name, values in (texts | {"lot": fits["lot"]}).items():
+        for lot, text in enumerate(values.tolist()):
+            if text:
+                ends[lot] += columnar.delimited(_NUMBERS[name], text.encode())
+    return columnar.write(_ESTIMATES, blocks, ends)
 
 
-def _cells(values: Column) -> list[Any]:
-    """Python values, with None, which protobuf reads as absent, for NaN."""
-    cells: list[Any] = values.tolist()
-    if values.dtype.kind == "f" and any(map(math.isnan, cells)):
-        return [None if math.isnan(cell) else cell for cell in cells]
-    return cells
+@lru_cache(maxsize=64)
+def _doubles(
+    columns: tuple[str, ...], parameters: tuple[str, ...]
+) -> tuple[tuple[bytes, ...], Column, Column]:
+    """For each double of an estimate: its tag, its column, and the one that it is absent with."""
+    found = [
+        (columnar.double_tag(_NUMBERS[name]), name, name)
+        if name in _NUMBERS
+        else (columnar.entry_tag(_NUMBERS["values"], name), name, name)
+        for name in columns
+    ]
+    matrices = {"covariance": parameters[:2], "full_covariance": parameters * (len(parameters) > 2)}
+    for field, names in matrices.items():
+        tag = columnar.header(_NUMBERS[field], 8 * len(names) ** 2)
+        for i, j in np.ndindex(len(names), len(names)):
+            name = f"var_{names[i]}" if i == j else f"cov_{names[min(i, j)]}_{names[max(i, j)]}"
+            found.append((tag if i == j == 0 else b"", name, COVARIANCE[0]))
+    tags, *names_of = zip(*found, strict=True)
+    places = {name: place for place, name in enumerate(columns)}
+    sources, deciding = (np.array([places[name] for name in each]) for each in names_of)
+    return tags, sources, deciding

@@ -158,8 +158,9 @@ def test_sixteen_coefficients():
         ({"options": BOTH, "status": ["failed", "left"] * 6}, "no_maximum", "effect of 'maker'"),
         ({"time": 10.0**-LOADS}, "no_maximum", "With 'load' allowed for"),
         ({"options": LOAD | {"at": {"load": -1000}}}, "out_of_range", "'load' in `at`"),
+        ({"options": LOAD | {"at": {"load": -40}}}, "no_maximum", "one value of 'load'"),
         (
-            {"options": LOAD | {"at": {"load": -40}}},
+            {"options": LOAD | {"at": {"load": -30}}},
             "ok",
             "very little about life at this value of 'load'",
         ),

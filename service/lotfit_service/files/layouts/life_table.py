@@ -160,6 +160,7 @@ def _are_left(name: str, units: Floats, failed: Floats, before: Ints) -> bool:
         or says(_ONCE, name)
         or not len(gaps)
         or not units[before[later]].all()
+        or units.max() == 1  # ticks, more likely than a table that ends with one unit
     ):
         return False
     if (gaps < 0).any():

@@ -1,0 +1,136 @@
+"""Whether the work that a server charges for a job is within a factor of three of its time.
+
+Each job is timed on one thread, as a server runs it: with one lot, and with as many short or long
+lots as fill a piece. Arguments choose the jobs whose names hold them.
+"""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.timing import race, table
+from lotfit import Lots
+from lotfit.data.cost import cost_of
+from lotfit.fitting import compare_on, fit_here, pool_on
+from lotfit.runtime.device import find_devices
+from lotfit.spec.conflicts import parse_options
+from lotfit_service.server.batches import Batch
+
+FACTOR = 3
+SHORT, LONG = 12, 120
+HUNDRED = (np.arange(100) + 0.5).tolist()
+LIKELIHOOD = {"bounds": "likelihood"}
+RUNS = {
+    "fit": fit_here,
+    "pool": lambda device, lots, options: pool_on([device], lots, options),
+    "compare": compare_on,
+}
+
+
+def terms(n: int) -> dict[str, Any]:
+    return {"terms": [f"x{k}" for k in range(n)], "at": {f"x{k}": 0 for k in range(n)}}
+
+
+JOBS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "intervals": {"rows": "intervals"},
+    "entry ages": {"rows": "entry"},
+    "fixed shape": {"shape": 2},
+    **{
+        name: {"distribution": name} for name in ("exponential", "lognormal", "loglogistic", "best")
+    },
+    **{name: {"method": name, "rows": "complete"} for name in ("rank", "moments", "menon")},
+    "rank, threshold": {"method": "rank", "threshold": True},
+    "threshold": {"threshold": True},
+    **{name: {"model": name} for name in ("defective", "mixture", "competing", "flexible")},
+    "1 term": terms(1),
+    "4 terms": terms(4),
+    "1 term, check": terms(1) | {"check": True},
+    "1 term, likelihood": terms(1) | LIKELIHOOD,
+    "likelihood": LIKELIHOOD,
+    "likelihood, 20 B-lives": LIKELIHOOD | {"b_life": HUNDRED[:20]},
+    "likelihood, lognormal": LIKELIHOOD | {"distribution": "lognormal"},
+    "likelihood, entry ages": LIKELIHOOD | {"rows": "entry"},
+    "likelihood, defective": LIKELIHOOD | {"model": "defective"},
+    "simulated bounds": {"bounds": "simulated"},
+    "simulated correction": {"correction": "simulated", "simulations": 500},
+    "johnson, mu-sigma": {"correction": "johnson", "parameters": "mu-sigma"},
+    "100 B-lives": {"b_life": HUNDRED},
+    "100 reliabilities": {"reliability_at": HUNDRED},
+    "100 residual lives": {"residual_life_at": HUNDRED},
+    "sample moments": {"sample_moments": True, "rows": "complete"},
+    "check": {"check": True},
+    "horizon": {"horizon": 100},
+    "24 periods": {"horizon": 100, "periods": 24},
+    "24 periods, flexible": {"horizon": 100, "periods": 24, "model": "flexible"},
+    "24 periods, competing": {"horizon": 100, "periods": 24, "model": "competing"},
+    "pool": {"job": "pool"},
+    "pool, 24 periods": {"job": "pool", "horizon": 100, "periods": 24},
+    "pool, flexible": {"job": "pool", "model": "flexible"},
+    "compare": {"job": "compare"},
+}
+
+
+def made_lots(lots: int, size: int, rows: str = "", **options: Any) -> Lots:
+    random, n = np.random.default_rng(0), lots * size
+    life, end = 1000 * random.weibull(2, n), random.uniform(500, 2000, n)
+    time, status = np.minimum(life, end), np.where(life < end, "failed", "right")
+    columns: dict[str, Any] = {}
+    if rows == "complete":
+        time, status = life, np.full(n, "failed")
+    elif rows == "entry":
+        columns["entry"] = time * random.uniform(0, 0.3, n)
+    elif rows == "intervals":
+        columns["time_upper"], time = time // 100 * 100 + 100, np.maximum(time // 100 * 100, 1)
+        status = np.where(life < end, "interval", "right")
+    if options.get("model") == "competing":
+        columns["mode"] = random.choice(["wear", "crack"], n)
+    covariates = {name: random.integers(3, size=n) for name in options.get("terms", ())}
+    return Lots(time, status=status, sizes=[size] * lots, covariates=covariates, **columns)
+
+
+def prepared(lots: int, size: int, job: str = "fit", rows: str = "", **given: Any) -> Any:
+    """A batch, and a function that does its work."""
+    data, options = made_lots(lots, size, rows, **given)._bound(parse_options(given, job))
+    batch = Batch(data, options, True, cost_of(data._rows, options, job), "")
+    return batch, partial(RUNS[job], find_devices("cpu")[0], data, options)
+
+
+def filling_a_piece(size: int, **given: Any) -> Any:
+    batch, _ = prepared(2, size, **given)
+    return prepared(max(2, int(batch.piece_work // batch.cost.lots[0])), size, **given)
+
+
+def main() -> None:
+    (_, one), (full, many) = prepared(1, SHORT), filling_a_piece(LONG)
+    rows, worst = [], 1.0
+    for name, given in JOBS.items():
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+            continue
+        cases = [prepared(1 + ("job" in given), SHORT, **given)]
+        cases += [filling_a_piece(size, **given) for size in (SHORT, LONG)]
+        runs = {str(k): run for k, (_, run) in enumerate(cases)}
+        times = race({"one": one, "many": many} | runs, rounds=3)
+        unit = (times["many"] - times["one"]) / full.work
+        ratios = [times[str(k)] / (times["one"] + unit * c[0].work) for k, c in enumerate(cases)]
+        worst = max(worst, *ratios, *(1 / ratio for ratio in ratios))
+        rows.append((name, *(f"{ratio:.2f}" for ratio in ratios)))
+        print(
+            name,
+            int(times["one"] / unit),
+            [
+                (len(c[0].lots), int((times[str(k)] - times["one"]) / unit))
+                for k, c in enumerate(cases)
+            ],
+            rows[-1][1:],
+            flush=True,
+        )  # TMP
+    table(["Time over charge", "One lot", f"Lots of {SHORT} rows", f"Lots of {LONG} rows"], rows)
+    print(f"{len(rows)} jobs. The furthest is off by a factor of {worst:.1f}.")
+    sys.exit(worst > FACTOR)
+
+
+if __name__ == "__main__":
+    main()
