@@ -83,13 +83,14 @@ def damaged_tags(row):
         pool_columns(parse_options({"horizon": 1}, "pool")),
     ],
 )
-def test_estimates_are_written_as_protobuf_writes_them(columns):
-    chance, lots, table = np.random.default_rng(0), 200, {}
+@pytest.mark.parametrize(("lots", "absent"), [(200, np.nan), (200, 7.0), (3, np.nan)])
+def test_estimates_are_written_as_protobuf_writes_them(columns, lots, absent):
+    chance, table = np.random.default_rng(0), {}
     cells = {
         np.int64: [0, 1, 127, 128, 2**35, 2**62],
         np.bool_: [False, True],
         object: ["", "é" * 200, "x"],
-        float: [0.0, -1.5, np.inf, np.nan, 1e-300],
+        float: [0.0, -1.5, np.inf, absent, 1e-300],
     }
     for name in columns:
         kind = OTHER_TYPES.get(name, float)

@@ -137,7 +137,7 @@ async def test_neither_bulk_work_nor_a_compile_holds_up_a_monitor(s):
     max_lots=10,
     max_rows=50,
     max_option_values=2,
-    max_work=10**5,
+    max_work=10**6,
     max_message_bytes=9000,
 )
 async def test_busy_and_too_big_are_told_apart(s):
@@ -321,6 +321,15 @@ def test_a_costly_request_leaves_the_small_lane_free(options):
         assert not costly.done()
 
     run()
+
+
+@scenario()
+async def test_work_that_cannot_be_cut_leaves_the_bulk_lane_free(s):
+    workers = s.scheduler.bulk_workers
+    long = [s.start(HELD, 1, 100, bounds="simulated", simulations=10**6) for _ in range(workers)]
+    await until(lambda: len(s.fitter.jobs) == workers)
+    assert len(await s.start(1, 1000, 100)) == 1000
+    assert not any(call.done() for call in long)
 
 
 @scenario()

@@ -33,54 +33,60 @@ class Charge(NamedTuple):
 class Cost(NamedTuple):
     call: int
     lots: Ints
+    of_lots: int  # their sum
 
 
 # `python -m benchmarks.charges` measures these, and compares each job's charge with its time.
 _FITS = {
-    "weibull": Charge(0, ROWS_PER_LOT, 1),
-    "exponential": Charge(0, 20, 1),
-    "line": Charge(30_000, 100, 5),  # other families, and other kinds of row
-    "best": Charge(150_000, 300, 12),
-    "rank": Charge(20_000, 100, 10),
-    "rank with threshold": Charge(50_000, 1000, 50),
-    "moments": Charge(0, 30, 3),
-    "threshold": Charge(200_000, 1000, 20),
-    "defective": Charge(200_000, 1000, 40),
-    "mixture": Charge(2_000_000, 30_000, 1000),
-    "competing": Charge(200_000, 1000, 20),
-    "flexible": Charge(500_000, 30_000, 100),
-    "regression": Charge(100_000, 300, 6),
-    "pool": Charge(1_000_000, 1000, 20),
-    "flexible pool": Charge(4_000_000, 2000, 40),
-    "compare": Charge(200_000, 100, 20),
+    "weibull": Charge(0, 2 * ROWS_PER_LOT, 1),
+    "exponential": Charge(100_000, 40, 1),
+    "line": Charge(150_000, 150, 6),  # other families, and other kinds of row
+    "best": Charge(500_000, 700, 22),
+    "rank": Charge(150_000, 50, 20),
+    "rank with threshold": Charge(200_000, 5000, 30),
+    "moments": Charge(100_000, 100, 2),
+    "threshold": Charge(400_000, 8000, 30),
+    "defective": Charge(500_000, 11_000, 65),
+    "mixture": Charge(1_200_000, 220_000, 4000),
+    "competing": Charge(300_000, 9000, 30),
+    "flexible": Charge(800_000, 80_000, 500),
+    "regression": Charge(250_000, 400, 8),
+    "pool": Charge(2_000_000, 1000, 150),
+    "flexible pool": Charge(5_000_000, 5000, 100),
+    "compare": Charge(900_000, 500, 70),
 }
-_VALUE = Charge(1000, 5, 0)
-_RESIDUAL_LIFE = Charge(2000, 100, 0)
-_SAMPLE_MOMENTS = Charge(10_000, 50, 5)
-_CHECK = Charge(20_000, 50, 3)
-_FORECAST = Charge(30_000, 100, 4)
-_TANGENTS = Charge(15_000, 50, 2)  # both likelihood bounds of one column
-_PROFILE = Charge(100_000, 1000, 50)  # the same, beyond two parameters
-_SIMULATION = Charge(20, 50, 2)
+_STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
+_VALUE = Charge(2000, 22, 0)
+_RESIDUAL_LIFE = Charge(3000, 850, 0)
+_SAMPLE_MOMENTS = Charge(50_000, 150, 25)
+_CHECK = Charge(50_000, 100, 3)
+_LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
+_FORECAST = Charge(100_000, 2000, 0)
+_TANGENTS = Charge(80_000, 500, 5)  # both likelihood bounds of one column
+_PROFILE = Charge(600_000, 8000, 100)  # the same, where the tangents do not serve
+_SIMULATION = Charge(300, 50, 2)
 
 
 @lru_cache(maxsize=64)
-def charge_for(options: Options, job: str = "fit", simple: bool = True) -> Charge:
-    """`simple` says that all rows are exact or right-censored, and seen from age 0."""
+def charge_for(
+    options: Options, job: str = "fit", inspected: bool = False, truncated: bool = False
+) -> Charge:
+    kind = _kind_of_fit(options, job, simple=not (inspected or truncated))
     own = len(options.model_facts.own_parameters)
     values = len(options.b_life) + len(options.reliability_at)
     profiled = (2 + own + values) * (options.bounds in ("likelihood", "simulated"))
-    # A solve's matrices grow with the square of its parameters.
-    size = (own + 2) ** 2 / 9 if options.terms else 1
+    searched = truncated or (own and not options.terms)
+    size = (own + 2) ** 2 / 9 if options.terms else 1  # matrices grow as the parameters' square
     parts = (
-        (_FITS[_kind_of_fit(options, job, simple)], size),
+        (_FITS[kind], size),
+        (_STEPS, kind == "weibull" and not options.has_default_columns),
         (_VALUE, values - 1),
         (_RESIDUAL_LIFE, len(options.residual_life_at)),
         (_SAMPLE_MOMENTS, options.sample_moments),
         (_CHECK, options.checks),
-        (_FITS["regression"], 2 * size * (options.checks and bool(options.terms))),
+        (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
         (_FORECAST, len(forecasts(options))),
-        (_PROFILE if own else _TANGENTS, profiled * size),
+        (_PROFILE if searched else _TANGENTS, profiled * size),
         (_SIMULATION, options.simulations * options.simulates),
     )
     return Charge(*(sum(each[k] * times for each, times in parts) for k in range(3)))
@@ -104,7 +110,7 @@ def _kind_of_fit(options: Options, job: str, simple: bool) -> str:
 def row_cost(options: Options) -> int:
     """Of a row in a lot of middling size."""
     _, lot, row = charge_for(options)
-    return round((lot + row * _MIDDLING_ROWS) / (ROWS_PER_LOT + _MIDDLING_ROWS))
+    return round((lot + row * _MIDDLING_ROWS) / (2 * ROWS_PER_LOT + _MIDDLING_ROWS))
 
 
 def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
@@ -115,6 +121,7 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
         with np.errstate(invalid="ignore"):  # the rows have not been checked yet
             failing = np.fmax(np.fmin(lots.columns["count"], most), 0) * is_failure(lots.status)
         rows = rows + np.minimum(lots.total(failing), most)
-    simple = "entry" not in lots.columns and lots.status.max(initial=0) <= Status.RIGHT
-    call, lot, row = charge_for(options, job, bool(simple))
-    return Cost(int(call), (lot + row * rows).astype(np.int64))
+    inspected = bool(lots.status.max(initial=0) > int(Status.RIGHT))
+    call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
+    each = lot + row * rows
+    return Cost(int(call), each.astype(np.int64), int(each.sum(dtype=float)))

@@ -27,7 +27,7 @@ class Ragged:
     @classmethod
     def of(cls, sizes: Ints, **columns: Column) -> Self:
         """Compact lots."""
-        starts, lots = np.cumsum(sizes) - sizes, len(sizes)
+        starts, lots = sizes.cumsum() - sizes, len(sizes)
         return cls(columns, starts, sizes, np.arange(lots), np.zeros(lots, np.uint8))
 
     @classmethod

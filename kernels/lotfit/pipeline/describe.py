@@ -118,7 +118,7 @@ def _put(
     results: ResultBuilder,
     later: Floats | float = 0.0,
 ) -> None:
-    shifted = (value + later for value in values) if np.any(later) else values
+    shifted = (value + later for value in values) if np.ndim(later) or later else values
     results.put(index, columns.with_bounds(name), shifted)
 
 

@@ -1,10 +1,8 @@
-"""The default job in bulk, with one kernel from the rows to the columns.
+"""The default job, with one kernel from the rows to the columns.
 
 It does what the steps of `job` do, and saves the host its passes over the rows and the copies
 between the steps. Any lot that is out of the ordinary is left to those steps.
 """
-
-from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,21 +24,24 @@ from lotfit.runtime.device import Device
 from lotfit.spec.arrays import Ints
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import SolverStatus
-from lotfit.spec.rows import Status
+from lotfit.spec.rows import LABELS, Status
 
 
 def suits(lots: Ragged, options: Options) -> bool:
     """Whether every row is one unit, failed or running, and only the default columns are wanted."""
-    options = replace(options, check=False)  # `p_fit` comes with them
-    plain = Options(confidence=options.confidence, sides=options.sides, b_life=options.b_life[:1])
-    if options != plain or len(lots.unlabelled().columns) > 2 or not lots.sizes.all():
+    if not (options.has_default_columns and len(lots) and lots.sizes.all()):
         return False
-    return bool(lots.status.min() >= Status.FAILED and lots.status.max() <= Status.RIGHT)
+    return (
+        lots.columns.keys() <= {"time", "status", *LABELS}
+        and lots.status.min() >= int(Status.FAILED)
+        and lots.status.max() <= int(Status.RIGHT)
+    )
 
 
 def fit_express(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> Ints:
     """Write the results, and return the lots that are left."""
     ((_, _, hazard),) = asked_for(options)
+    lots = lots.unlabelled() if len(lots.columns) > 2 else lots
     status, failures, basics, p_fit = device.over_rows(
         rows_to_columns, lots, hazard, options.z_critical, check=options.check
     )
@@ -52,6 +53,8 @@ def fit_express(device: Device, lots: Ragged, options: Options, results: ResultB
         results.put(lots.index, ["p_fit"], [p_fit])
         status[need_second_look(lots, p_fit)] = SolverStatus.NOT_CONVERGED
     unsolved = np.flatnonzero(status != int(SolverStatus.SOLVED))
+    if not len(unsolved):
+        return unsolved
     results.record(unsolved, status[unsolved])
     return np.extract(status[unsolved] == int(SolverStatus.NOT_CONVERGED), unsolved)
 

@@ -69,12 +69,12 @@ def fit_lots(
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
-    if device.is_small(lots):
-        _step_by_step(device, lots, options, results)
-    elif not express.suits(lots, options):
-        _step_by_step(device.for_slab(), lots, options, results)
+    if not express.suits(lots, options):
+        _step_by_step(
+            device if device.is_small(lots) else device.for_slab(), lots, options, results
+        )
     else:
-        left = express.fit_express(device, lots.unlabelled(), options, results)
+        left = express.fit_express(device, lots, options, results)
         results.note_overflows(options)
         if len(left):
             rest, theirs = lots[left].compacted().span(0, len(left)), results.blank(len(left))

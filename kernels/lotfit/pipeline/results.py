@@ -13,6 +13,7 @@ from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome, SolverStatus, explained
 
 _NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
+_FEW_NUMBERS = 1000  # for which a first look at all of them is the quickest
 _LIFE = re.compile(r"b\d|mean|residual_life_")
 
 
@@ -95,6 +96,8 @@ class ResultBuilder:
     def note_overflows(self, options: Options) -> None:
         """Say so where a derived value has left the range of float64."""
         numbers = self.numbers
+        if numbers.size < _FEW_NUMBERS and numbers.all() and not np.isinf(numbers).any():
+            return
         if not options.model_facts.all_fail:
             numbers = numbers[[k for name, k in self.rows.items() if not _LIFE.match(name)]]
         beyond = np.isinf(numbers).any(axis=0)

@@ -55,16 +55,14 @@ def _require(device: Device, *errors: float) -> None:
 
 
 def _bulk_disagreement(device: Device, options: Options) -> float:
-    """A large job takes another kernel and layout. Its lots must get what a small job gives."""
-    lots = _fleet()
-    copies = SMALL_JOB_ROWS // lots.length + 1
-    jobs = (Ragged.concat([lots] * n) for n in (1, copies))
-    small, large = (fit_lots([device], lots, options).table() for lots in jobs)
-    ratios = [
-        large[name] / np.tile(small[name], copies)
-        for name in ("shape", "scale", "var_shape", "var_scale", "log_likelihood")
-    ]
-    return float(np.abs(np.array(ratios) - 1).max())
+    """Rows without counts take other kernels, and a large job another layout. All must agree."""
+    lots, names = _fleet(), ("shape", "scale", "var_shape", "var_scale", "log_likelihood")
+    wanted = fit_lots([device], lots.having("time", "status", "count"), options).table()
+    errors: list[float] = []
+    for copies in (1, SMALL_JOB_ROWS // lots.length + 1):
+        got = fit_lots([device], Ragged.concat([lots] * copies), options).table()
+        errors += (np.abs(got[name] / np.tile(wanted[name], copies) - 1).max() for name in names)
+    return float(np.max(errors))
 
 
 def sample_lots(rows: Literal["simple", "inspected", "mixed", "defective"]) -> Ragged:

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -26,24 +25,29 @@ CPU_OPTIONS: dict[str, Any] = {
 }
 
 
-@contextlib.contextmanager
-def own_settings() -> Iterator[None]:
-    """They hold for this thread, until the block ends. NaN and infinity are ordinary results."""
-    with (
-        jax.enable_x64(True),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.disable_jit(False),
-        jax.transfer_guard("allow"),
-        _without_mesh(),
-    ):
-        yield
+# Each setting, with what changes it and the values that suit us. NaN and infinity are results.
+_SETTINGS: tuple[tuple[str, Any, tuple[Any, ...]], ...] = (
+    ("jax_enable_x64", jax.enable_x64, (True,)),
+    ("jax_debug_nans", jax.debug_nans, (False,)),
+    ("jax_debug_infs", jax.debug_infs, (False,)),
+    ("jax_disable_jit", jax.disable_jit, (False,)),
+    *(
+        (f"jax_{name}", getattr(jax, name), ("allow", None))
+        for way in ("host_to_device", "device_to_device", "device_to_host")
+        for name in [f"transfer_guard_{way}"]
+    ),
+)
 
 
-def _without_mesh() -> contextlib.AbstractContextManager[Any]:
-    if jax.sharding.get_abstract_mesh().empty:
-        return contextlib.nullcontext()
-    return jax.set_mesh(None)
+def own_settings() -> contextlib.ExitStack:
+    """They hold for this thread, until the block ends. A caller with one lot would notice each."""
+    changes = contextlib.ExitStack()
+    for name, change, suitable in _SETTINGS:
+        if getattr(jax.config, name) not in suitable:
+            changes.enter_context(change(suitable[0]))
+    if not jax.sharding.get_abstract_mesh().empty:
+        changes.enter_context(jax.set_mesh(None))
+    return changes
 
 
 def compile_program(program: Program, device: Any) -> Any:

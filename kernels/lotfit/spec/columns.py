@@ -29,6 +29,7 @@ OTHER_TYPES: dict[str, type] = {
 }
 
 
+@lru_cache(maxsize=1024)
 def named(prefix: str, number: float) -> str:
     """A column named after a number, in its shortest plain decimal: `b0.1`."""
     return prefix + np.format_float_positional(number, trim="-")

@@ -99,12 +99,18 @@ class Options:
     def estimator(self) -> Method:
         return METHODS[self.method]
 
-    @property
+    @cached_property
     def model_facts(self) -> ModelFacts:
         if self.terms:
             names = (f"coef_{label}" for label in labels_of(self.regressors))
             return REGRESSION._replace(own_parameters=tuple(names))
         return THRESHOLD if self.threshold and self.estimator.likelihood else MODELS[self.model]
+
+    @cached_property
+    def has_default_columns(self) -> bool:
+        """Whether one kernel can give them all, as it can with `p_fit` too."""
+        free = {"confidence": self.confidence, "sides": self.sides, "check": self.check}
+        return self == Options(b_life=self.b_life[:1], **free)  # type: ignore[arg-type]
 
     @property
     def checks(self) -> bool:
@@ -120,7 +126,7 @@ class Options:
         """The chance that the truth lies beyond one bound."""
         return (1 - self.confidence) / (2 if self.sides == "two" else 1)
 
-    @property
+    @cached_property
     def z_critical(self) -> tuple[float, float]:
         """The lower and upper bound in standard errors from the estimate; NaN if not wanted."""
         z = -NormalDist().inv_cdf(min(self.tail, 1 - 1e-16))

@@ -22,8 +22,8 @@ _SPELLINGS = {
     "death, event, broken, uncensored, not censored, in failure, breakdown, returned",
     Status.RIGHT: "right, right censored, censored, censor, cens, suspended, suspension, suspend, "
     "susp, survived, survivor, surviving, s, c, r, rc, running, still running, alive, working, "
-    "operating, in service, en service, active, unfailed, ok, runout, run out, pass, passed, intact, good, "
-    "functional, in use, not returned, in operating, in operation, operational",
+    "operating, in service, active, unfailed, ok, runout, run out, pass, passed, intact, good, "
+    "en service, functional, in use, not returned, in operating, in operation, operational",
     Status.REMOVED: "removed, removal, withdrawn, withdrawal, retired, scrapped, decommissioned, "
     "lost, preventive, preventative",
     Status.LEFT: "left, left censored, l, lc",

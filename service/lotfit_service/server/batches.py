@@ -45,7 +45,7 @@ class Batch:
 
     @property
     def work(self) -> int:
-        return self.cost.call + int(self.cost.lots.sum(dtype=float))
+        return self.cost.call + self.cost.of_lots
 
     @property
     def piece_work(self) -> int:

@@ -36,7 +36,7 @@ from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch
 from lotfit_service.server.calls import Calls
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
-from lotfit_service.server.scheduler import SMALL_WORK, Piece, Scheduler, give_way
+from lotfit_service.server.scheduler import SMALL_CALL, SMALL_WORK, Piece, Scheduler, give_way
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE, SIZE
@@ -92,7 +92,7 @@ class Handlers:
     async def _pool(self, context: Any) -> None:
         admitted = self._admitted(await self._only_message(context), pb.PoolRequest)
         async with admitted as (batch, small):
-            piece = Piece(batch.lots, batch.options, 0, lambda fits: fits, _pool_on_one)
+            piece = Piece(batch.lots, batch.options, batch.work, lambda fits: fits, _pool_on_one)
             fits = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
             await self._write(context, [first.SerializeToString()])
@@ -105,7 +105,7 @@ class Handlers:
     async def _compare(self, context: Any) -> None:
         admitted = self._admitted(await self._only_message(context), pb.CompareRequest)
         async with admitted as (batch, small):
-            piece = Piece(batch.lots, batch.options, 0, encode_comparison, compare_on)
+            piece = Piece(batch.lots, batch.options, batch.work, encode_comparison, compare_on)
             answer = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             await self._write(context, [answer.SerializeToString()])
 
@@ -129,8 +129,10 @@ class Handlers:
             self.bulk_bytes += len(data)
             with self._bulk.holding(len(data) // 8):
                 batch = await self._in_turns(batches.decoding(data, kind, self._settings))
-        work = batch.work
-        small = work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
+        work = batch.cost.of_lots
+        small = (
+            batch.cost.call <= SMALL_CALL and work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
+        )
         queue = self._small if small else self._bulk
         # Costly options take turns with other calls, so they are not charged the whole queue.
         memory = max(len(data) // 8, rows_in(batch.lots).length + ROWS_PER_LOT * len(batch.lots))
@@ -148,15 +150,16 @@ class Handlers:
     ) -> None:
         def submit(start: int, stop: int) -> Future[list[bytes]]:
             finish = partial(batch.encode, first_index=start, respond=respond)
-            work = int(batch.cost.lots[start:stop].sum())
+            work = int(batch.cost.lots[start:stop].sum()) + batch.cost.call * (not small)
             piece = Piece(span(batch.lots, start, stop), batch.options, work, finish)
-            return self._scheduler.submit(piece, small)
+            return self._scheduler.submit(piece, small, alone=self.calls.open == 1)
 
         unsent = (submit(*ends) for ends in batch.pieces())
         running = deque(islice(unsent, self._scheduler.bulk_workers))
         try:
             while running:
-                answers = await asyncio.wrap_future(running[0])
+                first = running[0]
+                answers = first.result() if first.done() else await asyncio.wrap_future(first)
                 running.popleft()
                 running.extend(islice(unsent, 1))
                 await self._write(context, answers)

@@ -1,9 +1,10 @@
 """Threads that drive the devices.
 
-Small and bulk pieces have lanes of their own, so that neither waits for the other. A free worker of
-the small lane fits, in one go, all the waiting pieces that have the same options: under load calls
-share launches, and an idle server adds no delay. No worker of these lanes ever compiles. A piece
-that needs a new kernel, or a small one that proves slow, moves to its lane's side lane.
+Small, bulk and long pieces have lanes of their own, so that each waits only for its like. A long
+one is work that cannot be cut, such as a large fleet's `Pool`. A free worker of the small lane
+fits, in one go, all the waiting pieces that have the same options: under load calls share launches,
+and an idle server adds no delay. No worker of the first two lanes ever compiles. A piece that needs
+a new kernel, or a small one that proves slow, moves to its lane's side lane.
 """
 
 import contextlib
@@ -38,6 +39,9 @@ from lotfit_service.server.logs import log
 from lotfit_service.server.refusals import Reason, Refusal
 
 SMALL_WORK = SMALL_JOB_ROWS // 2
+SMALL_CALL = 200_000  # about what a plain lot takes in all, so at most twice its time
+_BRIEF_WORK = 1 << 10  # takes no longer than waking a worker and being woken by it
+_LONG_WORK = 1 << 25
 _MOST_SMALL_LAUNCHES = 150
 
 Fitter = Callable[[Device, Lots, Options], Any]
@@ -102,22 +106,30 @@ class Scheduler:
     ) -> None:
         self.devices, self._fitter, self._check = devices, fitter, check
         self.failure: str | None = None
+        self._cannot_hang = fitter is fit_here and devices[0].jax_device.platform == "cpu"
         self.bulk_workers = len(seats(devices))
         self._small, self._bulk = _Lane("small", _Lane("side")), _Lane("bulk", _Lane("side"))
+        self._long = _Lane("long")
         self._open: set[Future[Any]] = set()
         self._launched: dict[int, float] = {}  # when each busy worker began its latest launch
-        crews = [(self._small, devices), (self._bulk, seats(devices))]
+        crews = [(self._small, devices), (self._bulk, seats(devices)), (self._long, seats(devices))]
         crews += [(lane.side, [*devices] * 2) for lane, _ in crews if lane.side]
         for lane, places in crews:
             for device in places:
                 # Daemons, so that a hung device cannot keep the process from ending.
                 threading.Thread(target=self._work, args=(lane, device), daemon=True).start()
 
-    def submit(self, piece: Piece, small: bool) -> Future[Any]:
+    def submit(self, piece: Piece, small: bool, alone: bool = False) -> Future[Any]:
+        """`alone` says that no other call is open. A plain lot is then fitted on the spot."""
         answer = piece.answer
         self._open.add(answer)
         answer.add_done_callback(self._open.discard)
-        (self._small if small else self._bulk).put(piece)
+        lane = self._small if small else self._long if piece.work > _LONG_WORK else self._bulk
+        is_brief = piece.work <= _BRIEF_WORK and piece.options.has_default_columns
+        if small and alone and is_brief and self._cannot_hang:
+            self._run(lane, self.devices[0], [piece])
+        else:
+            lane.put(piece)
         if self.failure:
             self.fail(self.failure)
         return answer

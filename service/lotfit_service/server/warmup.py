@@ -21,7 +21,7 @@ from lotfit.hosting import (
 )
 from lotfit_service.server.scheduler import count_launch, give_way
 
-_SMALL_ROWS, _BULK_ROWS = (16, 256), (16, 32, 48, 64, 80, 96, 128)  # the self-check has 64
+_SMALL_ROWS, _BULK_ROWS = (16, 64, 256), (16, 32, 48, 64, 80, 96, 128)
 _MORE_COLUMNS = {"b_life": [1, 10], "reliability_at": [1000]}
 
 
@@ -30,6 +30,7 @@ def warm_up(devices: Sequence[Device]) -> None:
     steps = []
     for device in _counting(devices):
         steps.append(partial(self_check, device, every_row=False))
+        steps += [partial(_fit, device, 1, rows, {}) for rows in _SMALL_ROWS]
         steps += [partial(_fit, device, 1, rows, _MORE_COLUMNS) for rows in _SMALL_ROWS]
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(pool.map(lambda step: step(), steps))

@@ -4,12 +4,15 @@ To read: protobuf merges messages that are joined end to end. Under a schema in 
 repeated, a merge appends, so one parse gives each field's values in order. A mark in every field
 after each message tells which values belong to which.
 
-To write: each message is a row of a matrix of bytes, from which absent fields are masked out.
+To write: each message is a row of a matrix of bytes, from which absent fields are masked out. For
+a few messages, plain Python is quicker.
 """
 
 import secrets
+import struct
 from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +32,8 @@ _MARKS: dict[int, Any] = {
 _NUMBERS = {_Field.TYPE_DOUBLE: np.float64, _Field.TYPE_INT64: np.int64}
 _RAW = {_Field.TYPE_MESSAGE: _Field.TYPE_BYTES, _Field.TYPE_ENUM: _Field.TYPE_INT64}
 _SEVENS = np.arange(0, 63, 7)  # a varint holds seven bits in each byte
+_FEW = 8
+_DOUBLE = struct.Struct("<d")
 _VARINT, _FIXED64, _DELIMITED = 0, 1, 2  # protobuf's wire types
 
 
@@ -40,7 +45,10 @@ class Values(NamedTuple):
 
     def last(self, default: Any) -> Column:
         """One for each message, as protobuf reads a field that is not repeated."""
-        column = np.full(len(self.counts), default, object if isinstance(default, str) else None)
+        dtype = object if isinstance(default, str) else type(default)
+        if len(self.values) == len(self.counts) and self.counts.all():
+            return np.asarray(self.values[:], dtype)
+        column = np.full(len(self.counts), default, dtype)
         given = self.counts > 0
         column[given] = np.asarray(self.values[:], column.dtype)[self.counts.cumsum()[given] - 1]
         return column
@@ -69,17 +77,21 @@ def read(
 ) -> dict[str, Values]:
     """The fields that any of the messages has. Raises DecodeError."""
     kind = unparsed(descriptor)
-    merged = kind.FromString(b"".join(messages)).ListFields()
     if len(messages) == 1:
         return {
             field.name: Values(_numeric(field, values), np.array([len(values)]))
-            for field, values in merged
+            for field, values in kind.FromString(messages[0]).ListFields()
             if field.name not in skip
         }
-    # A message that is cut short swallows the mark after it, so there is always at least one.
-    fields = [f for f, _ in merged if f.name not in skip] or kind.DESCRIPTOR.fields[:1]
-    mark = kind(**{field.name: [_MARKS[field.type]] for field in fields}).SerializeToString()
-    marked, found = kind.FromString(mark.join([*messages, b""])), {}
+    # Only the fields in use get marks, and the first message usually has them all. One that is cut
+    # short swallows the mark after it, so there is always at least one.
+    fields, marked, found = [], kind.FromString(messages[0]), {}
+    while (used := _in_use(marked, skip)) != fields:
+        fields = used
+        mark = kind(**{field.name: [_MARKS[field.type]] for field in fields}).SerializeToString()
+        marked = kind.FromString(mark.join([*messages, b""]))
+        if not set(fields) <= set(_in_use(marked, skip)):
+            break
     for field in fields:
         values = _numeric(field, getattr(marked, field.name))
         if field.type not in _NUMBERS:
@@ -87,19 +99,17 @@ def read(
         is_mark = values == np.array(_MARKS[field.type], values.dtype)
         if len(ends := np.flatnonzero(is_mark)) != len(messages):
             raise DecodeError("a message is cut short")
-        found[field.name] = Values(values[~is_mark], np.diff(ends, prepend=-1) - 1)
+        found[field.name] = Values(values[~is_mark], np.diff(np.append(-1, ends)) - 1)
     return found
+
+
+def _in_use(message: Any, skip: Collection[str]) -> list[Any]:
+    fields = [field for field, _ in message.ListFields() if field.name not in skip]
+    return fields or list(message.DESCRIPTOR.fields[:1])
 
 
 def _numeric(field: Any, values: Any) -> Any:
     return np.asarray(values, _NUMBERS[field.type]) if field.type in _NUMBERS else values
-
-
-class Block(NamedTuple):
-    """Some fields of all the messages."""
-
-    data: Bytes  # a row for each message
-    kept: Mask
 
 
 def varint(number: int) -> bytes:
@@ -130,34 +140,47 @@ def entry_tag(number: int, key: str) -> bytes:
     return header(number, len(start) + 8) + start
 
 
-def doubles(tags: tuple[bytes, ...], values: Floats, present: Mask) -> Block:
+def doubles(tags: tuple[bytes, ...], values: Floats, present: Mask) -> list[bytes]:
     """A column of `values` and of `present` for each tag, which is the bytes before a value."""
+    if len(values) <= _FEW:
+        return [
+            b"".join(compress(map(bytes.__add__, tags, map(_DOUBLE.pack, row)), kept))
+            for row, kept in zip(values.tolist(), present.tolist(), strict=True)
+        ]
     template, places, owners = _layout(tags, 8)
     data = np.tile(template, (len(values), 1))
     data[:, places] = np.ascontiguousarray(values, "<f8").view(np.uint8)
-    return Block(data, present.take(owners, axis=1))
+    return _rows(data, present, owners)
 
 
-def integers(numbers: tuple[int, ...], values: Ints) -> Block:
-    """A column of `values`, none negative, for the field with each number."""
-    width = max(1, -(-int(values.max(initial=0)).bit_length() // 7))
-    template, places, _ = _layout(tuple(varint(n << 3 | _VARINT) for n in numbers), width)
-    rest = values[:, :, None] >> _SEVENS[:width]
-    data = np.tile(template, (len(values), 1))
-    data[:, places] = (rest & 127 | (rest > 127) * 128).reshape(len(values), -1)
-    kept = np.ones(data.shape, bool)
-    kept[:, places] = ((rest > 0) | (_SEVENS[:width] == 0)).reshape(len(values), -1)
-    return Block(data, kept)
+def integers(number: int, values: Ints) -> list[bytes]:
+    """The field with this number, for values that are not negative."""
+    tag = varint(number << 3 | _VARINT)
+    if len(values) <= _FEW:
+        return [tag + varint(value) for value in values.tolist()]
+    width = max(1, -(-int(values.max()).bit_length() // 7))
+    rest = values.astype(np.int64)[:, None] >> _SEVENS[:width]
+    data = np.tile(_layout((tag,), width)[0], (len(values), 1))
+    data[:, len(tag) :] = rest & 127 | (rest > 127) * 128
+    owners = np.append(np.zeros(len(tag), int), np.arange(width))
+    return _rows(data, (rest > 0) | (_SEVENS[:width] == 0), owners)
 
 
-def write(number: int, blocks: Sequence[Block], ends: Sequence[bytes]) -> bytes:
-    """The repeated field with this number. `ends` has each message's other fields."""
-    data, kept = (np.concatenate(each, axis=1) for each in zip(*blocks, strict=True))
-    body, start, parts = data[kept].tobytes(), 0, []
-    for size, end in zip(np.count_nonzero(kept, axis=1).tolist(), ends, strict=True):
-        parts += [header(number, size + len(end)), body[start : start + size], end]
-        start += size
-    return b"".join(parts)
+def write(descriptor: Any, field: str, *parts: Sequence[bytes]) -> bytes:
+    """A message with just this repeated field, from some parts of each of the field's messages."""
+    messages = list(map(b"".join, zip(*parts, strict=True)))
+    return bytes(unparsed(descriptor, field)(**{field: messages}).SerializeToString())
+
+
+def _rows(data: Bytes, present: Mask, owners: Ints) -> list[bytes]:
+    """Each row, without the bytes whose owner is not present."""
+    rows: list[bytes] = data.view(f"V{data.shape[1]}").ravel().tolist()
+    short = np.flatnonzero(~present.all(axis=1))
+    kept = present[short].take(owners, axis=1)
+    body, ends = data[short][kept].tobytes(), np.count_nonzero(kept, axis=1).cumsum().tolist()
+    for row, (start, end) in zip(short.tolist(), pairwise([0, *ends]), strict=True):
+        rows[row] = body[start:end]
+    return rows
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,7 @@ from lotfit.hosting import (
     COVARIATE,
     DEFAULTS,
     MISSING,
+    OTHER_TYPES,
     Column,
     Ragged,
     Status,
@@ -25,7 +26,6 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import columnar
 
 _NUMBERS = {field.name: field.number for field in pb.Estimate.DESCRIPTOR.fields}
-_ESTIMATES = pb.FitResponse.ESTIMATES_FIELD_NUMBER  # the same in every kind of response
 _LISTS = ("failure_times", "suspension_times", "rows")
 _STATUSES = np.array([Status.FAILED, Status.RIGHT, MISSING], np.uint8)  # of those
 _MAPS = ("covariates", "factors")
@@ -33,6 +33,7 @@ _LEVEL = "level:"  # before a covariate's name, while it may yet prove to be tex
 _ABSENT = {"time": 0.0, "status": 0, **DEFAULTS, "mode": ""}
 # A step of decoding holds the GIL for a millisecond or so at a time.
 _STEP_BYTES, _STEP_MESSAGES = 1 << 17, 1 << 13
+_SHORT_BYTES = 1 << 12
 
 
 def decode_lots(
@@ -42,6 +43,11 @@ def decode_lots(
 
     `check_rows` is told how many rows have been seen, before any are built.
     """
+    if len(lots) == 1 and len(lots[0]) < _SHORT_BYTES and not covariates:
+        lot = pb.Lot.FromString(lots[0])
+        if not lot.rows:
+            check_rows(len(lot.failure_times) + len(lot.suspension_times))
+            return _lone_lot(lot)
     names: list[Column] = [np.empty(0, object)]
     lengths: list[Column] = [np.empty((0, len(_LISTS)), np.int64)]
     ages: dict[str, list[Column]] = {name: [] for name in _LISTS[:2]}
@@ -55,8 +61,9 @@ def decode_lots(
                 counts[:, k] = fields[name].counts
                 ages.get(name, []).append(fields[name].values)
         check_rows(seen := seen + int(counts.sum()))
-        for rows in _steps(fields["rows"].values if "rows" in fields else ()):
-            tables.append(_table(rows, covariates))
+        rows = fields["rows"].values if "rows" in fields else ()
+        for first in range(0, len(rows), _STEP_MESSAGES):
+            tables.append(_table(list(rows[first : first + _STEP_MESSAGES]), covariates))
             yield
         yield
     counts = np.concatenate(lengths)
@@ -69,6 +76,15 @@ def decode_lots(
     if tables:
         yield from _add_rows(columns, tables)
     return make_lots(Ragged.of(counts.sum(axis=1), **columns), np.concatenate(names))
+
+
+def _lone_lot(lot: pb.Lot) -> Lots:
+    """A monitor's usual request, which would notice the general way."""
+    failures, suspensions = lot.failure_times[:], lot.suspension_times[:]
+    status = _STATUSES.repeat([len(failures), len(suspensions), 0])
+    time = np.array(failures + suspensions, float)
+    rows = Ragged.of(np.array([len(time)]), time=time, status=status)
+    return make_lots(rows, np.array([lot.lot], object))
 
 
 def _steps(messages: Any) -> Iterator[Sequence[bytes]]:
@@ -135,28 +151,26 @@ def _add_rows(columns: dict[str, Column], tables: list[dict[str, Column]]) -> It
 
 
 def encode_fits(fits: Fits, first_index: int) -> bytes:
-    """The field `estimates` of a response."""
+    """The field `estimates`, which every kind of response has in the same place."""
     if not len(fits):
         return b""
     _, outcomes, columns = table_in(fits)
-    floats = tuple(name for name, values in columns.items() if values.dtype.kind == "f")
-    parameters = fits.parameter_names
+    floats, parameters = tuple(c for c in columns if c not in OTHER_TYPES), fits.parameter_names
     tags, sources, deciding = _doubles(floats, parameters)
     numbers = np.array([columns[name] for name in floats]).T
-    whole = {name: values for name, values in columns.items() if values.dtype.kind in "ib"}
+    others = {name: columns[name] for name in OTHER_TYPES if name in columns}
+    whole = {name: values for name, values in others.items() if values.dtype != object}
     whole |= {"index": np.arange(first_index, first_index + len(fits)), "outcome": outcomes}
-    blocks = [
-        columnar.integers(tuple(map(_NUMBERS.__getitem__, whole)), np.array([*whole.values()]).T),
-        columnar.doubles(tags, numbers[:, sources], ~np.isnan(numbers[:, deciding])),
-    ]
+    parts = [columnar.integers(_NUMBERS[name], values) for name, values in whole.items()]
+    parts.append(columnar.doubles(tags, numbers[:, sources], ~np.isnan(numbers)[:, deciding]))
     names = [columnar.delimited(_NUMBERS["parameter_names"], n.encode()) for n in parameters]
     ends = [b"".join(names) if len(names) > 2 else b""] * len(fits)
-    texts = {name: values for name, values in columns.items() if values.dtype == object}
+    texts = {name: values for name, values in others.items() if values.dtype == object}
     for name, values in (texts | {"lot": fits["lot"]}).items():
         for lot, text in enumerate(values.tolist()):
             if text:
                 ends[lot] += columnar.delimited(_NUMBERS[name], text.encode())
-    return columnar.write(_ESTIMATES, blocks, ends)
+    return columnar.write(pb.FitResponse.DESCRIPTOR, "estimates", *parts, ends)
 
 
 @lru_cache(maxsize=64)

@@ -84,7 +84,7 @@ def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
         (check_the_rest if kernel == "quick" else self_check)(device)
 
 
-def test_odd_lots_in_a_large_default_job_get_what_they_get_alone():
+def test_odd_lots_in_a_default_job_get_what_the_general_steps_give():
     fleet = standard_fleet(sizes=np.full(1000, 50))
     time, failed = fleet.time.reshape(-1, 50), fleet.failed.reshape(-1, 50)
     odd = [np.nan, -1, 0, -0.0, np.inf, -np.inf, 1e-310, 1e300, 1e-300]
@@ -92,7 +92,10 @@ def test_odd_lots_in_a_large_default_job_get_what_they_get_alone():
     failed[20:23], time[22] = False, 5
     failed[21, time[21].argmax()] = failed[22, 0] = True
     lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes)
-    alone = lotfit.fit(lots._span(0, 30), confidence=0.9)
+    # With counts, a job goes step by step.
+    counted = {"failed": fleet.failed[:1500], "count": np.ones(1500), "sizes": fleet.sizes[:30]}
+    alone = lotfit.fit(lotfit.Lots(fleet.time[:1500], **counted), confidence=0.9)
+    assert_same(lotfit.fit(lots._span(0, 30), confidence=0.9), alone)
     assert {"ok", "invalid", "no_failures", "no_maximum"} <= set(alone["outcome"])
     assert_same(lotfit.fit(lots, confidence=0.9)._select(slice(0, 30)), alone)
 
