@@ -117,16 +117,6 @@ def main() -> None:
         ratios = [times[str(k)] / (times["one"] + unit * c[0].work) for k, c in enumerate(cases)]
         worst = max(worst, *ratios, *(1 / ratio for ratio in ratios))
         rows.append((name, *(f"{ratio:.2f}" for ratio in ratios)))
-        print(
-            name,
-            int(times["one"] / unit),
-            [
-                (len(c[0].lots), int((times[str(k)] - times["one"]) / unit))
-                for k, c in enumerate(cases)
-            ],
-            rows[-1][1:],
-            flush=True,
-        )  # TMP
     table(["Time over charge", "One lot", f"Lots of {SHORT} rows", f"Lots of {LONG} rows"], rows)
     print(f"{len(rows)} jobs. The furthest is off by a factor of {worst:.1f}.")
     sys.exit(worst > FACTOR)

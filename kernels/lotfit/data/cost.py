@@ -40,11 +40,12 @@ class Cost(NamedTuple):
 _FITS = {
     "weibull": Charge(0, 2 * ROWS_PER_LOT, 1),
     "exponential": Charge(100_000, 40, 1),
-    "line": Charge(150_000, 150, 6),  # other families, and other kinds of row
-    "best": Charge(500_000, 700, 22),
+    "line": Charge(150_000, 150, 5),  # other families, and other kinds of row
+    "best": Charge(500_000, 1800, 15),
     "rank": Charge(150_000, 50, 20),
     "rank with threshold": Charge(200_000, 5000, 30),
-    "moments": Charge(100_000, 100, 2),
+    "moments": Charge(100_000, 850, 1),
+    "menon": Charge(100_000, 50, 1),
     "threshold": Charge(400_000, 8000, 30),
     "defective": Charge(500_000, 11_000, 65),
     "mixture": Charge(1_200_000, 220_000, 4000),
@@ -62,8 +63,8 @@ _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
 _FORECAST = Charge(100_000, 2000, 0)
-_TANGENTS = Charge(80_000, 500, 5)  # both likelihood bounds of one column
-_PROFILE = Charge(600_000, 8000, 100)  # the same, where the tangents do not serve
+_TANGENTS = Charge(80_000, 1100, 1)  # both likelihood bounds of one column
+_PROFILE = Charge(600_000, 60_000, 0)  # the same, where the tangents do not serve
 _SIMULATION = Charge(300, 50, 2)
 
 
@@ -78,7 +79,7 @@ def charge_for(
     searched = truncated or (own and not options.terms)
     size = (own + 2) ** 2 / 9 if options.terms else 1  # matrices grow as the parameters' square
     parts = (
-        (_FITS[kind], size),
+        (_FITS[kind]._replace(call=_FITS[kind].call / size), size),
         (_STEPS, kind == "weibull" and not options.has_default_columns),
         (_VALUE, values - 1),
         (_RESIDUAL_LIFE, len(options.residual_life_at)),
@@ -87,6 +88,7 @@ def charge_for(
         (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
         (_FORECAST, len(forecasts(options))),
         (_PROFILE if searched else _TANGENTS, profiled * size),
+        (_TANGENTS._replace(call=0), profiled * (kind != "weibull")),
         (_SIMULATION, options.simulations * options.simulates),
     )
     return Charge(*(sum(each[k] * times for each, times in parts) for k in range(3)))
@@ -100,7 +102,7 @@ def _kind_of_fit(options: Options, job: str, simple: bool) -> str:
     if options.estimator.ranks:
         return "rank with threshold" if options.threshold else "rank"
     if options.estimator.moments:
-        return "moments"
+        return options.method
     if options.threshold or options.model != "single":
         return "threshold" if options.threshold else options.model
     has_its_own = options.distribution == "best" or (simple and options.distribution in _FITS)

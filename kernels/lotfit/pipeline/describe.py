@@ -18,13 +18,15 @@ from lotfit.inference.sample_moments import sample_moments
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import over_kinds
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.buckets import FEW_VALUES
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 from lotfit.spec import columns
 from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.options import Options
 
-_AT_ONCE = 512  # pairs of a lot and a value
+# Of a lot and a value: as many as a small job's program takes, and as a large one's does.
+_FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12
 
 
 def asked_for(options: Options) -> Iterator[tuple[str, Quantity, float]]:
@@ -48,8 +50,9 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
     put_basics(index, basics, candidate, options, results, threshold)
     _correct(device, fitted, basics, options, results)
+    at_once = _FEW_PAIRS if len(others) * len(index) <= _MANY_PAIRS // 2 else _MANY_PAIRS
     for quantity, alike in groupby(others, key=itemgetter(1)):
-        while some := list(islice(alike, max(1, _AT_ONCE // len(index)))):
+        while some := list(islice(alike, max(1, at_once // len(index)))):
             names, _, ats = zip(*some, strict=True)
             _put_several(device, fitted, quantity, names, np.array(ats), options, results)
     for name in columns.parameter_sets(options):

@@ -22,6 +22,7 @@ _MERGE_CELLS = 1 << 14
 # bucket move at the price of this much padding, or of as much as the job has rows.
 _THRIFTY_CELLS = 1 << 19
 _SMALL_TILES = 8
+FEW_VALUES = 512  # lots for which a kernel of no rows takes its small program
 _MOST_TILES = 32  # of a kernel with matrices, whose results are large
 # Wider lots are padded by the host, for which that is a plain copy.
 WIDEST_CUT = 1 << 16
@@ -119,7 +120,7 @@ def launches(sizes: Ints, rows: int, plan: Plan) -> Iterator[tuple[Layout, Ints 
 
 def value_launches(count: int, plan: Plan) -> Iterator[tuple[Layout, range]]:
     """The same for a kernel that reads no rows."""
-    layout = Layout(1, 64 if count <= 512 else plan.value_lots, 0)
+    layout = Layout(1, 64 if count <= FEW_VALUES else plan.value_lots, 0)
     if plan.most_lots < plan.value_lots:
         layout = Layout(min(plan.value_lots // plan.most_lots, _MOST_TILES), plan.most_lots, 0)
     for start in range(0, count, layout.capacity):

@@ -7,6 +7,7 @@ has not delivered. So each lot is delivered exactly once.
 import logging
 import random
 import time
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ import lotfit
 from lotfit import Fits, Lots
 from lotfit.hosting import (
     ROWS_PER_LOT,
+    Ints,
     Number,
+    Options,
     bind,
     cost_of,
     fit_columns,
@@ -41,8 +44,9 @@ from lotfit_service.wire.summary import decode_comparison, decode_summary
 _logger = logging.getLogger("lotfit_service.client")
 
 _REQUEST_ROWS = 1 << 20
-_REQUEST_WORK = 1 << 25
+_REQUEST_WORK = 1 << 27
 _IN_FLIGHT = 3
+_DEFAULT = Options()
 # In seconds. Pauses treble, so that the default's eight outlast a server's restart.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 8.0
 _QUIET_FAILURES = 4
@@ -64,17 +68,22 @@ class Job:
         self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
-        lots, self._parsed = bind(lots, parse_options(options, self.name))
+        lots, self._parsed = bind(lots, parse_options(options, self.name) if options else _DEFAULT)
         self._to, self._lots = to, lots
-        self._options = pb.FitRequest(options=encode_options(self._parsed)).SerializeToString()
+        self._options = _with_options(self._parsed)
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
         self._began = time.monotonic()
-        work = cost_of(rows_in(lots), self._parsed).lots // (_REQUEST_WORK // _REQUEST_ROWS)
-        self._ends = np.cumsum(np.maximum(rows_in(lots).sizes + ROWS_PER_LOT, work))
         self._most_lots = len(lots)
         self._sent = self._delivered = 0
         self._failures = 0.0
         self.finished = False
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """Running totals of the lots' rows, or of their work where that would fill a request."""
+        rows = rows_in(self._lots)
+        work = cost_of(rows, self._parsed).lots // (_REQUEST_WORK // _REQUEST_ROWS)
+        return np.cumsum(np.maximum(rows.sizes + ROWS_PER_LOT, work))
 
     def next_request(self, in_flight: int) -> Request | None:
         start = self._sent
@@ -82,8 +91,10 @@ class Job:
             in_flight and start == len(self._lots)
         ):
             return None
-        before = self._ends[start - 1] if start else 0
-        stop = max(start + 1, int(self._ends.searchsorted(before + _REQUEST_ROWS, "right")))
+        stop = start + 1
+        if stop < len(self._lots):
+            before = self._ends[start - 1] if start else 0
+            stop = max(stop, int(self._ends.searchsorted(before + _REQUEST_ROWS, "right")))
         self._sent = stop = min(stop, start + self._most_lots, len(self._lots))
         return Request(
             packed.request_bytes(rows_in(span(self._lots, start, stop)), self._options), start, stop
@@ -196,6 +207,11 @@ class CompareJob(Job):
     def deliver(self, request: Request, response: Any) -> list[Any]:
         self._delivered, self.finished = request.stop, True
         return [decode_comparison(response)]
+
+
+@lru_cache(maxsize=64)  # a monitor sends the same options all day
+def _with_options(options: Options) -> bytes:
+    return pb.FitRequest(options=encode_options(options)).SerializeToString()
 
 
 def methods(channel: Any) -> dict[str, Any]:

@@ -129,6 +129,8 @@ def _encode(values: Column, column: pb.PackedColumn) -> None:
 
 
 def _decode(column: pb.PackedColumn, length: int) -> Column:
+    if length and len(floats := column.floats) == 8 * length:  # nearly every column
+        return np.frombuffer(floats, "<f8").copy()
     kind, name = column.WhichOneof("data") or "floats", f"the column {column.name!r:.80}"
     values = _column(name, getattr(column, kind), _DTYPES[kind], length)
     if kind != "text_codes":
