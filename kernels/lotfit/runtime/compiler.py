@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 from typing import Any
 
 import jax
@@ -50,9 +51,14 @@ def own_settings() -> contextlib.ExitStack:
     return changes
 
 
+# Tracing holds the GIL. Several threads at it are no faster, and keep all others waiting longer.
+_tracing = threading.Lock()
+
+
 def compile_program(program: Program, device: Any) -> Any:
     with compile_clock.running(), jax.no_tracing(False):
-        lowered = program.lower(device)
+        with _tracing:
+            lowered = program.lower(device)
         if device.platform != "cpu":
             return lowered.compile()
         try:

@@ -46,7 +46,7 @@ def serve(given: dict[str, Any]) -> None:
 
     compile_clock.listeners.clear()  # a server's standard error holds its log alone
     logs.configure(settings.log_level)
-    sys.setswitchinterval(0.0005)  # so that a small call does not wait long for the GIL
+    sys.setswitchinterval(0.0002)  # so that a small call does not wait long for the GIL
     asyncio.run(run())
     # A thread may still be compiling, and XLA crashes if Python is torn down under it.
     sys.stderr.flush()

@@ -26,7 +26,7 @@ def lacking(code: StatusCode, details: str) -> str | None:
     if found := re.search(r"options has a field (\d+) that this server lacks", details):
         field = pb.Options.DESCRIPTOR.fields_by_number.get(int(found[1]))
         return field.name if field else None
-    return "threshold by method mle" if "threshold needs method rank" in details else None
+    return "threshold by method mle" if "threshold cannot be found by method mle" in details else None
 
 
 def mismatch(to: Connection, details: str) -> str | None:
