@@ -3,13 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint format protos bench gpu check-deploy failover
+.PHONY: demo test test-lowest lint format protos reference bench gpu check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
-	$(BIN)/lotfit simulate --lots 10000 -o build/fleet.parquet
-	$(BIN)/lotfit fit build/fleet.parquet -o build/fits.csv
-	@head -n 6 build/fits.csv | cut -d, -f1-6
+	$(BIN)/lotfit report examples/data/returns.csv --horizon 180 --age-label Days -o build/report.html
+	$(BIN)/lotfit pool examples/data/returns.csv --horizon 180
+	@echo "Open build/report.html to see every lot's plot."
 
 test: $(VENV)/.dev $(VENV)/.deploy
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
@@ -35,6 +35,9 @@ format: $(VENV)/.dev
 
 protos: $(VENV)/.dev
 	$(BIN)/python scripts/generate_protos.py
+
+reference: $(VENV)/.dev
+	$(BIN)/python scripts/generate_reference.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed

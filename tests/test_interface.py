@@ -7,10 +7,12 @@ import typer.main
 import lotfit
 import lotfit_service
 from lotfit.padded import PaddedFits
-from lotfit.spec.columns import SUMMARY, fit_columns, pool_columns
+from lotfit.spec.columns import COMPARISON, SUMMARY, fit_columns, pool_columns
 from lotfit.spec.conflicts import parse_options
 from lotfit.spec.options import DECLARED, Options
 from lotfit_service.cli import app
+from lotfit_service.files.choices import WORDS
+from lotfit_service.reports.figure import _KINDS
 from tests.support.references import ROOT
 
 RECORD = ROOT / "tests/data/interface.txt"
@@ -20,11 +22,18 @@ EXAMPLES = [
     {"parameters": "gamma-theta", "sample_moments": True, "correction": "johnson"},
     {"method": "rank", "threshold": True},
     {"distribution": "best"},
+    {"distribution": "best", "check": True, "horizon": 1, "periods": 2},
+    {"model": "defective"},
+    {"model": "mixture"},
+    {"threshold": True},
+    {"terms": ["log(volts)"], "at": {"volts": 1}, "check": True},
 ]
 
 
 def parameters(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name in DECLARED and "options" in inspect.signature(function).parameters:
+            continue  # the options have lines of their own
         where = place if each.kind == each.POSITIONAL_OR_KEYWORD else each.kind.name.lower()
         default = "" if each.default is each.empty else f" = {each.default!r}"
         yield f"{name}({where}: {each.name}{default})"
@@ -57,6 +66,11 @@ def interface():
     yield f"fit_padded fields: {' '.join(PaddedFits._fields)}"
     lots = lotfit.Lots([1, 2, 4])
     yield f"iterate columns: {' '.join(lotfit.iterate(lots).columns)}"
+    yield f"nonparametric columns: {' '.join(lotfit.nonparametric(lots).columns)}"
+    yield f"curves columns: {' '.join(lotfit.fit(lots).curves(1).columns)}"
+    yield from (f"comparison {key}" for key in COMPARISON)
+    yield from (f"plot kind {kind}" for kind in _KINDS)
+    yield from (f"read_lots {name}: {word}" for name, words in WORDS.items() for word in words)
     for made in (lotfit.pool(lots), lotfit_service.ServerError("")):
         yield from (f"{type(made).__name__}().{name}" for name in vars(made) if name[0] != "_")
 

@@ -12,7 +12,17 @@ from lotfit.runtime.store import source_digest
 from tests.support.references import ROOT
 
 LIBRARY, SERVICE = ROOT / "kernels/lotfit", ROOT / "service/lotfit_service"
-LAYERS = ["spec", "data", "numerics", "models", "estimation", "inference", "runtime", "pipeline"]
+LAYERS = [
+    "spec",
+    "text",
+    "data",
+    "numerics",
+    "models",
+    "estimation",
+    "inference",
+    "runtime",
+    "pipeline",
+]
 # Of the layers below it, the runtime may use only those that know no statistics.
 STATISTICS = {"models", "estimation", "inference"}
 
@@ -35,7 +45,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     for file in (LIBRARY / layer).rglob("*.py"):
         for package, *rest in imports(file):
             assert package != "lotfit" or rest[0] in allowed, (file, rest)
-            assert package != "jax" or layer not in ("spec", "data"), file
+            assert package != "jax" or layer not in ("spec", "text", "data"), file
 
 
 def test_every_folder_is_a_layer_and_none_knows_the_service():

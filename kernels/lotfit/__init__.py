@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from lotfit.lazy import on_first_use
 from lotfit.runtime import forks as _forks  # noqa: F401  (it must be there before any fork)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Fits",
     "Lots",
@@ -21,12 +21,13 @@ __all__ = [
     "fit",
     "fit_padded",
     "iterate",
+    "nonparametric",
     "pool",
 ]
 
 if TYPE_CHECKING:
     from lotfit.fits import Fits, PooledFits
-    from lotfit.fitting import compare, fit, iterate, pool
+    from lotfit.fitting import compare, fit, iterate, nonparametric, pool
     from lotfit.lots import Lots
     from lotfit.padded import fit_padded
     from lotfit.spec.outcomes import Outcome
@@ -35,7 +36,7 @@ else:
         __name__,
         {
             "lotfit.fits": "Fits PooledFits",
-            "lotfit.fitting": "compare fit iterate pool",
+            "lotfit.fitting": "compare fit iterate nonparametric pool",
             "lotfit.lots": "Lots",
             "lotfit.padded": "fit_padded",
             "lotfit.spec.outcomes": "Outcome",

@@ -1,15 +1,20 @@
 """The results of a fit: a table with one row per lot."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from lotfit.data.frames import as_frame
 from lotfit.data.names import Names, as_texts, join_names
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints
 from lotfit.spec.columns import covariance_columns
+from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
+from lotfit.spec.values import Number
+from lotfit.text import fleet, layout, summaries, wording
 
 if TYPE_CHECKING:
     import pandas
@@ -18,6 +23,7 @@ if TYPE_CHECKING:
 _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
 # Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
 FORMAT = 2
+_SHOWN_LOTS = 10
 
 
 def format_of(state: dict[str, Any]) -> int:
@@ -27,9 +33,20 @@ def format_of(state: dict[str, Any]) -> int:
 
 
 class Fits:
-    """Result columns by name, each a NumPy array with one entry per lot; NaN where absent."""
+    """The results, with a row for each lot.
 
-    def __init__(self, names: Names, outcomes: Bytes, columns: Mapping[str, Column]) -> None:
+    `fits["shape"]` is a column, as a NumPy array in which an absent number is NaN, and
+    `fits.row("A17")` is a lot. Printed, or in a notebook, it shows a summary.
+    """
+
+    def __init__(
+        self,
+        names: Names,
+        outcomes: Bytes,
+        columns: Mapping[str, Column],
+        options: Options | None = None,
+    ) -> None:
+        self._options = options
         # Names and outcomes become text only when asked for, which a bulk caller may never do.
         self._names = copy.copy(names)
         self._outcomes = outcomes
@@ -37,12 +54,16 @@ class Fits:
 
     def __getstate__(self) -> dict[str, Any]:
         table = {"names": self._names, "outcomes": self._outcomes, "columns": self._columns}
-        return {"version": FORMAT, **table}
+        options = self._options and {
+            f.name: getattr(self._options, f.name) for f in fields(Options)
+        }
+        return {"version": FORMAT, **table, "options": options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         mark = "_" if format_of(state) == 1 else ""
         self._names, self._outcomes = state[f"{mark}names"], state[f"{mark}outcomes"]
         self._columns = state[f"{mark}columns"]
+        self._options = Options(**state["options"]) if state.get("options") else None
 
     @staticmethod
     def concat(parts: Sequence["Fits"]) -> "Fits":
@@ -55,6 +76,7 @@ class Fits:
             join_names([part._names for part in parts]),
             np.concatenate([part._outcomes for part in parts]),
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns},
+            parts[0]._options if len({part._options for part in parts}) == 1 else None,
         )
 
     @property
@@ -97,14 +119,62 @@ class Fits:
             return self._names
         if column == "outcome":
             return _OUTCOME_WORDS[self._outcomes]
-        if column not in self._columns:
-            raise KeyError(f"no column {column!r}; these results have {', '.join(self.columns)}")
+        if not isinstance(column, str) or column not in self._columns:
+            is_lot = isinstance(column, str) and column in self["lot"]
+            advice = f"{column!r:.80} is a lot, and no column: use fits.row({column!r:.80})"
+            raise KeyError(advice if is_lot else wording.unknown("column", column, self.columns))
         return self._columns[column]
 
     def __repr__(self) -> str:
-        tally = np.bincount(self._outcomes)
-        outcomes = ", ".join(f"{n:,} {_OUTCOME_WORDS[k]}" for k, n in enumerate(tally) if n)
-        return f"<Fits of {len(self):,} lots: {outcomes or 'empty'}>"
+        return layout.as_text(self._page(layout.TEXT_WIDTH), layout.TEXT_WIDTH)
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(self._page(layout.HTML_WIDTH))
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        """pandas would otherwise make a column of the columns' names."""
+        raise TypeError("Fits is a table, and no array: use fits.to_pandas() or fits.to_polars()")
+
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
+        return self.to_polars().__arrow_c_stream__(requested_schema)
+
+    def row(self, lot: str | None = None) -> dict[str, Any]:
+        """One lot's results, by column. The name may be left out if there is just one lot."""
+        if lot is None and len(self) != 1:
+            raise ValueError(f"there are {len(self):,} lots: give the name of one")
+        places = np.flatnonzero(self["lot"] == str(lot)) if lot is not None else np.zeros(1, int)
+        if len(places) > 1:
+            raise ValueError(f"{len(places):,} lots are named {lot!r:.80}")
+        if not len(places):
+            raise KeyError(wording.unknown("lot", lot, self["lot"].tolist()))
+        return {name: values[0] for name, values in self._select(places).to_dict().items()}
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The table as a list of Python values for each column; NaN where absent."""
+        return {name: values.tolist() for name, values in self._table().items()}
+
+    def curves(
+        self, ages: float | Iterable[float], *, confidence: float | None = None
+    ) -> "polars.DataFrame":
+        """Each lot's reliability and hazard at these ages, from the estimates and their covariance.
+
+        Nothing is fitted again, so the bounds are Wald's whatever `bounds` was. The models
+        `competing` and `flexible` keep no parameters: for them, fit with `reliability_at`.
+
+        Args:
+            ages: In the unit of the data. With `terms`, the curves are at the use condition.
+            confidence: By default, that of the fit.
+
+        Returns:
+            A row for each lot and age: lot, age, reliability, reliability_lower, reliability_upper
+            and hazard. They are null for a lot without an estimate.
+        """
+        from lotfit.pipeline.fitted_curves import fitted_curves, options_behind
+
+        options = self._options or options_behind(self._table())
+        if confidence is not None:
+            options = replace(options, confidence=Number(0, 1).check("confidence", confidence))
+        return as_frame(fitted_curves(self._table(), options, ages))
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The table as a pandas DataFrame. Needs pandas, which lotfit does not install."""
@@ -113,24 +183,25 @@ class Fits:
         except ImportError as error:
             raise ImportError("to_pandas needs pandas: install it, or use to_polars") from error
 
-        return pandas.DataFrame({name: self[name] for name in self.columns})
+        return pandas.DataFrame(self._table())
 
     def to_polars(self) -> "polars.DataFrame":
         """The table as a polars DataFrame; absent numbers are null."""
-        import polars
+        return as_frame(self._table())
 
-        def series(name: str) -> Any:
-            values = self[name]
-            if values.dtype == object:
-                return polars.Series(name, values.tolist(), dtype=polars.String)
-            return polars.Series(name, values, nan_to_null=True)
+    def _table(self) -> dict[str, Column]:
+        return {name: self[name] for name in self.columns}
 
-        return polars.DataFrame([series(name) for name in self.columns])
+    def _page(self, width: int) -> layout.Page:
+        page = summaries.page(table := self._table(), self._options, width, _SHOWN_LOTS)
+        if len(self) <= summaries.MOST_BLOCKS:
+            return page
+        return [f"{len(self):,} lots: {summaries.tally(table)}.", *page]
 
     def _select(self, which: slice | Ints) -> "Fits":
         names = self._names[which] if isinstance(which, slice) else self["lot"][which]
         columns = {name: values[which] for name, values in self._columns.items()}
-        return Fits(names, self._outcomes[which], columns)
+        return Fits(names, self._outcomes[which], columns, self._options)
 
 
 class PooledFits(Fits):
@@ -145,8 +216,14 @@ class PooledFits(Fits):
         super().__setstate__(state)
         self.summary = state["summary"]
 
+    def _page(self, width: int) -> layout.Page:
+        said = fleet.sentences(self._table(), self.summary, self._options or Options())
+        if self._options is None:  # what counts as bad was not recorded
+            said.pop("flags", None)
+        return [*filter(None, said.values()), *super()._page(width)]
+
     @classmethod
     def _of(cls, fits: Fits, summary: dict[str, Any]) -> Self:
-        pooled = cls(fits._names, fits._outcomes, fits._columns)
+        pooled = cls(fits._names, fits._outcomes, fits._columns, fits._options)
         pooled.summary = summary
         return pooled

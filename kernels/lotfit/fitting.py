@@ -1,28 +1,39 @@
 """The functions that fit: from `Lots` and a caller's options to `Fits`."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
+
+from lotfit.data.frames import as_frame
 from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots, require_several
 from lotfit.pipeline.comparison import compare_lots, screened
 from lotfit.pipeline.iteration import iterate_lots
 from lotfit.pipeline.job import fit_lots, fit_slab
+from lotfit.pipeline.nonparametric import steps_of
 from lotfit.pipeline.pooling.job import pool_lots
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device, find_devices
-from lotfit.spec.columns import fit_columns
+from lotfit.spec.columns import fit_columns, with_bounds
 from lotfit.spec.conflicts import parse_options
+from lotfit.spec.keywords import CompareOptions, FitOptions, PoolOptions
 from lotfit.spec.options import Options
+from lotfit.spec.signatures import takes_options
 from lotfit.spec.values import Choice, Number, Whole
 
+if TYPE_CHECKING:
+    import polars
 
+
+@takes_options("fit")
 def fit(
     lots: Lots,
     *,
     device: str = "auto",
     progress: Callable[[int], object] | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Fits:
     """Fit a life distribution to each lot.
 
@@ -30,7 +41,6 @@ def fit(
         lots: The data.
         device: "auto", "cpu" or "gpu". "auto" takes the GPUs if JAX has any.
         progress: Called from time to time with the number of lots just finished.
-        **options: As in docs/options.md, such as `confidence=0.9` or `b_life=[1, 10]`.
 
     Returns:
         One row per lot, in order of first appearance. Read `outcome` first: a lot that is not
@@ -40,14 +50,13 @@ def fit(
     return fit_on(find_devices(device), lots, parse_options(options), progress)
 
 
-def pool(lots: Lots, *, device: str = "auto", **options: Any) -> PooledFits:
+@takes_options("pool")
+def pool(lots: Lots, *, device: str = "auto", **options: Unpack[PoolOptions]) -> PooledFits:
     """Fit one Weibull shape to all the lots, and a rate to each that leans on the others.
 
     Args:
-        lots: Lots of one product, with exact, right-censored and truncated rows.
+        lots: Lots of one product, with the units that still run as well as the failures.
         device: "auto", "cpu" or "gpu".
-        **options: Those of `fit` that suit a pooled Weibull, with `worse_than` and
-            `false_discovery`. See docs/fleet.md.
 
     Returns:
         One row per lot, with failures or without, and the fleet's `summary`.
@@ -56,13 +65,15 @@ def pool(lots: Lots, *, device: str = "auto", **options: Any) -> PooledFits:
     return pool_on(find_devices(device), lots, parse_options(options, "pool"))
 
 
-def compare(lots: Lots, *, device: str = "auto", **options: Any) -> dict[str, Any]:
+@takes_options("compare")
+def compare(
+    lots: Lots, *, device: str = "auto", **options: Unpack[CompareOptions]
+) -> dict[str, Any]:
     """Test whether two lots or more have the same life.
 
     Args:
         lots: The lots to tell apart, such as an old design and a new one.
         device: "auto", "cpu" or "gpu".
-        **options: `distribution`, `shape` and `drop_zeros`, as for `fit`.
 
     Returns:
         The `outcome` and `message`, and the p-values `p_same_distribution`, `p_same_shape`,
@@ -70,6 +81,38 @@ def compare(lots: Lots, *, device: str = "auto", **options: Any) -> dict[str, An
     """
     require_lots(lots)
     return compare_on(find_devices(device)[0], lots, parse_options(options, "compare"))
+
+
+def nonparametric(
+    lots: Lots, *, confidence: float = 0.95, drop_zeros: bool = False
+) -> "polars.DataFrame":
+    """Each lot's reliability with no distribution assumed.
+
+    This is Kaplan and Meier's estimate with Greenwood's bounds, on the log-log scale. With left or
+    interval rows it is Turnbull's, at the end of each interval in which it falls, and has bounds
+    only if the intervals do not overlap. With late entry, it takes survival to the first entry as
+    given.
+
+    Args:
+        lots: The data. Modes and covariates are ignored.
+        confidence: Of the bounds, which are two-sided.
+        drop_zeros: Leave out exact failures at time 0.
+
+    Returns:
+        The columns lot, age, reliability, reliability_lower and reliability_upper, with a row for
+        each age at which units failed. A lot without failures has one row, at its greatest age. An
+        invalid lot has one of nulls, and gives a warning.
+    """
+    require_lots(lots)
+    options = parse_options({"confidence": confidence, "drop_zeros": drop_zeros})
+    valid, results = screened(lots._rows, options)
+    lot, *numbers = steps_of(valid, options, results)
+    messages = _finish(lots, results, options)["message"]
+    if len(said := np.flatnonzero(messages)):
+        more = f" ({len(said) - 1:,} more lots have messages.)" * (len(said) > 1)
+        warnings.warn(f"Lot {lots.names[said[0]]!r:.80}: {messages[said[0]]}{more}", stacklevel=2)
+    columns = dict(zip(("age", *with_bounds("reliability")), numbers, strict=True))
+    return as_frame({"lot": lots.names[lot]} | columns)
 
 
 def iterate(
@@ -133,4 +176,6 @@ def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:
 
 
 def _finish(lots: Lots, results: ResultBuilder, options: Options | None = None) -> Fits:
-    return lots._located(Fits(lots._names, results.outcomes, results.table()), options or Options())
+    return lots._located(
+        Fits(lots._names, results.outcomes, results.table(), options), options or Options()
+    )

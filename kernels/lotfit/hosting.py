@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, Cost, cost_of
 from lotfit.data.covariates import covariates_in, levels_in, with_levels
 from lotfit.data.faults import Describe
-from lotfit.data.names import Grouping, Names, coded, group_rows
+from lotfit.data.names import Grouping, Names, as_series, coded, group_rows
 from lotfit.data.ragged import Ragged, rows_of, runs
 from lotfit.data.samples import standard_fleet
 from lotfit.fits import Fits, PooledFits
@@ -31,17 +31,33 @@ from lotfit.spec.columns import (
     with_bounds,
 )
 from lotfit.spec.conflicts import parse_options
-from lotfit.spec.options import DECLARED, Options, check_device
+from lotfit.spec.keywords import CompareOptions, FitOptions, PoolOptions, ReportOptions
+from lotfit.spec.options import DECLARED, Options, check_device, declared_for
 from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT, TOO_LOW
-from lotfit.spec.rows import COVARIATE, DEFAULTS, LABELS, MISSING, ROW_COLUMNS, Status, is_failure
+from lotfit.spec.rows import (
+    COVARIATE,
+    DEFAULTS,
+    LABELS,
+    MISSING,
+    ROW_COLUMNS,
+    SECONDS,
+    Status,
+    is_failure,
+)
+from lotfit.spec.signatures import takes_options
 from lotfit.spec.terms import as_level, parse_term
 from lotfit.spec.values import Assignments, Choice, Number, Numbers, Phrases, Switch, Whole
+from lotfit.text import fleet, layout, summaries, wording
+from lotfit.text.statuses import BLANKS, MEANINGS, meaning, status_key
+from lotfit.text.vocabulary import says, words
 
 if TYPE_CHECKING:
+    from lotfit.estimation.plotting_positions import suspensions
     from lotfit.fitting import compare_on, fit_here, fit_on, pool_on
+    from lotfit.pipeline.contours import contour
     from lotfit.pipeline.probability_plot import axes
     from lotfit.pipeline.probability_plot.stresses import Level, LifeStress
-    from lotfit.pipeline.probability_plot.traces import Trace, age_range, traces
+    from lotfit.pipeline.probability_plot.traces import Trace, age_range, reliabilities_at, traces
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
     from lotfit.runtime.device import Device, Launch, find_devices
     from lotfit.runtime.workers import seats, usable_cores
@@ -49,9 +65,13 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
+            "lotfit.estimation.plotting_positions": "suspensions",
             "lotfit.fitting": "compare_on fit_here fit_on pool_on",
-            "lotfit.pipeline.probability_plot.traces": "Trace age_range axes traces",
+            "lotfit.pipeline.probability_plot.traces": (
+                "Trace age_range axes reliabilities_at traces"
+            ),
             "lotfit.pipeline.probability_plot.stresses": "Level LifeStress",
+            "lotfit.pipeline.contours": "contour",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
             "lotfit.runtime.device": "Device Launch find_devices",
             "lotfit.runtime.workers": "seats usable_cores",
@@ -59,6 +79,7 @@ else:
     )
 
 __all__ = [
+    "BLANKS",
     "COMPARISON",
     "COVARIANCE",
     "COVARIATE",
@@ -66,11 +87,13 @@ __all__ = [
     "DEFAULTS",
     "FLEET_MISFIT",
     "LABELS",
+    "MEANINGS",
     "MISFIT",
     "MISSING",
     "OTHER_TYPES",
     "ROWS_PER_LOT",
     "ROW_COLUMNS",
+    "SECONDS",
     "SMALL_JOB_ROWS",
     "SUMMARY",
     "TESTS",
@@ -79,9 +102,11 @@ __all__ = [
     "Bytes",
     "Choice",
     "Column",
+    "CompareOptions",
     "Cost",
     "Describe",
     "Device",
+    "FitOptions",
     "Floats",
     "Grouping",
     "Ints",
@@ -94,7 +119,9 @@ __all__ = [
     "Numbers",
     "Options",
     "Phrases",
+    "PoolOptions",
     "Ragged",
+    "ReportOptions",
     "Status",
     "Switch",
     "Table",
@@ -103,51 +130,67 @@ __all__ = [
     "Whole",
     "age_range",
     "as_level",
+    "as_series",
     "axes",
     "bad_rows",
     "bind",
     "check_device",
     "check_the_rest",
     "coded",
+    "columns_in",
     "compare_on",
     "compile_clock",
+    "contour",
     "cost_of",
     "covariates_in",
+    "declared_for",
     "find_devices",
     "fit_columns",
     "fit_here",
     "fit_on",
+    "fleet",
     "forecasts",
     "group_rows",
     "is_failure",
     "join",
+    "layout",
     "levels_in",
     "locate_faults",
     "make_lots",
     "make_pooled",
+    "meaning",
     "modes_in",
     "named",
     "names_in",
+    "options_in",
     "parse_options",
     "parse_term",
     "pool_columns",
     "pool_on",
+    "reliabilities_at",
     "require_lots",
     "require_several",
     "rows_in",
     "rows_of",
     "runs",
+    "says",
     "seats",
     "select",
     "self_check",
     "span",
     "split_by_mode",
     "standard_fleet",
+    "status_key",
+    "summaries",
+    "suspensions",
     "table_in",
+    "takes_options",
     "traces",
     "usable_cores",
     "with_bounds",
     "with_levels",
+    "wording",
+    "words",
 ]
 
 make_lots = Lots._of
@@ -159,6 +202,7 @@ bad_rows = Lots._bad_rows
 locate_faults = Lots._located
 make_pooled = PooledFits._of
 select = Fits._select
+columns_in = Fits._table
 
 
 class Table(NamedTuple):
@@ -171,6 +215,10 @@ class Table(NamedTuple):
 
 def table_in(fits: Fits) -> Table:
     return Table(fits._names, fits._outcomes, fits._columns)
+
+
+def options_in(fits: Fits) -> Options | None:
+    return fits._options
 
 
 def rows_in(lots: Lots) -> Ragged:

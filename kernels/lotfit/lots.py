@@ -11,14 +11,24 @@ import numpy as np
 from lotfit.data import modes
 from lotfit.data.covariates import bind
 from lotfit.data.faults import Describe, find_faults, row_in_lot, without_zeros
-from lotfit.data.names import Names, as_series, as_texts, group_rows, read_labels, read_names
+from lotfit.data.inputs import (
+    check_length,
+    read_ages,
+    read_covariates,
+    read_numbers,
+    read_sizes,
+    read_statuses,
+)
+from lotfit.data.names import Names, as_texts, group_rows, read_labels, read_names
+from lotfit.data.overview import overview
 from lotfit.data.ragged import Ragged
 from lotfit.fits import FORMAT, Fits, format_of
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
+from lotfit.spec.arrays import Ints, Mask, Texts
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
-from lotfit.spec.rows import COVARIATE, MISSING, ROW_COLUMNS, WORDS, Status
+from lotfit.spec.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
 from lotfit.spec.terms import Term
+from lotfit.text import layout
 
 _MOST_SPLIT_ROWS = 500_000_000
 
@@ -30,11 +40,11 @@ class Lots:
     Columns are not copied where that can be avoided, so leave them unchanged while you fit.
 
     Args:
-        time: Ages, in any unit.
+        time: Ages, in any unit; or timedeltas.
         failed: True or 1 for a failure, False or 0 for a unit still running.
-        status: In place of `failed`: "failed", "right", "removed", "left" or "interval". With
-            neither, every row failed.
-        lot: Each row's lot. Left out, all rows are one lot named "all".
+        status: In place of `failed`: "failed", "right", "removed", "left" or "interval"; or such
+            words as files have, like "F" and "Suspended". With neither, every row failed.
+        lot: Each row's lot, or one name for them all. Left out, that name is "all".
         sizes: How many rows each lot has, when the rows are already grouped. `lot` then holds one
             name per lot, or is left out to name them "0", "1", ...
         count: Units in each row; default 1.
@@ -42,6 +52,8 @@ class Lots:
         entry: The age at which observation began; default, or NaN, 0.
         mode: How each failure came about, for `by_mode` and `model="competing"`.
         covariates: Columns of numbers or of text by name, such as `{"celsius": ...}`, for `terms`.
+        time_unit: What timedeltas become: "seconds", "minutes", "hours", "days", "weeks", "months"
+            or "years".
     """
 
     _rows: Ragged
@@ -61,34 +73,36 @@ class Lots:
         entry: Any = None,
         mode: Any = None,
         covariates: Mapping[str, Any] | None = None,
+        time_unit: str | None = None,
     ) -> None:
-        given = {"time": time, "count": count, "time_upper": time_upper, "entry": entry}
-        columns: dict[str, Column] = {
-            name: _numbers(name, values)
-            for name, values in given.items()
-            if values is not None or name == "time"
-        }
+        given = {"time_upper": time_upper, "entry": entry}
+        ages = {"time": time} | {name: ages for name, ages in given.items() if ages is not None}
+        columns = read_ages(ages, time_unit)
+        if count is not None:
+            columns["count"] = read_numbers("count", count)
         if mode is not None:
             columns["mode"] = read_labels("mode", mode)
-        columns |= {} if covariates is None else _covariates(covariates)
+        columns |= {} if covariates is None else read_covariates(covariates)
         rows = len(columns["time"])
         for name, column in columns.items():
-            _check_length(name.removeprefix(COVARIATE), len(column), rows)
-        columns["status"] = _statuses(failed, status, rows)
+            check_length(name.removeprefix(COVARIATE), len(column), rows)
+        columns["status"] = read_statuses(failed, status, rows)
         if status is None and "time_upper" in columns:
             upper = columns["time_upper"]
             if np.any(np.isfinite(upper) & (upper > columns["time"])):
                 raise ValueError('time_upper needs status, to say which rows are "interval"')
 
+        if lot is not None and (isinstance(lot, str) or not hasattr(lot, "__len__")):
+            lot, sizes = [lot], [rows] if sizes is None else sizes
         if sizes is not None:
-            sizes = _sizes(sizes, rows)
+            sizes = read_sizes(sizes, rows)
             self._names = range(len(sizes)) if lot is None else read_names(lot)
-            _check_length("lot", len(self._names), len(sizes), against="sizes")
+            check_length("lot", len(self._names), len(sizes), against="sizes")
         elif lot is None:
             self._names, sizes = np.array(["all"], dtype=object), np.array([rows])
         else:
             self._names, sizes, order = group_rows(lot)
-            _check_length("lot", int(sizes.sum()), rows)
+            check_length("lot", int(sizes.sum()), rows)
             if order is not None:
                 columns = {name: column[order] for name, column in columns.items()}
         self._rows = Ragged.of(sizes, **columns)
@@ -193,7 +207,10 @@ class Lots:
         return len(self._rows)
 
     def __repr__(self) -> str:
-        return f"<Lots: {len(self):,} lots, {self._rows.length:,} rows>"
+        return layout.as_text(overview(self._rows, self._names), layout.TEXT_WIDTH)
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(overview(self._rows, self._names))
 
 
 @dataclass(frozen=True)
@@ -219,7 +236,8 @@ def _recalled(accounts: dict[int, tuple[str, str]], row: int) -> tuple[str, str]
 def require_lots(lots: object) -> None:
     if not isinstance(lots, Lots):
         raise TypeError(
-            f"lots must be a Lots, as in lotfit.Lots(time, failed=...); got {type(lots).__name__}"
+            f"lots must be a Lots; got {type(lots).__name__}. Make one with "
+            "lotfit.Lots(time, failed=...), or from a file or a DataFrame with read_lots"
         )
 
 
@@ -229,92 +247,3 @@ def require_several(lots: Lots) -> None:
             f"compare needs two lots or more; got {len(lots)}. Say which rows belong to which with "
             "lot= or --lot"
         )
-
-
-def _check_length(name: str, length: int, expected: int, against: str = "time") -> None:
-    if length != expected:
-        raise ValueError(f"{name} has {length} values, but {against} has {expected}")
-
-
-def _numbers(name: str, column: Any) -> Floats:
-    values = np.asarray(column)
-    if values.ndim != 1:
-        raise ValueError(f"{name} must be one column of values; got shape {values.shape}")
-    dtype = getattr(column, "dtype", values.dtype)
-    if values.dtype.kind in "mMc" or getattr(dtype, "kind", "f") in "mM":
-        raise ValueError(
-            f"{name} must be plain numbers; got {dtype}. Convert it to a unit such as days"
-        )
-    try:
-        try:
-            numbers = np.ascontiguousarray(values, dtype=np.float64)
-        except TypeError:  # pandas' NA is no float
-            numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (ValueError, TypeError, AttributeError, OverflowError) as error:
-        raise ValueError(f"{name} must be numbers: {error.__context__ or error}") from None
-    if isinstance(column, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(column), np.nan, numbers)
-    return numbers
-
-
-def _covariates(given: Any) -> dict[str, Column]:
-    """From a dict, or from a DataFrame of them."""
-    columns: dict[str, Column] = {}
-    if not isinstance(given, Mapping) and not hasattr(given, "columns"):
-        raise ValueError('covariates must be columns by name, as in {"celsius": [40, 60]}')
-    for name in given if isinstance(given, Mapping) else given.columns:
-        values, what = np.asarray(column := given[name]), f"the covariate {name!r}"
-        is_text = values.dtype.kind in "US" or (
-            values.dtype == object and any(isinstance(cell, str) for cell in values.flat)
-        )
-        columns[COVARIATE + str(name).strip()] = (read_labels if is_text else _numbers)(
-            what, column
-        )
-    return columns
-
-
-def _statuses(failed: Any, status: Any, rows: int) -> Bytes:
-    if failed is not None and status is not None:
-        raise ValueError("give failed or status, not both")
-    if failed is None and status is None:
-        return np.full(rows, Status.FAILED, np.uint8)
-    codes = _from_failed(failed) if status is None else _from_words(status)
-    _check_length("failed" if status is None else "status", len(codes), rows)
-    return codes
-
-
-def _from_failed(failed: Any) -> Bytes:
-    flags = np.asanyarray(failed)
-    if flags.dtype == bool and flags.ndim == 1 and not np.ma.is_masked(flags):
-        return np.uint8(Status.RIGHT) - np.asarray(flags).view(np.uint8)
-    if flags.dtype.kind not in "iu" or flags.ndim != 1 or np.ma.is_masked(flags):
-        flags = _numbers("failed", failed)
-    yes, no = flags == 1, flags == 0
-    # Some tools write 1 for censored and 2 for failed: fitting any part of that would be wrong.
-    if not np.all(yes | no) and (other := ~(yes | no | np.isnan(flags))).any():
-        raise ValueError(f"failed must hold booleans or 0 and 1; got {flags[other][0]:g}")
-    codes: Bytes = yes.view(np.uint8) + no.view(np.uint8) * np.uint8(Status.RIGHT)
-    return codes
-
-
-def _from_words(status: Any) -> Bytes:
-    import polars
-
-    words = as_series("status", status).cast(polars.String)
-    known = words.cast(polars.Enum(list(WORDS)), strict=False)
-    if known.null_count() > words.null_count():
-        stranger = words.filter(known.is_null()).drop_nulls()[0]
-        raise ValueError(
-            f"status must be one of {', '.join(WORDS)}; got {stranger!r:.80}. "
-            "For booleans or 0 and 1, use failed="
-        )
-    return (known.to_physical() + 1).fill_null(MISSING).cast(polars.UInt8).to_numpy()
-
-
-def _sizes(column: Any, rows: int) -> Ints:
-    sizes = _numbers("sizes", column)
-    if not np.all((sizes >= 0) & (sizes == np.floor(sizes))):
-        raise ValueError("sizes must be whole numbers, none negative")
-    if sizes.sum() != rows:
-        raise ValueError(f"sizes add up to {sizes.sum():.0f} rows, but time has {rows}")
-    return sizes.astype(np.int64)

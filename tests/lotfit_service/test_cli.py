@@ -1,5 +1,10 @@
+import contextlib
 import io
+import os
+import pty
+import re
 import socket
+import subprocess
 
 import polars as pl
 import pytest
@@ -8,9 +13,9 @@ from polars.testing import assert_frame_equal
 import lotfit
 from lotfit.data.samples import standard_fleet
 from lotfit_service.addresses import check_target
-from lotfit_service.cli.table import show_table
-from tests.support.references import HARD
-from tests.support.servers import run
+from lotfit_service.cli.results import show
+from tests.support.references import HARD, ROOT
+from tests.support.servers import LOTFIT, run
 
 
 def test_simulate_then_fit_locally_and_on_a_server(tmp_path, server):
@@ -71,7 +76,7 @@ def test_bad_usage_exits_2_and_keeps_the_old_output(tmp_path, arguments, cause):
 def test_an_absent_server_exits_3():
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
-        done = run("fit", HARD, "--server", f"127.0.0.1:{unheard.getsockname()[1]}")
+        done = run("fit", HARD, "--server", f"127.0.0.1:{unheard.getsockname()[1]}", "--timeout", 1)
     assert done.returncode == 3
     assert "127.0.0.1" in done.stderr
 
@@ -89,12 +94,47 @@ def test_an_address_needs_a_host_and_a_port(target):
 
 
 def test_a_narrow_terminal_keeps_what_was_asked_for(capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "64")
-    lots = lotfit.Lots(
-        [1, 2, 3, 4], failed=[1, 0, 0, 0], lot=["with", "with", "without", "without"]
-    )
-    show_table(lotfit.fit(lots, shape=2, sides="lower", b_life=[1]))
-    out, errors = capsys.readouterr()
-    assert "b1 bounds" in out.splitlines()[0]
-    assert "shape" not in out.splitlines()[0]
-    assert "No room for: units" in errors
+    monkeypatch.setenv("COLUMNS", "50")
+    lots = lotfit.Lots([1, 2, 3, 4], failed=[1, 0, 0, 0], sizes=[1] * 4)
+    show(lotfit.fit(lots, shape=2, sides="lower", b_life=[1]))
+    out = capsys.readouterr().out
+    (header,) = (line for line in out.splitlines() if line.startswith("lot "))
+    assert "b1 bounds" in header
+    assert "shape" not in header
+    assert "No room for: units" in out
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    command, env = [*LOTFIT, *map(str, arguments)], os.environ | {"COLUMNS": "80"}
+    with subprocess.Popen(command, stdout=theirs, stderr=subprocess.PIPE, env=env) as process:
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):  # which is how a terminal ends
+            while more := os.read(ours, 1 << 16):
+                shown += more
+        os.close(ours)
+        errors = process.stderr.read()
+    assert process.returncode == 0, errors
+    return shown.decode(), errors.decode()
+
+
+@pytest.mark.parametrize(
+    "how", ["fit", "pool", "fit --format csv", "fit --format json", "fit -o /dev/stdout"]
+)
+def test_no_escape_character_reaches_a_terminal(tmp_path, how):
+    (data := tmp_path / "a.csv").write_text("lot,time\n" + "a\x1b[2J\x9b,5\na\x1b[2J\x9b,9\n")
+    out, errors = on_a_terminal(*how.split(), data)
+    assert "x1b[2J" in out
+    assert not re.search("[\x1b\x9b]", out + errors)
+    if how == "fit":
+        assert re.search(r"B10( +[\d.]+){3}", out)
+        assert "fewer than 5 failures" in out
+
+
+def test_pool_lists_the_flagged_lots_first():
+    out, _ = on_a_terminal("pool", ROOT / "examples/data/returns.csv")
+    rows = [line for line in out.splitlines() if line.startswith("P-W")]
+    assert [row.endswith("yes") for row in rows[:5]] == [True] * 3 + [False] * 2
+    assert ">99.9%" in rows[0]
+    assert max(map(len, out.splitlines())) <= 80

@@ -1,6 +1,8 @@
 """The wire, the command line and the docs follow the one declaration of options and columns."""
 
 import re
+import subprocess
+import sys
 
 import lotfit
 from lotfit.spec.options import DECLARED
@@ -8,7 +10,7 @@ from lotfit.spec.rows import Status
 from lotfit.spec.values import Choice
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire.options import enum_name
-from scripts import generate_protos
+from scripts import generate_protos, generate_reference
 from tests.support.references import ROOT
 from tests.support.servers import run
 
@@ -49,3 +51,34 @@ def test_the_generated_code_is_current(tmp_path):
     for name in ("lotfit_pb2.py", "lotfit_pb2.pyi"):
         committed = (generate_protos.PACKAGE / name).read_text()
         assert committed == (tmp_path / name).read_text(), "run `make protos`"
+
+
+def test_the_options_types_and_the_reference_are_current():
+    for path, text in generate_reference.files().items():
+        assert path.read_text() == text, "run `make reference`"
+
+
+def test_a_type_checker_catches_a_wrong_option(tmp_path):
+    calls = [
+        "lotfit.fit(lots, b_life=[1, 10], at={'volts': 5}, bounds='likelihood', shape=None)",
+        "lotfit.fit(lots, bounds='profile')",
+        "lotfit.fit(lots, confidense=0.9)",
+        "lotfit.pool(lots, method='rank')",
+        "Client().fit(lots, horizon='long')",
+    ]
+    start = [
+        "import lotfit",
+        "from lotfit_service.client.blocking import Client",
+        "lots: lotfit.Lots",
+    ]
+    # Only these modules are read, which takes seconds where JAX's types would take a minute.
+    config = "[mypy]\nfollow_imports = skip\nignore_missing_imports = True\n"
+    config += f"mypy_path = {ROOT}/kernels, {ROOT}/service\n"
+    followed = (
+        "lotfit,lotfit.fitting,lotfit.hosting,lotfit.spec.*,lotfit_service,lotfit_service.client.*"
+    )
+    (tmp_path / "mypy.ini").write_text(f"{config}[mypy-{followed}]\nfollow_imports = silent\n")
+    (tmp_path / "use.py").write_text("\n".join(start + calls))
+    command = [sys.executable, "-m", "mypy", "use.py"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert re.findall(r"use.py:(\d+): error", said) == ["5", "6", "7", "8"], said

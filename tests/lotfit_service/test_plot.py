@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 from scipy import stats
 
@@ -69,7 +70,10 @@ def test_many_lots_give_the_worst_and_say_so():
 def test_lots_without_an_estimate_are_named():
     lots = lotfit.Lots([5, 6, -1], failed=[0, 0, 1], lot=["sound", "sound", "bad"])
     figure = plot(lots, shape=2)
-    assert {gid for gid in drawn(figure) if gid and "points" not in gid} == {"lower-0"}
+    assert {gid for gid in drawn(figure) if gid and "points" not in gid} == {
+        "lower-0",
+        "suspensions-0",
+    }
     assert "no failures" in legend(figure)[0]
     assert "invalid" in legend(figure)[1]
     assert "negative" in figure.texts[0].get_text()
@@ -85,3 +89,59 @@ def test_the_command(tmp_path):
     assert picture.read_bytes().startswith(b"%PDF")
     refused = run("plot", data, "-o", data)
     assert (refused.returncode, data.read_text()[:3]) == (2, "lot")
+
+
+CENSORED = lotfit.Lots(AGES, failed=[1, 0, 1, 1, 0, 0])
+
+
+def test_survival_has_the_fit_over_the_steps_with_the_suspensions_on_them():
+    lines, fits = drawn(plot(CENSORED, kind="survival")), lotfit.fit(CENSORED).row()
+    ages, percents = lines["line-0"].get_data()
+    assert percents == approx(100 * stats.weibull_min(fits["shape"], scale=fits["scale"]).sf(ages))
+    heights = 100 * np.cumprod([1, 5 / 6, 3 / 4, 2 / 3, 1])
+    assert lines["steps-0"].get_xydata() == approx(np.c_[[0, 31, 60, 77, 130], heights])
+    assert lines["suspensions-0"].get_xydata() == approx(np.c_[[48, 95, 130], heights[[1, 3, 3]]])
+    assert drawn(plot(CENSORED))["suspensions-0"].get_xdata().tolist() == [48, 95, 130]
+
+
+def test_the_hazard_of_competing_modes_is_their_sum():
+    lots = lotfit.Lots(AGES, mode=list("abaabb"))
+    ages, hazard = drawn(plot(lots, kind="hazard", model="competing"))["line-0"].get_data()
+    parts = drawn(plot(lots.by_mode(), kind="hazard"))
+    modes = lotfit.fit(lots.by_mode())
+    wanted = [
+        b / a * (ages / a) ** (b - 1) for a, b in zip(modes["scale"], modes["shape"], strict=True)
+    ]
+    assert parts["line-1"].get_ydata() == approx(wanted[1])
+    assert hazard[50:] == approx(sum(wanted)[50:], rel=1e-3)
+
+
+def test_a_contour_lies_where_scipys_likelihood_has_fallen_by_the_chi_square_point():
+    def log_likelihood(scale, shape):
+        weibull = stats.weibull_min(shape, scale=scale)
+        return sum(map(weibull.logpdf, AGES[[0, 2, 3]])) + sum(map(weibull.logsf, AGES[[1, 4, 5]]))
+
+    lines = drawn(plot(CENSORED, kind="contour", confidence=0.8))
+    best, edge = (log_likelihood(*lines[name].get_data()) for name in ("estimate-0", "contour-0"))
+    assert 2 * (best - edge) == approx(stats.chi2.ppf(0.8, 2), rel=1e-6)
+    with pytest.raises(ValueError, match="free shape"):
+        plot(CENSORED, kind="contour", shape=2)
+
+
+@pytest.mark.parametrize("kind", ["probability", "survival", "hazard", "contour"])
+def test_every_kind_draws_odd_lots_on_the_callers_axes_and_nowhere_else(kind):
+    lots = lotfit.Lots([*AGES, 5, -1], failed=[1] * 6 + [0, 1], sizes=[6, 1, 1, 0])
+    figure = Figure(figsize=(9, 4))
+    other, ax = figure.subplots(1, 2)
+    place = ax.get_position().bounds
+    with pytest.warns(UserWarning, match="No unit failed|negative"):
+        assert plot(lots, kind=kind, ax=ax) is figure
+    assert (figure.get_size_inches().tolist(), ax.get_position().bounds) == ([9, 4], place)
+    assert (bool(ax.lines), bool(other.lines), figure.texts) == (True, False, [])
+    figure.savefig(io.BytesIO(), dpi=20)
+    plot(lotfit.Lots([-1]), kind=kind).savefig(io.BytesIO(), dpi=20)
+
+
+def test_many_bands_are_not_filled():
+    assert len(plot(fleet(list("ab"))).axes[0].collections) == 2
+    assert len(plot(fleet(list("abcd"))).axes[0].collections) == 0

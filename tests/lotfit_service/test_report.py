@@ -192,6 +192,14 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     assert tab.each("section", "id")[0] == "fleet"
     assert tab.each("#fleet td:first-child") == [HOSTILE[0]]
     assert "Failures expected while each unit ages by 50 more" in tab.each("#fleet")[0]
+    assert tab.each("#scatter .flagged", "getAttribute('d')")[0].count("M") == 1
+    estimates = dict(zip(*(tab.each(f"#lot td:nth-child({k})") for k in (1, 2)), strict=True))
+    assert (
+        estimates["Pooled forecast"] == tab.each("#fleet td:last-child")[0] != estimates["Forecast"]
+    )
+    assert "rests on this lot's failures alone" in tab.each("#lot")[0]
+    assert len(tab.each("#lot .suspended")) == 1
+    assert tab.seen("Runtime.exceptionThrown") == []
 
 
 def test_a_failed_check_brings_the_flexible_forecast_and_says_so():

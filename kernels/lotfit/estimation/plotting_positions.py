@@ -11,9 +11,9 @@ import numpy as np
 
 from lotfit.data.ordering import Ordered, in_order, median_ranks
 from lotfit.data.ragged import Ragged
-from lotfit.estimation.turnbull import Steps, turnbull
+from lotfit.estimation.turnbull import Steps, censoring_intervals, turnbull
 from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.rows import Status, is_failure
+from lotfit.spec.rows import Status
 
 # The share that the fitted line has failed by an age; NaN without a line.
 Fitted = Callable[[float], float]
@@ -35,30 +35,25 @@ NO_POINTS = Points(np.empty(0), np.empty(0))
 
 def positions(lots: Ragged, lot: int, fitted: Fitted, most: int) -> Points:
     """At most `most` points for a lot whose rows are valid."""
-    rows = slice(lots.starts[lot], lots.starts[lot] + lots.sizes[lot])
-    time, status = lots.time[rows], lots.status[rows]
-    count = lots.filled("count")[rows]
-    exact = status == int(Status.FAILED)
-    # A valid lot has exact failures at 0 only if they are to be dropped.
-    used = (count > 0) & ~(exact & (time == 0))
-    time, status, count, exact = time[used], status[used], count[used], exact[used]
-    failed = is_failure(status)
-    if not failed.any():
+    entry, lower, upper, count = censoring_intervals(lots, lot)
+    if not (failed := np.isfinite(upper)).any():
         return NO_POINTS
-    entry = np.nan_to_num(lots.filled("entry")[rows][used])
-    all_exact = (failed == exact).all()
+    all_exact = (np.nextafter(upper, 0) == lower)[failed].all()
     if all_exact and not entry.any():
+        time, status = np.where(failed, upper, lower), np.uint8(Status.RIGHT) - failed
         alone = Ragged.of(np.array([len(time)]), time=time, status=status, count=count)
         return _median_ranks(in_order(alone), most)
-    upper = np.where(status == int(Status.INTERVAL), lots.filled("time_upper")[rows][used], time)
-    lower = np.where(status == int(Status.LEFT), entry, np.maximum(time, entry))
-    lower = np.where(exact, np.nextafter(time, 0), lower)
-    age, percent, notes = _by_stretches(
-        np.minimum(entry, lower), lower, np.where(failed, upper, np.inf), count, fitted
-    )
+    age, percent, notes = _by_stretches(entry, lower, upper, count, fitted)
     shown = _spread(len(age), most) - 1
     method = "the product-limit estimate" if all_exact else "Turnbull's estimate"
     return Points(age[shown], percent[shown], method, (*notes, *_thinned(len(shown), len(age))))
+
+
+def suspensions(lots: Ragged, lot: int, most: int) -> Floats:
+    """Up to `most` of the different ages at which a valid lot's units were last seen running."""
+    _, lower, upper, _ = censoring_intervals(lots, lot)
+    ages = np.unique(lower[np.isinf(upper) & (lower > 0)])
+    return ages.take(np.linspace(0, len(ages) - 1, min(len(ages), most)).round().astype(np.int64))
 
 
 def _median_ranks(rows: Ordered, most: int) -> Points:

@@ -5,7 +5,7 @@
 
 That is Laplace's method, as in Rue, Martino and Chopin (2009). The average is summed up by its mean
 and covariance. There are too many parameters for `newton`, whose algebra is written out entry by
-entry, and the function is concave, so halving a step that fails is safeguard enough.
+entry, and the function is concave, so shortening a step that fails is safeguard enough.
 """
 
 from typing import Any, Generic, NamedTuple

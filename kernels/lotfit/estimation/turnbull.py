@@ -6,14 +6,17 @@ It is sought as a hazard at each age that can hold probability. Late entry then 
 at risk, and without overlapping intervals the first step gives the product-limit estimate.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from lotfit.data.ragged import Ragged
 from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.spec.rows import Status, is_failure
 
-_MOST_CYCLES = 1000
-_TOLERANCE = 1e-5
+_CYCLES_A_DIGIT = 200
+_TOLERANCE = 1e-5  # enough for a picture
 _ALMOST_ONE = 1 - 1e-12
 
 
@@ -25,6 +28,7 @@ class Steps(NamedTuple):
     hazard: Floats
     failures: Floats  # the units that the estimate puts here
     settled: bool
+    overlap: bool  # whether some row's interval holds several steps
 
 
 class _Sample(NamedTuple):
@@ -55,7 +59,27 @@ class _Sample(NamedTuple):
         return failures, float(self.units @ np.log(chance) + self.others @ falls)
 
 
-def turnbull(entry: Floats, lower: Floats, upper: Floats, count: Floats) -> Steps:
+def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """A valid lot's rows, as the arguments of `turnbull`."""
+    rows = np.arange(lots.starts[lot], lots.starts[lot] + lots.sizes[lot])
+    rows = rows[lots.filled("count")[rows] > 0]
+    # A valid lot has exact failures at 0 only if they are to be dropped.
+    rows = rows[(lots.time[rows] > 0) | (lots.status[rows] != int(Status.FAILED))]
+    time, status, entry = (
+        lots.time[rows],
+        lots.status[rows],
+        np.nan_to_num(lots.filled("entry")[rows]),
+    )
+    upper = np.where(status == int(Status.INTERVAL), lots.filled("time_upper")[rows], time)
+    lower = np.where(status == int(Status.LEFT), entry, np.maximum(time, entry))
+    lower = np.where(status == int(Status.FAILED), np.nextafter(time, 0), lower)
+    upper = np.where(is_failure(status), upper, np.inf)
+    return np.minimum(entry, lower), lower, upper, lots.filled("count")[rows]
+
+
+def turnbull(
+    entry: Floats, lower: Floats, upper: Floats, count: Floats, tolerance: float = _TOLERANCE
+) -> Steps:
     """Units watched from `entry` failed in (lower, upper]. A suspension's `upper` is infinite."""
     failed = np.isfinite(upper)
     # Probability can only sit where an upper end, or an entry, comes straight after a lower end.
@@ -74,17 +98,17 @@ def turnbull(entry: Floats, lower: Floats, upper: Floats, count: Floats) -> Step
     sample = _Sample(first, beyond, count[failed], others)
     failures = sample.covering(sample.units / (beyond - first))
     if (beyond - first == 1).all():
-        return Steps(age, exact, sample.hazards(failures), failures, True)
-    hazard, settled = _maximise(sample, sample.hazards(failures))
-    return Steps(age, exact, hazard, sample.expect(hazard)[0], settled)
+        return Steps(age, exact, sample.hazards(failures), failures, True, False)
+    hazard, settled = _maximise(sample, sample.hazards(failures), tolerance)
+    return Steps(age, exact, hazard, sample.expect(hazard)[0], settled, True)
 
 
-def _maximise(sample: _Sample, hazard: Floats) -> tuple[Floats, bool]:
+def _maximise(sample: _Sample, hazard: Floats, tolerance: float) -> tuple[Floats, bool]:
     """Expectation-maximisation, with a leap along each two steps, since alone it crawls."""
-    for _ in range(_MOST_CYCLES):
+    for _ in range(round(-_CYCLES_A_DIGIT * math.log10(tolerance))):
         once = sample.hazards(sample.expect(hazard)[0])
         # At the maximum no hazard wants to grow, however small it has become.
-        if (once <= hazard * (1 + _TOLERANCE) + 1e-20).all() and (hazard - once).max() < _TOLERANCE:
+        if (once <= hazard * (1 + tolerance) + 1e-20).all() and (hazard - once).max() < tolerance:
             return once, True
         failures, to_beat = sample.expect(once)
         twice = sample.hazards(failures)

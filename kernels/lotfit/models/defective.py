@@ -90,6 +90,11 @@ class Defective(LocationScale):
         all_fail = jnp.isinf(theta[LOG_ODDS].value)
         return jet.where(all_fail, super().log_residual_life(theta, x), jnp.inf)
 
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        share = reported[LOG_ODDS]
+        odds = jet.where(share.value < 1, jet.log(share) - jet.log(1 - share), jnp.inf)
+        return *super().from_columns(reported, reference_time), odds
+
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
         """The last is c, such that the Weibull's own z at x is z + ln(1 + exp(lead - c))."""
         own = standardised(theta, x)

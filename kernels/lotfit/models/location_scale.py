@@ -76,6 +76,10 @@ class LocationScale(Model):
 
         return jet.first_order(beyond, standardised(theta, x), jet.exp(-theta[LOG_SHAPE])) + x
 
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        shape, scale = reported[:2]
+        return -shape * jet.log(scale * (1 / reference_time)), jet.log(shape)
+
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
         return rescaled(theta, x)
 

@@ -84,6 +84,15 @@ class Mixture(LocationScale):
         further = (_PLAIN.log_residual_life(part, x) for part in parts(theta))
         return _average(_odds(theta, x), *further)
 
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        share, shape, scale = reported[LOG_ODDS:]
+        own = (
+            jet.log(share) - jet.log(1 - share),
+            jet.log(shape),
+            jet.log(scale * (1 / reference_time)),
+        )
+        return *super().from_columns(reported, reference_time), *own
+
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
         z = _from_parts(theta[LOG_ODDS], *(standardised(part, x) for part in parts(theta)))
         return z, *theta[LOG_SHAPE:]

@@ -106,6 +106,10 @@ class Model(ABC):
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
         """The inverse of `anchored`."""
 
+    @abstractmethod
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        """The working parameters, from the shape, the scale and the model's own."""
+
     def of_rows(self, theta: Parameters, rows: Rows) -> Parameters:
         """Each row's own parameters, in a model with covariates."""
         return theta

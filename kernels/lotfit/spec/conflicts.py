@@ -16,7 +16,7 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
     for name, value in given.items():
         if name not in DECLARED:
             near = difflib.get_close_matches(name, DECLARED, n=1)
-            hint = f"did you mean {near[0]}?" if near else f"use {', '.join(DECLARED)}"
+            hint = f"did you mean {near[0]}?" if near else "see help(lotfit.fit)"
             raise TypeError(f"unknown option {name!r}: {hint}")
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value

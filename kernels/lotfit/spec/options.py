@@ -13,19 +13,24 @@ from lotfit.spec.values import Assignments, Choice, Kind, Number, Numbers, Phras
 
 @dataclass(frozen=True)
 class Declaration:
-    """An option's default, its legal values and its line of help."""
+    """An option's default, its legal values, its line of help, and the jobs that it is for."""
 
     default: Any
     kind: Kind
     help: str
+    jobs: tuple[str, ...]
 
 
-def _option(default: Any, kind: Kind, help: str) -> Any:
-    return field(default=default, metadata={"declaration": Declaration(default, kind, help)})
+_FIT, _POOL, _BOTH = ("fit",), ("pool",), ("fit", "pool")
+_ALL = (*_BOTH, "compare")
 
 
-def _choice(words: str, help: str) -> Any:
-    return _option(words.split()[0], Choice(tuple(words.split())), help)
+def _option(default: Any, kind: Kind, help: str, jobs: tuple[str, ...] = _BOTH) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(default, kind, help, jobs)})
+
+
+def _choice(words: str, help: str, jobs: tuple[str, ...] = _BOTH) -> Any:
+    return _option(words.split()[0], Choice(tuple(words.split())), help, jobs)
 
 
 @dataclass(frozen=True)
@@ -33,29 +38,38 @@ class Options:
     """Checked options. Build them with `conflicts.parse_options`."""
 
     distribution: str = _choice(
-        "weibull exponential lognormal loglogistic best", "The family; best takes the lowest AICc."
+        "weibull exponential lognormal loglogistic best",
+        "The family; best takes the lowest AICc.",
+        _ALL,
     )
     model: str = _choice(" ".join(MODELS), "One distribution, or a life that is not one.")
     terms: tuple[str, ...] = _option(
-        (), Phrases(), "What life depends on: load, log(volts), arrhenius(celsius), factor(maker)."
+        (),
+        Phrases(),
+        "What life depends on: load, log(volts), arrhenius(celsius), factor(maker).",
+        _FIT,
     )
     at: tuple[tuple[str, str], ...] = _option(
-        (), Assignments(), "The use condition: a value for each covariate in terms."
+        (), Assignments(), "The use condition: a value for each covariate in terms.", _FIT
     )
-    method: str = _choice(" ".join(METHODS), "How the estimates are found.")
-    threshold: bool = _option(False, Switch(), "Add a minimum life.")
+    method: str = _choice(" ".join(METHODS), "How the estimates are found.", _FIT)
+    threshold: bool = _option(False, Switch(), "Add a minimum life.", _FIT)
     shape: float | None = _option(
-        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes)."
+        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes).", _ALL
     )
     correction: str = _choice(
-        "auto johnson rba simulated none", "How shape_corrected removes the small-sample bias."
+        "auto johnson rba simulated none",
+        "How shape_corrected removes the small-sample bias.",
+        _FIT,
     )
     bounds: str = _choice("wald likelihood simulated none", "How confidence bounds are found.")
     confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
     sides: str = _choice("two lower upper", "Which bounds to give.")
-    simulations: int = _option(2000, Whole(1, 10**6), "Simulated lots for each lot or design.")
-    seed: int = _option(0, Whole(0, 2**53 - 1), "The same seed gives the same simulations.")
-    design: str = _choice("auto type1 type2 random", "How the test ended.")
+    simulations: int = _option(
+        2000, Whole(1, 10**6), "Simulated lots for each lot or design.", _FIT
+    )
+    seed: int = _option(0, Whole(0, 2**53 - 1), "The same seed gives the same simulations.", _FIT)
+    design: str = _choice("auto type1 type2 random", "How the test ended.", _FIT)
     b_life: tuple[float, ...] = _option(
         (10.0,), Numbers(Number(0, 100)), "Percentages failed at which to give the life."
     )
@@ -69,6 +83,7 @@ class Options:
         False,
         Switch(),
         "Add the variance, and the sample's mean and variance once all have failed.",
+        _FIT,
     )
     parameters: str = _choice(
         "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
@@ -78,11 +93,13 @@ class Options:
     )
     periods: int = _option(1, Whole(1, 1000), "Also forecast this many equal parts of the horizon.")
     warranty: float | None = _option(None, Number(), "Forecast no failure beyond this age.")
-    check: bool = _option(False, Switch(), "Add p_fit, a test that the distribution fits.")
-    drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.")
-    worse_than: float = _option(2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.")
+    check: bool = _option(False, Switch(), "Add p_fit, a test that the distribution fits.", _FIT)
+    drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.", _ALL)
+    worse_than: float = _option(
+        2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.", _POOL
+    )
     false_discovery: float = _option(
-        0.05, Number(0, 1), "Pooling: the share of flags that may be false."
+        0.05, Number(0, 1), "Pooling: the share of flags that may be false.", _POOL
     )
     # No option: the data gives each factor's levels, and `data.covariates.bind` puts them here.
     levels: tuple[tuple[str, tuple[str, ...]], ...] = ()
@@ -140,6 +157,11 @@ class Options:
 DECLARED: dict[str, Declaration] = {
     f.name: f.metadata["declaration"] for f in fields(Options) if f.metadata
 }
+
+
+def declared_for(job: str) -> dict[str, Declaration]:
+    """A report both fits and pools."""
+    return {name: each for name, each in DECLARED.items() if job in (*each.jobs, "report")}
 
 
 def check_device(device: str) -> None:

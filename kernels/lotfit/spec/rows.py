@@ -26,6 +26,17 @@ LABELS = {"mode": "failure modes"}
 # Before the name of a covariate's column, which holds numbers or text; and before the number of a
 # coefficient, for the column that it multiplies.
 COVARIATE, TERM = "covariate:", "term:"
+_DAY = 86400.0
+# In each unit of age into which a duration can be turned.
+SECONDS = {
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": _DAY,
+    "weeks": 7 * _DAY,
+    "months": 365.25 / 12 * _DAY,
+    "years": 365.25 * _DAY,
+}
 
 
 class Status(IntEnum):

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from lotfit.hosting import DECLARED, Options, parse_options
+from lotfit.hosting import Options, parse_options
 from lotfit_service.cli import flags
 
 if TYPE_CHECKING:
     from lotfit import Fits, Lots
 
-_USED = ("distribution", "shape", "drop_zeros", "bounds", "confidence", "sides", "b_life")
+_OF_LIVES = ("bounds", "confidence", "sides", "b_life")  # which a terminal shows beside the tests
 
 
 @flags.with_flags(
     reading=flags.READING,
     connection=flags.CONNECTION,
-    options=flags.option_flags(DECLARED.keys() - _USED),
+    options=flags.option_flags("compare", _OF_LIVES),
 )
 def compare(
     files: flags.Files,
@@ -78,6 +78,5 @@ def _compare_here(
     from lotfit.hosting import compare_on, find_devices, fit_on
 
     devices = [each.for_one_job() for each in find_devices(device)]
-    return compare_on(devices[0], lots, options), fit_on(
-        devices, lots, options
-    ) if with_fits else None
+    fits = fit_on(devices, lots, options) if with_fits else None
+    return compare_on(devices[0], lots, options), fits

@@ -10,7 +10,7 @@ from lotfit_service.cli import flags
 
 
 @flags.with_flags(
-    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags(flags.POOL_ONLY)
+    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags("fit")
 )
 def fit(
     files: flags.Files,

@@ -19,6 +19,7 @@ from lotfit.hosting import (
     Phrases,
     Switch,
     Whole,
+    declared_for,
 )
 from lotfit_service.files.choices import WORDS
 from lotfit_service.spelling import flag
@@ -86,22 +87,7 @@ def with_flags(**groups: Flags) -> Callable[[Command], Command]:
     return decorate
 
 
-POOL_ONLY = ("worse_than", "false_discovery")
-FIT_ONLY = (
-    "terms",
-    "at",
-    "check",
-    "method",
-    "threshold",
-    "sample_moments",
-    "correction",
-    "design",
-    "simulations",
-    "seed",
-)
-
-
-def option_flags(hidden: Collection[str] = ()) -> Flags:
+def option_flags(job: str, also: Collection[str] = ()) -> Flags:
     """One flag for each declared option. Those of no use to a command stay out of its help."""
     flags: Flags = {}
     for name, declared in DECLARED.items():
@@ -123,7 +109,8 @@ def option_flags(hidden: Collection[str] = ()) -> Flags:
         if default is not None:
             help += f"  [default: {default}]"
         shown = None if holds is bool else metavar
-        option = typer.Option(flag(name), metavar=shown, help=help, hidden=name in hidden)
+        hidden = name not in (*declared_for(job), *also)
+        option = typer.Option(flag(name), metavar=shown, help=help, hidden=hidden)
         flags[name] = holds, option
     return flags
 

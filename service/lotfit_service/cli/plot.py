@@ -1,7 +1,7 @@
 """`lotfit plot`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -11,7 +11,7 @@ from lotfit_service.cli import flags
 _FORMATS = ("png", "svg", "pdf")
 
 
-@flags.with_flags(reading=flags.READING, options=flags.option_flags(flags.POOL_ONLY))
+@flags.with_flags(reading=flags.READING, options=flags.option_flags("fit"))
 def plot(
     files: flags.Files,
     reading: dict[str, Any],
@@ -26,7 +26,10 @@ def plot(
         ),
     ] = None,
     kind: Annotated[
-        str, typer.Option(metavar="probability|life-stress", help="The picture.")
+        str,
+        typer.Option(
+            metavar="probability|survival|hazard|contour|life-stress", help="The picture."
+        ),
     ] = "probability",
     title: flags.Title = None,
     age_label: flags.AgeLabel = "Age",
@@ -48,7 +51,7 @@ def plot(
     lots = Source(files, reading, options.get("terms"), by_mode).read()
     drawn = figure.plot(
         lots,
-        kind=kind,
+        kind=cast(Any, kind),
         only=only,
         title=title,
         age_label=age_label,

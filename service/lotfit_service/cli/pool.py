@@ -3,12 +3,12 @@
 from time import perf_counter
 from typing import Any
 
-from lotfit.hosting import modes_in, parse_options
+from lotfit.hosting import columns_in, fleet, modes_in, parse_options
 from lotfit_service.cli import flags
 
 
 @flags.with_flags(
-    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags(flags.FIT_ONLY)
+    reading=flags.READING, connection=flags.CONNECTION, options=flags.option_flags("pool")
 )
 def pool(
     files: flags.Files,
@@ -27,7 +27,6 @@ def pool(
     from lotfit_service.cli import terminal
     from lotfit_service.cli.results import Delivery
     from lotfit_service.cli.source import Source
-    from lotfit_service.reports.fleet import sentences
 
     parsed = parse_options(options, "pool")
     flags.check_place(connection, device, server)
@@ -49,5 +48,6 @@ def pool(
 
             with Client(server, **connection) as client:
                 fits = client.pool(lots, **options)
-    lines = [terminal.summary(fits, perf_counter() - began), *sentences(fits, parsed).values()]
+    said = fleet.sentences(columns_in(fits), fits.summary, parsed)
+    lines = [terminal.summary(fits, perf_counter() - began), *said.values()]
     delivery.deliver(fits, "\n".join(filter(None, lines)), strict)

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.hosting import parse_options
+from lotfit.hosting import parse_options, wording
 from lotfit_service.cli import flags
 
 
-@flags.with_flags(reading=flags.READING, options=flags.option_flags())
+@flags.with_flags(reading=flags.READING, options=flags.option_flags("report"))
 def report(
     files: flags.Files,
     reading: dict[str, Any],
@@ -41,5 +41,5 @@ def report(
     html = page.report(lots, title=title, age_label=age_label, device=device, **options)
     with writing.replacing(output) as file:
         file.write(html.encode())
-    size = f"{len(lots):,} lot{'s' * (len(lots) != 1)}, {len(html) / 1e6:.2f} MB"
+    size = f"{wording.counted(len(lots), 'lot')}, {len(html) / 1e6:.2f} MB"
     terminal.say(f"Wrote {output} ({size})")

@@ -8,9 +8,20 @@ import polars as pl
 import typer
 
 from lotfit import Fits
-from lotfit_service.cli import table, terminal
+from lotfit.hosting import columns_in, layout, options_in, summaries
+from lotfit_service.cli import terminal
 from lotfit_service.files import writing
 from lotfit_service.files.sources import find_files
+
+_MOST_SHOWN, _MOST_POOLED = 200, 20  # lots. Pooled ones come worst first
+
+
+def show(fits: Fits) -> None:
+    columns, width, most = columns_in(fits), terminal.width(), _MOST_SHOWN
+    if "flagged" in columns:
+        most = min(_MOST_SHOWN, max(_MOST_POOLED, int(columns["flagged"].sum())))
+    print(layout.as_text(summaries.page(columns, options_in(fits), width, most), width), flush=True)
+    terminal.say("\nThese are rounded. For every lot and column, use -o or --format csv.")
 
 
 class Delivery:
@@ -26,10 +37,10 @@ class Delivery:
 
     def deliver(self, fits: Fits, summary: str, strict: bool) -> None:
         if self.to_a_person:
-            table.show_table(fits)
+            show(fits)
         else:
             self.write(fits.to_polars())
-        terminal.say(summary)
+        terminal.say(terminal.wrapped(summary.split("\n")) if self.to_a_person else summary)
         if strict and (fits["outcome"] != "ok").any():
             raise typer.Exit(1)
 

@@ -4,28 +4,27 @@ import contextlib
 import shutil
 import sys
 import textwrap
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
 from lotfit import Fits
-from lotfit.hosting import compile_clock
-
-
-def printable(text: str) -> str:
-    """Text from a file or a server, with its control characters spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from lotfit.hosting import compile_clock, summaries, wording
 
 
 def say(text: str) -> None:
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    print("\n".join(map(wording.printable, text.split("\n"))), file=sys.stderr)
+
+
+def width() -> int:
+    return shutil.get_terminal_size().columns
 
 
 def wrapped(lines: Iterable[str]) -> str:
     """For the terminal's width. A line keeps its indent."""
-    width = min(shutil.get_terminal_size().columns, 100)
     return "\n".join(
-        textwrap.fill(line, width, subsequent_indent=" " * (len(line) - len(line.lstrip())))
-        for line in map(printable, lines)
+        textwrap.fill(
+            line, min(width(), 100), subsequent_indent=" " * (len(line) - len(line.lstrip()))
+        )
+        for line in map(wording.printable, lines)
     )
 
 
@@ -39,9 +38,8 @@ def describe_error(error: Exception) -> str:
 
 
 def summary(fits: Fits, seconds: float) -> str:
-    tally = Counter(fits["outcome"].tolist()).most_common()
-    outcomes = ", ".join(f"{n:,} {outcome}" for outcome, n in tally) or "nothing to fit"
-    return f"{len(fits):,} lot{'s' * (len(fits) != 1)} in {duration(seconds)}: {outcomes}"
+    tally = summaries.tally({"outcome": fits["outcome"]})
+    return f"{wording.counted(len(fits), 'lot')} in {duration(seconds)}: {tally}"
 
 
 def duration(seconds: float) -> str:

@@ -4,11 +4,12 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, Self, Unpack, cast
 
 import grpc
 
 from lotfit import Fits, Lots, PooledFits
+from lotfit.hosting import CompareOptions, FitOptions, PoolOptions, takes_options
 from lotfit_service.client.connection import Connection
 from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
 
@@ -21,24 +22,32 @@ class AsyncClient(Connection):
         self._channel = self._open(grpc.aio)
         self._methods = methods(self._channel)
 
-    async def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
+    @takes_options("fit")
+    async def fit(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[FitOptions]
+    ) -> Fits:
         """All the results, in the order of the lots."""
         return Fits.concat([part async for part in self.stream(lots, timeout=timeout, **options)])
 
+    @takes_options("fit")
     def stream(
-        self, lots: Lots, *, timeout: float | None = None, **options: Any
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[FitOptions]
     ) -> AsyncIterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
         return self._run(Job(self, lots, options, timeout))
 
-    async def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
+    @takes_options("pool")
+    async def pool(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[PoolOptions]
+    ) -> PooledFits:
         """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
         job = PoolJob(self, lots, options, timeout)
         (fits,) = [part async for part in self._run(job)]
         return cast(PooledFits, fits)
 
+    @takes_options("compare")
     async def compare(
-        self, lots: Lots, *, timeout: float | None = None, **options: Any
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[CompareOptions]
     ) -> dict[str, Any]:
         """`lotfit.compare`. The lots go in one request, so they must be within the limits."""
         job = CompareJob(self, lots, options, timeout)
@@ -46,6 +55,7 @@ class AsyncClient(Connection):
         return dict(found)
 
     async def close(self) -> None:
+        """A `with` block does this as it ends."""
         await self._channel.close()
 
     async def __aenter__(self) -> Self:

@@ -4,11 +4,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, Self, Unpack, cast
 
 import grpc
 
 from lotfit import Fits, Lots, PooledFits
+from lotfit.hosting import CompareOptions, FitOptions, PoolOptions, takes_options
 from lotfit_service.client.connection import Connection
 from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
 
@@ -19,6 +20,17 @@ class Client(Connection):
 
     It splits a large job into requests, retries, and resumes a broken stream. Threads may share it.
     A call that fails for good raises ServerError.
+
+    Args:
+        address: HOST:PORT.
+        timeout: Seconds allowed for each job, retries included. None sets no deadline.
+        retries: How often to try again while no results arrive. The default lasts half a minute.
+        tls: Use TLS, and trust the usual public authorities. Any of the next three implies TLS.
+        tls_ca: A PEM file with the authority to trust.
+        tls_cert: A PEM file with our certificate, for mutual TLS.
+        tls_key: A PEM file with its private key.
+        token: A bearer token.
+        token_file: A file that holds one.
     """
 
     def __post_init__(self) -> None:
@@ -26,22 +38,32 @@ class Client(Connection):
         self._channel = self._open(grpc, SingleThreadedUnaryStream=1)
         self._methods = methods(self._channel)
 
-    def fit(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Fits:
+    @takes_options("fit")
+    def fit(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[FitOptions]
+    ) -> Fits:
         """All the results, in the order of the lots."""
         return Fits.concat(list(self.stream(lots, timeout=timeout, **options)))
 
-    def stream(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> Iterator[Fits]:
+    @takes_options("fit")
+    def stream(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[FitOptions]
+    ) -> Iterator[Fits]:
         """The results in parts, in the order of the lots, as they arrive."""
         return self._run(Job(self, lots, options, timeout))
 
-    def pool(self, lots: Lots, *, timeout: float | None = None, **options: Any) -> PooledFits:
+    @takes_options("pool")
+    def pool(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[PoolOptions]
+    ) -> PooledFits:
         """`lotfit.pool`. The fleet goes in one request, so it must be within the limits."""
         job = PoolJob(self, lots, options, timeout)
         (fits,) = self._run(job)
         return cast(PooledFits, fits)
 
+    @takes_options("compare")
     def compare(
-        self, lots: Lots, *, timeout: float | None = None, **options: Any
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[CompareOptions]
     ) -> dict[str, Any]:
         """`lotfit.compare`. The lots go in one request, so they must be within the limits."""
         job = CompareJob(self, lots, options, timeout)
@@ -49,6 +71,7 @@ class Client(Connection):
         return dict(found)
 
     def close(self) -> None:
+        """A `with` block does this as it ends."""
         self._channel.close()
 
     def __enter__(self) -> Self:

@@ -28,19 +28,7 @@ _NO_PROXY = {"grpc.enable_http_proxy": 0, "grpc.address_http_proxy_enabled_addre
 
 @dataclass(eq=False)
 class Connection:
-    """The arguments of `Client` and `AsyncClient`.
-
-    Attributes:
-        address: HOST:PORT.
-        timeout: Seconds allowed for each job, retries included. None sets no deadline.
-        retries: How often to try again while no results arrive. The default lasts half a minute.
-        tls: Use TLS, and trust the usual public authorities. Any of the next three implies TLS.
-        tls_ca: A PEM file with the authority to trust.
-        tls_cert: A PEM file with our certificate, for mutual TLS.
-        tls_key: A PEM file with its private key.
-        token: A bearer token.
-        token_file: A file that holds one.
-    """
+    """The arguments of both clients, which `Client` describes."""
 
     address: str = "127.0.0.1:50051"
     timeout: float | None = field(default=None, kw_only=True)
@@ -53,7 +41,7 @@ class Connection:
     token_file: str | Path | None = field(default=None, kw_only=True)
 
     @property
-    def uses_tls(self) -> bool:
+    def _uses_tls(self) -> bool:
         return bool(self.tls or self.tls_ca or self.tls_cert)
 
     def _open(self, api: Any, **extra: Any) -> Any:
@@ -71,7 +59,7 @@ class Connection:
         is_local = is_loopback(self.address.rpartition(":")[0])
         options = list((_CHANNEL | extra | (_NO_PROXY if is_local else {})).items())
         files = (self.tls_ca, self.tls_key, self.tls_cert)
-        if self.uses_tls:
+        if self._uses_tls:
             pems = (Path(file).read_bytes() if file else None for file in files)
             return api.secure_channel(self.address, grpc.ssl_channel_credentials(*pems), options)
         if token and not is_local:

@@ -26,7 +26,9 @@ def lacking(code: StatusCode, details: str) -> str | None:
     if found := re.search(r"options has a field (\d+) that this server lacks", details):
         field = pb.Options.DESCRIPTOR.fields_by_number.get(int(found[1]))
         return field.name if field else None
-    return "threshold by method mle" if "threshold cannot be found by method mle" in details else None
+    return (
+        "threshold by method mle" if "threshold cannot be found by method mle" in details else None
+    )
 
 
 def mismatch(to: Connection, details: str) -> str | None:
@@ -53,7 +55,7 @@ def _after_handshake(to: Connection, line: socket.socket) -> str | None:
     if to.tls_cert:
         context.load_cert_chain(to.tls_cert, to.tls_key, password="")
     with context.wrap_socket(line) as secure:
-        if not to.uses_tls:
+        if not to._uses_tls:
             return "The server uses TLS: give tls, or its authority as tls_ca"
         with contextlib.suppress(ssl.SSLError, ConnectionError):
             if secure.recv(1):  # a server that accepts us speaks first

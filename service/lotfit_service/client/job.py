@@ -7,7 +7,8 @@ has not delivered. So each lot is delivered exactly once.
 import logging
 import random
 import time
-from functools import cached_property, lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Job:
     response: Any = pb.FitResponse
 
     def __init__(
-        self, to: Connection, lots: Lots, options: dict[str, Any], timeout: float | None
+        self, to: Connection, lots: Lots, options: Mapping[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
         lots, self._parsed = bind(lots, parse_options(options, self.name) if options else _DEFAULT)
@@ -106,13 +107,11 @@ class Job:
 
     def deliver(self, request: Request, response: Any) -> list[Any]:
         names = names_in(self._lots)[request.start : request.stop]
-        fits = packed.decode_fits(response.packed, names)
+        names, outcomes, columns = table_in(packed.decode_fits(response.packed, names))
         if self._parsed.levels:  # this request may have lacked some of them
-            names, outcomes, given = table_in(fits)
-            columns = fit_columns(self._parsed)
-            fits = Fits(
-                names, outcomes, {c: given.get(c, np.full(len(fits), np.nan)) for c in columns}
-            )
+            absent = partial(np.full, len(outcomes), np.nan)
+            columns = {c: columns.get(c, absent()) for c in fit_columns(self._parsed)}
+        fits = Fits(names, outcomes, columns, self._parsed)
         first = request.start + response.packed.first_index
         if first != self._delivered or first + len(fits) > request.stop:
             raise ServerError(f"{self._to.address} answered out of order", StatusCode.DATA_LOSS)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import dask.dataframe as dd
 import numpy as np
@@ -14,12 +14,14 @@ from lotfit.hosting import (
     LABELS,
     OTHER_TYPES,
     ROW_COLUMNS,
+    FitOptions,
     Options,
     check_device,
     fit_columns,
     levels_in,
     parse_options,
     rows_in,
+    takes_options,
     with_levels,
 )
 from lotfit_service.cluster import shares
@@ -27,15 +29,19 @@ from lotfit_service.cluster import shares
 _ROLES = ("lot", "failed", *ROW_COLUMNS, *LABELS)
 
 
-def fit_dask(frame: dd.DataFrame, *, device: str = "auto", **options: Any) -> dd.DataFrame:
+@takes_options("fit")
+def fit_dask(
+    frame: dd.DataFrame, *, device: str = "auto", **options: Unpack[FitOptions]
+) -> dd.DataFrame:
     """Fit each lot of a Dask DataFrame, lazily. A lot's rows may lie in any partitions.
+
+    The options are checked now, not when the result is computed. A factor's levels name columns, so
+    they too are looked up now.
 
     Args:
         frame: Has `time`, and any of `lot`, `status` or `failed`, `count`, `time_upper`,
             `entry` and `mode`, as `lotfit.Lots` takes them; and the covariates of `terms`.
         device: "auto", "cpu" or "gpu", on each worker.
-        **options: As for `lotfit.fit`. They are checked now, not when the result is computed.
-            A factor's levels name columns, so they too are looked up now.
 
     Returns:
         The table of `lotfit.fit`: one row per lot, in order of first appearance.
@@ -96,7 +102,7 @@ def _used_columns(columns: list[Any], options: Options) -> list[str]:
 
 def _to_rows(part: pd.DataFrame, options: Options, partition_info: Any = None) -> pd.DataFrame:
     # polars takes pandas' own text columns without making a Python string for each row.
-    columns = {
+    columns: dict[str, Any] = {
         name: pl.from_pandas(column) if isinstance(column.dtype, pd.StringDtype) else column
         for name, column in part.items()
     }

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import is_failure, rows_in
+from lotfit.hosting import is_failure, rows_in, words
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
 from lotfit_service.files.layouts.plain import made
 from lotfit_service.files.roles import Roles
-from lotfit_service.files.vocabulary import words
 
 Explain = Callable[[str], None]
 _MOST_EXPLAINED = 10

@@ -5,23 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lotfit.hosting import parse_term
+from lotfit.hosting import SECONDS, parse_term
 from lotfit_service.spelling import flag
 
 COLUMN_ROLES = (
     *("time", "status", "count", "time_upper", "entry", "mode"),
     *("start_date", "end_date", "start_reading", "end_reading", "survivors", "at_risk"),
 )
-_DAY = 86400.0
-SECONDS = {
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": _DAY,
-    "weeks": 7 * _DAY,
-    "months": 365.25 / 12 * _DAY,
-    "years": 365.25 * _DAY,
-}
 WORDS = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),

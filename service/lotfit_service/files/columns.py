@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
-from lotfit.hosting import Status
+from lotfit.hosting import Status, meaning, words
 from lotfit_service.files import dates, headers, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.table import Table
-from lotfit_service.files.vocabulary import words
 from lotfit_service.spelling import flag
 
 
@@ -95,11 +94,11 @@ def spells_statuses(table: Table, column: int) -> bool:
         )
     if headers.one_means_running(table.headers[column]):
         return all(map(statuses.is_code, values))
-    known = [value for value in values if statuses.meaning(value)]
+    known = [value for value in values if meaning(value)]
     if len(known) == len(values):
         return any(len(value) > 3 for value in values) or {"f", "s"} == set(values)
     said = set(words(table.headers[column]))
-    both = {Status.FAILED} < set(map(statuses.meaning, known))
+    both = {Status.FAILED} < set(map(meaning, known))
     return bool(said & {"result", "reason", "condition"}) and (
         both or statuses.tells_survivors(known)
     )

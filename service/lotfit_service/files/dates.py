@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from lotfit.hosting import BLANKS
 from lotfit_service.files import headers
 from lotfit_service.files.numbers import Numbers
 from lotfit_service.files.questions import Question
-from lotfit_service.files.table import BLANKS, Table
+from lotfit_service.files.table import Table
 
 _MONTHS = (
     "january february march april may june july august september october november december",

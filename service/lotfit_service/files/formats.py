@@ -35,7 +35,6 @@ def read_table(path: str, choices: Choices) -> Table:
         is_json = re.match(rb'\s*\[\s*\{\s*"|([^\n]{0,200}\n){0,3}\s*\{\s*"[^"]*"\s*:', data)
         table = _read_json(data.decode()) if is_json else delimited.read_delimited(data, choices)
         table.notes += notes
-    table.drop_filler()
     table = tidying.tidied(table)
     for header, value in sources.partitions(path).items() if path != "-" else ():
         if header not in table.headers:

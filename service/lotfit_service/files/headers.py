@@ -2,7 +2,7 @@
 
 import re
 
-from lotfit_service.files.vocabulary import words
+from lotfit.hosting import words
 
 
 def _set(text: str) -> frozenset[str]:

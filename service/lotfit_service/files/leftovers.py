@@ -5,13 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotfit.hosting import Floats, Mask
+from lotfit.hosting import BLANKS, Floats, Mask, words
 from lotfit_service.files import columns, dates, headers, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.questions import Answer, Question
 from lotfit_service.files.roles import Roles
-from lotfit_service.files.table import BLANKS, SAMPLE_ROWS, Table
-from lotfit_service.files.vocabulary import words
+from lotfit_service.files.table import SAMPLE_ROWS, Table
 
 _MOST_STATUSES = 12
 _FEWEST_ROWS = 5  # from which cells say anything

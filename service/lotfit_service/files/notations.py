@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import MISSING, Bytes, Floats, Status
+from lotfit.hosting import MISSING, SECONDS, Bytes, Floats, Status
 from lotfit_service.files import headers, numbers
-from lotfit_service.files.choices import SECONDS, Choices
+from lotfit_service.files.choices import Choices
 from lotfit_service.files.table import Table
 
 _NUMBER = r"(\d[\d.,' \u00a0\u202f]*?|\.\d+)"

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Floats, Mask
-from lotfit_service.files.choices import SECONDS, Choices
+from lotfit.hosting import BLANKS, SECONDS, Floats, Mask
+from lotfit_service.files.choices import Choices
 from lotfit_service.files.headers import unit_of
 from lotfit_service.files.questions import Question
-from lotfit_service.files.table import BLANKS, Table
+from lotfit_service.files.table import Table
 
 # As typed in Japanese.
 _WIDE = {chr(0xFEE0 + ord(c)): c for c in "0123456789.,+-"} | {"\u2212": "-"}

@@ -7,16 +7,16 @@ makes its lot invalid.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from lotfit import Lots
 from lotfit.hosting import MISSING, Ragged, covariates_in, group_rows, make_lots, rows_in, rows_of
-from lotfit_service.files import layouts, lot_names, questions
+from lotfit_service.files import frames, layouts, lot_names, questions
 from lotfit_service.files.accounts import Account, Explain, account_of, check_accounts
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
@@ -25,6 +25,7 @@ from lotfit_service.files.roles import assign_roles
 from lotfit_service.files.rows import RowReader
 from lotfit_service.files.sources import Sources, find_files
 from lotfit_service.files.table import Table
+from lotfit_service.files.tidying import tidied
 
 _MOST_TRIALS, _TRIED_ROWS = 40, 20_000  # of the answers to a file's questions
 _MOST_UNREAD = 0.2
@@ -39,7 +40,7 @@ class Part(NamedTuple):
 
 
 def read_lots(
-    source: Sources,
+    source: Sources | frames.Frame,
     *,
     time: str | None = None,
     status: str | None = None,
@@ -70,10 +71,11 @@ def read_lots(
     merge: bool = False,
     explain: Explain | None = None,
 ) -> Lots:
-    """Read CSV, TSV, gzip, Parquet, xlsx, xls or JSON Lines. A lot's rows may lie in several files.
+    """Read CSV, TSV, gzip, Parquet, xlsx, xls, JSON Lines or a DataFrame.
 
     Args:
-        source: A path, a folder, a glob or a list of them; "-" is standard input.
+        source: A path, a folder, a glob or a list of them, among which a lot's rows may be spread;
+            "-" for standard input; or a pandas or polars DataFrame.
         time, status, lot, count, time_upper, entry, mode: Columns, where their headers do not tell.
         covariates: Columns to keep for a regression, by name or as its `terms`.
         ignore: Columns that play no role, whatever they seem.
@@ -99,24 +101,34 @@ def read_lots(
     """
     given = dict(locals())
     choices = Choices.of(**{name: given[name] for name in Choices.__dataclass_fields__})
-    files = find_files(source)
-    parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
+    if frames.is_frame(source):
+        parts = [_part(lambda: tidied(frames.cells_of(source)), frames.NAME, choices)]
+    else:
+        files = find_files(cast(Sources, source))
+        parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
     check_accounts([part.account for part in parts], choices, explain)
     lots = parts[0].lots if len(parts) == 1 else _join(parts)
     for warning in lot_names.warnings_of_case(lots.names):
-        explain(warning) if explain else warnings.warn(
-            warning.removeprefix("warning: "), stacklevel=2
-        )
+        if explain:
+            explain(warning)
+        else:
+            warnings.warn(warning.removeprefix("warning: "), stacklevel=2)
     return lots
 
 
 def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
     """`name` is what messages call the file."""
     name = "standard input" if path == "-" else name
+    part = _part(partial(read_table, path, choices), name, choices)
+    part.origin.file = name if among_others else None
+    return part
+
+
+def _part(cells: Callable[[], Table], name: str, choices: Choices) -> Part:
     try:
-        table = read_table(path, choices)
+        table = cells()
         try:
-            part = _read(table, name, choices)
+            return _read(table, name, choices)
         except questions.Question as question:
             head = table.taken(np.arange(min(len(table.lines), _TRIED_ROWS)))
             raise questions.gather(
@@ -126,8 +138,6 @@ def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Par
         raise
     except ValueError as error:
         raise ValueError(f"{name}: {error}".replace("\\x00", "")) from None
-    part.origin.file = name if among_others else None
-    return part
 
 
 def _read(table: Table, name: str, choices: Choices) -> Part:

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lotfit.hosting import Status
+from lotfit.hosting import Status, meaning, says, words
 from lotfit_service.files import columns, dates, headers, notations, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.questions import Question
 from lotfit_service.files.table import Table
-from lotfit_service.files.vocabulary import says, words
 from lotfit_service.spelling import flag
 
 
@@ -221,6 +220,6 @@ def _without_namesakes(table: Table, columns: list[int]) -> list[int]:
         return name in ("state", "failure code", "failure type") and 2 * codes < len(values)
 
     rest = [k for k in columns if not is_namesake(k)]
-    if len(rest) == 1 and Status.FAILED in map(statuses.meaning, table.values(rest[0])):
+    if len(rest) == 1 and Status.FAILED in map(meaning, table.values(rest[0])):
         return rest
     return columns

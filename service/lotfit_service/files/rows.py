@@ -6,6 +6,7 @@ import numpy as np
 
 from lotfit import Lots
 from lotfit.hosting import (
+    BLANKS,
     COVARIATE,
     DEFAULTS,
     MISSING,
@@ -33,7 +34,6 @@ from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.origins import Origin
 from lotfit_service.files.questions import Question
 from lotfit_service.files.roles import Roles
-from lotfit_service.files.table import BLANKS
 from lotfit_service.spelling import flag
 
 _NUMERIC = ("time", *DEFAULTS, "start_reading", "end_reading")

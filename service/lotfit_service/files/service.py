@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.hosting import MISSING, Bytes, Column, Mask
+from lotfit.hosting import MISSING, SECONDS, Bytes, Column, Mask
 from lotfit_service.files import dates
-from lotfit_service.files.choices import SECONDS, Choices
+from lotfit_service.files.choices import Choices
 from lotfit_service.files.questions import SOME_DATE, Question
 from lotfit_service.files.roles import Roles
 from lotfit_service.files.spans import FAILED, LEFT, RIGHT

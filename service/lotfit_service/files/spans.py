@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.hosting import Bytes, Floats, Mask, Status
+from lotfit.hosting import Bytes, Floats, Mask, Status, words
 from lotfit_service.files.headers import role_of
 from lotfit_service.files.questions import Question, spelled
 from lotfit_service.files.roles import Roles
-from lotfit_service.files.vocabulary import words
 
 FAILED, RIGHT, LEFT, REMOVED, INTERVAL = map(np.uint8, Status)
 _BOUNDS = {

@@ -1,45 +1,21 @@
 """Status columns: words, and codes whose meaning differs from tool to tool."""
 
 import re
-import unicodedata
 
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import MISSING, Bytes, Ints, Status
+from lotfit.hosting import MEANINGS, MISSING, Bytes, Ints, Status, meaning, status_key, words
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.headers import names_modes, one_means_failed, one_means_running
 from lotfit_service.files.questions import Question
-from lotfit_service.files.table import BLANKS
-from lotfit_service.files.vocabulary import words
 
 UNKNOWN = 254
 _HIGHEST_CODE = 4  # of a status, in any tool
-# In a column of statuses, these three are as likely to be codes.
-_BLANKS = set(BLANKS) - {"-", "*", "none"}
-_SPELLINGS = {
-    Status.FAILED: "failed, failure, fail, fails, failures, exact, exact failure, f, dead, died, "
-    "death, event, broken, uncensored, not censored, in failure, breakdown, returned",
-    Status.RIGHT: "right, right censored, censored, censor, cens, suspended, suspension, suspend, "
-    "susp, survived, survivor, surviving, s, c, r, rc, running, still running, alive, working, "
-    "operating, in service, active, unfailed, ok, runout, run out, pass, passed, intact, good, "
-    "en service, functional, in use, not returned, in operating, in operation, operational",
-    Status.REMOVED: "removed, removal, withdrawn, withdrawal, retired, scrapped, decommissioned, "
-    "lost, preventive, preventative",
-    Status.LEFT: "left, left censored, l, lc",
-    Status.INTERVAL: "interval, interval censored, i, ic",
-}
-_MEANINGS = {word: int(code) for code, text in _SPELLINGS.items() for word in text.split(", ")}
-_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "vrai", "ja", "oui", "si", "sí"), "1")
-_TRUTHS |= dict.fromkeys(("false", "no", "n", "falsch", "faux", "nein", "non"), "0")
-
-
-def meaning(cell: str) -> int | None:
-    return _MEANINGS.get(_key(cell))
 
 
 def is_code(cell: str) -> bool:
-    return meaning(cell) is not None or _key(cell) in ("0", "1")
+    return meaning(cell) is not None or status_key(cell) in ("0", "1")
 
 
 def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Bytes, str]:
@@ -47,25 +23,27 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
     values, index, tally = _distinct(cells.fill_null(""))
     # Beside T, R's F is false.
     falses = {"f": "0"} if {"t", "f"} <= {value.strip().lower() for value in values} else {}
-    keys = [falses.get(key, key) for key in map(_key, values)]
+    keys = [falses.get(key, key) for key in map(status_key, values)]
     rows: dict[str, int] = {}
     for key, n in zip(keys, tally, strict=True):
         rows[key] = rows.get(key, 0) + n
     if choices.censored_value and not choices.failed_value:
-        running = dict.fromkeys(map(_key, choices.censored_value), int(Status.RIGHT))
+        running = dict.fromkeys(map(status_key, choices.censored_value), int(Status.RIGHT))
         if not running.keys() & rows.keys():
             raise ValueError(f"column {header!r} never holds the --censored-value")
         codes = _as_modes(rows) | running
     elif choices.failed_value:
         given = [(value, Status.RIGHT) for value in choices.censored_value]
         given += [(value, Status.FAILED) for value in choices.failed_value]
-        told = {falses.get(_key(value), _key(value)): int(code) for value, code in given}
+        told = {
+            falses.get(status_key(value), status_key(value)): int(code) for value, code in given
+        }
         codes = _as_told(rows, told, header, complete=bool(choices.censored_value))
         # Under `Left Censored`, the rows that are marked did fail.
         said = set(words(header))
         if (kinds := said & {"left", "interval"}) and "right" not in said:
-            marked = [k for k, code in codes.items() if code == Status.RIGHT and k not in _MEANINGS]
-            codes = codes | dict.fromkeys(marked, _MEANINGS[min(kinds)])
+            marked = [k for k, code in codes.items() if code == Status.RIGHT and k not in MEANINGS]
+            codes = codes | dict.fromkeys(marked, MEANINGS[min(kinds)])
     else:
         cells_by_key = {key: value.strip() for key, value in zip(keys, values, strict=True) if key}
         codes = _by_convention(rows, header, sorted(cells_by_key.values()))
@@ -78,14 +56,6 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
         if code not in (UNKNOWN, MISSING)
     }
     return np.array(found, np.uint8)[index], ", ".join(list(how)[:10])
-
-
-def _key(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).strip().casefold()
-    text = "" if text in _BLANKS else re.sub(r"(?<=\d)[.,]0+$", "", text)
-    text = re.sub(r"(?<=[a-z])[\s_-]+", " ", text).removesuffix(".")
-    english = " ".join(words(text)) if text.replace(" ", "").isalpha() else text
-    return english if english in _MEANINGS else _TRUTHS.get(text, text)
 
 
 def _distinct(cells: pl.Series) -> tuple[list[str], Ints | Bytes, list[int]]:
@@ -109,9 +79,9 @@ def _by_convention(rows: dict[str, int], header: str, cells: list[str]) -> dict[
     total = sum(filled.values())
     if (marked := _marked_rows_only(rows, header)) is not None:
         return marked
-    meant = {_MEANINGS[key] for key in filled if key in _MEANINGS}
+    meant = {MEANINGS[key] for key in filled if key in MEANINGS}
     meant |= {int(Status.RIGHT)} if names_modes(header) and tells_survivors(cells) else set()
-    unknown = [key for key in filled if key not in _MEANINGS and re.search(r"[^\W\d]{2}", key)]
+    unknown = [key for key in filled if key not in MEANINGS and re.search(r"[^\W\d]{2}", key)]
     if Status.FAILED not in meant and meant and len(unknown) > (not names_modes(header)):
         return _as_modes(rows)
     if one_means_running(header) and filled.keys() <= {"0", "1"}:
@@ -123,18 +93,18 @@ def _by_convention(rows: dict[str, int], header: str, cells: list[str]) -> dict[
         for key, code in _as_modes(dict.fromkeys(unknown, 1)).items()
         if code != Status.FAILED
     }
-    if 2 * sum(n for key, n in filled.items() if key in _MEANINGS or key in unfailed) >= total:
+    if 2 * sum(n for key, n in filled.items() if key in MEANINGS or key in unfailed) >= total:
         if filled.keys() != {"f"} or not one_means_failed(header):  # `failed` may be F for false
-            return _MEANINGS | unfailed
+            return MEANINGS | unfailed
     elif one_means_failed(header):
         # A few strays are slips of the finger. More mean another coding, such as 1 and 2.
         others = [key for key in filled if key not in ("0", "1")]
         numbers = sum(filled[key] for key in others if key.lstrip("-").isdecimal())
         slips = numbers == 0 or ({"0", "1"} <= filled.keys() and numbers <= max(1, total // 100))
         if slips and 2 * sum(filled[key] for key in others) <= total:
-            return _MEANINGS | {"1": int(Status.FAILED), "0": int(Status.RIGHT)}
+            return MEANINGS | {"1": int(Status.FAILED), "0": int(Status.RIGHT)}
     counts = "failures" in header.lower() and all(map(str.isdecimal, cells))
-    offered = [cell for cell in cells if not meaning(cell) and _key(cell) not in unfailed]
+    offered = [cell for cell in cells if not meaning(cell) and status_key(cell) not in unfailed]
     offered = [cell for cell in offered if not (cell.isdecimal() and int(cell[:9]) > _HIGHEST_CODE)]
     answers = [{"failed_value": cell} for cell in offered if len(cells) <= 4]
     raise Question(
@@ -154,7 +124,7 @@ def _marked_rows_only(rows: dict[str, int], header: str) -> dict[str, int] | Non
         return None
     ticks, meant = marks <= {"1", "x", "*", "\u2713"}, set(map(meaning, marks))
     if meant <= {Status.RIGHT, Status.REMOVED} or (ticks and one_means_running(header)):
-        return dict.fromkeys(marks, int(Status.RIGHT)) | _MEANINGS | {"": int(Status.FAILED)}
+        return dict.fromkeys(marks, int(Status.RIGHT)) | MEANINGS | {"": int(Status.FAILED)}
     modes = names_modes(header) and meant <= {None, Status.FAILED}
     if meant == {Status.FAILED} or modes or (ticks and one_means_failed(header)):
         return dict.fromkeys(marks, int(Status.FAILED)) | {"": int(Status.RIGHT)}
@@ -165,8 +135,8 @@ def _as_modes(rows: dict[str, int]) -> dict[str, int]:
     """Whatever does not say that the unit survived names the way in which it failed."""
 
     def code(key: str) -> int:
-        if key in _MEANINGS:
-            return _MEANINGS[key]
+        if key in MEANINGS:
+            return MEANINGS[key]
         said = " ".join(words(key)) or key
         if re.search(r"\bfail", said):  # as in "removed after failure"
             return int(Status.FAILED)
@@ -184,14 +154,16 @@ def _as_modes(rows: dict[str, int]) -> dict[str, int]:
 
 def tells_survivors(cells: list[str]) -> bool:
     """Whether some of a column's values say in so many words that a unit has not failed."""
-    codes = _as_modes({key: 1 for cell in cells if len(key := _key(cell)) > 2 and key != "right"})
+    codes = _as_modes(
+        {key: 1 for cell in cells if len(key := status_key(cell)) > 2 and key != "right"}
+    )
     return int(Status.RIGHT) in codes.values()
 
 
 def _as_told(
     rows: dict[str, int], told: dict[str, int], header: str, complete: bool
 ) -> dict[str, int]:
-    codes = _MEANINGS | told
+    codes = MEANINGS | told
     others = [key for key in rows if key and key not in codes]
     if len(others) > 1 and not any(codes.get(key) == Status.FAILED for key in rows):
         raise ValueError(

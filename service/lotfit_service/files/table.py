@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Floats, Ints, Mask
+from lotfit.hosting import BLANKS, Floats, Ints, Mask
 
 SAMPLE_ROWS = 5000  # by which a column is judged
-# How Minitab, R, SAS, JMP and databases write a missing value.
-BLANKS = ("", *"* na n/a nan null none . - \u2022 \\n <na> \u2013 \u2014".split(" "))  # noqa: SIM905
 
 
 class Broken(NamedTuple):

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Mask
-from lotfit_service.files import dates, headers, statuses
+from lotfit.hosting import BLANKS, Mask, meaning
+from lotfit_service.files import dates, headers
 from lotfit_service.files.choices import listed
-from lotfit_service.files.table import BLANKS, SAMPLE_ROWS, Table
+from lotfit_service.files.table import SAMPLE_ROWS, Table
 
 _TOTALS = (
     r"(grand ?|sub[ -]?|sous-)?(totals?|totale|totaux)|sum|summe|somme|gesamt\w*|zwischensumme|"
@@ -30,6 +30,7 @@ _LAST_ROWS, _FEWEST_SUMMED = 30, 4
 
 
 def tidied(table: Table) -> Table:
+    table.drop_filler()
     if len(table.lines) > 1 and _is_row_of_units(table):
         table.notes.append(f"skipped the units on {table.place(0)}")
         table = table.taken(np.arange(1, len(table.lines)))
@@ -81,9 +82,7 @@ def _is_row_of_units(table: Table) -> bool:
     cells = [cell for cell in _row(table, 0) if cell.lower() not in BLANKS]
     bare = [re.sub(r"^[(\[].*[)\]]$|\b(x ?)?10+(\^\d)?(?= ?[a-z])", "", cell) for cell in cells]
     if any(
-        re.search(r"\d", cell) or statuses.meaning(cell)
-        for cell in bare
-        if len(cell) > 1 or cell.isdigit()
+        re.search(r"\d", cell) or meaning(cell) for cell in bare if len(cell) > 1 or cell.isdigit()
     ):
         return False
     below = (table.cells(k, 20)[1:] for k in range(len(table.headers)))
@@ -139,7 +138,7 @@ def _summaries(table: Table) -> Mask:
 def _is_unit(table: Table, row: int, labelled: bool, start: int) -> bool:
     """A status says so, or else a label like those above the summaries."""
     cells = _row(table, row)
-    if any(statuses.meaning(cell) for cell in cells[labelled:] if len(cells) > 1):
+    if any(meaning(cell) for cell in cells[labelled:] if len(cells) > 1):
         return True
     if labelled:
         return False

@@ -15,6 +15,8 @@ from typing import BinaryIO
 
 import polars as pl
 
+from lotfit.hosting import wording
+
 FORMATS = ("csv", "json", "jsonl", "parquet", "xlsx")
 XLSX_ROWS = 1_048_575  # below the header
 XLSX_CHARACTERS = 32_767
@@ -60,7 +62,7 @@ def write_table(
                 _write(table, plain := io.BytesIO(), format, verbatim)
                 file.write(gzip.compress(plain.getvalue(), 6, mtime=0))
             else:
-                _write(table, file, format, verbatim)
+                _write(_harmless(table) if file.isatty() else table, file, format, verbatim)
             file.flush()
     except (OSError, pl.exceptions.ComputeError) as error:
         # Polars passes on the text of the error, but not its kind.
@@ -107,6 +109,13 @@ def _write(table: pl.DataFrame, file: BinaryIO, format: str, verbatim: bool) -> 
         lines = _to_json_lines(table)
         whole = "[\n" + lines.rstrip().replace("\n", ",\n") + "\n]\n" if format == "json" else lines
         file.write(whole.encode())
+
+
+def _harmless(table: pl.DataFrame) -> pl.DataFrame:
+    """With the control characters spelled out, on which a terminal would act."""
+    texts = [cells for cells in table if cells.dtype == pl.String]
+    spelled = (pl.Series(c.name, [t and wording.printable(t) for t in c], pl.String) for c in texts)
+    return table.with_columns(*spelled).rename(wording.printable)
 
 
 def _guarded(table: pl.DataFrame) -> pl.DataFrame:

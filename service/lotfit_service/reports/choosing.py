@@ -1,12 +1,11 @@
 """Which lots to look at."""
 
-import difflib
 from collections.abc import Sequence
 
 import numpy as np
 
 from lotfit import Fits, Lots
-from lotfit.hosting import Ints, Options, Ragged, make_lots, named, rows_in
+from lotfit.hosting import Ints, Options, Ragged, make_lots, named, rows_in, wording
 
 
 def life_column(options: Options) -> str:
@@ -29,9 +28,7 @@ def by_name(lots: Lots, wanted: Sequence[str]) -> Ints:
     names = lots.names.tolist()
     for name in wanted:
         if name not in names:
-            near = difflib.get_close_matches(str(name), names[:20_000]) or names[:3]
-            examples = ", ".join(map(repr, near))
-            raise ValueError(f"no lot is named {name!r}. The names include {examples}")
+            raise ValueError(wording.unknown("lot", name, names))
     return np.array([names.index(name) for name in dict.fromkeys(wanted)])
 
 

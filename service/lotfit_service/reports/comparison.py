@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lotfit import Fits
-from lotfit.hosting import TESTS, TOO_LOW, Options
-from lotfit_service.reports import choosing, wording
+from lotfit.hosting import TESTS, TOO_LOW, Options, wording
+from lotfit_service.reports import choosing
 
 _MOST_LOTS = 20
 _NAMES = ("One distribution", "One shape", "One scale, given one shape", "Log-rank")

@@ -20,12 +20,15 @@ from lotfit.hosting import (
     Trace,
     age_range,
     axes,
+    columns_in,
+    fleet,
     forecasts,
     parse_options,
     with_bounds,
+    wording,
 )
-from lotfit_service.reports import choosing, rivals, wording
-from lotfit_service.reports.fleet import flagged_lots, sentences
+from lotfit_service.reports import choosing, rivals
+from lotfit_service.reports.modes import modes_shown, places_among
 
 _WORST, _MOST_COMPARED = 10, 500
 _FORECAST = ("confidence", "sides", "horizon", "periods", "warranty", "drop_zeros")
@@ -45,7 +48,7 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
         "outcomes": Counter(fits["outcome"].tolist()).most_common(),
         "worst": {"lots": worst[:_WORST].tolist(), "measure": measure},
         "columns": {name: _cells(fits[name]) for name in fits if not _LEFT_OUT.fullmatch(name)},
-        "plots": _plots(drawn, wording.cautions(fits, options), options.b_life[0]),
+        "plots": _plots(drawn, wording.cautions(columns_in(fits), options), options.b_life[0]),
     }
 
 
@@ -82,22 +85,22 @@ def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str
     if options.get("model") == "flexible":
         given["model"] = "flexible"
     fits = lotfit.pool(lots, device=device, **given)
-    said = sentences(fits, parse_options(given))
+    said = fleet.sentences(columns_in(fits), fits.summary, parse_options(given))
     if FLEET_MISFIT in fits.summary["message"] and said["forecast"]:
         given |= {"model": "flexible", "shape": None}
         if (flexible := lotfit.pool(lots, device=device, **given)).summary["outcome"] == "ok":
-            fits, warning = (
-                flexible,
-                f"{said['warning']} This section does, for its flags and its forecast.",
-            )
-            said = sentences(fits, parse_options(given)) | {"warning": warning}
-    worst = flagged_lots(fits)
+            warning = f"{said['warning']} This section does, for its flags and its forecast."
+            fits = flexible
+            said = fleet.sentences(columns_in(fits), fits.summary, parse_options(given))
+            said["warning"] = warning
+    worst = fleet.flagged_lots(columns_in(fits))
     shown = {name: _cells(fits[name][worst]) for name in fits if _FLAG_COLUMNS.fullmatch(name)}
     flagged = [
         {"lot": lot} | {name: cells[k] for name, cells in shown.items()}
         for k, lot in enumerate(worst.tolist())
     ]
-    return {"said": said, "flagged": flagged}
+    pooled = {f"pooled_{n}": _cells(fits[n]) for n in with_bounds("forecast") if n in fits}
+    return {"said": said, "flagged": flagged, "columns": pooled}
 
 
 def _cells(column: Column) -> list[Any]:
@@ -112,7 +115,7 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
     """Lots share a few papers and captions. Their numbers are packed, to be read when picked."""
     papers: dict[tuple[str, float, float], int] = {}
     captions: dict[str, int] = {}
-    lots, modes = [], wording.modes_shown(drawn)
+    lots, modes = [], modes_shown(drawn)
     for trace, caution in zip(drawn, cautions, strict=True):
         points, span = trace.points, age_range(trace)
         paper = papers.setdefault((trace.paper, trace.rungs[0], trace.rungs[-1]), len(papers))
@@ -126,8 +129,8 @@ def _plots(drawn: list[Trace], cautions: list[str], marked: float) -> dict[str, 
             with np.errstate(divide="ignore"):
                 logs = np.log10(np.concatenate((span, trace.lives.ravel(), points.age)))
             numbers = _packed(np.concatenate((logs, axes.quantile(trace.paper, points.percent))))
-        marks = "".join(map(str, wording.places_among(modes, trace))) if modes else ""
-        lots.append((paper, caption, numbers, marks))
+        marks = "".join(map(str, places_among(modes, trace))) if modes else ""
+        lots.append((paper, caption, numbers, marks, _ticks(trace.suspensions, span)))
     return {
         "papers": [_paper(*key, marked) for key in papers],
         "captions": [*captions],
@@ -172,6 +175,15 @@ def _paper(name: str, bottom: float, top: float, marked: float) -> dict[str, Any
         ),
         "marked": float(axes.quantile(name, np.array(marked))),
     }
+
+
+def _ticks(ages: Floats, span: tuple[float, float] | None) -> str:
+    """Each one's place within the span, as a byte: a tick needs no more."""
+    if span is None or span[0] == span[1]:
+        return ""
+    places = np.log(ages / span[0]) / np.log(span[1] / span[0])
+    inside = np.rint(255 * places[(places >= 0) & (places <= 1)]).astype(np.uint8)
+    return base64.b64encode(np.unique(inside).tobytes()).decode()
 
 
 def _packed(numbers: Floats) -> str:

@@ -1,8 +1,10 @@
 """`plot`: choose the lots, have a picture of them drawn, and write around it."""
 
+import io
 import textwrap
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,66 +13,99 @@ from matplotlib.lines import Line2D
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import Choice, parse_options, require_lots
-from lotfit_service.reports import choosing, wording
-from lotfit_service.reports.pictures import life_stress, probability
+from lotfit.hosting import (
+    Choice,
+    FitOptions,
+    columns_in,
+    parse_options,
+    require_lots,
+    takes_options,
+    wording,
+)
+from lotfit_service.reports import choosing
+from lotfit_service.reports.pictures import contours, hazard, life_stress, probability, survival
 from lotfit_service.reports.pictures.style import GREY, Caption, Subject, drawable
 
 MOST_LOTS = 8
 DEFAULT_LOTS = 4
-_KINDS = {"probability": probability.draw, "life-stress": life_stress.draw}
+_SCREEN_DPI = 90
+_KINDS = {
+    "probability": probability.draw,
+    "survival": survival.draw,
+    "hazard": hazard.draw,
+    "contour": contours.draw,
+    "life-stress": life_stress.draw,
+}
 
 
+class Picture(Figure):
+    """A figure that a notebook can show, though pyplot has never been imported."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue(), {"width": round(_SCREEN_DPI * self.get_figwidth())}
+
+
+@takes_options("fit")
 def plot(
     lots: Lots,
     *,
-    kind: str = "probability",
+    kind: Literal["probability", "survival", "hazard", "contour", "life-stress"] = "probability",
     only: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
     title: str | None = None,
     age_label: str = "Age",
     explain: Callable[[str], object] | None = None,
     device: str = "auto",
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Figure:
     """Fit the lots, and draw them.
 
     Args:
         lots: The data.
-        kind: "probability", or with `terms` "life-stress".
+        kind: "probability"; "survival", the fit over the nonparametric steps; "hazard"; "contour",
+            the likelihood region of each lot's shape and scale; or, with `terms`, "life-stress".
         only: The names of up to eight lots. Left out: all of up to four, or else the worst four.
+        ax: matplotlib axes to draw on. The legend is then short, and there is no caption: what it
+            would have warned of goes to `explain`, or else becomes a warning.
         title: The heading. By default it names the picture.
         age_label: The label of the axis of ages, such as "Hours".
-        explain: Called with a sentence for each thing that is left out. The figure says it too.
+        explain: Called with each remark in the caption, such as what is left out.
         device: As for `lotfit.fit`.
-        **options: As for `lotfit.fit`.
 
     Returns:
-        A figure that pyplot does not know of.
+        The figure. Without `ax` it is a new one, which pyplot does not know of.
     """
     require_lots(lots)
+    if not (ax is None or isinstance(ax, Axes)):
+        raise TypeError(f"ax must be one matplotlib Axes; got {type(ax).__name__}")
     draw, parsed = _KINDS[Choice(tuple(_KINDS)).check("kind", kind)], parse_options(options)
     lots, notes = _choose(lots, [only] if isinstance(only, str) else only, device, options)
     fits = lotfit.fit(lots, device=device, **options)
-    subject, figure = (
-        Subject(lots, fits, parsed, device, drawable(age_label)),
-        Figure(dpi=150, facecolor="white"),
-    )
-    axes = figure.add_subplot()
-    caption = draw(axes, subject)
+    subject = Subject(lots, fits, parsed, device, drawable(age_label))
+    axes = Picture(dpi=150, facecolor="white").add_subplot() if ax is None else ax
+    figure, caption = axes.figure.figure, draw(axes, subject)
     notes += _remarks(subject, caption)
-    if explain is not None:
-        for note in notes:
+    for note in notes:
+        if explain is not None:
             explain(note)
+        elif ax is not None:
+            warnings.warn(wording.printable(note), stacklevel=2)
     heading = drawable(title or caption.title)
     axes.set_title(heading, loc="left", fontsize=13, weight="bold", pad=10, parse_math=False)
-    _legend(axes, caption.legend)
+    if ax is not None:
+        entries = [(sign, label.rpartition(":  ")[0] or label) for sign, label in caption.legend]
+        _legend(axes, entries, loc="best")
+        return figure
+    below = {"loc": "upper left", "bbox_to_anchor": (0, -0.125), "frameon": False}
+    _legend(axes, caption.legend, **below, labelspacing=0.75, borderpad=0, borderaxespad=0)
     footer = [line for text in caption.key + notes for line in textwrap.wrap(drawable(text), 125)]
     _lay_out(figure, axes, len(caption.legend), footer)
     return figure
 
 
 def _choose(
-    lots: Lots, only: Sequence[str] | None, device: str, options: dict[str, Any]
+    lots: Lots, only: Sequence[str] | None, device: str, options: FitOptions
 ) -> tuple[Lots, list[str]]:
     if not len(lots):
         raise ValueError("there are no lots to plot")
@@ -92,7 +127,7 @@ def _choose(
 
 def _remarks(subject: Subject, caption: Caption) -> list[str]:
     fits, lots_by_remark = subject.fits, dict[str, list[str]]()
-    cautions = wording.cautions(fits, subject.options)
+    cautions = wording.cautions(columns_in(fits), subject.options)
     for name, own, *said in zip(
         fits["lot"], caption.remarks, fits["message"], cautions, strict=True
     ):
@@ -114,20 +149,10 @@ def _lay_out(figure: Figure, axes: Axes, entries: int, footer: list[str]) -> Non
     figure.text(0.95 / width, 0.12 / height, "\n".join(footer), parse_math=False, **style)
 
 
-def _legend(axes: Axes, entries: list[tuple[Line2D, str]]) -> None:
+def _legend(axes: Axes, entries: list[tuple[Line2D, str]], **place: Any) -> None:
     handles, labels = [sign for sign, _ in entries], [drawable(label) for _, label in entries]
     size = min(8.5, 900 / max(map(len, labels)))
     # Set afterwards, because matplotlib may take a leading underscore to mean "hide this".
-    legend = axes.legend(
-        handles,
-        ["lot"] * len(labels),
-        loc="upper left",
-        bbox_to_anchor=(0, -0.125),
-        frameon=False,
-        fontsize=size,
-        labelspacing=0.75,
-        borderpad=0,
-        borderaxespad=0,
-    )
+    legend = axes.legend(handles, ["lot"] * len(labels), fontsize=size, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False, usetex=False)

@@ -6,11 +6,11 @@ import html
 import json
 from importlib import resources
 from string import Template
-from typing import Any
+from typing import Any, Unpack
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import parse_options, rows_in, traces
+from lotfit.hosting import ReportOptions, columns_in, parse_options, rows_in, takes_options, traces
 from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
 
 _MOST_POINTS = 200
@@ -26,30 +26,31 @@ _SCRIPTS = (
 )
 
 
+@takes_options("report")
 def report(
     lots: Lots,
     *,
     title: str = "Life data report",
     age_label: str = "Age",
     device: str = "auto",
-    **options: Any,
+    **options: Unpack[ReportOptions],
 ) -> str:
     """Fit the lots, and return a report as HTML that needs no other file and no network.
+
+    Its first section pools the lots, with those options that `pool` takes.
 
     Args:
         lots: The data.
         title: The heading.
         age_label: The label of the plots' horizontal axis, such as "Hours".
         device: As for `lotfit.fit`.
-        **options: As for `lotfit.fit`. The first section pools the lots as Weibulls, with those
-            options that pooling takes.
     """
-    fits, parsed = checked_fits(lots, options, device), parse_options(options)
+    fits, parsed = checked_fits(lots, {**options}, device), parse_options(options)
     if not len(lots):
         raise ValueError("there are no lots to report on")
     drawn = traces(
         rows_in(lots),
-        {name: fits[name] for name in fits},
+        columns_in(fits),
         parsed,
         most=_MOST_POINTS,
         shared=False,
@@ -57,7 +58,7 @@ def report(
     )
     about = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
     return _page(
-        about | contents(fits, drawn, parsed) | {"fleet": fleet_contents(lots, options, device)}
+        about | contents(fits, drawn, parsed) | {"fleet": fleet_contents(lots, {**options}, device)}
     )
 
 

@@ -46,7 +46,7 @@ def add_reflection(server: grpc.aio.Server) -> None:
 
 @cache
 def _describe_v1() -> None:
-    pool = descriptor_pool.Default()  # type: ignore[no-untyped-call]
+    pool = descriptor_pool.Default()
     try:
         pool.FindServiceByName(REFLECTION)
     except KeyError:

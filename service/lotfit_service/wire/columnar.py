@@ -85,7 +85,7 @@ def read(
         }
     # Only the fields in use get marks, and the first message usually has them all. One that is cut
     # short swallows the mark after it, so there is always at least one.
-    fields, marked, found = [], kind.FromString(messages[0]), {}
+    fields, marked, found = list[Any](), kind.FromString(messages[0]), {}
     while (used := _in_use(marked, skip)) != fields:
         fields = used
         mark = kind(**{field.name: [_MARKS[field.type]] for field in fields}).SerializeToString()

@@ -8,7 +8,7 @@ import numpy as np
 
 from lotfit.data.covariates import bind
 from lotfit.data.ragged import Ragged
-from lotfit.estimation.plotting_positions import NO_POINTS, Points, positions
+from lotfit.estimation.plotting_positions import NO_POINTS, Points, positions, suspensions
 from lotfit.pipeline.job import fit_lots
 from lotfit.pipeline.probability_plot import axes
 from lotfit.pipeline.probability_plot.stresses import (
@@ -43,6 +43,7 @@ class Trace(NamedTuple):
     # In a regression the line is that at use, and the points may be those of each level.
     levels: tuple[Level, ...] = ()
     stress: LifeStress | None = None
+    suspensions: Floats = NO_POINTS.age
 
     @property
     def every_points(self) -> list[Points]:
@@ -81,7 +82,8 @@ def traces(
         points = _on_paper(points)
         levels = tuple(level._replace(points=_on_paper(level.points)) for level in levels)
         modes = None if terms else _modes(rows, points.age)
-        drawn.append(Trace(papers[lot], points, axes.RUNGS, axes.RUNGS, modes, levels))
+        marks = NO_POINTS.age if outcome == "invalid" else suspensions(rows, 0, most)
+        drawn.append(Trace(papers[lot], points, axes.RUNGS, axes.RUNGS, modes, levels, None, marks))
     percents = (np.concatenate([each.percent for each in trace.every_points]) for trace in drawn)
     extents = np.array([axes.extent(each, options.b_life[0]) for each in percents])
     bottom, top = extents[:, 0].min(), extents[:, 1].max()
@@ -110,11 +112,12 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
     if not len(ages):
         return (float(line[0]), float(line[-1])) if len(line) else None
     first, last = float(ages[0]), float(ages[-1])
+    seen = min(float(trace.suspensions.max(initial=0)), last * _FARTHEST)
     if trace.levels and len(line):  # the line at use is what the plot is for
         first, last = min(first, float(line[-1])), max(last, float(line[-1]))
     return (
         max(float(line.min(initial=first)), first / _FARTHEST),
-        min(float(line.max(initial=last)), last * _FARTHEST),
+        max(min(float(line.max(initial=last)), last * _FARTHEST), seen),
     )
 
 
@@ -123,6 +126,13 @@ def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats
     percents = tuple(rungs.tolist())
     fits = _fit(lots, options, device, b_life=tuple(dict.fromkeys(percents)))
     return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
+
+
+def reliabilities_at(lots: Ragged, options: Options, ages: Floats, device: str) -> Floats:
+    """(lots, 3, ages): with their bounds, and likewise from `fit` itself."""
+    lots, options = bind(lots, options)
+    fits = _fit(lots, options, device, reliability_at=tuple(dict.fromkeys(ages.tolist())))
+    return np.array([[fits[n] for n in with_bounds(named("reliability_", a))] for a in ages]).T
 
 
 def _share_failed(lot: Ragged, options: Options, device: str, age: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotfit.hosting import MISSING, Floats, Ints, Mask, Status
+from lotfit.hosting import MISSING, Floats, Ints, Mask, Status, says, words
 from lotfit_service.files import columns, headers, leftovers, notations
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain
@@ -12,7 +12,6 @@ from lotfit_service.files.layouts.plain import Part, Plain
 from lotfit_service.files.questions import Question
 from lotfit_service.files.roles import Roles, find_ages, find_lot, named_roles
 from lotfit_service.files.table import Table
-from lotfit_service.files.vocabulary import says, words
 
 _RUNNING_TOTAL = r"\b(a?cum|kumul)|to date|so far"
 _INSPECTIONS = r"inspect|read ?(out|point)|check|examin"

@@ -4,15 +4,14 @@ import re
 
 import numpy as np
 
-from lotfit.hosting import Floats, Mask
+from lotfit.hosting import SECONDS, Floats, Mask, says
 from lotfit_service.files import columns, dates, headers, periods
-from lotfit_service.files.choices import SECONDS, Choices
+from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain
 from lotfit_service.files.layouts.plain import Part, Plain
 from lotfit_service.files.periods import Run
 from lotfit_service.files.questions import Question
 from lotfit_service.files.table import Table
-from lotfit_service.files.vocabulary import says
 
 _HALF = 0.5  # of a period: how long a unit has served, on average, in the one in which it shipped
 _RUNNING_TOTAL, _DENIAL = r"\b(a?cumul|cum\b|kumul)", r"\b(not?|non|without|nicht|than) "

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
+from lotfit.hosting import says
 from lotfit_service.files import columns, dates, headers
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain
 from lotfit_service.files.layouts.plain import Part, Plain
 from lotfit_service.files.roles import Roles, dates_of, named_roles
 from lotfit_service.files.table import Table
-from lotfit_service.files.vocabulary import says
 
 
 def convert(table: Table, choices: Choices, told: bool) -> Plain | None:

@@ -2,11 +2,13 @@
 // The data, the picked lot, and how elements and numbers are made.
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const columns = data.columns;
+const columns = { ...data.fleet?.columns, ...data.columns };
 const everyLot = columns.lot.map((_, lot) => lot);
 const LIFE = data.life.toUpperCase();
 
-let picked = data.worst.lots[0] ?? 0;
+const flagged = data.fleet?.flagged.map(({ lot }) => lot) ?? [];
+
+let picked = flagged[0] ?? data.worst.lots[0] ?? 0;
 const onPick = [];
 
 function pick(lot, { reveal = false } = {}) {
@@ -49,7 +51,7 @@ function number(x) {
 }
 
 function bounds(name, lot) {
-  const spell = (x) => (name === "forecast" && !Number.isNaN(x) ? whole(x) : number(x));
+  const spell = (x) => (/forecast/.test(name) && !Number.isNaN(x) ? whole(x) : number(x));
   const [lower, upper] = ["lower", "upper"].map((side) => spell(value(`${name}_${side}`, lot)));
   if (lower && upper) return `${lower} to ${upper}`;
   return lower ? `at least ${lower}` : upper && `at most ${upper}`;

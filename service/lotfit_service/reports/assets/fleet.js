@@ -31,7 +31,7 @@ function fleetSection() {
       said.warning && el("p", { class: "message" }, said.warning),
       [said.flags, said.forecast].map((text) => text && el("p", {}, printable(text))),
       flagged.length > 0 && el("div", { class: "scroll", style: "max-height: 22em" }, table),
-      said.model && note(`${said.model} The sections below fit each lot on its own.`),
+      said.model && note(`${said.model} The sections below fit each lot on its own${said.forecast && ", so their forecasts differ from these"}.`),
       said.model && !said.forecast && note("For a forecast, make the report with --horizon."),
     ),
   );

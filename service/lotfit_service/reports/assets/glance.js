@@ -64,7 +64,7 @@ function scatterCard() {
   const ring = svg("circle", { class: "ring", r: 8 });
   const hint = svg("title");
   root.append(hint, dots(lots, "dots", lots.length > 500 ? 2.5 : 8, 0.55));
-  root.append(dots(data.worst.lots, "dots worst", 8, 1), ring);
+  root.append(dots(flagged.filter((lot) => places.has(lot)), "dots flagged", 8, 1), ring);
   onPick.push((lot) => {
     const [cx, cy] = places.get(lot) ?? [-99, -99];
     fill(ring, { cx, cy }, []);
@@ -80,7 +80,7 @@ function scatterCard() {
   const beyond = lots.filter((lot) => [across, up].some((a) => a.held(lot) !== a.at(lot))).length;
   const absent = everyLot.length - lots.length;
   const remarks = [
-    "One dot a lot; orange for the worst.",
+    flagged.length ? "One dot a lot; orange for those flagged above." : "One dot a lot.",
     beyond && `On the frame: ${counted(beyond, "lot")} beyond it.`,
     absent && `Not shown: ${counted(absent, "lot")} without an estimate.`,
   ];
@@ -95,7 +95,7 @@ function worstCard() {
   return el(
     "div",
     { class: "card", id: "worst" },
-    el("h3", {}, "The worst lots"),
+    el("h3", {}, `The lowest ${LIFE} lives`),
     note(`Those with ${data.worst.measure}. A ranking, not a test: some lot always comes last.`),
     el("div", { class: "scroll" }, el("table", {}, el("thead", {}, el("tr", {}, head)), el("tbody", {}, rows))),
   );

@@ -1,5 +1,8 @@
 // The picked lot: its probability plot and its estimates.
 
+const TWO_FORECASTS = `The pooled forecast also draws on the other lots, and is the one in the fleet's total.
+  The forecast rests on this lot's failures alone, so it is rougher. Plan by the pooled one, unless this lot fails in its own way.`;
+
 function lotCard() {
   const card = el("div", { class: "card", id: "lot" });
   onPick.push((lot) => {
@@ -13,6 +16,7 @@ function lotCard() {
       probabilityPlot(lot),
       lifeStressPlot(lot),
       estimatesTable(lot),
+      columns.pooled_forecast && note(TWO_FORECASTS),
     ]);
   });
   return card;
@@ -27,7 +31,7 @@ function unpack(packed, rungs) {
 }
 
 function probabilityPlot(lot) {
-  const [paperNumber, captionNumber, packed, marks] = data.plots.lots[lot];
+  const [paperNumber, captionNumber, packed, marks, ticks] = data.plots.lots[lot];
   const paper = data.plots.papers[paperNumber];
   const caption = data.plots.captions[captionNumber];
   if (!packed) return [note(`There is nothing to plot. ${caption}`)];
@@ -52,19 +56,23 @@ function probabilityPlot(lot) {
     fitted && sides.length && path("band", [...corners(sides[0]), ...corners(sides[1] ?? trace.line).reverse()]),
     sides.map((side) => path(fitted ? "bound" : "lone", corners(side))),
     fitted && path("line", corners(trace.line)),
+    [...atob(ticks)].map((c) => {
+      const at = x(trace.range[0] + (c.charCodeAt(0) / 255) * (trace.range[1] - trace.range[0]));
+      return path("suspended", [[at, CHART.bottom - 2], [at, CHART.bottom - 11]]);
+    }),
     stress && stressLevels(stress, lineMoved, x, y),
     trace.ages.map((at, k) => svg("circle", { class: `point mode-${marks[k] ?? 0}`, cx: x(at), cy: y(trace.heights[k]), r })),
   ]);
   const band = fitted ? `${data.band}.` : sides.length ? data.loneBound : "There is no fitted line.";
   const sign = (mode, k) => marks.includes(k + 1) && el("span", { class: `sign mode-${k + 1}` }, printable(mode));
   const signs = stress ? levelSigns(stress) : marks && el("p", {}, data.plots.modes.map(sign));
-  return [root, signs, note(`${paper.name} paper. ${band} ${caption}`)];
+  return [root, signs, note(`${paper.name} paper. ${band} ${caption}${ticks && " Ticks along the bottom: suspensions."}`)];
 }
 
 function estimatesTable(lot) {
   const elsewhere = /^(lot|outcome|units|failures|distribution|message|.*_lower|.*_upper)$/;
   const label = (name) => printable(name[0].toUpperCase() + words(name).slice(1));
-  const rows = Object.keys(columns)
+  const rows = [...Object.keys(data.columns), "pooled_forecast"]
     .filter((name) => !elsewhere.test(name))
     .map((name) => [label(name), number(value(name, lot)), bounds(name, lot)])
     .filter(([, estimate, range]) => estimate || range);

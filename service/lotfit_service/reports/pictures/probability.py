@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.hosting import Options, Trace, age_range
+from lotfit.hosting import Options, Trace, age_range, wording
 from lotfit.hosting import axes as scales
-from lotfit_service.reports import wording
+from lotfit_service.reports.modes import modes_shown, places_among
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, GREY, MARKERS, Caption, Subject
 
@@ -20,7 +20,7 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     paper = papers.pop() if len(papers) == 1 else scales.paper_for(options.distribution)
     _rule(axes, paper, drawn, options.b_life[0])
     axes.set_xlabel(subject.age_label, parse_math=False)
-    modes, alone = wording.modes_shown(drawn), len(drawn) == 1
+    modes, alone = modes_shown(drawn), len(drawn) == 1
     legend = [
         (_draw(axes, trace, k, len(drawn), modes), subject.label(k))
         for k, trace in enumerate(drawn)
@@ -42,6 +42,8 @@ def _key(drawn: list[Trace], options: Options, paper: str) -> list[str]:
     key = [f"{wording.method(options)}, on {paper.capitalize()} paper."]
     if methods:
         key[0] += f" Points: {'; '.join(methods)}."
+    if any(len(trace.suspensions) for trace in drawn):
+        key.append("Ticks along the bottom: ages at which units were suspended.")
     if options.terms:
         key.append("The heavy line is at the use condition.")
     absent = [np.isnan(trace.lives[:, 0]) for trace in drawn]
@@ -79,20 +81,23 @@ def _draw(axes: Axes, trace: Trace, k: int, lots: int, modes: list[str]) -> Line
     colour, (left, right) = COLOURS[k], axes.get_xlim()
     # A bound of 0 or infinity runs off the paper.
     line, lower, upper = np.clip(trace.lives, left / 1e3, right * 1e3)
-    has_line = not np.isnan(line).all()
+    has_line, (opacity, edge) = not np.isnan(line).all(), style.bound_style(lots)
     if has_line:
         axes.plot(line, trace.rungs, color=colour, linewidth=1.6, gid=f"line-{k}")
         ends = np.fmin(lower, line), np.fmax(upper, line)
-        axes.fill_betweenx(trace.rungs, *ends, color=colour, alpha=0.04 + 0.1 / lots, linewidth=0)
+        if opacity:
+            axes.fill_betweenx(trace.rungs, *ends, color=colour, alpha=opacity, linewidth=0)
+    if len(trace.suspensions):
+        style.rug(axes, trace.suspensions, k, "suspensions")
     for name, bound in (("lower", lower), ("upper", upper)):
         if not np.isnan(bound).all():
-            faint: dict[str, Any] = {"lw": 0.6, "alpha": 0.55} if has_line else {"ls": "--"}
+            faint: dict[str, Any] = edge if has_line else {"ls": "--"}
             axes.plot(bound, trace.rungs, color=colour, gid=f"{name}-{k}", **faint)
     points = trace.points
     size = 5.5 if len(points.age) < 60 else 3.2
     mark: dict[str, Any] = {"color": colour, "marker": MARKERS[k], "mec": "white"}
     mark["mew"] = 0.4 if len(points.age) < 60 else 0
-    places = wording.places_among(modes, trace)
+    places = places_among(modes, trace)
     for place in np.unique(places) if len(places) else [0]:
         # Among several lots a mode has a marker, and the colours stay the lots'.
         own: dict[str, Any] = {"marker": MARKERS[place]} if modes else {}

@@ -1,6 +1,6 @@
 """What all the pictures share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import font_manager, rcParams, ticker
@@ -9,14 +9,25 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from lotfit import Fits, Lots
-from lotfit.hosting import Options, Trace, rows_in, traces
-from lotfit_service.reports import choosing, wording
+from lotfit.hosting import (
+    Floats,
+    Options,
+    Ragged,
+    Status,
+    Trace,
+    columns_in,
+    rows_in,
+    traces,
+    wording,
+)
+from lotfit_service.reports import choosing
 
 # Told apart with any colour vision, and by their markers in black and white.
 COLOURS = ("#0b63a5", "#d55e00", "#00876c", "#a8478f", "#b58900", "#3a9fd8", "#333333", "#8c564b")
 MARKERS = "os^Dv<>p"
 GREY = "#57606a"
 MOST_POINTS = 1000
+_MOST_BANDS = 2
 
 
 class Subject(NamedTuple):
@@ -29,11 +40,22 @@ class Subject(NamedTuple):
     age_label: str
 
     def traces(self) -> list[Trace]:
-        columns = {name: self.fits[name] for name in self.fits.columns}
-        rows = rows_in(self.lots)
+        rows, columns = rows_in(self.lots), columns_in(self.fits)
         return traces(
             rows, columns, self.options, most=MOST_POINTS, shared=True, device=self.device
         )
+
+    def lot(self, k: int) -> Ragged:
+        return rows_in(self.lots).span(k, k + 1)
+
+    def last_age(self) -> float:
+        """The greatest of the valid lots', or with `terms` one by which most have failed at use."""
+        if self.options.terms and (self.fits["outcome"] == "ok").any():
+            return 2 * float(np.nanmax(self.fits["scale"]))
+        rows = rows_in(self.lots)
+        seen = (self.fits["outcome"] != "invalid").repeat(rows.sizes) & (rows.filled("count") > 0)
+        ends = np.where(rows.status == int(Status.INTERVAL), rows.filled("time_upper"), rows.time)
+        return float(ends[seen].max(initial=0)) or 1.0
 
     def label(self, lot: int) -> str:
         fits, options = self.fits, self.options
@@ -82,6 +104,27 @@ def mark_ages(axis: Axis) -> None:
     axis.set_major_formatter(lambda age, _: wording.plain(age))
     axis.set_minor_formatter(ticker.NullFormatter())
     axis.grid(which="minor", color="#edf0f3", linewidth=0.5)
+
+
+def mark_even_ages(axes: Axes, subject: Subject, last: float) -> None:
+    axes.set_xlim(0, last)
+    axes.xaxis.set_major_formatter(lambda age, _: wording.plain(age) if age else "0")
+    axes.set_xlabel(subject.age_label, parse_math=False)
+    rule(axes)
+
+
+def bound_style(lots: int) -> tuple[float, dict[str, Any]]:
+    """A band's opacity, and the look of its edges. Of many, only the edges can be told apart."""
+    if lots > _MOST_BANDS:
+        return 0.0, {"lw": 0.7, "alpha": 0.7, "ls": (0, (1.5, 2))}
+    return 0.04 + 0.1 / lots, {"lw": 0.6, "alpha": 0.55}
+
+
+def rug(axes: Axes, ages: Floats, k: int, name: str) -> None:
+    """Ticks along the bottom, in a row for each lot."""
+    heights, place = np.full(len(ages), 0.014 + 0.022 * k), axes.get_xaxis_transform()
+    look: dict[str, Any] = {"ls": "", "marker": "|", "ms": 6, "mew": 0.9, "color": COLOURS[k]}
+    axes.plot(ages, heights, transform=place, gid=f"{name}-{k}", **look)
 
 
 def say_empty(axes: Axes) -> None:

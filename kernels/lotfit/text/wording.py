@@ -1,22 +1,24 @@
-"""The words that plots and reports share."""
+"""The words and numbers that summaries, plots and reports share."""
 
+import difflib
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from lotfit import Fits
-from lotfit.hosting import Ints, Options, Trace
+from lotfit.spec.arrays import Column
+from lotfit.spec.options import Options
 
-_FEW, _MOST_MODES = 5, 7
+Results = Mapping[str, Column]  # every column of a `Fits`
+
+_FEW = 5
 _BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
 
 
 def number(value: float) -> str:
     if math.isinf(value):
-        return "∞"
-    return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}"
+        return "∞" if value > 0 else "-∞"
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}"
 
 
 def bounds(lower: float, upper: float, spell: Callable[[float], str] = number) -> str:
@@ -32,6 +34,31 @@ def bounds(lower: float, upper: float, spell: Callable[[float], str] = number) -
 
 def p_value(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def chance(p: float) -> str:
+    if 0.0005 <= p <= 0.9995:
+        return f"{p:.1%}" if p < 0.095 or p > 0.985 else f"{p:.0%}"
+    return "<0.1%" if p < 0.5 else ">99.9%"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def printable(text: str) -> str:
+    """Text from a file or a server, with its control characters spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def unknown(what: str, name: object, known: Sequence[str]) -> str:
+    """A short error for a name that is not among many."""
+    near = difflib.get_close_matches(str(name)[:200], known[:20_000])
+    examples = ", ".join(repr(short(each)) for each in near or known[:5])
+    hint = f"Did you mean {examples}?" if near else f"The names include {examples}"
+    return f"no {what} is named {name!r:.80}" + f". {hint}" * bool(known)
 
 
 def short(name: str) -> str:
@@ -72,29 +99,17 @@ def level(options: Options) -> str:
     return f"{100 * options.confidence:.10g}% {sides} {_BOUNDS[options.bounds]} bound{plural}"
 
 
-def band(options: Options) -> str:
+def band(options: Options, of: str = "age") -> str:
     bounded = options.bounds != "none" and options.estimator.likelihood
-    return f"Band: {level(options)} on age, pointwise" if bounded else level(options)
+    return f"Beside each line: {level(options)} on {of}, pointwise" if bounded else level(options)
 
 
-def cautions(fits: Fits, options: Options) -> list[str]:
-    """For each lot, a warning if its band looks surer than it is."""
+def cautions(fits: Results, options: Options) -> list[str]:
+    """For each lot, a warning if its bounds look surer than they are."""
     rough = (fits["outcome"] == "ok") & (fits["failures"] < _FEW)
-    rough &= options.estimator.likelihood and options.bounds == "wald"
+    rough &= options.estimator.likelihood and options.bounds == "wald" and "flagged" not in fits
     text = f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
     return [text if is_rough else "" for is_rough in rough.tolist()]
-
-
-def modes_shown(drawn: Sequence[Trace]) -> list[str]:
-    """The commonest modes among the points, which get signs of their own."""
-    tally = Counter(mode for each in drawn if each.modes is not None for mode in each.modes if mode)
-    return sorted(mode for mode, _ in tally.most_common(_MOST_MODES))
-
-
-def places_among(modes: list[str], trace: Trace) -> Ints:
-    """Each point's mode, counted from 1; 0 for any other."""
-    own = [""] * len(trace.points.age) if trace.modes is None else trace.modes
-    return np.array([modes.index(mode) + 1 if mode in modes else 0 for mode in own], np.int64)
 
 
 def lone_bound(options: Options) -> str:

@@ -1,24 +1,29 @@
-"""A pooled fleet in words, for the terminal and the report."""
+"""A pooled fleet in words, for its summary and the report."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from lotfit import PooledFits
-from lotfit.hosting import Ints, Options, forecasts
-from lotfit_service.reports import wording
+from lotfit.spec.arrays import Ints
+from lotfit.spec.columns import forecasts
+from lotfit.spec.options import Options
+from lotfit.text import wording
+from lotfit.text.wording import Results
 
 
-def flagged_lots(fits: PooledFits) -> Ints:
-    """The worst first."""
-    lots = np.flatnonzero(fits["flagged"])
-    return lots[np.argsort(-fits["hazard_ratio"][lots], kind="stable")]
+def worst_first(fits: Results) -> Ints:
+    """The flagged lots by their hazard, and then the others by their chance of being bad."""
+    measure = np.where(fits["flagged"], fits["hazard_ratio"], fits["p_worse"])
+    return np.lexsort((-np.nan_to_num(measure, nan=-1.0), ~fits["flagged"]))
 
 
-def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
+def flagged_lots(fits: Results) -> Ints:
+    return worst_first(fits)[: np.count_nonzero(fits["flagged"])]
+
+
+def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[str, str]:
     """By topic. One that does not apply is empty."""
-    summary = fits.summary
     if summary["outcome"] != "ok":
         return {"warning": f"The lots could not be pooled. {summary['message']}"}
     curve = f"on a flexible curve: shape {_bounded(summary, 'shape')} at the greatest age"
@@ -32,7 +37,9 @@ def sentences(fits: PooledFits, options: Options) -> dict[str, str]:
     worst, bad = flagged_lots(fits), f"over {options.worse_than:g} times the typical hazard"
     flags = f"No lot is flagged as having {bad}."
     if len(worst):
-        names = ", ".join(map(repr, fits["lot"][worst[:5]])) + ", ..." * (len(worst) > 5)
+        names = ", ".join(
+            repr(wording.short(name)) for name in fits["lot"][worst[:5]]
+        ) + ", ..." * (len(worst) > 5)
         share = f"At most {100 * options.false_discovery:g}% of flags are expected to be false"
         flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
     forecast = ""

@@ -1,0 +1,59 @@
+"""`nonparametric`: each lot's reliability as steps, with no distribution assumed."""
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.estimation.kaplan_meier import RiskSets, product_limit, risk_sets
+from lotfit.estimation.turnbull import censoring_intervals, turnbull
+from lotfit.pipeline.kinds import Kind
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.spec.arrays import Floats, Ints
+from lotfit.spec.options import Options
+
+_TOLERANCE = 1e-9
+_LEAST_FAILURES = 1e-6  # less of a unit is what the iteration leaves behind
+_Steps = tuple[Ints, Floats, Floats, Floats, Floats]  # lot, age, reliability and its bounds
+
+
+def steps_of(lots: Ragged, options: Options, results: ResultBuilder) -> _Steps:
+    """For the screened lots. Every lot has a row or more, in order."""
+    failing, inspected = results.failures[lots.index] > 0, lots.kinds & int(Kind.INSPECTED) > 0
+    parts = []
+    if len(exact := lots[failing & ~inspected]):
+        sets = risk_sets(exact)
+        parts.append((sets.lot, sets.age, *product_limit(sets, options.z_critical)))
+    parts += [
+        _by_turnbull(lots[np.array([k])], options, results) for k in np.flatnonzero(inspected)
+    ]
+    parts += [_without_failures(lots[~failing]), _absent(np.flatnonzero(~results.ok))]
+    lot, *numbers = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(lot, kind="stable")
+    return lot[order], *(each[order] for each in numbers)  # type: ignore[return-value]
+
+
+def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:
+    steps = turnbull(*censoring_intervals(lot, 0), tolerance=_TOLERANCE)
+    if not steps.settled:
+        results.note(
+            lot.index, "Turnbull's iteration did not settle, so its steps are approximate."
+        )
+    rises = steps.failures > _LEAST_FAILURES
+    failures, hazard = steps.failures[rises], steps.hazard[rises]
+    sets = RiskSets(np.zeros(len(hazard), int), steps.age[rises], failures, failures / hazard)
+    sets.at_risk[hazard > 1 - _TOLERANCE] = failures[hazard > 1 - _TOLERANCE]
+    # Greenwood's formula needs to know at which step each unit failed.
+    z_critical = (np.nan, np.nan) if steps.overlap else options.z_critical
+    return sets.lot + lot.index, sets.age, *product_limit(sets, z_critical)  # type: ignore[return-value]
+
+
+def _without_failures(lots: Ragged) -> _Steps:
+    """Reliability is 1 up to the last age seen."""
+    lots = lots.compacted()
+    seen, last = lots.filled("count") > 0, np.full(len(lots), np.nan)
+    np.fmax.at(last, np.arange(len(lots)).repeat(lots.sizes)[seen], lots.time[seen])
+    return lots.index, last, np.where(np.isnan(last), np.nan, 1.0), last + np.nan, last + np.nan
+
+
+def _absent(index: Ints) -> _Steps:
+    nothing = np.full(len(index), np.nan)
+    return index, nothing, nothing, nothing, nothing

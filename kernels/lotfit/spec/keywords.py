@@ -1,0 +1,72 @@
+"""The options' types. `make reference` writes this file. None means the default."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypedDict
+
+
+class CompareOptions(TypedDict, total=False):
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic", "best"] | None
+    """The family; best takes the lowest AICc."""
+    shape: float | None
+    """Fix the shape at this value (Weibayes)."""
+    drop_zeros: bool | None
+    """Leave out exact failures at time 0."""
+
+
+class _Shared(CompareOptions, total=False):
+    model: Literal["single", "defective", "mixture", "competing", "flexible"] | None
+    """One distribution, or a life that is not one."""
+    bounds: Literal["wald", "likelihood", "simulated", "none"] | None
+    """How confidence bounds are found."""
+    confidence: float | None
+    """Confidence level of the bounds."""
+    sides: Literal["two", "lower", "upper"] | None
+    """Which bounds to give."""
+    b_life: float | Iterable[float] | None
+    """Percentages failed at which to give the life."""
+    reliability_at: float | Iterable[float] | None
+    """Ages at which to give the share that survives."""
+    residual_life_at: float | Iterable[float] | None
+    """Ages at which to give the mean life that is left."""
+    parameters: Literal["shape-scale", "gamma-theta", "mu-sigma"] | None
+    """Add these parameters, with their covariance."""
+    horizon: float | None
+    """Forecast the failures within this much more time."""
+    periods: int | None
+    """Also forecast this many equal parts of the horizon."""
+    warranty: float | None
+    """Forecast no failure beyond this age."""
+
+
+class FitOptions(_Shared, total=False):
+    terms: str | Sequence[str] | None
+    """What life depends on: load, log(volts), arrhenius(celsius), factor(maker)."""
+    at: Mapping[str, float | str] | str | Sequence[str] | None
+    """The use condition: a value for each covariate in terms."""
+    method: Literal["mle", "rank", "rank-y", "moments", "menon"] | None
+    """How the estimates are found."""
+    threshold: bool | None
+    """Add a minimum life."""
+    correction: Literal["auto", "johnson", "rba", "simulated", "none"] | None
+    """How shape_corrected removes the small-sample bias."""
+    simulations: int | None
+    """Simulated lots for each lot or design."""
+    seed: int | None
+    """The same seed gives the same simulations."""
+    design: Literal["auto", "type1", "type2", "random"] | None
+    """How the test ended."""
+    sample_moments: bool | None
+    """Add the variance, and the sample's mean and variance once all have failed."""
+    check: bool | None
+    """Add p_fit, a test that the distribution fits."""
+
+
+class PoolOptions(_Shared, total=False):
+    worse_than: float | None
+    """Pooling: the hazard ratio that makes a lot bad."""
+    false_discovery: float | None
+    """Pooling: the share of flags that may be false."""
+
+
+class ReportOptions(FitOptions, PoolOptions):
+    pass

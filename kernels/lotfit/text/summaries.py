@@ -1,0 +1,162 @@
+"""Results for a person: a few lots as a block each, and more as a table."""
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from lotfit.spec.options import Options
+from lotfit.text import fleet, wording
+from lotfit.text.layout import GAP, Heading, Page, Table, width_of
+from lotfit.text.wording import Results
+
+MOST_BLOCKS = 3
+_MOST_BLOCK_ROWS, _MOST_MESSAGES, _MOST_HIDDEN = 40, 8, 6
+_TEXTS = ("lot", "outcome", "distribution")
+_NOT_IN_BLOCKS = re.compile(r"(var|cov|se)_.*|.*_(lower|upper)")
+_NOT_IN_TABLES = re.compile(r"(var|cov|aicc|se)_.*|message|log_likelihood|mean|scale_(lower|upper)")
+_B_LIFE = re.compile(r"b[\d.]+")
+# Where room is short, the lowest go first. What the options added has 1, and its bounds 4.
+_URGENCY = dict.fromkeys(("lot", "outcome", "flagged", "hazard_ratio", "p_worse", "failures"), 0)
+_URGENCY |= {"shape": 2, "b10": 2, "b10_lower": 3, "scale": 5, "units": 5, "p_fit": 5}
+_URGENCY |= {"shape_lower": 6, "shape_corrected": 7, "expected_failures": 7, "aicc": 7}
+
+
+def tally(fits: Results) -> str:
+    outcomes = Counter(fits["outcome"].tolist()).most_common()
+    return ", ".join(f"{n:,} {outcome}" for outcome, n in outcomes) or "nothing to fit"
+
+
+def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
+    """At most `most` lots. `options` are None where they were not recorded."""
+    lots, pooled = len(fits["lot"]), "flagged" in fits
+    order = fleet.worst_first(fits) if pooled else np.arange(lots)
+    shown = {name: values[order[:most]] for name, values in fits.items()}
+    cautions = wording.cautions(shown, options) if options else [""] * len(shown["lot"])
+    about = [f"{wording.method(options)}. {wording.level(options)}."] if options else []
+    if pooled and options:
+        about = [f"Pooled estimates, with {100 * options.confidence:.10g}% bounds."]
+    if not lots:
+        return ["No lots."]
+    if lots <= MOST_BLOCKS and not pooled:
+        blocks = [_block(shown, lot, caution) for lot, caution in enumerate(cautions)]
+        return [*about, *(part for block in blocks for part in block)]
+    table, hidden = _table(shown, width)
+    notes = [f"The {'worst' if pooled else 'first'} {most:,} of {lots:,} lots."] * (lots > most)
+    if hidden:
+        more = f" and {len(hidden) - _MOST_HIDDEN} more" * (len(hidden) > _MOST_HIDDEN)
+        notes.append(f"No room for: {', '.join(hidden[:_MOST_HIDDEN])}{more}.")
+    return [*about, table, *_messages(shown, cautions), *notes]
+
+
+def _block(fits: Results, lot: int, caution: str) -> Page:
+    row = {name: values.tolist()[lot] for name, values in fits.items()}
+    heading = f"{wording.short(row['lot'])}: {row['failures']:,} of "
+    heading += f"{wording.counted(row['units'], 'unit')} failed"
+    heading += f". Best distribution: {row['distribution']}" if row.get("distribution") else ""
+    heading += f". No estimate: {row['outcome']}" * (row["outcome"] != "ok")
+    lines = []
+    for name, value in row.items():
+        if isinstance(value, float) and not _NOT_IN_BLOCKS.fullmatch(name):
+            ends = (
+                cell(f"{name}_{side}", row.get(f"{name}_{side}", math.nan))
+                for side in ("lower", "upper")
+            )
+            if any(cells := (cell(name, value), *ends)):
+                lines.append((name.upper() if _B_LIFE.fullmatch(name) else name, *cells))
+    notes = [text for text in (row["message"], caution) if text]
+    if len(lines) > _MOST_BLOCK_ROWS:
+        notes.insert(0, f"... and {len(lines) - _MOST_BLOCK_ROWS:,} more.")
+    columns = zip(
+        ("", "estimate", "lower", "upper"),
+        zip(*lines[:_MOST_BLOCK_ROWS], strict=True),
+        strict=False,
+    )
+    table = Table({header: list(cells) for header, cells in columns if any(cells)}, texts=("",))
+    return [Heading(heading), *[table] * bool(lines), *notes]
+
+
+def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
+    """The columns that fit whole, and the others' headers."""
+    # A pooled shape is in the summary, and a fixed one was given.
+    one_shape = "flagged" in fits or (
+        "distribution" not in fits and np.any(fits.get("var_shape", 1) == 0)
+    )
+    cells = {
+        name: [cell(name, value) for value in values.tolist()]
+        for name, values in fits.items()
+        if not _NOT_IN_TABLES.fullmatch(name) and not (one_shape and name.startswith("shape"))
+    }
+    if set(cells["outcome"]) == {"ok"}:
+        del cells["outcome"]
+    for name in [name for name in cells if name.endswith("_lower")]:
+        if (upper := cells.pop(name.removesuffix("lower") + "upper", None)) is not None:
+            cells[name] = list(map(_span, cells[name], upper))
+    headers = {name: re.sub("_lower$", " bounds", name) for name in cells if any(cells[name])}
+
+    def urgency(name: str) -> int:
+        if name.endswith("_lower"):
+            pairs = zip(cells[name], cells.get(name.removesuffix("_lower"), ()), strict=False)
+            if any(bound and not estimate for bound, estimate in pairs):  # all that some lot has
+                return 1
+        if "flagged" in fits and name.startswith(("b10", "scale", "forecast_")):
+            return 4 + (name != "forecast_lower") * 2
+        return _URGENCY.get(name, 4 if name.endswith("_lower") else 1)
+
+    kept, room = set[str](), room + GAP
+    for name in sorted(headers, key=urgency):
+        needed = max(map(width_of, [headers[name], *cells[name]])) + GAP
+        estimate = name.removesuffix("_lower")
+        is_stray = estimate != name and estimate in headers.keys() - kept and urgency(name) > 1
+        if (needed <= room and not is_stray) or name in ("lot", "outcome"):
+            kept.add(name)
+            room -= needed
+    return (
+        Table({header: cells[name] for name, header in headers.items() if name in kept}, _TEXTS),
+        [header for name, header in headers.items() if name not in kept],
+    )
+
+
+def _span(lower: str, upper: str) -> str:
+    if lower and upper:
+        return f"{lower} to {upper}"
+    return f"at least {lower}" if lower else upper and f"at most {upper}"
+
+
+def _messages(fits: Results, cautions: list[str]) -> list[str]:
+    lots_by_message: dict[str, list[str]] = {}
+    for lot, *texts in zip(fits["lot"], fits["message"], cautions, strict=True):
+        for text in filter(None, texts):
+            lots_by_message.setdefault(text, []).append(wording.short(lot))
+    lines = [
+        ", ".join(lots[:3]) + f" and {len(lots) - 3} more" * (len(lots) > 3) + f": {text}"
+        for text, lots in lots_by_message.items()
+    ]
+    if len(lines) > _MOST_MESSAGES:
+        lines[_MOST_MESSAGES:] = [f"The column `message` has {len(lines) - _MOST_MESSAGES} more."]
+    return lines
+
+
+def cell(name: str, value: Any) -> str:
+    """A value of this column. No number is cut short."""
+    if isinstance(value, str):
+        return wording.short(value)
+    if isinstance(value, bool):
+        return "yes" * value
+    if isinstance(value, int):
+        return f"{value:,}"
+    if math.isnan(value):
+        return ""
+    if name == "p_worse":
+        return wording.chance(value)
+    if name.startswith("p_"):
+        return "<0.0001" if value < 1e-4 else f"{value:#.2g}"
+    if name.startswith("forecast") and name.endswith(("_lower", "_upper")) and value < 1e9:
+        return f"{value:,.0f}"
+    if name.startswith(("aicc", "log_likelihood")) and abs(value) < 1e9:  # differences matter
+        return f"{value:,.2f}"
+    if 0.99 < value < 1:  # a reliability of 0.9996 must not read as 1
+        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
+    return wording.number(value)

@@ -1,0 +1,116 @@
+"""Write the options' types from their declaration, and the API reference from the docstrings."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import lotfit
+import lotfit_service
+from lotfit.spec import values
+from lotfit.spec.options import DECLARED, Declaration
+
+ROOT = Path(__file__).parents[1]
+TYPES = {
+    values.Number: "float",
+    values.Whole: "int",
+    values.Switch: "bool",
+    values.Numbers: "float | Iterable[float]",
+    values.Phrases: "str | Sequence[str]",
+    values.Assignments: "Mapping[str, float | str] | str | Sequence[str]",
+}
+# Each class, its bases, and the jobs of the options that it adds.
+CLASSES = (
+    ("CompareOptions", "TypedDict", ("fit", "pool", "compare")),
+    ("_Shared", "CompareOptions", ("fit", "pool")),
+    ("FitOptions", "_Shared", ("fit",)),
+    ("PoolOptions", "_Shared", ("pool",)),
+)
+KEYWORDS = '''"""The options' types. `make reference` writes this file. None means the default."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypedDict
+'''
+REFERENCE = """# API reference
+
+`make reference` writes this page from the docstrings. `**options` are the [options](options.md),
+which `help` lists for each function.
+"""
+
+
+def type_of(declared: Declaration) -> str:
+    if isinstance(declared.kind, values.Choice):
+        return "Literal[" + ", ".join(f'"{word}"' for word in declared.kind.words) + "]"
+    return TYPES[type(declared.kind)]
+
+
+def keywords() -> Iterator[str]:
+    yield KEYWORDS
+    for name, base, jobs in CLASSES:
+        yield f"\nclass {name}({base}, total=False):"
+        for option, declared in DECLARED.items():
+            if declared.jobs == jobs:
+                yield f'    {option}: {type_of(declared)} | None\n    """{declared.help}"""'
+        yield ""
+    yield "\nclass ReportOptions(FitOptions, PoolOptions):\n    pass"
+
+
+def call(name: str, thing: object) -> str:
+    signature = inspect.signature(thing)
+    takes_options = "options" in signature.parameters
+    kept = [
+        each.replace(annotation=each.empty)
+        for each in signature.parameters.values()
+        if each.name != "self" and not (takes_options and each.name in DECLARED)
+    ]
+    return f"`{name}{inspect.Signature(kept)}`".replace("'", '"')
+
+
+def described(thing: object) -> str:
+    """A docstring's sections, as Markdown."""
+    parts = []
+    for part in (inspect.getdoc(thing) or "").split("\n\n"):
+        title, _, body = part.partition(":\n    ")
+        entries = [" ".join(entry.split()) for entry in re.split(r"\n    (?! )", body)]
+        if title in ("Args", "Attributes"):
+            pairs = (entry.split(": ", 1) for entry in entries)
+            parts.append("\n".join(f"- `{name}`: {text}" for name, text in pairs))
+        elif title in ("Returns", "Raises"):
+            parts.append(f"{title}: {' '.join(entries)}")
+        elif title != "Options":
+            parts.append(part)
+    return "\n\n".join(parts)
+
+
+def members(name: str, kind: type) -> Iterator[str]:
+    for member, value in vars(kind).items():
+        if member[0] == "_" or not (callable(value) or isinstance(value, property)):
+            continue
+        full, value = f"{name}.{member}", getattr(kind, member)
+        yield f"**{call(full, value) if callable(value) else f'`{full}`'}**"
+        yield described(value)
+
+
+def reference() -> Iterator[str]:
+    yield REFERENCE.rstrip()
+    for package in (lotfit, lotfit_service):
+        yield f"## {package.__name__}"
+        for name in package.__all__:
+            thing = getattr(package, name)
+            yield f"### {name}"
+            if thing not in (lotfit.Fits, lotfit.PooledFits, lotfit.Outcome):  # callers make none
+                yield call(name, thing)
+            yield described(thing)
+            yield from members(name, thing) if inspect.isclass(thing) else ()
+
+
+def files() -> dict[Path, str]:
+    return {
+        ROOT / "kernels/lotfit/spec/keywords.py": "\n".join(keywords()) + "\n",
+        ROOT / "docs/api.md": "\n\n".join(filter(None, reference())) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for path, text in files().items():
+        path.write_text(text)
