@@ -20,6 +20,7 @@ def takes_options(job: str) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         declared, signature = declared_for(job), inspect.signature(function)
         *own, rest = signature.parameters.values()
+        rest = rest.replace(annotation=rest.empty)
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
             for name, each in declared.items()

@@ -94,7 +94,9 @@ def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
     for name in [name for name in cells if name.endswith("_lower")]:
         if (upper := cells.pop(name.removesuffix("lower") + "upper", None)) is not None:
             cells[name] = list(map(_span, cells[name], upper))
-    headers = {name: re.sub("_lower$", " bounds", name) for name in cells if any(cells[name])}
+    # Bounds go beside their estimate.
+    order = [each for name in cells for each in (name, f"{name}_lower") if each in cells]
+    headers = {name: re.sub("_lower$", " bounds", name) for name in order if any(cells[name])}
 
     def urgency(name: str) -> int:
         if name.endswith("_lower"):

@@ -101,7 +101,7 @@ def level(options: Options) -> str:
 
 def band(options: Options, of: str = "age") -> str:
     bounded = options.bounds != "none" and options.estimator.likelihood
-    return f"Beside each line: {level(options)} on {of}, pointwise" if bounded else level(options)
+    return f"Band: {level(options)} on {of}, pointwise" if bounded else level(options)
 
 
 def cautions(fits: Results, options: Options) -> list[str]:

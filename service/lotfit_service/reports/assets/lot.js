@@ -1,7 +1,7 @@
 // The picked lot: its probability plot and its estimates.
 
 const TWO_FORECASTS = `The pooled forecast also draws on the other lots, and is the one in the fleet's total.
-  The forecast rests on this lot's failures alone, so it is rougher. Plan by the pooled one, unless this lot fails in its own way.`;
+  The other rests on this lot's failures alone, so it is rougher. Plan by the pooled one, unless this lot fails in its own way.`;
 
 function lotCard() {
   const card = el("div", { class: "card", id: "lot" });
@@ -72,7 +72,8 @@ function probabilityPlot(lot) {
 function estimatesTable(lot) {
   const elsewhere = /^(lot|outcome|units|failures|distribution|message|.*_lower|.*_upper)$/;
   const label = (name) => printable(name[0].toUpperCase() + words(name).slice(1));
-  const rows = [...Object.keys(data.columns), "pooled_forecast"]
+  const rows = Object.keys(data.columns)
+    .flatMap((name) => (name === "forecast" ? [name, "pooled_forecast"] : name))
     .filter((name) => !elsewhere.test(name))
     .map((name) => [label(name), number(value(name, lot)), bounds(name, lot)])
     .filter(([, estimate, range]) => estimate || range);

@@ -30,14 +30,14 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     if not seen:
         style.say_empty(axes)
     axes.margins(0.06)
-    axes.set_xlabel(f"Scale ({subject.age_label})", parse_math=False)
+    axes.set_xlabel(f"Scale ({subject.age_label})".removesuffix(" (Age)"), parse_math=False)
     style.rule(axes)
     style.mark_ages(axes.xaxis)
     style.mark_ages(axes.yaxis)
     key = [
         f"{wording.method(options)}. Each outline is a joint {100 * options.confidence:.10g}% "
         "likelihood-ratio region. Lots whose regions are apart clearly differ. Those that overlap "
-        "may still differ: `compare` tests it."
+        "may still differ: lotfit compare tests it."
     ]
     return Caption("Likelihood contours", legend, key, remarks)
 
