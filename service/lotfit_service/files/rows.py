@@ -22,6 +22,8 @@ from lotfit.hosting import (
 from lotfit_service.files import (
     dates,
     headers,
+    hidden_counts,
+    hidden_status,
     leftovers,
     lot_names,
     notations,
@@ -69,7 +71,7 @@ class RowReader:
             return self.read()
         leftovers.question_leftovers(roles, self.choices, failures)
         if assumed and not self.choices.all_failed:
-            leftovers.question_hidden_status(roles)
+            hidden_status.question_hidden_status(roles)
         if "mode" in single:
             modes = table.cells(single["mode"]).str.normalize("NFC")
             columns["mode"] = np.asarray(modes.to_numpy(), object)
@@ -85,7 +87,7 @@ class RowReader:
     def _find_count(self, ages: notations.Ages | None, failures: Mask) -> bool:
         classes = ages is not None and ages.upper is not None
         classes = classes and len(self.table.values(self.roles.single["time"])) == len(failures)
-        if (column := leftovers.evident_count(self.roles, failures, classes)) is not None:
+        if (column := hidden_counts.evident_count(self.roles, failures, classes)) is not None:
             self.roles.fill("count", [column])
         return column is not None
 

@@ -10,6 +10,7 @@ import polars as pl
 from lotfit.hosting import BLANKS, Floats, Ints, Mask
 
 SAMPLE_ROWS = 5000  # by which a column is judged
+FEWEST_ROWS = 5  # from which its cells say anything
 
 
 class Broken(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lotfit.hosting import MISSING, Floats, Ints, Mask, Status, says, words
-from lotfit_service.files import columns, headers, leftovers, notations
+from lotfit_service.files import columns, headers, hidden_counts, notations
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain
 from lotfit_service.files.layouts.plain import Part, Plain
@@ -45,7 +45,7 @@ def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
         if role in roles.single
     }
     others = {k: kind for k, kind in kinds.items() if kind in ("survivors", "total")}
-    if not told and not any(leftovers.holds_other_units(table, k, failing[0]) for k in others):
+    if not told and not any(hidden_counts.holds_other_units(table, k, failing[0]) for k in others):
         return None
     if not told and any(columns.spells_statuses(table, k) for k in roles.free):
         return None
