@@ -101,7 +101,8 @@ def reference() -> Iterator[str]:
             if thing not in (lotfit.Fits, lotfit.PooledFits, lotfit.Outcome):  # callers make none
                 yield call(name, thing)
             yield described(thing)
-            yield from members(name, thing) if inspect.isclass(thing) else ()
+            has_members = inspect.isclass(thing) and name != "AsyncClient"  # it has `Client`'s
+            yield from members(name, thing) if has_members else ()
 
 
 def files() -> dict[Path, str]:

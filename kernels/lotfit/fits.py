@@ -24,12 +24,24 @@ _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], 
 # Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
 FORMAT = 2
 _SHOWN_LOTS = 10
+_OTHERS_NAMES = {
+    "beta": "shape",
+    "rho_": "shape",
+    "eta": "scale",
+    "alpha": "scale",
+    "lambda_": "scale",
+}
 
 
 def format_of(state: dict[str, Any]) -> int:
     if (version := int(state.get("version", 1))) > FORMAT:
         raise ValueError(f"this pickle has format {version}, which needs a newer lotfit")
     return version
+
+
+def _deciding(options: Options | None) -> Options | None:
+    """Without those that neither a summary nor the curves depend on."""
+    return options and replace(options, seed=0, simulations=1, design="auto", drop_zeros=False)
 
 
 class Fits:
@@ -76,7 +88,7 @@ class Fits:
             join_names([part._names for part in parts]),
             np.concatenate([part._outcomes for part in parts]),
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns},
-            parts[0]._options if len({part._options for part in parts}) == 1 else None,
+            parts[0]._options if len({_deciding(part._options) for part in parts}) == 1 else None,
         )
 
     @property
@@ -122,8 +134,16 @@ class Fits:
         if not isinstance(column, str) or column not in self._columns:
             is_lot = isinstance(column, str) and column in self["lot"]
             advice = f"{column!r:.80} is a lot, and no column: use fits.row({column!r:.80})"
-            raise KeyError(advice if is_lot else wording.unknown("column", column, self.columns))
+            if not is_lot:
+                advice = wording.unknown("column", column, self.columns, _OTHERS_NAMES)
+            raise KeyError(advice)
         return self._columns[column]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = f': write fits["{name}"]' * (name in vars(self).get("_columns", ()))
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}{hint}")
 
     def __repr__(self) -> str:
         return layout.as_text(self._page(layout.TEXT_WIDTH), layout.TEXT_WIDTH)
@@ -158,16 +178,17 @@ class Fits:
     ) -> "polars.DataFrame":
         """Each lot's reliability and hazard at these ages, from the estimates and their covariance.
 
-        Nothing is fitted again, so the bounds are Wald's whatever `bounds` was. The models
-        `competing` and `flexible` keep no parameters: for them, fit with `reliability_at`.
+        Nothing is fitted again, so the bounds are Wald's, even for `pool` or other `bounds`.
+        The models `competing` and `flexible` keep no parameters: fit them with `reliability_at`.
 
         Args:
             ages: In the unit of the data. With `terms`, the curves are at the use condition.
-            confidence: By default, that of the fit.
+            confidence: By default that of the fit, or 0.95 where the results do not record one.
 
         Returns:
             A row for each lot and age: lot, age, reliability, reliability_lower, reliability_upper
-            and hazard. They are null for a lot without an estimate.
+            and hazard. A lot without an estimate has nulls, but for the lower bound that a fixed
+            `shape` gives one without failures.
         """
         from lotfit.pipeline.fitted_curves import fitted_curves, options_behind
 
@@ -220,7 +241,12 @@ class PooledFits(Fits):
         said = fleet.sentences(self._table(), self.summary, self._options or Options())
         if self._options is None:  # what counts as bad was not recorded
             said.pop("flags", None)
-        return [*filter(None, said.values()), *super()._page(width)]
+        periods = fleet.periods(self.summary)
+        return [
+            *filter(None, said.values()),
+            *[periods] * bool(periods.columns),
+            *super()._page(width),
+        ]
 
     @classmethod
     def _of(cls, fits: Fits, summary: dict[str, Any]) -> Self:

@@ -44,7 +44,8 @@ def fit(
 
     Returns:
         One row per lot, in order of first appearance. Read `outcome` first: a lot that is not
-        "ok" has no estimates, and its `message` says why.
+        "ok" has no estimates, and its `message` says why. With a fixed `shape`, a lot without
+        failures still has lower bounds.
     """
     require_lots(lots)
     return fit_on(find_devices(device), lots, parse_options(options), progress)

@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
+_OF_THE_SERVICE = ("read_lots", "plot", "report", "Client")  # which newcomers look for here
+
 
 def on_first_use(module: str, exports: dict[str, str]) -> Callable[[str], Any]:
     """A `__getattr__` for `module`. `exports` has other modules, and the names taken from each."""
@@ -11,7 +13,8 @@ def on_first_use(module: str, exports: dict[str, str]) -> Callable[[str], Any]:
 
     def find(name: str) -> Any:
         if name not in homes:
-            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+            hint = f": it is lotfit_service.{name}" * (name in _OF_THE_SERVICE)
+            raise AttributeError(f"module {module!r} has no attribute {name!r}{hint}")
         return getattr(importlib.import_module(homes[name]), name)
 
     return find

@@ -118,3 +118,14 @@ def test_timedeltas_become_ages_in_the_unit_asked_for(column):
         Lots(time)
     with pytest.raises(ValueError, match="these ages are numbers"):
         Lots([1, 2], time_unit="hours")
+
+
+def test_close_bounds_get_the_digits_that_tell_them_apart():
+    (line,) = re.findall("B10 .*", repr(lotfit.fit(Lots(1000 + np.arange(1, 7) / 10))))
+    assert len(set(line.split())) == 4
+
+
+def test_a_number_among_timedeltas_is_refused():
+    with pytest.raises(ValueError, match="mixes timedeltas"):
+        Lots([timedelta(1), 5], time_unit="days")
+    assert np.isnan(Lots([timedelta(1), pd.NA], time_unit="days")._rows.time[1])

@@ -138,3 +138,9 @@ def test_pool_lists_the_flagged_lots_first():
     assert [row.endswith("yes") for row in rows[:5]] == [True] * 3 + [False] * 2
     assert ">99.9%" in rows[0]
     assert max(map(len, out.splitlines())) <= 80
+
+
+def test_periods_are_a_table_and_a_horizon_in_the_wrong_unit_is_doubted():
+    done = run("pool", ROOT / "examples/data/nevada.csv", "--horizon", 365, "--periods", 3)
+    assert "times the greatest age" in done.stderr
+    assert re.search(r"period +failures +lower +upper\n +1 .*\n +2 .*\n +3 ", done.stderr)

@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import ssl
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -83,6 +84,28 @@ def test_a_disagreement_on_tls_is_named_without_retries(tmp_path, caplog, server
     ):
         client.fit(LOTS)
     assert "retrying" not in caplog.text
+
+
+def test_a_front_that_hangs_up_after_its_handshake_is_tried_again(tmp_path, caplog):
+    context, authority = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), trustme.CA()
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca")
+    context.set_alpn_protocols(["h2"])
+
+    def hang_up():
+        while front.fileno() >= 0:
+            with contextlib.suppress(OSError):
+                context.wrap_socket(front.accept()[0], server_side=True).close()
+
+    caplog.set_level("INFO", "lotfit_service.client")
+    with ThreadPoolExecutor(1) as pool, socket.create_server(("127.0.0.1", 0)) as front:
+        front.settimeout(0.1)
+        pool.submit(hang_up)
+        client = Client(f"127.0.0.1:{front.getsockname()[1]}", tls_ca=ca, retries=2)
+        with client, pytest.raises(ServerError) as caught:
+            client.fit(LOTS)
+    assert "certificate" not in str(caught.value)
+    assert caplog.text.count("retrying") == 2
 
 
 def test_the_default_retries_outlast_a_restart():

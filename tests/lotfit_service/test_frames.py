@@ -41,3 +41,17 @@ def test_dates_and_durations_become_ages():
 def test_a_question_offers_keywords():
     with pytest.raises(ValueError, match=r"to read_lots:\n  failed_value='0'\n  failed_value='1'"):
         read_lots(pl.DataFrame({"hours": [1, 2, 3], "status": [0, 1, 1]}))
+
+
+@pytest.mark.parametrize("keys", [["A", "B"], [7, 8]])
+def test_the_keys_of_joined_frames_are_their_lots(keys):
+    part = pd.DataFrame({"hours": [5, 9]})
+    assert read_lots(pd.concat([part, part], keys=keys)).names.tolist() == list(map(str, keys))
+
+
+def test_the_sizes_of_groups_are_not_ignored(read):
+    rows = pd.DataFrame({"hours": [1, 1, 2, 3, 4, 9, 9, 9], "status": list("FFFFFSSS")})
+    sizes = rows.groupby(["hours", "status"]).size().reset_index()
+    for reading in (lambda: read_lots(sizes), lambda: read(sizes.to_csv(index=False))):
+        with pytest.raises(ValueError, match="'0' might be the count"):
+            reading()

@@ -88,7 +88,7 @@ def test_a_life_table_in_any_words(read, header):
     assert_same(read(f"{header}\n100,2,0\n200,3,9\nTOTAL,5,9"), wanted)
 
 
-@pytest.mark.parametrize("label", ["Total", "MTTF", "Avg", "Summe", "Mean life (h)"])
+@pytest.mark.parametrize("label", ["Total", "MTTF", "Avg", "Summe", "Mean life (h)", "Target"])
 def test_a_summary_is_no_failure(read, label):
     assert_same(read(f"Serial,Hours\nx1,5\nx2,6\n{label},5.5"), Lots([5, 6]))
 
@@ -196,3 +196,37 @@ def test_running_totals_need_a_title_that_says_so_and_cells_that_agree(read):
 def test_counted_failures_beside_unknown_words_are_a_question(read):
     with pytest.raises(ValueError, match="--count 'New fails'"):
         read("Hours,New fails,Xyz\n250,0,0\n500,2,1\n750,5,1")
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        (
+            "Unit,Hours,Result\n1,10,Pass\n1,20,Pass\n1,30,Fail\n2,10,Pass\n2,20,Fail",
+            "again and again",
+        ),
+        (
+            "Pump,Date,Hour Meter,Event\n"
+            + "".join(f"P{k // 3},2021-0{k + 1}-05,{1 + k % 3}00,Failure\n" for k in range(6)),
+            "again and again",
+        ),
+        ("Hours,Total Failed,Suspended\n100,1,0\n200,3,0\n500,7,38", "running total"),
+        ("Sample,Hours,Comment\n1,12,\n2,15,\n3,30,did not fail", "some units did not fail"),
+    ],
+)
+def test_rows_that_may_be_no_lives_are_a_question(read, content, doubt):
+    with pytest.raises(ValueError, match=doubt) as caught:
+        read(content)
+    assert "--all-failed" not in str(caught.value)
+
+
+def test_a_header_gives_the_scale_of_its_cells(read):
+    assert_same(read("Run time (mm:ss)\n12:30\n45:15"), Lots([12.5, 45.25]))
+    assert_same(
+        read(BY_AGE.replace("Units", "Units (000s)")), read(BY_AGE.replace("00,", "00000,"))
+    )
+
+
+def test_failures_without_a_last_age_are_said_to_count_as_running(read):
+    with pytest.warns(UserWarning, match="12 failures lie in an interval without an end"):
+        read("Miles,Failures,Suspensions\n0-100,3,10\n100-200,5,20\n>200,12,80")

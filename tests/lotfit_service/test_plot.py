@@ -96,9 +96,9 @@ CENSORED = lotfit.Lots(AGES, failed=[1, 0, 1, 1, 0, 0])
 
 def test_survival_has_the_fit_over_the_steps_with_the_suspensions_on_them():
     lines, fits = drawn(plot(CENSORED, kind="survival")), lotfit.fit(CENSORED).row()
-    ages, percents = lines["line-0"].get_data()
-    assert percents == approx(100 * stats.weibull_min(fits["shape"], scale=fits["scale"]).sf(ages))
-    heights = 100 * np.cumprod([1, 5 / 6, 3 / 4, 2 / 3, 1])
+    ages, shares = lines["line-0"].get_data()
+    assert shares == approx(stats.weibull_min(fits["shape"], scale=fits["scale"]).sf(ages))
+    heights = np.cumprod([1, 5 / 6, 3 / 4, 2 / 3, 1])
     assert lines["steps-0"].get_xydata() == approx(np.c_[[0, 31, 60, 77, 130], heights])
     assert lines["suspensions-0"].get_xydata() == approx(np.c_[[48, 95, 130], heights[[1, 3, 3]]])
     assert drawn(plot(CENSORED))["suspensions-0"].get_xdata().tolist() == [48, 95, 130]
@@ -145,3 +145,14 @@ def test_every_kind_draws_odd_lots_on_the_callers_axes_and_nowhere_else(kind):
 def test_many_bands_are_not_filled():
     assert len(plot(fleet(list("ab"))).axes[0].collections) == 2
     assert len(plot(fleet(list("abcd"))).axes[0].collections) == 0
+
+
+@pytest.mark.parametrize("kind", ["probability", "survival", "hazard", "contour"])
+def test_a_second_call_adds_to_the_first(kind):
+    ax = Figure().subplots()
+    plot(lotfit.Lots(100 * AGES, lot="new"), kind=kind, ax=ax)
+    right = ax.get_xlim()[1]
+    plot(lotfit.Lots(AGES, lot="old"), kind=kind, ax=ax)
+    assert legend(ax.figure) == ["new", "old"]
+    assert len({sign.get_color() for sign in ax.get_legend().legend_handles}) == 2
+    assert ax.get_xlim()[1] >= right

@@ -187,10 +187,10 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     time = np.concatenate([[*np.linspace(10, 100, n), 100] for n in failures])
     rows = {"failed": time < 100, "count": np.where(time < 100, 1, 200), "sizes": failures + 1}
     path = tmp_path / "fleet.html"
-    path.write_text(report(lotfit.Lots(time, **rows, lot=NAMES[:8]), horizon=50))
+    path.write_text(report(lotfit.Lots(time, **rows, lot=NAMES[:8]), horizon=50, periods=2))
     tab.open(path)
     assert tab.each("section", "id")[0] == "fleet"
-    assert tab.each("#fleet td:first-child") == [HOSTILE[0]]
+    assert tab.each("#fleet tbody td:first-child") == [HOSTILE[0]]
     assert "Failures expected while each unit ages by 50 more" in tab.each("#fleet")[0]
     assert tab.each("#scatter .flagged", "getAttribute('d')")[0].count("M") == 1
     estimates = dict(zip(*(tab.each(f"#lot td:nth-child({k})") for k in (1, 2)), strict=True))
@@ -199,6 +199,7 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     )
     assert "rests on this lot's failures alone" in tab.each("#lot")[0]
     assert len(tab.each("#lot .suspended")) == 1
+    assert tab.each("#periods tr:first-child td") == ["1", "2"]
     assert tab.seen("Runtime.exceptionThrown") == []
 
 

@@ -74,7 +74,10 @@ def row_in_lot(row: int) -> str:
 
 def time_rules(time: Any, status: Any) -> Rules:
     """These and `count_rules` use operators alone, so that `fit_padded` can apply them in JAX."""
-    yield time != time, "the time is missing or not a number. Fill it in or remove the row."
+    yield (
+        time != time,
+        "the time is missing or not a number. Fill it in: if the unit still runs, with its age.",
+    )
     yield time < 0, "the time is negative ({time:.15g}). Check the dates it came from."
     yield time == np.inf, "the time is infinite. Give the age at which the unit was last seen."
     yield (

@@ -35,7 +35,10 @@ def _seconds(column: Any) -> Floats | None:
     if values.dtype == object and any(
         isinstance(c, timedelta | np.timedelta64) for c in values.flat
     ):
-        values = np.array([cell if cell == cell else None for cell in values.tolist()], "m8[us]")
+        blank = as_series("time", values).is_null().to_numpy()
+        if not all(isinstance(cell, timedelta | np.timedelta64) for cell in values[~blank]):
+            raise ValueError("a column of ages mixes timedeltas with other values")
+        values = np.where(blank, np.array(None), values).astype("m8[us]")
     if values.dtype.kind != "m":
         return None
     if np.datetime_data(values.dtype)[0] in ("Y", "M"):  # NumPy will not divide these by seconds

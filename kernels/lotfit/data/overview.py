@@ -31,8 +31,12 @@ def overview(lots: Ragged, names: Names) -> Page:
         "units": [f"{count[rows].sum():,.0f}" for _, rows in groups],
         "failures": [f"{count[rows][failed[rows]].sum():,.0f}" for _, rows in groups],
     }
-    for header, extreme in (("least age", np.fmin), ("greatest age", np.fmax)):
-        ages = (extreme.reduce(lots.time[rows], initial=np.nan) for _, rows in groups)
+    ends = np.where(lots.status == int(Status.INTERVAL), lots.filled("time_upper"), lots.time)
+    for header, extreme, time in (
+        ("least age", np.fmin, lots.time),
+        ("greatest age", np.fmax, ends),
+    ):
+        ages = (extreme.reduce(time[rows], initial=np.nan) for _, rows in groups)
         columns[header] = [cell(header, age) for age in ages]
     if len(lots) == 1:
         del columns["failures"]

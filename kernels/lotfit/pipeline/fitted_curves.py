@@ -1,5 +1,6 @@
 """`Fits.curves`: reliability and hazard, from result columns alone."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -51,15 +52,27 @@ def fitted_curves(fits: Results, options: Options, given: Any) -> dict[str, Colu
             found[:, lot, age] = find_devices("cpu")[0].over_values(
                 survival, *pick(each, lot), ages[age], options.z_critical, model=candidate.model
             )
+    if options.shape and (lone := np.flatnonzero(_has_only_a_bound(fits))).size and len(ages):
+        # The line at the lower bound on the scale is the lower bound at every age.
+        line = {name: fits[name][lone] for name in ("lot", "scale_lower")}
+        line |= {"scale": line["scale_lower"], "shape": np.full(len(lone), options.shape)}
+        line["outcome"] = np.full(len(lone), "ok", object)
+        found[1, lone] = fitted_curves(line, options, ages)["reliability"].reshape(len(lone), -1)
     found[1, _may_have_failed(fits, ages)] = np.nan
     keys = {"lot": fits["lot"].repeat(len(ages)), "age": np.tile(ages, len(fits["lot"]))}
     return keys | dict(zip(_COLUMNS, found.reshape(len(_COLUMNS), -1), strict=True))
+
+
+def _has_only_a_bound(fits: Results) -> Mask:
+    return np.asarray((fits["outcome"] == "no_failures") & (fits["scale_lower"] > 0))
 
 
 def _parameters(fits: Results, names: tuple[str, ...]) -> tuple[list[Floats], list[Floats]]:
     """With their covariances. A parameter that is absent, or at the end of its range, has none."""
     zeros = np.zeros(len(fits["lot"]))
     unknown = 0 * fits.get("var_shape", zeros + np.nan)  # some methods give no covariance
+    variance = fits.get("var_scale", zeros)
+    unknown[(variance < sys.float_info.min) | np.isinf(variance)] = np.nan  # it has lost its digits
     entries = [fits.get(name, zeros) for name in covariance_columns(names)]
     covariance = [np.where(np.isnan(each), unknown, each + unknown) for each in entries]
     return [fits.get(name, zeros) for name in names], covariance

@@ -27,8 +27,19 @@ def steps_of(lots: Ragged, options: Options, results: ResultBuilder) -> _Steps:
     ]
     parts += [_without_failures(lots[~failing]), _absent(np.flatnonzero(~results.ok))]
     lot, *numbers = map(np.concatenate, zip(*parts, strict=True))
+    if "entry" in lots.columns:
+        _warn_of_emptied(lots, lot[numbers[1] == 0], numbers[0][numbers[1] == 0], results)
     order = np.argsort(lot, kind="stable")
     return lot[order], *(each[order] for each in numbers)  # type: ignore[return-value]
+
+
+def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilder) -> None:
+    """`lot` and `age` say where an estimate is 0."""
+    emptied, lots = np.full(len(results.outcomes), np.inf), lots.compacted()
+    np.minimum.at(emptied, lot, age)
+    later = lots.columns["entry"] >= emptied[lots.index].repeat(lots.sizes)
+    text = "All the units at risk failed before others entered, so the estimate stays at 0 wrongly."
+    results.note(lots.index[lots.total(later & (lots.filled("count") > 0)) > 0], text)
 
 
 def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:

@@ -21,6 +21,7 @@ from lotfit.spec.rows import TERM, is_failure
 from lotfit.spec.terms import Term, labels_of
 
 _MOST_ROUNDS = 300
+_HOTTEST_USE = 250.0  # in Celsius. A use condition above it is more likely in kelvins
 _VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
 _GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
 
@@ -71,6 +72,10 @@ def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> 
         "go by the bounds, and not by the estimate."
     )
     results.note(index[_is_vague(fitted.estimate)], text)
+    for term in options.regressors:
+        if term.function == "arrhenius" and float(term.at) > _HOTTEST_USE:
+            text = f"arrhenius takes Celsius: check that {term.covariate!r} is not in kelvins."
+            results.note(index, text)
 
 
 @np.errstate(over="ignore")

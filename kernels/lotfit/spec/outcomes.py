@@ -4,7 +4,11 @@ from enum import IntEnum, auto
 
 
 class Outcome(IntEnum):
-    """The `outcome` column has the names in lower case; the wire and `fit_padded` the numbers."""
+    """How a lot's fit ended.
+
+    From 1 up: OK, NO_FAILURES, NO_MAXIMUM, OUT_OF_RANGE, INVALID, UNSUPPORTED and NOT_CONVERGED.
+    The `outcome` column has the names in lower case; the wire and `fit_padded` the numbers.
+    """
 
     OK = 1
     NO_FAILURES = 2

@@ -11,6 +11,7 @@ ABSOLUTE_ZERO = -273.15
 KELVINS_PER_EV = 11604.518
 # A function's covariate must lie above this.
 LOWEST = {"": -math.inf, "log": 0.0, "arrhenius": ABSOLUTE_ZERO}
+_NOT_CELSIUS = r"(?i)kelvin|fahrenheit|(^|[\W_]|deg)[kf]\W?$"
 FORMS = "A term is a covariate's name, log(NAME), arrhenius(NAME) or factor(NAME)"
 
 
@@ -78,6 +79,8 @@ def _check_term(term: Term, names: Sequence[str], at: Sequence[str]) -> None:
         raise ValueError(f"at needs the value of {name!r} at the use condition, as in {name}=40")
     if term.is_factor:
         return
+    if term.function == "arrhenius" and re.search(_NOT_CELSIUS, name):
+        raise ValueError(f"arrhenius takes Celsius, and {name!r} seems not to be: convert it first")
     try:
         value = float(term.at)
     except ValueError:

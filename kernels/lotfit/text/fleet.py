@@ -1,14 +1,16 @@
 """A pooled fleet in words, for its summary and the report."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from lotfit.spec.arrays import Ints
-from lotfit.spec.columns import forecasts
+from lotfit.spec.columns import with_bounds
 from lotfit.spec.options import Options
 from lotfit.text import wording
+from lotfit.text.layout import Table
 from lotfit.text.wording import Results
 
 
@@ -44,12 +46,31 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
         flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
     forecast = ""
     if options.horizon is not None:
-        total, *periods = (_bounded(summary, name) for name in forecasts(options))
         covered = f", up to the age of {options.warranty:g}" if options.warranty else ""
         forecast = f"Failures expected while each unit ages by {options.horizon:g} more{covered}: "
-        forecast += f"{total}." + f" By period: {'; '.join(periods)}." * bool(periods)
+        forecast += f"{_bounded(summary, 'forecast')}."
+    if summary["lots_pooled"] == 1:  # it is its own typical lot
+        model, flags = (
+            f"One lot {curve.replace('as Weibulls', 'as a Weibull').replace('typical ', '')}.",
+            "",
+        )
     warning = summary["message"] and f"Warning: {summary['message']}"
     return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
+
+
+def periods(summary: dict[str, Any]) -> Table:
+    """The fleet's forecast for each. Without periods, it has no columns."""
+    numbers = [name[9:] for name in summary if re.fullmatch(r"forecast_\d+", name)]
+    if not numbers or summary["outcome"] != "ok":
+        return Table({})
+    columns = {"period": numbers}
+    for header, name in zip(
+        ("failures", "lower", "upper"), with_bounds("forecast_{}"), strict=True
+    ):
+        values = [summary[name.format(k)] for k in numbers]
+        digits = int(header == "failures")
+        columns[header] = ["" if math.isnan(value) else f"{value:,.{digits}f}" for value in values]
+    return Table(columns)
 
 
 def _bounded(summary: dict[str, Any], name: str) -> str:

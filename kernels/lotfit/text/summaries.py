@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lotfit.spec.columns import with_bounds
 from lotfit.spec.options import Options
 from lotfit.text import fleet, wording
 from lotfit.text.layout import GAP, Heading, Page, Table, width_of
@@ -20,7 +21,7 @@ _NOT_IN_TABLES = re.compile(r"(var|cov|aicc|se)_.*|message|log_likelihood|mean|s
 _B_LIFE = re.compile(r"b[\d.]+")
 # Where room is short, the lowest go first. What the options added has 1, and its bounds 4.
 _URGENCY = dict.fromkeys(("lot", "outcome", "flagged", "hazard_ratio", "p_worse", "failures"), 0)
-_URGENCY |= {"shape": 2, "b10": 2, "b10_lower": 3, "scale": 5, "units": 5, "p_fit": 5}
+_URGENCY |= {"shape": 2, "b10": 2, "b10_lower": 3, "scale": 4, "units": 6, "p_fit": 5}
 _URGENCY |= {"shape_lower": 6, "shape_corrected": 7, "expected_failures": 7, "aicc": 7}
 
 
@@ -36,6 +37,8 @@ def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
     shown = {name: values[order[:most]] for name, values in fits.items()}
     cautions = wording.cautions(shown, options) if options else [""] * len(shown["lot"])
     about = [f"{wording.method(options)}. {wording.level(options)}."] if options else []
+    if options and options.shape and "ok" not in fits["outcome"]:
+        about = [f"{wording.method(options)}. {wording.lone_level(options).capitalize()}."]
     if pooled and options:
         about = [f"Pooled estimates, with {100 * options.confidence:.10g}% bounds."]
     if not lots:
@@ -57,15 +60,13 @@ def _block(fits: Results, lot: int, caution: str) -> Page:
     heading += f"{wording.counted(row['units'], 'unit')} failed"
     heading += f". Best distribution: {row['distribution']}" if row.get("distribution") else ""
     heading += f". No estimate: {row['outcome']}" * (row["outcome"] != "ok")
+    if row["outcome"] == "invalid":  # its counts mean nothing
+        heading = f"{wording.short(row['lot'])}: invalid"
     lines = []
     for name, value in row.items():
-        if isinstance(value, float) and not _NOT_IN_BLOCKS.fullmatch(name):
-            ends = (
-                cell(f"{name}_{side}", row.get(f"{name}_{side}", math.nan))
-                for side in ("lower", "upper")
-            )
-            if any(cells := (cell(name, value), *ends)):
-                lines.append((name.upper() if _B_LIFE.fullmatch(name) else name, *cells))
+        is_shown = isinstance(value, float) and not _NOT_IN_BLOCKS.fullmatch(name)
+        if is_shown and any(cells := _told_apart(name, row)):
+            lines.append((name.upper() if _B_LIFE.fullmatch(name) else name, *cells))
     notes = [text for text in (row["message"], caution) if text]
     if len(lines) > _MOST_BLOCK_ROWS:
         notes.insert(0, f"... and {len(lines) - _MOST_BLOCK_ROWS:,} more.")
@@ -76,6 +77,17 @@ def _block(fits: Results, lot: int, caution: str) -> Page:
     )
     table = Table({header: list(cells) for header, cells in columns if any(cells)}, texts=("",))
     return [Heading(heading), *[table] * bool(lines), *notes]
+
+
+def _told_apart(name: str, row: dict[str, Any]) -> list[str]:
+    """An estimate and its bounds, with enough digits that different numbers look different."""
+    values = {each: row.get(each, math.nan) for each in with_bounds(name)}
+    different = len({value for value in values.values() if not math.isnan(value)})
+    for digits in range(3, 9):
+        cells = [cell(each, value, digits) for each, value in values.items()]
+        if len(set(cells) - {""}) >= different:
+            break
+    return cells
 
 
 def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
@@ -141,7 +153,7 @@ def _messages(fits: Results, cautions: list[str]) -> list[str]:
     return lines
 
 
-def cell(name: str, value: Any) -> str:
+def cell(name: str, value: Any, digits: int = 3) -> str:
     """A value of this column. No number is cut short."""
     if isinstance(value, str):
         return wording.short(value)
@@ -159,6 +171,8 @@ def cell(name: str, value: Any) -> str:
         return f"{value:,.0f}"
     if name.startswith(("aicc", "log_likelihood")) and abs(value) < 1e9:  # differences matter
         return f"{value:,.2f}"
-    if 0.99 < value < 1:  # a reliability of 0.9996 must not read as 1
+    if (
+        name.startswith(("reliability", "share", "plot")) and 0.99 < value < 1 and digits == 3
+    ):  # a reliability of 0.9996 must not read as 1
         return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
-    return wording.number(value)
+    return wording.number(value, digits)

@@ -15,10 +15,12 @@ _FEW = 5
 _BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
 
 
-def number(value: float) -> str:
+def number(value: float, digits: int = 3) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}"
+    if 10 ** (digits - 1) * (1 - 0.5 * 10**-digits) <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:#,.{digits}g}"
 
 
 def bounds(lower: float, upper: float, spell: Callable[[float], str] = number) -> str:
@@ -53,9 +55,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def unknown(what: str, name: object, known: Sequence[str]) -> str:
+def unknown(
+    what: str, name: object, known: Sequence[str], synonyms: Mapping[str, str] | None = None
+) -> str:
     """A short error for a name that is not among many."""
-    near = difflib.get_close_matches(str(name)[:200], known[:20_000])
+    meant = (synonyms or {}).get(str(name), str(name))
+    near = difflib.get_close_matches(meant[:200], known[:20_000])
     examples = ", ".join(repr(short(each)) for each in near or known[:5])
     hint = f"Did you mean {examples}?" if near else f"The names include {examples}"
     return f"no {what} is named {name!r:.80}" + f". {hint}" * bool(known)
@@ -112,6 +117,10 @@ def cautions(fits: Results, options: Options) -> list[str]:
     return [text if is_rough else "" for is_rough in rough.tolist()]
 
 
-def lone_bound(options: Options) -> str:
+def lone_level(options: Options) -> str:
     """A lot without failures has one bound, which is exact whatever `bounds` says."""
-    return f"Dashed: the {100 * (1 - options.tail):.10g}% lower bound for a lot without failures."
+    return f"the {100 * (1 - options.tail):.10g}% lower bound for a lot without failures"
+
+
+def lone_bound(options: Options) -> str:
+    return f"Dashed: {lone_level(options)}."

@@ -61,7 +61,7 @@ def compare(
             fits = client.fit(lots, **options) if delivery.to_a_person else None
     else:
         found, fits = task(source.read(), parsed)
-    verdict = comparison.verdict(found, parsed)
+    verdict = comparison.verdict(found, parsed, fits)
     if fits is not None:
         lines = [verdict, "", *comparison.lives(fits, parsed), "", *comparison.tests(found)]
         print(terminal.wrapped(lines))

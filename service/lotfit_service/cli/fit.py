@@ -45,6 +45,7 @@ def fit(
         fits = fit_files(source.on(cluster), options, device)
     else:
         lots = source.read()
+        terminal.doubt_horizon(lots, parsed)
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:

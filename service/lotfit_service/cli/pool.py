@@ -3,7 +3,7 @@
 from time import perf_counter
 from typing import Any
 
-from lotfit.hosting import columns_in, fleet, modes_in, parse_options
+from lotfit.hosting import columns_in, fleet, layout, modes_in, parse_options
 from lotfit_service.cli import flags
 
 
@@ -32,6 +32,7 @@ def pool(
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
     lots = Source(files, reading, None, by_mode=False).read()
+    terminal.doubt_horizon(lots, parsed)
     if by_mode and len(modes_in(lots)) > 1:
         terminal.say("Warning: all the modes are pooled, with one shape and one typical rate.")
     lots = lots.by_mode() if by_mode else lots
@@ -50,4 +51,6 @@ def pool(
                 fits = client.pool(lots, **options)
     said = fleet.sentences(columns_in(fits), fits.summary, parsed)
     lines = [terminal.summary(fits, perf_counter() - began), *said.values()]
+    if (periods := fleet.periods(fits.summary)).columns:
+        lines.append("\n" + layout.as_text([periods], terminal.width()))
     delivery.deliver(fits, "\n".join(filter(None, lines)), strict)

@@ -23,7 +23,7 @@ def report(
     device: flags.Device = "auto",
 ) -> None:
     """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
-    parse_options(options)  # a mistake should show before a large file is read
+    parsed = parse_options(options)  # a mistake should show before a large file is read
     if output.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write a report to {output.name!r}: end its name in .html")
 
@@ -35,6 +35,7 @@ def report(
 
     writing.check_output(output, find_files(files))
     lots = Source(files, reading, options.get("terms"), by_mode).read()
+    terminal.doubt_horizon(lots, parsed)
     if title is None:
         named = len(files) == 1 and files != ["-"]
         title = f"Life data: {Path(files[0]).name}" if named else "Life data report"

@@ -6,8 +6,12 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 
-from lotfit import Fits
-from lotfit.hosting import compile_clock, summaries, wording
+import numpy as np
+
+from lotfit import Fits, Lots
+from lotfit.hosting import Options, compile_clock, rows_in, summaries, wording
+
+_FARTHEST_HORIZON = 5  # in greatest ages
 
 
 def say(text: str) -> None:
@@ -21,7 +25,9 @@ def width() -> int:
 def wrapped(lines: Iterable[str]) -> str:
     """For the terminal's width. A line keeps its indent."""
     return "\n".join(
-        textwrap.fill(
+        line
+        if len(line) <= width()
+        else textwrap.fill(
             line, min(width(), 100), subsequent_indent=" " * (len(line) - len(line.lstrip()))
         )
         for line in map(wording.printable, lines)
@@ -35,6 +41,16 @@ def describe_error(error: Exception) -> str:
         return "out of memory: fit fewer lots at a time"
     expected = isinstance(error, ValueError | OSError | RuntimeError | ImportError)
     return str(error) if expected else f"unexpected {type(error).__name__}: {error}"
+
+
+def doubt_horizon(lots: Lots, options: Options) -> None:
+    """A horizon in days, for ages in months, would give a forecast that looks like any other."""
+    oldest = float(np.fmax.reduce(rows_in(lots).time, initial=0))
+    if options.horizon and options.horizon > _FARTHEST_HORIZON * oldest > 0:
+        say(
+            f"Warning: the horizon is {options.horizon / oldest:,.0f} times the greatest age, "
+            f"which is {oldest:g}. It must be in the unit of the ages."
+        )
 
 
 def summary(fits: Fits, seconds: float) -> str:

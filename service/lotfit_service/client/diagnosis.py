@@ -1,6 +1,5 @@
 """Find the cause of a failed call that trying again will not mend."""
 
-import contextlib
 import re
 import socket
 import ssl
@@ -32,34 +31,35 @@ def lacking(code: StatusCode, details: str) -> str | None:
 
 
 def mismatch(to: Connection, details: str) -> str | None:
-    """Where the two ends disagree about TLS, what to do about it."""
+    """Where the two ends surely disagree about TLS, what to do about it."""
     for sign, advice in _HANDSHAKES.items():
         if re.search(sign, details):
             return advice
-    # A server that hangs up may only be restarting, so we ask it for a handshake of our own.
-    host, _, port = to.address.rpartition(":")
-    if not _HUNG_UP.search(details) or not port.isdecimal():
+    # A server that hangs up may only be restarting, so we try handshakes of our own.
+    if not _HUNG_UP.search(details) or _handshake(to, ssl.TLSVersion.MAXIMUM_SUPPORTED):
         return None
-    try:
-        with socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS) as line:
-            return _after_handshake(to, line)
-    except OSError:
+    if not to._uses_tls:
+        return "The server uses TLS: give tls, or its authority as tls_ca"
+    # Version 1.3 refuses a certificate after the handshake, but 1.2 does so within it.
+    error = _handshake(to, ssl.TLSVersion.TLSv1_2)
+    if not (isinstance(error, ssl.SSLEOFError) or re.search("CERTIFICATE|UNKNOWN_CA", str(error))):
         return None
-
-
-def _after_handshake(to: Connection, line: socket.socket) -> str | None:
-    """Nothing is sent but the handshake, so whom we reach needs no checking."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    context.set_alpn_protocols(["h2"])
-    if to.tls_cert:
-        context.load_cert_chain(to.tls_cert, to.tls_key, password="")
-    with context.wrap_socket(line) as secure:
-        if not to._uses_tls:
-            return "The server uses TLS: give tls, or its authority as tls_ca"
-        with contextlib.suppress(ssl.SSLError, ConnectionError):
-            if secure.recv(1):  # a server that accepts us speaks first
-                return None
     if to.tls_cert:
         return "The server refuses our certificate: tls_cert must come from its --tls-client-ca"
     return "The server demands a client's certificate: give tls_cert and tls_key"
+
+
+def _handshake(to: Connection, latest: ssl.TLSVersion) -> Exception | None:
+    """Why it failed, if it did. Nothing else is sent, so whom we reach needs no checking."""
+    context, (host, _, port) = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), to.address.rpartition(":")
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.maximum_version = latest
+    context.set_alpn_protocols(["h2"])
+    try:
+        if to.tls_cert:
+            context.load_cert_chain(to.tls_cert, to.tls_key, password="")
+        with socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS) as line:
+            context.wrap_socket(line).close()
+    except (OSError, ValueError) as error:
+        return error
+    return None

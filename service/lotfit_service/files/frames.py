@@ -33,8 +33,9 @@ def cells_of(frame: Any) -> Table:
         index, given = frame.index, list(frame.items())
         for level, name in reversed(list(enumerate(index.names))):
             values = index.get_level_values(level)
-            if name not in frame.columns and (name is not None or values.dtype.kind not in "iu"):
-                given.insert(0, ("index" if name is None else name, values))
+            is_key = level < index.nlevels - 1  # as those of `concat` are
+            if name not in frame.columns and (name or is_key or values.dtype.kind not in "iu"):
+                given.insert(0, (name or ("group" if is_key else "index"), values))
         headers = [
             " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n, _ in given
         ]

@@ -11,7 +11,8 @@ def find_header(rows: Sequence[Sequence[str]], choices: Choices) -> tuple[int, i
     """The header among a file's first rows, or -1 for none, and how many columns it explains."""
     named = {name.casefold().strip() for _, name in choices.named}
     filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    data = [any(map(is_datum, row)) for row in filled]
+    # A header may be a number, as pandas' own for a count is.
+    data = [any(map(is_datum, row)) and not _has_roles(row) for row in filled]
     for k, row in enumerate(filled):  # a Nevada chart's header is mostly numbers or dates
         if len(row) > max(map(len, filled[:k]), default=2) and periods.is_header(rows[k]):
             return k, len(row)
@@ -39,3 +40,7 @@ def find_header(rows: Sequence[Sequence[str]], choices: Choices) -> tuple[int, i
     first = next((k for k, row in enumerate(filled) if data[k] and 2 * len(row) > widest), stop)
     last = max((k for k in range(first) if filled[k] and not data[k]), default=-1)
     return last, 0 if last < 0 else merit(last)[0]
+
+
+def _has_roles(row: Sequence[str]) -> bool:
+    return {"time", "status"} <= {role_of(cell) for cell in row if len(cell) > 2}

@@ -78,6 +78,7 @@ _ABOUT_LOTS = _set("production manufacturing mfg wafer supplier vendor material 
 _GROUPS = _set("group model product population cohort dataset")
 _LABELS = _set("id name no nr num number code")
 _IDS = _set("serial sn s n unit item specimen sample row index obs observation unnamed 0") | _LABELS
+_UNIT_NAMES = _set("serial sn unit specimen asset vin")
 _PARTIES = _set("vin dealer customer region country plant site operator technician")
 _STRESSES = _set("temp temperature voltage volts stress load humidity pressure")
 _DATUM = re.compile(r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*")
@@ -228,6 +229,11 @@ def tallies_units(header: str) -> bool:
     said = set(words(header))
     units = _TALLIES - {"total", "volume"} | _set("affected many qty quantity")
     return bool(said & units) and not said & (_EXAMINED | _AT_RISK | {"per"})
+
+
+def names_units(header: str) -> bool:
+    said = set(words(header))
+    return bool(said & _UNIT_NAMES) and said <= _UNIT_NAMES | _LABELS
 
 
 def reads_a_meter(header: str) -> bool:

@@ -31,7 +31,7 @@ def holds_other_units(table: Table, column: int, failures: int | None) -> bool:
 
 def might_count(table: Table, column: int, kind: str | None, failed: Mask) -> bool:
     name = table.headers[column]
-    if kind == "weight":
+    if kind == "weight" or name == "0":  # as pandas calls the sizes of groups
         return any(map(headers.is_datum, set(table.values(column)) - {*BLANKS, "1"}))
     said, figures = words(name), table.figures(column)
     vague = said in (["no"], ["nr"], [])

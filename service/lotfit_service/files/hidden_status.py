@@ -25,6 +25,13 @@ def question_hidden_status(roles: Roles) -> None:
         and len(values := table.values(k)) > 1
         and all(map(statuses.is_code, values))
     ]
+    for k in roles.free:
+        if table.headers[k] in doubts and statuses.tells_survivors(table.values(k)[:1000]):
+            raise Question(
+                f"{table.headers[k]!r} says that some units did not fail. Name it with --status, "
+                "or add a column that says of every unit whether it failed",
+                {"status": table.headers[k]},
+            )
     if doubts:
         raise Question(
             f"no column is known to be the status, and {listed(doubts)} might be. Name it with "

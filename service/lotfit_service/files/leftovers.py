@@ -82,6 +82,11 @@ def _doubts(roles: Roles, choices: Choices, column: int, failed: Mask) -> Iterat
         yield "the lot. Name it with --lot", {"lot": name}
     if kind == "truncation" and "entry" not in single and "left" in table.values(column):
         yield ("a mark of late entry. Name the column of entry ages with --entry",)
+    if _follows_units(roles, column):
+        yield (
+            "naming units that are seen again and again, as they age. Each life must have one row: "
+            "keep a unit's last, or give the age at which each life began with --start-reading",
+        )
     if (
         "time" not in single
         or figures is None
@@ -116,6 +121,28 @@ def _doubts(roles: Roles, choices: Choices, column: int, failed: Mask) -> Iterat
         )
     if choices.time is None and kind is None and of_ages and _rivals(name, time, figures):
         yield f"the age, and not {time!r}. Choose with --time", {"time": name}
+
+
+def _follows_units(roles: Roles, column: int) -> bool:
+    """Whether it names units, each of which comes back at greater ages."""
+    table, single = roles.table, roles.single
+    if "time" not in single or single.keys() & {"time_upper", "entry", "count", "mode"}:
+        return False
+    metered = headers.reads_a_meter(roles.header("time")) and "date" in roles.free.values()
+    named = headers.names_units(table.headers[column]) or (
+        metered and table.figures(column) is None
+    )
+    if not named or roles.free[column] == "date" or (ages := table.figures(single["time"])) is None:
+        return False
+    keys = (table.cells(k, SAMPLE_ROWS) for k in (column, *roles.lot, *roles.covariates))
+    last: dict[tuple[str, ...], float] = {}
+    rises = []
+    for unit, age in zip(zip(*keys, strict=True), ages.tolist(), strict=True):
+        rises += [age > last[unit]] if unit in last and unit[0] else []
+        last[unit] = age
+    # In a file that is sorted by age, anything that repeats does so at greater ages.
+    is_sorted = (np.diff(ages) >= 0).all() and len(set(ages)) == len(ages)
+    return len(rises) >= max(3, len(ages) / 3) and all(rises) and len(last) > 1 and not is_sorted
 
 
 def _two_readings(first: str, second: str, free: bool) -> _Doubt:

@@ -109,6 +109,11 @@ def _parsed(table: Table, column: int) -> list[_Cell] | None:
     odd = cells.filter(cells.cast(pl.Float64, strict=False).is_null()).drop_nulls()
     odd = odd.filter(odd.str.contains(r"[^\d.,\s']")).unique()
     known = {text: cell for text in odd if (cell := _parse(text)) != _Cell(text)}
+    if re.search(
+        r"(?i)(?<![a-z:])m(m|in)?\]?:s(s|ec)?\b", table.headers[column]
+    ):  # 12:30 is no hours
+        short = {text: cell for text, cell in known.items() if text.count(":") == 1}
+        known |= {t: c._replace(unit="minutes") for t, c in short.items() if c.unit == "hours"}
     return [known.get(text) or _Cell(text) for text in cells.fill_null("")] if known else None
 
 

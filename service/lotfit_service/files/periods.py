@@ -14,7 +14,7 @@ from lotfit_service.files import dates, headers
 _DAY = 86400
 _MONTHS_IN = {"months": 1, "quarters": 3, "years": 12}
 DAYS_IN = {"days": 1.0, "weeks": 7.0} | {k: n * 365.25 / 12 for k, n in _MONTHS_IN.items()}
-_NUMBERED = re.compile(r"(\D{0,20}?)(\d{1,3})(?:\.0)?(\D{0,20})")
+_NUMBERED = re.compile(r"(\D{0,20}?)(?!000)(\d{1,3})(?:\.0)?(\D{0,20})")
 
 
 class Run(NamedTuple):

@@ -16,6 +16,7 @@ _TOTALS = (
 )
 _MEASURES = (
     r"average|avg|mean|median|mttf|mtbf|mittelwert|durchschnitt|moyenne|promedio|overall|"
+    r"characteristic life|spec(ification)?\.? (limit|min\w*|max\w*)|target|requirement|"
     r"(std|st|standard)\.? ?dev\w*|variance|\u5408\u8a08|\u5e73\u5747"
 )
 _SUMMARY = rf"(?i)^\W*(({_TOTALS}|{_MEASURES})\b.{{0,30}}|.{{1,40}} ({_TOTALS})\W*)$"

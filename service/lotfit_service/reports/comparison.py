@@ -1,6 +1,7 @@
 """A comparison of lots in words."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,25 @@ _MOST_LOTS = 20
 _NAMES = ("One distribution", "One shape", "One scale, given one shape", "Log-rank")
 
 
-def verdict(found: dict[str, Any], options: Options) -> str:
-    """At the level 1 - confidence."""
+def verdict(found: dict[str, Any], options: Options, fits: Fits | None = None) -> str:
+    """At the level 1 - confidence. With their `fits`, it names the best of lots that differ."""
     level, p = 1 - options.confidence, found["p_same_distribution"]
+    fairer = re.search(rf"{TOO_LOW} p_same_distribution: it is nearer (\S+)\.", found["message"])
     lots = f"The {found['lots_compared']:,} lots"
     if found["outcome"] != "ok":
         said = "The lots' distributions could not be compared."
     elif p >= level:
         said = f"{lots} show no clear difference ({wording.p_value(p)}), which is no proof of none."
-    elif f"{TOO_LOW} p_same_distribution" in found["message"]:
+    elif fairer and float(fairer[1]) >= level:
         said = f"{lots} may differ ({wording.p_value(p)}), but see what follows."
     elif found["p_same_shape"] < level:
         said = f"{lots} differ ({wording.p_value(p)}), also in shape: which is best depends on age."
     else:
         said = f"{lots} differ in life ({wording.p_value(p)})."
+        if fits is not None and (fits["outcome"] == "ok").all():
+            life = choosing.life_column(options)
+            best = wording.short(fits["lot"][np.argmax(fits[life])])
+            said += f" {best!r} has the longest {life.upper()}."
     return f"{said} {found['message']}".strip()
 
 

@@ -100,7 +100,8 @@ def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str
         for k, lot in enumerate(worst.tolist())
     ]
     pooled = {f"pooled_{n}": _cells(fits[n]) for n in with_bounds("forecast") if n in fits}
-    return {"said": said, "flagged": flagged, "columns": pooled}
+    periods = list(fleet.periods(fits.summary).columns.items())
+    return {"said": said, "flagged": flagged, "columns": pooled, "periods": periods}
 
 
 def _cells(column: Column) -> list[Any]:

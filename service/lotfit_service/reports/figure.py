@@ -5,11 +5,13 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Unpack
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 import lotfit
 from lotfit import Lots
@@ -36,6 +38,8 @@ _KINDS = {
     "contour": contours.draw,
     "life-stress": life_stress.draw,
 }
+# What each axes shows so far, so that a second call adds to the first.
+_legends: WeakKeyDictionary[Axes, list[tuple[Line2D, str]]] = WeakKeyDictionary()
 
 
 class Picture(Figure):
@@ -82,9 +86,14 @@ def plot(
     draw, parsed = _KINDS[Choice(tuple(_KINDS)).check("kind", kind)], parse_options(options)
     lots, notes = _choose(lots, [only] if isinstance(only, str) else only, device, options)
     fits = lotfit.fit(lots, device=device, **options)
-    subject = Subject(lots, fits, parsed, device, drawable(age_label))
     axes = Picture(dpi=150, facecolor="white").add_subplot() if ax is None else ax
+    earlier, limits = _legends.get(axes, []) if axes.lines else [], axes.viewLim.frozen()
+    subject = Subject(lots, fits, parsed, device, drawable(age_label), len(earlier))
     figure, caption = axes.figure.figure, draw(axes, subject)
+    _legends[axes] = earlier + caption.legend
+    if earlier:
+        limits = Bbox.union([limits, axes.viewLim])
+        axes.set(xlim=limits.intervalx, ylim=limits.intervaly)
     notes += _remarks(subject, caption)
     for note in notes:
         if explain is not None:
@@ -94,7 +103,7 @@ def plot(
     heading = drawable(title or caption.title)
     axes.set_title(heading, loc="left", fontsize=13, weight="bold", pad=10, parse_math=False)
     if ax is not None:
-        entries = [(sign, label.rpartition(":  ")[0] or label) for sign, label in caption.legend]
+        entries = [(sign, label.rpartition(":  ")[0] or label) for sign, label in _legends[axes]]
         _legend(axes, entries, loc="best")
         return figure
     below = {"loc": "upper left", "bbox_to_anchor": (0, -0.125), "frameon": False}

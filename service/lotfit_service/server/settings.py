@@ -33,7 +33,7 @@ class Settings:
     max_lots: int = _setting(2_000_000, "The most lots in a request.")
     max_rows: int = _setting(20_000_000, "The most rows in a request.")
     max_option_values: int = _setting(100, "The most numbers in one option's list.")
-    max_work: int = _setting(20_000_000_000, "The most work in a request, simulations included.")
+    max_work: int = _setting(500_000_000_000, "The most work in a request, simulations included.")
     max_calls: int = _setting(4096, "The most calls open at once.")
     max_small_queue: int = _setting(1 << 20, "The work that small requests may hold.")
     max_bulk_queue: int = _setting(32_000_000, "The work that large requests may hold.")

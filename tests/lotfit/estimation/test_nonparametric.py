@@ -34,6 +34,7 @@ def test_kaplan_meier_and_its_bounds_are_scipys():
             np.testing.assert_allclose(own[NUMBERS].to_numpy(), wanted, rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*before others entered")
 def test_with_late_entry_they_are_those_of_lifelines():
     from lifelines import KaplanMeierFitter
 
@@ -79,3 +80,8 @@ def test_every_lot_has_a_row():
     wanted = [("a", 8, 1), ("b", None, None), ("c", None, None), ("d", 3, 0)]
     assert steps.select("lot", "age", "reliability").rows() == wanted
     assert lotfit.nonparametric(lotfit.Lots([], sizes=[])).shape == (0, 5)
+
+
+def test_a_risk_set_that_empties_before_others_enter_is_warned_of():
+    with pytest.warns(UserWarning, match="before others entered"):
+        lotfit.nonparametric(lotfit.Lots([1, 50], failed=[1, 0], entry=[0, 2], count=[1, 99]))

@@ -42,8 +42,7 @@ def test_curves_from_the_columns_are_what_the_fit_gives_at_those_ages(options):
     for k, name in enumerate(with_bounds("reliability")):
         wanted = np.array([fits[with_bounds(named("reliability_", age))[k]] for age in AGES]).T
         got = curves[name].to_numpy().reshape(wanted.shape)
-        np.testing.assert_allclose(got[ok], wanted[ok], rtol=1e-7, atol=1e-200)
-        assert np.isnan(got[~ok]).all()
+        np.testing.assert_allclose(got, wanted, rtol=1e-7, atol=1e-200)
     # The hazard is the slope of -ln R.
     before, at, after = (fits.curves(np.array(AGES[1:-1]) + step) for step in (-1e-4, 0, 1e-4))
     slope = (before["reliability"].log() - after["reliability"].log()).to_numpy() / 2e-4
@@ -70,3 +69,17 @@ def test_curves_are_refused_where_they_would_be_a_guess():
     unrecorded._options = None
     with pytest.raises(ValueError, match="fit the lots again"):
         unrecorded.curves(1)
+
+
+def test_a_lot_without_failures_has_the_chi_square_bound():
+    fits = lotfit.fit(lotfit.Lots([100], failed=[0], count=[20]), shape=2, sides="lower")
+    wanted = 0.05 ** (np.array([0, 50, 100]) ** 2 / (20 * 100**2))
+    assert fits.curves([0, 50, 100])["reliability_lower"].to_numpy() == approx(wanted)
+
+
+def test_joined_results_keep_their_level_and_a_lost_variance_gives_no_bounds():
+    parts = [lotfit.fit(lotfit.Lots(TIME), confidence=0.5, seed=seed) for seed in (1, 2)]
+    assert lotfit.Fits.concat(parts).curves(70)[:1].equals(parts[0].curves(70))
+    (row,) = lotfit.fit(lotfit.Lots(TIME * 1e-200)).curves(7e-199).to_dicts()
+    assert row["reliability"] == approx(parts[0].curves(70)["reliability"][0])
+    assert row["reliability_lower"] is None

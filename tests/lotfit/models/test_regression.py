@@ -275,3 +275,11 @@ def test_a_missing_level_in_pandas_is_a_blank():
 
     found = one(BOTH, maker=pandas.Series([*MAKERS[:-1], None], dtype="string"))
     assert (found["outcome"], "'maker' is blank" in found["message"]) == ("invalid", True)
+
+
+def test_kelvins_are_not_silently_taken_for_celsius():
+    for name in ("Kelvin", "Temp (K)", "temp_F", "degK"):
+        with pytest.raises(ValueError, match="arrhenius takes Celsius"):
+            lotfit.fit(lotfit.Lots([1]), terms=f"arrhenius({name})", at={name: 313})
+    options = {"terms": "arrhenius(load)", "at": {"load": 313}}
+    assert "not in kelvins" in one(options, load=330 + 20 * LOADS)["message"]

@@ -74,6 +74,12 @@ def _as_rows(
     before = _rows_before(group, lower)
     if says(_RUNNING_TOTAL, names[failing]):
         failed = failed - np.where(before >= 0, failed[before], 0)
+    elif choices.count is None and "total" in words(names[failing]) and _only_rises(failed, before):
+        raise Question(
+            f"{names[failing]!r} never falls. If it is a running total, call it Cumulative Failed. "
+            "If it has each row's own failures, confirm that with --count",
+            {"count": names[failing]},
+        )
     chained, leaving = {}, {}
     for (k, kind), units in zip(others.items(), counts, strict=True):
         if kind == "total" or (
@@ -97,6 +103,11 @@ def _as_rows(
     end = np.where(closed, upper, lower)
     if ranged and choices.ages != "exact":
         status = np.where(closed, np.where(upper > lower, "interval", "failed"), "right")
+        if beyond := failed[~closed].sum():
+            table.notes.append(
+                f"warning: {beyond:,.0f} failures lie in an interval without an end, so all that "
+                "is known is that they outlived its start. They count as running"
+            )
         parts = [Part(every, lower, status, failed, np.where(upper > lower, upper, np.nan))]
     else:
         parts = [Part(every, end, "failed", failed)]
@@ -148,6 +159,11 @@ def _rows_before(group: Ints, age: Floats) -> Ints:
     order, before = np.lexsort((age, group)), np.full(len(age), -1)
     before[order[1:]] = np.where(np.diff(group[order]) == 0, order[:-1], -1)
     return before
+
+
+def _only_rises(failed: Floats, before: Ints) -> bool:
+    steps = (failed - failed[before])[before >= 0]
+    return bool(len(steps) > 1 and steps.min() >= 0 and steps.max() > 0)
 
 
 def _are_left(name: str, units: Floats, failed: Floats, before: Ints) -> bool:

@@ -1,5 +1,6 @@
 """The plain rows that a layout is turned into."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,6 +19,11 @@ class Plain(NamedTuple):
     table: Table
     choices: Choices
     sources: dict[str, list[str]]  # the headers that gave each role
+
+
+_THOUSANDS = (
+    r"(?i)[(\[] *(x ?1[,.]?000|'?000'?s?|1,?000'?s|k|(in )?thousands?|tsd\.?) *[)\]]|\bin thousands"
+)
 
 
 class Part(NamedTuple):
@@ -59,7 +65,16 @@ def read_figures(table: Table, columns: Sequence[int], choices: Choices) -> list
                 found.bad,
                 f"the cell under {listed([table.headers[k]])} is not a number. Correct it.",
             )
-    return [found.values for found in read.values()]
+    return [
+        _in_units(table, k, found.values) for k, found in zip(columns, read.values(), strict=True)
+    ]
+
+
+def _in_units(table: Table, column: int, figures: Floats) -> Floats:
+    if not re.search(_THOUSANDS, name := table.headers[column]):
+        return figures
+    table.notes.append(f"{name!r} is in thousands")
+    return np.round(1000 * figures, 6)
 
 
 def groups_of(roles: Roles, *more: int) -> Ints:

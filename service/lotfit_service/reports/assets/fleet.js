@@ -1,5 +1,11 @@
 // What pooling says: the lots to investigate, and the forecast.
 
+function periodsTable() {
+  const row = ([header, cells]) => el("tr", {}, el("th", { class: "text" }, header), cells.map((text) => el("td", {}, text)));
+  const { periods } = data.fleet;
+  return periods.length > 0 && el("div", { class: "scroll", id: "periods" }, el("table", {}, periods.map(row)));
+}
+
 function fleetSection() {
   if (!data.fleet) return null;
   const { said, flagged } = data.fleet;
@@ -31,6 +37,7 @@ function fleetSection() {
       said.warning && el("p", { class: "message" }, said.warning),
       [said.flags, said.forecast].map((text) => text && el("p", {}, printable(text))),
       flagged.length > 0 && el("div", { class: "scroll", style: "max-height: 22em" }, table),
+      periodsTable(),
       said.model && note(`${said.model} The sections below fit each lot on its own${said.forecast && ", so their forecasts differ from these"}.`),
       said.model && !said.forecast && note("For a forecast, make the report with --horizon."),
     ),

@@ -23,9 +23,25 @@ def draw(axes: Axes, subject: Subject) -> Caption:
             near = ((edge < best * _FARTHEST) & (edge > best / _FARTHEST)).all(axis=0)
             remark = () if near.all() else ("The region goes on beyond what is drawn.",)
             seen += [best, edge[:, near]]
-            axes.plot(*np.where(near, edge, np.nan), color=COLOURS[k], lw=1.6, gid=f"contour-{k}")
-            axes.plot(*best, MARKERS[k], color=COLOURS[k], ms=6, gid=f"estimate-{k}")
-        legend.append((Line2D([], [], color=COLOURS[k], marker=MARKERS[k]), subject.label(k)))
+            axes.plot(
+                *np.where(near, edge, np.nan),
+                color=COLOURS[subject.look(k)],
+                lw=1.6,
+                gid=f"contour-{k}",
+            )
+            axes.plot(
+                *best,
+                MARKERS[subject.look(k)],
+                color=COLOURS[subject.look(k)],
+                ms=6,
+                gid=f"estimate-{k}",
+            )
+        legend.append(
+            (
+                Line2D([], [], color=COLOURS[subject.look(k)], marker=MARKERS[subject.look(k)]),
+                subject.label(k),
+            )
+        )
         remarks.append(remark)
     if not seen:
         style.say_empty(axes)

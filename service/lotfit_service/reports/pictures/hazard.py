@@ -20,8 +20,8 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     ages = edges[1:] / 2 + edges[:-1] / 2
     hazards, legend = _hazards(subject, edges, ages), []
     for k, hazard in enumerate(hazards):
-        axes.plot(ages, hazard, color=COLOURS[k], lw=1.6, gid=f"line-{k}")
-        legend.append((Line2D([], [], color=COLOURS[k]), subject.label(k)))
+        axes.plot(ages, hazard, color=COLOURS[subject.look(k)], lw=1.6, gid=f"line-{k}")
+        legend.append((Line2D([], [], color=COLOURS[subject.look(k)]), subject.label(k)))
     shown = hazards[np.isfinite(hazards) & (ages > _EARLY * last)]
     if not len(shown):
         style.say_empty(axes)

@@ -11,6 +11,7 @@ from lotfit_service.reports import choosing
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, GREY, MARKERS, Caption, Subject
 
+_SCALES = {"arrhenius": " (°C, on an Arrhenius scale)", "log": " (on a log scale)"}
 _STROKES = ("-", "--", ":")
 _CLOSEST_TICKS = 0.045  # as a share of the axis
 
@@ -26,9 +27,10 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     names = (life, "B50", "B90") if len(drawn) == 1 else (life,)
     legend, ticks = [], {0.0: terms[0].at}
     for k, each in enumerate(drawn):
-        legend.append((Line2D([], [], color=COLOURS[k], marker=MARKERS[k]), subject.label(k)))
+        look = subject.look(k)
+        legend.append((Line2D([], [], color=COLOURS[look], marker=MARKERS[look]), subject.label(k)))
         if each is not None:
-            _draw(axes, each, k, names, terms[0].is_factor)
+            _draw(axes, each, look, names, terms[0].is_factor)
             ticks |= each.ticks
     if not any(drawn):
         style.say_empty(axes)
@@ -39,7 +41,8 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     labels = [style.drawable(ticks[place]) + "\n(use)" * (place == 0) for place in kept]
     axes.set_xticks(kept, labels, parse_math=False)
     axes.margins(0.07)
-    axes.set_xlabel(style.drawable(subject.options.terms[0]), parse_math=False, labelpad=-6)
+    label = terms[0].covariate + _SCALES.get(terms[0].function, "")
+    axes.set_xlabel(style.drawable(label), parse_math=False, labelpad=-6)
     axes.set_ylabel(subject.age_label, parse_math=False)
     style.rule(axes)
     style.mark_ages(axes.yaxis)

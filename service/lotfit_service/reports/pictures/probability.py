@@ -22,14 +22,14 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     axes.set_xlabel(subject.age_label, parse_math=False)
     modes, alone = modes_shown(drawn), len(drawn) == 1
     legend = [
-        (_draw(axes, trace, k, len(drawn), modes), subject.label(k))
+        (_draw(axes, trace, subject.look(k), len(drawn), modes), subject.label(k))
         for k, trace in enumerate(drawn)
     ]
     for k, mode in enumerate(modes, 1):
         sign = Line2D([], [], ls="", ms=6, color=COLOURS[k] if alone else GREY, marker=MARKERS[k])
         legend.append((sign, f"Mode {wording.short(mode)}"))
     for lot, trace in enumerate(drawn):
-        signs = _draw_levels(axes, trace, None if alone else COLOURS[lot])
+        signs = _draw_levels(axes, trace, None if alone else COLOURS[subject.look(lot)])
         legend += signs if alone else []
     remarks = [tuple(note for each in t.every_points for note in each.notes) for t in drawn]
     return Caption(

@@ -38,12 +38,17 @@ class Subject(NamedTuple):
     options: Options
     device: str
     age_label: str
+    first: int = 0  # lots already on the axes, whose colours these pass over
 
     def traces(self) -> list[Trace]:
         rows, columns = rows_in(self.lots), columns_in(self.fits)
         return traces(
             rows, columns, self.options, most=MOST_POINTS, shared=True, device=self.device
         )
+
+    def look(self, k: int) -> int:
+        """The number of a lot's colour and marker."""
+        return (self.first + k) % len(COLOURS)
 
     def lot(self, k: int) -> Ragged:
         return rows_in(self.lots).span(k, k + 1)

@@ -17,29 +17,33 @@ _AGES, _MARGIN = 60, 1.04
 def draw(axes: Axes, subject: Subject) -> Caption:
     options, last = subject.options, _MARGIN * subject.last_age()
     ages = last * np.linspace(0, 1, _AGES) ** 1.5  # closer at first, where a curve may be steep
-    fitted = 100 * reliabilities_at(rows_in(subject.lots), options, ages, subject.device)
+    fitted = reliabilities_at(rows_in(subject.lots), options, ages, subject.device)
     opacity, edge = style.bound_style(len(fitted))
-    legend, lowest = [], 100.0
+    legend, lowest = [], 1.0
     for k, (line, *bounds) in enumerate(fitted):
-        axes.plot(ages, line, color=COLOURS[k], lw=1.6, gid=f"line-{k}")
+        axes.plot(ages, line, color=COLOURS[subject.look(k)], lw=1.6, gid=f"line-{k}")
         if opacity:
             ends = np.fmin(bounds[0], line), np.fmax(bounds[1], line)
-            axes.fill_between(ages, *ends, color=COLOURS[k], alpha=opacity, lw=0)
+            axes.fill_between(ages, *ends, color=COLOURS[subject.look(k)], alpha=opacity, lw=0)
         for name, bound in zip(("lower", "upper"), bounds, strict=True):
             look = {"ls": "--"} if np.isnan(line).all() else edge
-            axes.plot(ages, bound, color=COLOURS[k], gid=f"{name}-{k}", **look)
+            axes.plot(ages, bound, color=COLOURS[subject.look(k)], gid=f"{name}-{k}", **look)
         lowest = np.nanmin([lowest, *line, *bounds[0]])
         if subject.fits["outcome"][k] != "invalid" and not options.terms:
             lowest = min(lowest, _draw_steps(axes, subject, k).min())
-        legend.append((Line2D([], [], color=COLOURS[k]), subject.label(k)))
-    fall = (100 - lowest) or 100.0  # warranty data may never leave the top few per cent
-    axes.set(ylim=(max(lowest - 0.03 * fall, -1), 100 + 0.03 * fall), ylabel="Reliability (%)")
-    axes.ticklabel_format(axis="y", useOffset=False)
+        stroke = "--" if np.isnan(line).all() else "-"
+        legend.append((Line2D([], [], ls=stroke, color=COLOURS[subject.look(k)]), subject.label(k)))
+    fall = (1 - lowest) or 1.0  # warranty data may never leave the top few per cent
+    axes.set(ylim=(max(lowest - 0.03 * fall, -0.01), 1 + 0.03 * fall), ylabel="Reliability")
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.10g}%")
     style.mark_even_ages(axes, subject, last)
-    key = [f"{wording.method(options)}. {wording.band(options, 'reliability')}."]
+    key, lined = [f"{wording.method(options)}."], np.asarray(np.isfinite(fitted).any(axis=2))
+    key += [f"{wording.band(options, 'reliability')}."] * bool(lined[:, 0].any())
+    key += [wording.lone_bound(options)] * bool((lined[:, 1] & ~lined[:, 0]).any())
     if not options.terms:
         key.append(
-            "Steps: Kaplan and Meier's estimate, or with intervals Turnbull's. Ticks on them: ages "
+            "Steps: Kaplan and Meier's estimate, or with intervals Turnbull's, which is known "
+            "only at their ends. Ticks on the steps: ages "
             "at which units were suspended."
         )
     return Caption("Survival", legend, key, [_late(subject, k) for k in range(len(fitted))])
@@ -56,11 +60,11 @@ def _draw_steps(axes: Axes, subject: Subject, k: int) -> Floats:
     start = 1.0
     if first and subject.fits["outcome"][k] == "ok":
         start = reliabilities_at(subject.lot(k), subject.options, ages[:1], subject.device)[0, 0, 0]
-    heights = 100 * start * np.append(1.0, steps["reliability"])
+    heights = start * np.append(1.0, steps["reliability"])
     ages, heights = np.append(ages, marks.max(initial=ages[-1])), np.append(heights, heights[-1])
-    axes.step(ages, heights, where="post", color=COLOURS[k], lw=0.9, gid=f"steps-{k}")
+    axes.step(ages, heights, where="post", color=COLOURS[subject.look(k)], lw=0.9, gid=f"steps-{k}")
     at = heights[(ages.searchsorted(marks, "right") - 1).clip(0)]
-    axes.plot(marks, at, "|", color=COLOURS[k], ms=7, mew=0.9, gid=f"suspensions-{k}")
+    axes.plot(marks, at, "|", color=COLOURS[subject.look(k)], ms=7, mew=0.9, gid=f"suspensions-{k}")
     return heights
 
 
