@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint format protos reference bench gpu check-deploy failover
+.PHONY: demo test test-slow test-lowest lint format protos reference bench gpu check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
@@ -12,7 +12,11 @@ demo: $(VENV)/.base
 	@echo "Open build/report.html to see every lot's plot."
 
 test: $(VENV)/.dev $(VENV)/.deploy
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+# The rest: the other families in full, and the kernels that take longest to compile.
+test-slow: $(VENV)/.dev $(VENV)/.deploy
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 # The tests, on the oldest versions that pyproject.toml allows.
 test-lowest: $(VENV)/.deploy

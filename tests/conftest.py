@@ -13,7 +13,16 @@ pytest.register_assert_rewrite("tests.support")
 
 @pytest.fixture(scope="session")
 def server():
-    from tests.support.servers import running_server
+    from tests.support.servers import HALF_WARM, running_server
 
-    with running_server() as started:
+    with running_server(program=HALF_WARM) as started:
         yield started
+
+
+def pytest_collection_modifyitems(items):
+    """Nearly all the time goes to compiling, and each family compiles everything again."""
+    for item in items:
+        case = item.callspec.id if hasattr(item, "callspec") else ""
+        is_basic = item.originalname == "test_other_families" and "lognormal" in case
+        if ("lognormal" in case or "loglogistic" in case) and not is_basic:
+            item.add_marker(pytest.mark.slow)

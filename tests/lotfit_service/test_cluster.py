@@ -154,7 +154,13 @@ def test_a_frame_gives_the_local_result_in_order(client, rows):
     np.testing.assert_allclose(shapes, got["shape"], rtol=1e-9)
 
 
-@pytest.mark.parametrize("model", ["defective", "flexible", "mixture", "threshold"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "threshold",
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("defective", "flexible", "mixture")),
+    ],
+)
 def test_a_model_works_on_a_cluster(client, rows, model):
     options = {"threshold": True} if model == "threshold" else {"model": model}
     frame = dd.from_pandas(rows.to_pandas(), npartitions=2)
@@ -269,6 +275,7 @@ def test_modes_do_not_stand_in_for_a_status():
 @needs_real
 @pytest.mark.parametrize("bounds", ["wald", "likelihood"])
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "loglogistic"])
+@pytest.mark.slow
 def test_a_published_regression(client, family, bounds):
     case, options = published("spring"), {"distribution": family, "bounds": bounds}
     frame = fit_dask(dd.from_pandas(case.frame.to_pandas(), 3), **case.options, **options)
@@ -280,6 +287,7 @@ def test_a_published_regression(client, family, bounds):
 
 
 @needs_real
+@pytest.mark.slow
 def test_the_published_comparison(client):
     flags = "--cluster", client.scheduler.address, "--format", "json"
     done = run("compare", MODELS / "compare/ceramic_bearing.csv", *flags)

@@ -13,7 +13,7 @@ from benchmarks.fuzz import fuzz
 from lotfit import Lots
 from lotfit_service import Client, ServerError
 from lotfit_service.server.settings import Settings
-from tests.support.servers import run, running_server
+from tests.support.servers import HALF_WARM, run, running_server
 
 TOKEN = "s3cret-t0ken"
 
@@ -38,7 +38,7 @@ def test_tls_tokens_metrics_logs_and_sigterm(tmp_path):
         0,
     ]
     env = {"LOTFIT_TOKEN_FILE": str(tokens), "LOTFIT_LOG_LEVEL": "debug"}
-    with running_server(*flags, env=env) as server:
+    with running_server(*flags, env=env, program=HALF_WARM) as server:
         ports = json.loads(server.log.read_text().splitlines()[0])
         mutual = {"tls_ca": ca, "tls_cert": pem, "tls_key": pem}
         for given, code in (
@@ -92,6 +92,12 @@ def test_a_callers_text_cannot_forge_a_log_line(server):
     entries = [json.loads(line) for line in server.log.read_text().splitlines()]
     assert any("forged" in entry.get("message", "") for entry in entries)
     assert "forged" not in [entry["event"] for entry in entries]
+
+
+@pytest.mark.slow
+def test_a_server_passes_the_rest_of_its_self_check():
+    with running_server() as server:
+        assert server.wait_for("warmed up|failed")[0] == "warmed up"
 
 
 def test_a_port_in_use_is_said(server):

@@ -11,6 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 LOTFIT = [sys.executable, "-m", "lotfit_service"]
+# Without the minutes of compiling that follow in the background once a server is ready.
+HALF_WARM = [
+    sys.executable,
+    "-c",
+    "from lotfit_service import cli; from lotfit_service.server import lifecycle; "
+    "lifecycle.warm_further = lambda _: None; cli.main()",
+]
 
 
 @dataclass
@@ -33,9 +40,9 @@ class Server:
 
 
 @contextlib.contextmanager
-def running_server(*flags, env=None, port=0):
+def running_server(*flags, env=None, port=0, program=LOTFIT):
     with tempfile.NamedTemporaryFile() as log:
-        command = [*LOTFIT, "serve", "--port", str(port), *map(str, flags)]
+        command = [*program, "serve", "--port", str(port), *map(str, flags)]
         process = subprocess.Popen(command, stderr=log, env=os.environ | (env or {}))
         server = Server(process, Path(log.name))
         try:

@@ -116,7 +116,7 @@ class Options:
     def estimator(self) -> Method:
         return METHODS[self.method]
 
-    @cached_property
+    @property
     def model_facts(self) -> ModelFacts:
         if self.terms:
             names = (f"coef_{label}" for label in labels_of(self.regressors))

@@ -38,7 +38,7 @@ def test_shuffled_rows_keep_their_order_even_when_names_share_a_hash(monkeypatch
     [
         ({"failed": [1]}, "failed has 1 values"),
         ({"failed": [1, 2]}, "failed must hold"),
-        ({"status": ["failed", "dead"]}, "'dead'"),
+        ({"status": ["failed", "maybe"]}, "'maybe'"),
         ({"failed": [1, 1], "status": ["failed"] * 2}, "not both"),
         ({"sizes": [3]}, "sizes add up"),
         ({"lot": ["a", None]}, "lot has no name"),

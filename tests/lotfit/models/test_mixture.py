@@ -29,6 +29,7 @@ def test_public_datasets(name):
     assert got["log_likelihood"] == approx(answer["log_likelihood"], rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_hessian_matches_autodiff_with_every_kind_of_row():
     status = np.resize(["failed", "interval", "failed", "right", "left", "failed", "failed"], 80)
     entry = np.resize([0, 0.3, 0.6, 0, 0], 80) * LIVES

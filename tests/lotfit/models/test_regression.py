@@ -126,6 +126,7 @@ def test_a_neighbours_levels_change_nothing():
             assert value == approx(alone.get(name, np.nan), rel=1e-8, nan_ok=True), name
 
 
+@pytest.mark.slow
 def test_sixteen_coefficients():
     random = np.random.default_rng(0)
     x, noise = random.normal(size=(100, 16)), random.normal(size=100)
@@ -235,6 +236,7 @@ def test_hostile_designs_converge_and_no_estimate_is_given_without_a_maximum():
     assert min(tested.values()) > 10
 
 
+@pytest.mark.slow
 def test_the_checks_keep_their_size_and_find_a_bend_and_another_shape():
     def rejected(name, **truth):
         return np.mean(

@@ -177,6 +177,7 @@ def test_with_huge_counts_the_shape_is_that_of_lots_with_rates_of_their_own(unit
     assert found["shape"] == approx(optimize.brentq(cohens_equation, 1, 9, xtol=1e-14), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_starts_from_a_sample_does_not_depend_on_its_order():
     given = fleet(lots=8200)
     backwards = {name: column[::-1] for name, column in given.items()}

@@ -52,6 +52,7 @@ def test_a_huge_lot_pads_nobody_else_and_shapes_are_few():
     assert len({layout for layout, _ in work}) <= 8
 
 
+@pytest.mark.slow
 def test_the_gpu_plan_over_several_devices_gives_the_same():
     lots = fleet_of(np.resize(np.arange(49, 65), 4000))
     plan = replace(
@@ -68,6 +69,7 @@ def test_a_missing_gpu_is_an_error():
 
 
 @pytest.mark.parametrize("kernel", ["thorough", "quick"])
+@pytest.mark.slow
 def test_the_self_check_catches_a_wrong_hessian(monkeypatch, kernel):
     device = find_devices("auto")[0]
     assert disagreement(device, sample_lots("simple"), Options()) < 1e-9

@@ -12,6 +12,7 @@ def for_gpu():
     FOR_CPU.reset(token)
 
 
+@pytest.mark.slow
 def test_every_kernel_lowers_for_cuda_and_never_calls_the_host(for_gpu):
     programs = every_program()
     assert len(programs) >= 4
