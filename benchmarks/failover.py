@@ -30,6 +30,7 @@ from tests.support.servers import Server, running_server
 
 CONFIG = Path(__file__).parents[1] / "deploy/envoy/envoy.yaml"
 HOST = "127.0.0.1"
+SLOW = {"bounds": "likelihood"}  # a default job may be over before the kill
 MOST_SECONDS = 600
 
 
@@ -145,12 +146,12 @@ def main() -> None:
     fleet = standard_fleet()
     names = [f"L{index}" for index in range(len(fleet.sizes))]
     lots = lotfit.Lots(fleet.time, failed=fleet.failed, sizes=fleet.sizes, lot=names)
-    local = lotfit.fit(lots)
+    local = lotfit.fit(lots, **SLOW)
 
     with contextlib.ExitStack() as stack:
         replicas = [stack.enter_context(running_server("--host", HOST)) for _ in range(2)]
         port, admin = stack.enter_context(running_envoy(replicas))
-        stream = stack.enter_context(Client(f"{HOST}:{port}")).stream(lots)
+        stream = stack.enter_context(Client(f"{HOST}:{port}")).stream(lots, **SLOW)
         parts = [next(stream)]
         retries.messages.clear()
         victim, calls = kill_busiest(replicas, admin)

@@ -1,6 +1,7 @@
 """What a header says about its column."""
 
 import re
+from functools import lru_cache
 
 from lotfit.hosting import words
 
@@ -121,6 +122,7 @@ def unit_of(header: str) -> str:
     return " ".join(scales + units)
 
 
+@lru_cache(maxsize=4096)
 def role_of(header: str) -> str | None:
     """The role that a header suggests.
 
