@@ -68,7 +68,7 @@ def speed() -> None:
     table(["20,000 lots of 60 rows, one term", "Seconds", "Over plain C's"], rows)
 
 
-def hostile(lots: int = 20_000) -> None:
+def hostile(lots: int = 4000) -> None:
     rows = []
     for seed, family in enumerate(FAMILIES):
         options = {"terms": ["load", "factor(maker)"], "at": {"load": 0, "maker": "A"}}

@@ -70,7 +70,6 @@ def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Op
     return options
 
 
-@np.errstate(all="ignore")
 def covariate_rules(lots: Ragged, terms: Sequence[Term]) -> Iterator[tuple[Mask, str]]:
     """The rows whose covariates the terms cannot take, and the cause."""
     for term in terms:

@@ -33,7 +33,7 @@ class Faults(NamedTuple):
     causes: list[str]
 
 
-@np.errstate(invalid="ignore")  # the rows may hold any bits, signalling NaNs included
+@np.errstate(all="ignore")  # the rows may hold any bits, signalling NaNs included
 def find_faults(lots: Ragged, terms: Sequence[Term] = ()) -> Faults:
     """Check every row of compact lots. A row with count 0 adds nothing, so it cannot be wrong."""
     rules = chain(_rules(lots), covariate_rules(lots, terms))
