@@ -24,6 +24,7 @@ from lotfit.numerics.roots import choose
 FIRST_RADIUS = 8.0
 NOISY_STEP = 1e-6  # the likelihood cannot judge a shorter step, which is simply taken
 _SHRINK, _GROW = 0.25, 2.0
+_POOR_SHARE = 0.1
 _LARGE = 4.0  # a parameter beyond this is measured relative to its size
 _RIDGE = 1e-15  # keeps a level direction's variance finite
 
@@ -67,7 +68,12 @@ def judged(state: Ascent, there: Local) -> Ascent:
     hidden = (rise > -noise) & (jnp.sum((best.score + there.score) * change) >= 0)
     usable = jnp.isfinite(there.value + jnp.sum(there.covariance) + jnp.sum(there.score))
     climbed = materialise(usable & ((rise > noise) | hidden | (moved < NOISY_STEP)))
-    radius = jnp.where(climbed, jnp.maximum(state.radius, _GROW * moved), _SHRINK * moved)
+    # A step that gains little of what it promised crossed a ridge, and the next would cross back.
+    promised = jnp.sum(best.score * change)
+    crossed = (rise + noise < _POOR_SHARE * promised) & (moved >= NOISY_STEP)
+    radius = jnp.where(
+        climbed & ~crossed, jnp.maximum(state.radius, _GROW * moved), _SHRINK * moved
+    )
     return materialise(Ascent(choose(climbed, there, best), state.trial, radius))
 
 

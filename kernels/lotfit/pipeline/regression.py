@@ -20,7 +20,8 @@ from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
 from lotfit.spec.rows import TERM, is_failure
 from lotfit.spec.terms import Term, labels_of
 
-_MOST_ROUNDS = 300
+# A row of millions of units, beside rows of a few, makes a narrow ridge that takes thousands.
+_MOST_ROUNDS, _TRUNCATED_ROUNDS = 10_000, 300
 _HOTTEST_USE = 250.0  # in Celsius. A use condition above it is more likely in kelvins
 _VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
 _GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
@@ -170,14 +171,16 @@ def _climb(
     model, free = candidate.model, candidate.free
     both = fast_over_kinds(device, plane.climb, lots, state, free, model=model)
     found: plane.Found[Floats] = both[1]
-    for _ in range(_MOST_ROUNDS):
-        if not (going := found.estimate.status == _GOING).any():
+    truncated = lots.kinds & int(Kind.TRUNCATED) > 0
+    for done in range(_MOST_ROUNDS):
+        going = (found.estimate.status == _GOING) & ~(truncated & (done >= _TRUNCATED_ROUNDS))
+        if not going.any():
             break
         again = fast_over_kinds(
             device, plane.climb, lots[going], pick(both[0], going), free, model=model
         )
         place(both, going, again)
     # Only truncation bends the likelihood's ridges. Elsewhere an endless climb is our own fault.
-    endless = (found.estimate.status == _GOING) & (lots.kinds & int(Kind.TRUNCATED) > 0)
+    endless = (found.estimate.status == _GOING) & truncated
     found.estimate.status[endless] = SolverStatus.ENDLESS_RIDGE
     return found

@@ -285,3 +285,13 @@ def test_kelvins_are_not_silently_taken_for_celsius():
             lotfit.fit(lotfit.Lots([1]), terms=f"arrhenius({name})", at={name: 313})
     options = {"terms": "arrhenius(load)", "at": {"load": 313}}
     assert "not in kelvins" in one(options, load=330 + 20 * LOADS)["message"]
+
+
+@pytest.mark.slow
+def test_a_climb_along_the_ridge_of_a_huge_count_ends():
+    options = BOTH | {"distribution": "loglogistic"}
+    time, load = [5.536214, 3.058822, 11.861091, 91.175571], [1186, 1415, 1843, 1299]
+    assert (
+        one(options, time, load, list("ABBA"), count=[3, 3, 3, 237985276])["outcome"]
+        != "not_converged"
+    )
