@@ -52,10 +52,10 @@ def fitted_curves(fits: Results, options: Options, given: Any) -> dict[str, Colu
             found[:, lot, age] = find_devices("cpu")[0].over_values(
                 survival, *pick(each, lot), ages[age], options.z_critical, model=candidate.model
             )
-    if options.shape and (lone := np.flatnonzero(_has_only_a_bound(fits))).size and len(ages):
+    if options.fixed_shape and (lone := np.flatnonzero(_has_only_a_bound(fits))).size and len(ages):
         # The line at the lower bound on the scale is the lower bound at every age.
         line = {name: fits[name][lone] for name in ("lot", "scale_lower")}
-        line |= {"scale": line["scale_lower"], "shape": np.full(len(lone), options.shape)}
+        line |= {"scale": line["scale_lower"], "shape": np.full(len(lone), options.fixed_shape)}
         line["outcome"] = np.full(len(lone), "ok", object)
         found[1, lone] = fitted_curves(line, options, ages)["reliability"].reshape(len(lone), -1)
     found[1, _may_have_failed(fits, ages)] = np.nan

@@ -130,6 +130,10 @@ class Options:
         return self == Options(b_life=self.b_life[:1], **free)  # type: ignore[arg-type]
 
     @property
+    def fixed_shape(self) -> float | None:
+        return 1.0 if self.distribution == "exponential" else self.shape
+
+    @property
     def checks(self) -> bool:
         """A forecast rests on the fit, so that is tested unasked."""
         return (self.check or self.horizon is not None) and self.model_facts.checked

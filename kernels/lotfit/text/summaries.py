@@ -37,7 +37,7 @@ def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
     shown = {name: values[order[:most]] for name, values in fits.items()}
     cautions = wording.cautions(shown, options) if options else [""] * len(shown["lot"])
     about = [f"{wording.method(options)}. {wording.level(options)}."] if options else []
-    if options and options.shape and "ok" not in fits["outcome"]:
+    if options and options.fixed_shape and "ok" not in fits["outcome"]:
         about = [f"{wording.method(options)}. {wording.lone_level(options).capitalize()}."]
     if pooled and options:
         about = [f"Pooled estimates, with {100 * options.confidence:.10g}% bounds."]

@@ -88,8 +88,7 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
 
 
 def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
-    shape = 1.0 if options.distribution == "exponential" else options.shape
-    if (plain := fit_plain(slabs, first, shape)) is None:
+    if (plain := fit_plain(slabs, first, options.fixed_shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Outcome.NO_MAXIMUM, text)
     (fleet, standings), parametric = plain.solution, options.model_facts.parametric

@@ -59,12 +59,10 @@ def draw(axes: Axes, subject: Subject) -> Caption:
 
 
 def _require_two_parameters(options: Options) -> None:
-    plain = options.model == "single" and not (options.terms or options.threshold or options.shape)
-    if (
-        not plain
-        or not options.estimator.likelihood
-        or options.distribution in ("best", "exponential")
-    ):
+    plain = options.model == "single" and not (
+        options.terms or options.threshold or options.fixed_shape
+    )
+    if not plain or not options.estimator.likelihood or options.distribution == "best":
         raise ValueError(
             "kind contour needs a Weibull, lognormal or loglogistic with a free shape, by method "
             "mle, without another model, terms or a threshold"
