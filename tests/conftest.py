@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -19,10 +20,14 @@ def server():
         yield started
 
 
+# Nearly all the time goes to compiling. Each further family compiles everything again, and so does
+# a further model on a dataset with further kinds of row.
+SLOW_CASES = re.compile("lognormal|loglogistic|mixed defective|circuit_pack_04|alloy_c|jep118")
+
+
 def pytest_collection_modifyitems(items):
-    """Nearly all the time goes to compiling, and each family compiles everything again."""
     for item in items:
         case = item.callspec.id if hasattr(item, "callspec") else ""
         is_basic = item.originalname == "test_other_families" and "lognormal" in case
-        if ("lognormal" in case or "loglogistic" in case) and not is_basic:
+        if SLOW_CASES.search(case) and not is_basic:
             item.add_marker(pytest.mark.slow)

@@ -213,6 +213,7 @@ def test_a_frame_is_checked_at_once_and_read_later():
             fit_dask(bad, **options)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_while_it_fits_changes_nothing(client, rows, folder, tmp_path):
     def stall(marker):
         import lotfit.fitting
@@ -294,6 +295,7 @@ def test_the_published_comparison(client):
     assert_compares(json.loads(done.stdout)[0], "weibull")
 
 
+@pytest.mark.slow
 def test_every_share_has_the_levels_of_all_the_files(client, tmp_path):
     for name, level in (("a", "B"), ("b", "C"), ("c", "")):
         lines = (f"{name},{time},{level if time % 2 else 'A'}" for time in range(1, 9))

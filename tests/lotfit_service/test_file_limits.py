@@ -65,6 +65,7 @@ FILES = {
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
 @pytest.mark.parametrize("kind", FILES)
+@pytest.mark.slow
 def test_a_limit_holds_before_the_memory_is_taken(tmp_path, kind):
     (path := tmp_path / "data").write_bytes(FILES[kind]())
     done = subprocess.run([sys.executable, "-c", READER, path], capture_output=True, text=True)

@@ -80,6 +80,7 @@ def test_both_forms_equal_the_library(server, options):
         np.testing.assert_allclose(got, wanted[name], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_model_and_its_whole_covariance_arrive_by_both_forms_and_the_command(server, tmp_path):
     columns, options = MADE_UP["lots"]["mixed defective"], {"model": "defective", "horizon": 100}
     lots = lotfit.Lots(**columns)

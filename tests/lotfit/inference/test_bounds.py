@@ -41,6 +41,7 @@ def test_a_reliability_bound_has_the_chi_square_deviance(family):
     assert got["reliability_400_lower"] < got["reliability_400"] < got["reliability_400_upper"]
 
 
+@pytest.mark.slow
 def test_a_bound_that_does_not_exist_is_0_or_infinity():
     # The failed share rises so little that a shape of 0 is within the bounds.
     lots = Lots([1, 1, 2, 2], status=["left", "right"] * 2, count=[2, 18, 3, 17])
@@ -50,6 +51,7 @@ def test_a_bound_that_does_not_exist_is_0_or_infinity():
     assert "unbounded" in got["message"]
 
 
+@pytest.mark.slow
 def test_likelihood_bounds_enclose_the_estimate_on_hostile_lots():
     fits = lotfit.fit(hostile_lots(100, seed=2), bounds="likelihood", reliability_at=[1])
     assert "not_converged" not in fits["outcome"]

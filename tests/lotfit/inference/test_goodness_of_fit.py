@@ -88,6 +88,7 @@ def test_best_shows_each_familys_aicc():
         assert got[f"aicc_{family}"] == approx(penalty - 2 * value)
 
 
+@pytest.mark.slow
 def test_a_large_job_gets_the_p_values_of_small_ones():
     lots = join([made_lots(design, 20, 400) for design in ("Type II", "Random", "Type I, rounded")])
     parts = [lotfit.fit(lots._span(k, k + 400), check=True) for k in (0, 400, 800)]

@@ -39,6 +39,7 @@ def test_published_data(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_covariance_is_that_of_autodiff_for_every_kind_of_row(family):
     lots, options = selfcheck.with_covariates(selfcheck.sample_lots("mixed"), family)
     assert selfcheck.disagreement(find_devices("cpu")[0], lots, options) < 1e-8
@@ -114,6 +115,7 @@ def test_units_offsets_and_row_order_change_nothing(unit, offset, bounds):
     assert got["coef_load"] * unit == approx(wanted["coef_load"], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_neighbours_levels_change_nothing():
     covariates = {"load": np.tile(LOADS, 2), "maker": [*MAKERS, *"ACAC" * 3]}
     lots = lotfit.Lots(np.tile(TIME, 2), sizes=[12, 12], covariates=covariates)
@@ -216,6 +218,7 @@ def test_by_mode_keeps_the_covariates():
     assert lotfit.fit(lots.by_mode(), **LOAD)["b10"][0] == approx(one(failed=MAKERS == "A")["b10"])
 
 
+@pytest.mark.slow
 def test_hostile_designs_converge_and_no_estimate_is_given_without_a_maximum():
     given = hostile_designs(500, seed=5)
     fits = lotfit.fit(lotfit.Lots(**given), bounds="likelihood", **BOTH)

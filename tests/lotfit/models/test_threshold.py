@@ -36,6 +36,7 @@ def test_public_datasets(name):
             )
 
 
+@pytest.mark.slow
 def test_the_hessian_matches_autodiff_with_every_kind_of_row():
     status = np.resize(["failed", "interval", "failed", "right", "left", "failed"], 60)
     entry = np.resize([0, 0.3, 0.9, 0, 0], 60) * LIVES
@@ -44,6 +45,7 @@ def test_the_hessian_matches_autodiff_with_every_kind_of_row():
     assert disagreement(find_devices("auto")[0], lots._rows, Options(threshold=True)) < 1e-8
 
 
+@pytest.mark.slow
 def test_every_column_includes_the_threshold():
     lots = lotfit.Lots([*LIVES, 100, 700], failed=[1] * 60 + [0, 0])
     ages = {"reliability_at": [1, 700], "residual_life_at": [100, 700], "horizon": 600}
