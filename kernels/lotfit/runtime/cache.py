@@ -92,6 +92,9 @@ def _make_room() -> None:
     if len(_loaded) > FEWEST_LOADED and _short_of_maps():
         forget(max(FEWEST_LOADED, len(_loaded) * 3 // 4))
         gc.collect()  # an executable sits in a cycle of references
+        if _short_of_maps():  # JAX 0.12 keeps all that it has compiled, in a cache of its own
+            jax.clear_caches()
+            gc.collect()
 
 
 def _short_of_maps() -> bool:
