@@ -165,7 +165,7 @@ class FleetCurve:
             trials = smoothing.trial_of(state)[going]
             distinct, back = np.unique(trials, axis=0, return_inverse=True)
             found = zip(*map(self.evaluate, distinct), strict=True)
-            here = tuple(np.array(each)[back] for each in found)
+            here = tuple(np.array(each)[back.ravel()] for each in found)  # 2-D in NumPy 2.0.0
             each = pick(state, going), here, bends[going], roughness[going]
             place((state, covariances, evidence), going, device.over_values(smoothing.step, *each))
             behind = evidence + _OPTIMISM * state.gain < np.fmax.reduce(evidence) - _HOPELESS
