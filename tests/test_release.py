@@ -1,8 +1,9 @@
-"""What the first release computed still holds, and what it pickled still loads.
+"""What each release computed still holds, and what it pickled still loads.
 
 These records guard against change. They say nothing of whether a number is right.
 """
 
+import functools
 import gzip
 import json
 import pickle
@@ -13,67 +14,99 @@ import pytest
 import lotfit
 from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
 from lotfit_service.reports.choosing import subset
+from scripts.record_release import CURVE_AGES, as_recorded
 from tests.support.references import ROOT, assert_same
 
-RECORD = ROOT / "tests/data/release_1"
-RESULTS = json.loads(gzip.decompress((RECORD / "results.json.gz").read_bytes()))
+RELEASES = (1, 2)
 
 
-@pytest.fixture(scope="module")
-def stored():
-    return pickle.loads((RECORD / "objects.pickle").read_bytes())
+@functools.cache
+def calls_of(release):
+    path = ROOT / f"tests/data/release_{release}/results.json.gz"
+    return json.loads(gzip.decompress(path.read_bytes()))
 
 
-def assert_as_recorded(fits, recorded):
-    assert fits.columns == list(recorded["columns"])
-    for name, wanted in recorded["columns"].items():
+@functools.cache
+def objects_of(release):
+    (path,) = (ROOT / f"tests/data/release_{release}").glob("objects.pickle*")
+    data = path.read_bytes()
+    return pickle.loads(gzip.decompress(data) if path.suffix == ".gz" else data)
+
+
+def assert_columns(got, recorded):
+    assert list(got) == list(recorded)
+    for name, wanted in recorded.items():
         if name.startswith("cov_"):  # some are 0 by symmetry, so they are compared as correlations
-            one, other = (np.sqrt(fits[f"var_{each}"]) for each in name.split("_")[1:])
-            close = np.isclose(fits[name], wanted, 0, 1e-9 * np.nan_to_num(one * other), True)
-            assert close.all(), name
-        elif fits[name].dtype.kind == "f":
-            np.testing.assert_allclose(fits[name], wanted, rtol=1e-9, err_msg=name)
-        elif name == "message":  # that release did not test the fit
-            assert [text.replace(MISFIT, "").strip() for text in fits[name]] == wanted
+            variances = [
+                np.array(got[each], float)
+                for each in got
+                if each.startswith("var_")
+                and (name.startswith(f"cov_{each[4:]}_") or name.endswith(each[3:]))
+            ]
+            size = np.nan_to_num(np.sqrt(variances[0] * variances[-1]))
+            assert np.isclose(got[name], wanted, 0, 1e-9 * size, equal_nan=True).all(), name
+        elif any(isinstance(value, float) for value in wanted):
+            numbers = (np.array(each, float) for each in (got[name], wanted))
+            np.testing.assert_allclose(*numbers, rtol=1e-9, err_msg=name)
         else:
-            assert fits[name].tolist() == wanted, name
+            assert got[name] == wanted, name
+
+
+def assert_as_recorded(found, recorded, release):
+    got = as_recorded(found)
+    if release == 1:  # it did not test the fit
+        messages = got["columns"]["message"]
+        messages[:] = [text.replace(MISFIT, "").strip() for text in messages]
+    assert_columns(got["columns"], recorded["columns"])
     for name, wanted in (recorded["summary"] or {}).items():
-        if name == "message":
-            assert fits.summary[name].replace(FLEET_MISFIT, "").strip() == wanted
-            continue
+        value = got["summary"][name]
+        if name == "message" and release == 1:
+            value = value.replace(FLEET_MISFIT, "").strip()
         if isinstance(wanted, float):
             wanted = pytest.approx(wanted, rel=1e-9, nan_ok=True)
-        assert fits.summary[name] == wanted, name
+        assert value == wanted, name
+    if "curves" in recorded:
+        assert_columns(as_recorded(found.curves(CURVE_AGES))["columns"], recorded["curves"])
 
 
 def without_unsupported(lots, call):
-    """That release left lots with intervals out of a pool."""
+    """The first release left lots with intervals out of a pool."""
     kept = np.flatnonzero(np.not_equal(call["columns"]["outcome"], "unsupported"))
     columns = {name: [values[k] for k in kept] for name, values in call["columns"].items()}
     summary = call["summary"] | {"lots": len(kept)}
     return subset(lots, kept), call | {"columns": columns, "summary": summary}
 
 
-@pytest.mark.parametrize(
-    "call", RESULTS, ids=lambda c: f"{c['function']} {c['lots']} {c['options']}"
-)
-def test_pickled_lots_give_the_recorded_results(stored, call):
-    lots = stored["lots"][call["lots"]]
-    if call["function"] == "pool" and "unsupported" in call["columns"]["outcome"]:
+def every_call():
+    for release in RELEASES:
+        for call in calls_of(release):
+            name = f"{release} {call['function']} {call['lots']} {call['options']}"
+            # Each model compiles most of its kernels again for the further kinds of row.
+            marks = [pytest.mark.slow] if call["lots"] == "mixed field" else []
+            yield pytest.param(release, call, id=name, marks=marks)
+
+
+@pytest.mark.filterwarnings("ignore:Lot .* All the units at risk")
+@pytest.mark.parametrize(("release", "call"), list(every_call()))
+def test_pickled_lots_give_the_recorded_results(release, call):
+    lots = objects_of(release)["lots"][call["lots"]]
+    if release == 1 and call["function"] == "pool" and "unsupported" in call["columns"]["outcome"]:
         lots, call = without_unsupported(lots, call)
-    assert_as_recorded(getattr(lotfit, call["function"])(lots, **call["options"]), call)
+    assert_as_recorded(getattr(lotfit, call["function"])(lots, **call["options"]), call, release)
 
 
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("kind", [lotfit.Fits, lotfit.PooledFits])
-def test_pickled_results_load_whole(stored, kind):
-    ((place, fits),) = stored[kind.__name__].items()
-    for each in (fits, pickle.loads(pickle.dumps(fits))):
-        assert type(each) is kind
-        assert_as_recorded(each, RESULTS[place])
+def test_pickled_results_load_whole(release, kind):
+    for place, fits in objects_of(release)[kind.__name__].items():
+        for each in (fits, pickle.loads(pickle.dumps(fits))):
+            assert type(each) is kind
+            assert_as_recorded(each, calls_of(release)[place], release)
 
 
-def test_lots_survive_another_round_with_their_files_lines(stored):
-    for lots in stored["lots"].values():
+@pytest.mark.parametrize("release", RELEASES)
+def test_lots_survive_another_round_with_their_files_lines(release):
+    for lots in objects_of(release)["lots"].values():
         again = pickle.loads(pickle.dumps(lots))
         for options in ({}, {"drop_zeros": True}):
             assert_same(lotfit.fit(again, **options), lotfit.fit(lots, **options))
