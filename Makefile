@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-lowest lint format protos reference bench gpu check-deploy failover
+.PHONY: demo test test-slow sweep test-lowest lint format protos reference bench gpu check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
@@ -12,11 +12,16 @@ demo: $(VENV)/.base
 	@echo "Open build/report.html to see every lot's plot."
 
 test: $(VENV)/.dev $(VENV)/.deploy
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not sweep" $(ARGS)
 
 # The rest: the other families in full, and the kernels that take longest to compile.
 test-slow: $(VENV)/.dev $(VENV)/.deploy
-	$(BIN)/pytest -n 2 --dist worksteal -m slow $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not sweep" $(ARGS)
+
+# Every model, family, kind of bounds and kind of row, in pairs, at each class of width. Python 3.11
+# gets the oldest JAX. For the newest: make sweep PYTHON=python3.13 VENV=.venv-newest
+sweep: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal tests/test_sweep.py $(ARGS)
 
 # The tests, on the oldest versions that pyproject.toml allows.
 test-lowest: $(VENV)/.deploy
@@ -24,7 +29,7 @@ test-lowest: $(VENV)/.deploy
 	$(BIN)/uv venv --quiet --clear build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev,dask]' \
 		--requirement deploy/requirements.txt
-	build/lowest/bin/pytest -n 2 --dist worksteal $(ARGS)
+	build/lowest/bin/pytest -n 2 --dist worksteal -m "not sweep" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -103,7 +103,7 @@ def describe(program: Program, device: object) -> list[object]:
     if any(program.shapes):
         layout = layout._replace(lots=GPU_PLAN.matrix_lots)
     with jax.enable_x64(True):
-        compiled = program._replace(layout=layout).lower(device).compile()
+        compiled = program._replace(layout=layout, for_cpu=False).lower(device)[0].compile()
     launches, moved, asked = read(compiled.as_text())
     name = f"{program.kernel.__module__.rpartition('.')[2]}.{program.kernel.__name__}"
     name += "".join(f" {label(value)}" for _, value in program.static)

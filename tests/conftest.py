@@ -29,5 +29,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         case = item.callspec.id if hasattr(item, "callspec") else ""
         is_basic = item.originalname == "test_other_families" and "lognormal" in case
-        if SLOW_CASES.search(case) and not is_basic:
+        is_swept = item.path.name == "test_sweep.py"  # it chooses its own fast part
+        if SLOW_CASES.search(case) and not (is_basic or is_swept):
             item.add_marker(pytest.mark.slow)

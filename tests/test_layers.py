@@ -2,13 +2,15 @@
 
 import ast
 import graphlib
+import io
 import shutil
+import tokenize
 
 import pytest
 
 import lotfit
 from lotfit import hosting
-from lotfit.runtime.store import source_digest
+from lotfit.runtime.store import source_digest, without_prose
 from tests.support.references import ROOT
 
 LIBRARY, SERVICE = ROOT / "kernels/lotfit", ROOT / "service/lotfit_service"
@@ -87,6 +89,22 @@ def test_every_source_file_is_in_the_kernel_caches_key(tmp_path):
     for file in files:
         file.parent.mkdir(exist_ok=True)
         with file.open("a") as source:
-            source.write("# changed\n")
+            source.write("changed = True\n")
         digests.add(source_digest(copy))
     assert len(digests) == len(files) + 1
+
+
+def test_that_key_leaves_out_prose_and_nothing_else():
+    def code_of(source):
+        """Each line's tokens, by Python's own tokenizer, without comments and docstrings."""
+        lines = {}
+        for token in tokenize.tokenize(io.BytesIO(source).readline):
+            if token.string.strip() and token.type not in (tokenize.COMMENT, tokenize.ENCODING):
+                lines.setdefault(token.start[0], []).append((token.start[1], token.string))
+        return [line for line in lines.values() if len(line) > 1 or line[0][1][:3] != '"""']
+
+    for file in LIBRARY.rglob("*.py"):
+        source = file.read_bytes()
+        kept = without_prose(source)
+        assert code_of(kept) == code_of(source), file
+        assert without_prose(b'"""A module."""\n# A comment.\n\n' + source) == kept, file

@@ -166,7 +166,7 @@ def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
 
 def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFits:
     results, summary = pool_lots(devices, lots._rows, options)
-    return PooledFits._of(_finish(lots, results, options), summary)
+    return lots._pooled(_finish(lots, results, options), summary, options)
 
 
 def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:

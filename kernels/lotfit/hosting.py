@@ -13,10 +13,11 @@ from lotfit.data.faults import Describe
 from lotfit.data.names import Grouping, Names, as_series, coded, group_rows
 from lotfit.data.ragged import Ragged, rows_of, runs
 from lotfit.data.samples import standard_fleet
-from lotfit.fits import Fits, PooledFits
+from lotfit.fits import Fits
 from lotfit.lazy import on_first_use
 from lotfit.lots import Lots, require_lots, require_several
 from lotfit.runtime import compile_clock
+from lotfit.runtime.interruptions import Interrupted, interrupted_when
 from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.spec.columns import (
     COMPARISON,
@@ -28,6 +29,7 @@ from lotfit.spec.columns import (
     forecasts,
     named,
     pool_columns,
+    summary_keys,
     with_bounds,
 )
 from lotfit.spec.conflicts import parse_options
@@ -59,7 +61,9 @@ if TYPE_CHECKING:
     from lotfit.pipeline.probability_plot.stresses import Level, LifeStress
     from lotfit.pipeline.probability_plot.traces import Trace, age_range, reliabilities_at, traces
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
-    from lotfit.runtime.device import Device, Launch, find_devices
+    from lotfit.runtime.child_compiler import ChildCompiler
+    from lotfit.runtime.device import Device, find_devices
+    from lotfit.runtime.supervision import Builder, Launch, Supervisor
     from lotfit.runtime.workers import seats, usable_cores
 else:
     __getattr__ = on_first_use(
@@ -73,7 +77,9 @@ else:
             "lotfit.pipeline.probability_plot.stresses": "Level LifeStress",
             "lotfit.pipeline.contours": "contour",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
-            "lotfit.runtime.device": "Device Launch find_devices",
+            "lotfit.runtime.child_compiler": "ChildCompiler",
+            "lotfit.runtime.device": "Device find_devices",
+            "lotfit.runtime.supervision": "Builder Launch Supervisor",
             "lotfit.runtime.workers": "seats usable_cores",
         },
     )
@@ -99,7 +105,9 @@ __all__ = [
     "TESTS",
     "TOO_LOW",
     "Assignments",
+    "Builder",
     "Bytes",
+    "ChildCompiler",
     "Choice",
     "Column",
     "CompareOptions",
@@ -109,6 +117,7 @@ __all__ = [
     "FitOptions",
     "Floats",
     "Grouping",
+    "Interrupted",
     "Ints",
     "Launch",
     "Level",
@@ -123,6 +132,7 @@ __all__ = [
     "Ragged",
     "ReportOptions",
     "Status",
+    "Supervisor",
     "Switch",
     "Table",
     "Texts",
@@ -151,6 +161,7 @@ __all__ = [
     "fleet",
     "forecasts",
     "group_rows",
+    "interrupted_when",
     "is_failure",
     "join",
     "layout",
@@ -182,6 +193,7 @@ __all__ = [
     "standard_fleet",
     "status_key",
     "summaries",
+    "summary_keys",
     "suspensions",
     "table_in",
     "takes_options",
@@ -200,7 +212,7 @@ modes_in = Lots._modes
 split_by_mode = Lots._by_mode
 bad_rows = Lots._bad_rows
 locate_faults = Lots._located
-make_pooled = PooledFits._of
+make_pooled = Lots._pooled
 select = Fits._select
 columns_in = Fits._table
 

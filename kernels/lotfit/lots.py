@@ -22,7 +22,7 @@ from lotfit.data.inputs import (
 from lotfit.data.names import Names, as_texts, group_rows, read_labels, read_names
 from lotfit.data.overview import overview
 from lotfit.data.ragged import Ragged
-from lotfit.fits import FORMAT, Fits, format_of
+from lotfit.fits import FORMAT, Fits, PooledFits, format_of
 from lotfit.spec.arrays import Ints, Mask, Texts
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome
@@ -59,6 +59,7 @@ class Lots:
     _rows: Ragged
     _names: Names
     _describe: Describe | None = None  # from a file reader, for the messages of invalid lots
+    _are_modes = False  # whether `by_mode` has put each unit in several lots
 
     def __init__(
         self,
@@ -110,7 +111,8 @@ class Lots:
     def __getstate__(self) -> dict[str, Any]:
         """Plain data alone, so that no inner class has to outlive a release."""
         rows = {"sizes": self._rows.sizes, "columns": self._rows.columns}
-        return {"version": FORMAT, "names": self._names, **rows, "bad_rows": self._bad_rows()}
+        origin = {"bad_rows": self._bad_rows(), "are_modes": self._are_modes}
+        return {"version": FORMAT, "names": self._names, **rows, **origin}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if format_of(state) == 1:
@@ -121,6 +123,7 @@ class Lots:
             return
         self._rows, self._names = Ragged.of(state["sizes"], **state["columns"]), state["names"]
         self._describe = partial(_recalled, state["bad_rows"]) if state["bad_rows"] else None
+        self._are_modes = state.get("are_modes", False)
 
     @classmethod
     def _of(cls, rows: Ragged, names: Names, describe: Describe | None = None) -> "Lots":
@@ -136,7 +139,13 @@ class Lots:
         return {row: self._describe(row) for row in find_faults(alone, terms).lots.tolist()}
 
     def _located(self, fits: Fits, options: Options, first: int = 0) -> Fits:
-        """Name the files' lines in the messages of these results, which begin at lot `first`."""
+        """These results, which begin at lot `first`, with what only the lots' origin can tell.
+
+        That is the files' lines of invalid rows, and that forecasts by mode overlap.
+        """
+        if self._are_modes and options.horizon is not None:
+            messages, forecast = fits["message"], ~np.isnan(fits["forecast"])
+            messages[forecast] = [self._with_overlap(text, options) for text in messages[forecast]]
         if self._describe is None:
             return fits
         invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
@@ -148,9 +157,24 @@ class Lots:
             fits["message"][invalid[lot]] = text.rstrip()
         return fits
 
+    def _with_overlap(self, message: str, options: Options) -> str:
+        """A message about these lots, which also says so if their forecasts overlap."""
+        overlap = self._are_modes and options.horizon is not None
+        return f"{message} {modes.ONE_MODE_ALONE}".lstrip() if overlap else message
+
     def _bound(self, options: Options) -> tuple["Lots", Options]:
         rows, options = bind(self._rows, options)
-        return self if rows is self._rows else Lots._of(rows, self._names, self._describe), options
+        if rows is self._rows:
+            return self, options
+        bound = Lots._of(rows, self._names, self._describe)
+        bound._are_modes = self._are_modes
+        return bound, options
+
+    def _pooled(self, fits: Fits, summary: dict[str, Any], options: Options) -> PooledFits:
+        """The results of pooling these lots, from its table and its summary."""
+        if summary["outcome"] == "ok":
+            summary = summary | {"message": self._with_overlap(summary["message"], options)}
+        return PooledFits._of(fits, summary)
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):
@@ -161,7 +185,8 @@ class Lots:
         """A lot such as "A/wear" for each lot and mode, in which other failures are `removed`.
 
         Every lot gets every mode, in sorted order, since a lot without such failures says something
-        too. A failure without a mode makes all the parts of its lot `invalid`.
+        too. A failure without a mode makes all the parts of its lot `invalid`. A forecast of these
+        lots is for each mode as if it were the only one; `model="competing"` gives whole units'.
         """
         return self._by_mode(self._modes())
 
@@ -191,7 +216,9 @@ class Lots:
             warnings.warn(modes.WITHIN_INTERVALS, stacklevel=3)
         joined = self.names[lot] + "/" + np.tile(np.array(names, object), len(self))
         origin = _SplitOrigin(self._describe, self._rows.starts, found.missing, taken)
-        return Lots._of(rows, joined, origin if self._describe or found.missing.any() else None)
+        split = Lots._of(rows, joined, origin if self._describe or found.missing.any() else None)
+        split._are_modes = len(names) > 1
+        return split
 
     @property
     def names(self) -> Texts:

@@ -16,7 +16,7 @@ HALF_WARM = [
     sys.executable,
     "-c",
     "from lotfit_service import cli; from lotfit_service.server import lifecycle; "
-    "lifecycle.warm_further = lambda _: None; cli.main()",
+    "lifecycle.warm_further = lambda *_: None; cli.main()",
 ]
 
 

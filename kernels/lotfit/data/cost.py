@@ -20,6 +20,7 @@ MOST_SIMULATED_FAILURES = 1000
 MOST_SIMULATED_ROWS = 20_000
 MOST_RANKED_FAILURES = 100_000
 _MIDDLING_ROWS = 64
+_LOG_RANK_STEPS_A_LOT, _MOST_LOG_RANK_STEPS = 4, 30_000
 
 
 class Charge(NamedTuple):
@@ -127,3 +128,8 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
     call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
     each = lot + row * rows
     return Cost(int(call), each.astype(np.int64), int(each.sum(dtype=float)))
+
+
+def log_rank_steps(lots: int) -> int:
+    """The most steps that the log-rank test may take. Cohorts in a chain need about one each."""
+    return min(_LOG_RANK_STEPS_A_LOT * lots + 100, _MOST_LOG_RANK_STEPS)

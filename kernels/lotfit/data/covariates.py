@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lotfit.data.levels import levels_of, too_many_levels
 from lotfit.data.names import coded
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.spec.arrays import Column, Floats, Mask
@@ -18,7 +19,6 @@ from lotfit.spec.terms import (
     LOWEST,
     MOST_COEFFICIENTS,
     Term,
-    as_level,
     check_terms,
 )
 
@@ -40,16 +40,19 @@ def bind(lots: Ragged, options: Options) -> tuple[Ragged, Options]:
             raise ValueError(f"the lots have no covariate {term.covariate!r}. {advice}")
         column = given.get(term.covariate, np.empty(0))
         columns[COVARIATE + term.covariate] = (
-            _levels(term.covariate, column) if term.is_factor else _numbers(column)
+            levels_of(term, column, lots.sizes) if term.is_factor else _numbers(column)
         )
     lots = replace(lots, columns=columns)
     return lots, with_levels(options, [levels_in(lots, options)])
 
 
 def levels_in(lots: Ragged, options: Options) -> dict[str, set[str]]:
-    """Of each factor."""
-    factors = [term.covariate for term in options.regressors if term.is_factor]
-    return {name: set(_levels(name, lots.columns[COVARIATE + name]).tolist()) for name in factors}
+    """The levels of each factor, for compact lots."""
+    return {
+        term.covariate: set(levels_of(term, lots.columns[COVARIATE + term.covariate], lots.sizes))
+        for term in options.regressors
+        if term.is_factor
+    }
 
 
 def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Options:
@@ -57,14 +60,10 @@ def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Op
     known = {term.covariate: set(term.levels) for term in options.regressors if term.is_factor}
     parts, at = list(found), dict(options.at)
     for name in known:
-        seen = set[str]().union(*(part.get(name, ()) for part in parts)) - known[name] - {""}
-        alike = [level for level in seen if _meaning(level) == _meaning(at[name])]
-        at[name] = alike[0] if len(alike) == 1 else at[name]
-        known[name] |= seen - {at[name]}
-    options = replace(options, at=tuple(at.items()))
+        known[name] |= set[str]().union(*(part.get(name, ()) for part in parts)) - {"", at[name]}
     for name, levels in known.items():
         if len(levels) > MOST_COEFFICIENTS:
-            raise _too_many_levels(name, len(levels) + 1)
+            raise too_many_levels(name, len(levels) + 1)
     options = replace(options, levels=tuple((k, tuple(sorted(v))) for k, v in known.items()))
     check_terms(options.regressors, [name for name, _ in options.at])
     return options
@@ -77,7 +76,7 @@ def covariate_rules(lots: Ragged, terms: Sequence[Term]) -> Iterator[tuple[Mask,
         column = lots.columns[COVARIATE + term.covariate]
         if term.is_factor:
             yield (
-                _levels(term.covariate, column) == "",
+                column == "" if column.dtype == object else np.isnan(column),
                 f"the covariate {name} is blank. Fill it in.",
             )
             continue
@@ -131,30 +130,6 @@ def by_level(lots: Ragged) -> Ragged:
     return replace(
         Ragged.of(np.diff(starts, append=len(rows)), **columns), index=lot[order[starts]]
     )
-
-
-def _meaning(level: str) -> str:
-    """`at` may spell a number or a truth otherwise than the cells do, or hold more digits of it."""
-    try:
-        return f"{float({'true': '1', 'false': '0'}.get(level.lower(), level)):.7g}"
-    except ValueError:
-        return level
-
-
-def _too_many_levels(name: str, levels: int) -> ValueError:
-    return ValueError(
-        f"factor({name}) has {levels:,} levels, and terms may have {MOST_COEFFICIENTS} "
-        "coefficients at most. Merge levels, or make the covariate a number"
-    )
-
-
-def _levels(name: str, column: Column) -> Column:
-    if column.dtype == object:
-        return column
-    numbers, codes = np.unique(column, return_inverse=True)
-    if len(numbers) > MOST_COEFFICIENTS + 2:  # before a text is made for each
-        raise _too_many_levels(name, len(numbers))
-    return np.array(["" if np.isnan(x) else as_level(x) for x in numbers], object)[codes]
 
 
 def _numbers(column: Column) -> Floats:

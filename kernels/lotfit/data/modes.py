@@ -9,6 +9,11 @@ from lotfit.data.ragged import Ragged, rows_of
 from lotfit.spec.arrays import Ints, Mask
 from lotfit.spec.rows import Status, is_failure
 
+MOST_MODES = 64  # in one lot of the competing model
+ONE_MODE_ALONE = (
+    "Each forecast is for one failure mode, as if there were no others. A unit can fail only once, "
+    "so the modes add up to too many. For whole units, use model competing."
+)
 NO_MODE = "the failure has no mode. Give it one, such as `unknown`."
 WITHIN_INTERVALS = (
     "A failure within an interval counts for the other modes as a removal at its start, which "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.ragged import Ragged, rows_of
+from lotfit.data.ties import are_tied, with_ties_restored
 from lotfit.spec.arrays import Column, Floats, Ints, Mask
 from lotfit.spec.rows import is_failure
 
@@ -40,6 +41,15 @@ def running(combine: np.ufunc, values: Floats, place: Ints) -> Floats:
 
 
 def in_order(lots: Ragged) -> Ordered:
+    """The rows of valid lots, in order. Ages that differ only by round-off count as equal."""
+    rows = _in_exact_order(lots)
+    earlier, later = rows.time[:-1], rows.time[1:]
+    if np.any((rows.place[1:] > 0) & (earlier < later) & are_tied(earlier, later)):
+        return _in_exact_order(with_ties_restored(lots))
+    return rows
+
+
+def _in_exact_order(lots: Ragged) -> Ordered:
     lot = np.repeat(np.arange(len(lots)), lots.sizes)
     rows = rows_of(lots.starts, lots.sizes)
     present = lots.filled("count")[rows] > 0

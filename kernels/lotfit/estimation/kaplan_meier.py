@@ -12,6 +12,7 @@ import numpy as np
 
 from lotfit.data.ordering import places, running
 from lotfit.data.ragged import Ragged, rows_of
+from lotfit.data.ties import with_ties_restored
 from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.rows import is_failure
 
@@ -27,6 +28,7 @@ class RiskSets(NamedTuple):
 
 def risk_sets(lots: Ragged) -> RiskSets:
     """For exact and right-censored rows. A unit is at risk in (entry, time]."""
+    lots = with_ties_restored(lots)
     rows, lot = rows_of(lots.starts, lots.sizes), lots.index.repeat(lots.sizes)
     present = lots.filled("count")[rows] > 0
     rows, lot = rows[present], lot[present]

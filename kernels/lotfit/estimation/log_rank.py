@@ -8,15 +8,22 @@ The statistic is U' inv(V) U. V has a row for each lot, and is never formed: con
 need only its product with a vector, which two running sums give.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from lotfit.data.cost import log_rank_steps
 from lotfit.data.ragged import Ragged
+from lotfit.data.ties import with_ties_restored
 from lotfit.spec.arrays import Floats, Ints
 from lotfit.spec.rows import is_failure
 
-_TOLERANCE, _MOST_STEPS = 1e-24, 2000  # on the squared residual, relatively
+_TOLERANCE = 1e-24  # on the squared residual, relatively
+# Rounding may keep the residual from getting there. The statistic rises with each step, and has
+# also settled once so many steps add less than this share.
+_IDLE_STEPS, _NO_RISE = 100, 1e-13
 
 
 class _RiskSets(NamedTuple):
@@ -42,9 +49,12 @@ class _RiskSets(NamedTuple):
         )
 
 
-def log_rank(lots: Ragged) -> tuple[float, int]:
-    """The statistic and its degrees of freedom, for exact and right-censored rows."""
-    lots = lots.compacted()
+def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
+    """The statistic and its degrees of freedom, for exact and right-censored rows.
+
+    The statistic is NaN if it did not settle. `checkpoint` is called at each step, and may raise.
+    """
+    lots = with_ties_restored(lots, across_lots=True)
     used = lots.filled("count") > 0
     lot = np.repeat(np.arange(len(lots)), lots.sizes)[used]
     time, units, failed = lots.time[used], lots.filled("count")[used], is_failure(lots.status)[used]
@@ -62,21 +72,39 @@ def log_rank(lots: Ragged) -> tuple[float, int]:
         sets.in_each_lot(weight),
     )
 
+    def times_variance(vector: Floats) -> Floats:
+        checkpoint()
+        return diagonal * vector - sets.in_each_lot(weight * sets.at_each_age(vector[lot]) / n)
+
+    statistic = _inverse_form(times_variance, diagonal, score, log_rank_steps(len(lots)))
+    return statistic, _rank(sets, np.append(0, (weight > 0).cumsum()), checkpoint)
+
+
+def _inverse_form(
+    times_variance: Callable[[Floats], Floats], diagonal: Floats, score: Floats, most_steps: int
+) -> float:
+    """U' inv(V) U by conjugate gradients, scaled by `diagonal`; NaN if the steps run out."""
     scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
-    residual, way, statistic = score, score * scale, 0.0
-    size = least = float(residual @ way)
-    least = _TOLERANCE * max(least, 1.0)
-    for _ in range(_MOST_STEPS):
-        product = diagonal * way - sets.in_each_lot(weight * sets.at_each_age(way[lot]) / n)
-        if size <= least or (curvature := float(way @ product)) <= 0:
-            break
-        statistic, residual = statistic + size**2 / curvature, residual - size / curvature * product
+    residual, direction = score, score * scale
+    size = float(residual @ direction)
+    least = _TOLERANCE * max(size, 1.0)
+    statistics = [0.0]
+    for step in range(most_steps):
+        product = times_variance(direction)
+        curvature = float(direction @ product)
+        has_idled = step > _IDLE_STEPS and statistics[-_IDLE_STEPS] > statistics[-1] * (
+            1 - _NO_RISE
+        )
+        if size <= least or curvature <= 0 or has_idled:
+            return statistics[-1]
+        statistics.append(statistics[-1] + size**2 / curvature)
+        residual = residual - size / curvature * product
         size, before = float(residual @ (residual * scale)), size
-        way = residual * scale + size / before * way
-    return float(statistic), _rank(sets, np.append(0, (weight > 0).cumsum()))
+        direction = residual * scale + size / before * direction
+    return math.nan
 
 
-def _rank(sets: _RiskSets, telling: Ints) -> int:
+def _rank(sets: _RiskSets, telling: Ints, checkpoint: Callable[[], None]) -> int:
     """V's: the lots, less the groups of them that are never at risk together.
 
     `telling` counts the ages so far at which some units failed and some did not.
@@ -87,6 +115,7 @@ def _rank(sets: _RiskSets, telling: Ints) -> int:
     bridged = (np.bincount(first + 1, minlength=size) - np.bincount(stop, minlength=size)).cumsum()
     stretch, group = (bridged == 0).cumsum()[first], np.arange(sets.lot.max(initial=0) + 1)
     while True:  # each lot takes the least number among those that it meets
+        checkpoint()
         least, before = np.full(size + 1, len(group)), group.copy()
         np.minimum.at(least, stretch, group[lot])
         np.minimum.at(group, lot, least[stretch])

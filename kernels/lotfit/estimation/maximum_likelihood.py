@@ -32,6 +32,7 @@ _CREEPING = 1e-6
 # The log odds at which the slope at a model's edge is taken, and the least that counts, per odds.
 _NEAR_EDGE, _CLEAR_FALL = 14.0, 0.05
 _MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
+_PROMISING = 0.005  # in log-likelihood: a maximum would be a tenth of a standard error away
 _FAR_BEYOND = 15.0  # past the highest intercept, where rounding hides what is left to gain
 
 
@@ -98,9 +99,21 @@ def climb(
     stays = found.log_likelihood - state.estimate.log_likelihood < _creeping(found.log_likelihood)
     idle = jnp.where(stays, state.idle + 1, 0.0)
     stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
-    found = found._replace(status=jnp.where(stuck, float(SolverStatus.LEVEL), found.status))
+    # A climb that cannot go on, although a step promises much, has not found the likelihood level.
+    stalled = stuck & (newton.gain(best) > _PROMISING)
+    stalled &= ~((free_shape > 0) & is_extreme(found.parameters[LOG_SHAPE], state.limits))
+    status = first_that_holds(
+        (stalled, SolverStatus.STALLED), (stuck, SolverStatus.LEVEL), otherwise=found.status
+    )
+    found = found._replace(status=status)
     found = _against_limits(model, state.limits, found, nested, free_shape > 0, stays)
     return Climb(checked(found), state.limits, solver.radius, idle)
+
+
+def explain(rows: Rows, estimate: Estimate[Array], *, model: Model) -> Array:
+    """The status of a climb that ended without a maximum, with whatever the model can add."""
+    unknown = Limits(*[jnp.array(jnp.nan)] * len(Limits._fields))
+    return model.unsettled(rows, _place(estimate, unknown))
 
 
 def _creeping(value: Array) -> Array:

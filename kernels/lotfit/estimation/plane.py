@@ -1,7 +1,8 @@
 """Maximum likelihood for a regression, in rounds of a fixed number of Newton steps.
 
-The failures must vary in every term, and independently: `start` says where they do not. Other ways
-in which the maximum can fail to exist show on the climb, as a direction without information.
+`start` finds the plainest ways in which a maximum can fail to exist. The others show on the climb,
+as a direction without information. Failures alone need not settle every coefficient: units that
+survived on both sides of them can do that too.
 """
 
 from typing import Generic, NamedTuple
@@ -14,6 +15,7 @@ from lotfit.estimation import ascent
 from lotfit.estimation.estimate import LOG_LARGEST, Estimate, checked, pairs
 from lotfit.models import regression
 from lotfit.models.existence import first_that_holds
+from lotfit.models.model import LOG_SHAPE
 from lotfit.models.regression import FIRST_COEFFICIENT, Frame, Plane, Regression, products, sums
 from lotfit.models.risk_intervals import ages, log_ages, moved_by
 from lotfit.models.starting_values import starting_values
@@ -25,23 +27,35 @@ from lotfit.spec.outcomes import SolverStatus
 STEPS = 7
 _TOLERANCE = 1e-9  # on the last step, and so about the relative error of the covariance
 _ROUNDING = 1e-12  # a term whose range is this small, beside its size, is constant
-_NEARLY_ONE_STRESS = 1e-4  # the failures' share of a term's range
-_NARROW = 0.05  # the same, with the use condition within that range
-_MOST_INFLATION = 1e7  # of a coefficient's variance, by the other terms
-_MOST_VARIANCE, _NO_GAIN = 1e6, 1e-5  # beyond both, the likelihood is level
-_VAGUE_SHAPE = 1e3  # a variance of ln shape at which the shape is to blame for that
-_CREEPING = 1e-7  # in log-likelihood, over a round
+# The failures' range in a term is narrow below these shares: of the units' range, and of the way to
+# the use condition.
+_NARROW_AMONG_UNITS, _NARROW_FROM_USE = 0.05, 0.005
+# By how much the other terms inflate a coefficient's variance, if they are nearly collinear with it,
+# and if they are so to within rounding.
+_NEARLY_COLLINEAR, _COLLINEAR = 1e7, 1e11
+_TINY_RIDGE, _FIRM_RIDGE = 1e-13, 1e-4  # the second is for a start that collinearity would spoil
+# Of a parameter in its frame: beyond the first an estimate is refused, and the second is rounding.
+_MOST_VARIANCE, _FLAT_VARIANCE = 1e6, 1e12
+_NO_GAIN = 1e-5  # in log-likelihood, from one more step
+_VAGUE_SHAPE = 100.0  # a variance of ln shape at which it is to blame for a level likelihood
+_CREEPING, _SLOW_RISE = 1e-7, 1.0  # in log-likelihood, over a round
 _FARTHEST = 1e5  # in z
-_LEAST_RISE, _STEEPEST = 1e-4, 1e7  # of z over all the ages; and of the shape
+_LEAST_RISE = 1e-4  # of z over all the ages
+# Beyond the first of these shapes an estimate lacks digits. At the second the failures lie on a
+# plane to within rounding.
+_TOO_STEEP, _UPRIGHT = 1e7, 1e10
 
 
 class Obstacles(NamedTuple, Generic[T]):
-    """For each coefficient, 1 where it holds."""
+    """For each coefficient, 1 where it holds. The first two rule out a maximum."""
 
-    constant: T
-    one_stress: T
-    collinear: T
-    narrow: T  # an obstacle only if life at use then comes out unknown
+    constant: T  # all the units have one value of the term
+    one_sided: T  # all the failures have, and no unit survived on one side of that
+    # These may be why a climb finds none.
+    one_stress: T  # the failures have one value
+    collinear: T  # among the failures
+    nearly_collinear: T
+    narrow: T  # the failures have nearly one value
 
 
 class Climb(NamedTuple, Generic[T]):
@@ -63,18 +77,17 @@ def start(
     """From least squares through the failures. `origins` have been taken off the terms."""
     at = ages(rows)
     design, failed = regression.design(rows, at), at.exact + at.inspected > 0
-    terms, watched = jnp.stack(rows.terms), failed | (at.surviving > 0)
-    span, size = regression.spread(terms, watched), jnp.abs(design.centre) + jnp.abs(origins)
+    watched = failed | (at.surviving > 0)
     share = materialise(jnp.where(failed, 1 / total(failed.astype(float)), 0.0))
     w = materialise(design.w - sums(design.w, share)[:, None])
     gram, identity = products(w, share), jnp.eye(len(w))
-    precision = inverse(gram + identity * jnp.where(design.used, 1e-13, 1.0)[None])[0]
-    obstacles = Obstacles(
-        span <= _ROUNDING * size,
-        ~design.used | (design.unit <= jnp.maximum(_NEARLY_ONE_STRESS * span, _ROUNDING * size)),
-        jnp.sum(identity * precision * gram, axis=1) > _MOST_INFLATION,
-        design.used & (design.unit <= _NARROW * jnp.maximum(span, jnp.abs(design.centre))),
-    )
+    # The failures say nothing of a term in which they do not vary. Its slope starts at 0.
+    ridge = jnp.where(design.has_one_stress, 1.0, _TINY_RIDGE)
+    precision = inverse(gram + identity * ridge[None])[0]
+    inflation = jnp.sum(identity * precision * gram, axis=1)
+    obstacles = _obstacles(design, watched, origins, inflation)
+    firmer = inverse(gram + identity * jnp.maximum(ridge, _FIRM_RIDGE)[None])[0]
+    precision = jnp.where(jnp.any(inflation > _NEARLY_COLLINEAR), firmer, precision)
 
     latest = largest(jnp.where(watched, at.upper, 0.0))
     lot = log_ages(rows, at, latest)
@@ -92,6 +105,26 @@ def start(
     shape = jnp.where(jnp.isnan(fixed_shape), jnp.minimum(shape, 1e3 / room), shape)
     plane, unknown = Plane(moved_by(latest, x), z, shape, slopes), jnp.array(jnp.inf)
     return obstacles, Climb(plane, extent, jnp.array(ascent.FIRST_RADIUS), -unknown, unknown)
+
+
+def _obstacles(
+    design: regression.Design, watched: Array, origins: Array, inflation: Array
+) -> Obstacles[Array]:
+    rounding = _ROUNDING * (jnp.abs(design.centre) + jnp.abs(origins))
+    one_stress = design.failures_range <= rounding
+    highest = jnp.max(jnp.where(watched[None], design.w, 0.0), axis=1) * design.unit
+    lowest = highest - design.whole_range
+    narrowest = jnp.maximum(
+        _NARROW_AMONG_UNITS * design.whole_range, _NARROW_FROM_USE * jnp.abs(design.centre)
+    )
+    return Obstacles(
+        constant=design.whole_range <= rounding,
+        one_sided=one_stress & (jnp.minimum(highest, -lowest) <= rounding),
+        one_stress=one_stress,
+        collinear=inflation > _COLLINEAR,
+        nearly_collinear=inflation > _NEARLY_COLLINEAR,
+        narrow=design.failures_range <= narrowest,
+    )
 
 
 def climb(
@@ -126,24 +159,32 @@ def _recentred(plane: Plane[Array], x: Array, extent: Array) -> Plane[Array]:
 def _status(
     before: Climb[Array], after: Climb[Array], variances: Array, gain: Array, free_shape: Array
 ) -> Array:
+    """The solver's status after a round. `gain` is the rise that one more step promises."""
     shape = after.plane.shape
-    extreme = free_shape & ((shape * after.extent < _LEAST_RISE) | (shape > _STEEPEST))
+    extreme = free_shape & ((shape * after.extent < _LEAST_RISE) | (shape > _UPRIGHT))
     noisy = jnp.maximum(before.residual, after.residual) < ascent.NOISY_STEP
     settled = ((after.residual < _TOLERANCE) | noisy) & (after.value > -jnp.inf)
     shrinks = after.residual < jnp.maximum(before.residual / 100, ascent.NOISY_STEP)
-    stuck = ~settled & ~(after.value - before.value > _CREEPING) & ~shrinks
+    rise = after.value - before.value
+    stuck = ~settled & ~(rise > _CREEPING) & ~shrinks
     # A failure on entry adds a hazard and no exposure, so the likelihood may even rise for ever.
     tilt = shape * jnp.max(jnp.abs(after.plane.slopes))
-    endless = (tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)) | (
-        after.plane.intercept > _FARTHEST
-    )
-    level = (
-        stuck | (endless & ~settled) | ((jnp.max(variances) > _MOST_VARIANCE) & (gain < _NO_GAIN))
-    )
+    far_out = tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)
+    far_out |= after.plane.intercept > _FARTHEST
+    is_vague, is_flat = jnp.max(variances) > _MOST_VARIANCE, jnp.max(variances) > _FLAT_VARIANCE
+    has_topped_out = stuck | ((jnp.abs(gain) < _NO_GAIN) & (rise < _SLOW_RISE))
+    # Newton's steps shrink at a maximum, however faint, and keep their length towards a limit.
+    level = has_topped_out & (is_flat | (is_vague & ~shrinks & ~settled))
+    level |= (far_out & ~settled) | (settled & is_flat)
+    shape_is_vague = variances[LOG_SHAPE] > _VAGUE_SHAPE
+    too_steep = free_shape & (shape > _TOO_STEEP) & (settled | stuck)
     return first_that_holds(
-        (extreme | (level & (variances[1] > _VAGUE_SHAPE)), SolverStatus.SHAPE_UNSETTLED),
+        (extreme | ((level | stuck) & shape_is_vague), SolverStatus.SHAPE_UNSETTLED),
+        (too_steep, SolverStatus.TOO_STEEP),
         (level, SolverStatus.SEPARATED),
+        (settled & is_vague, SolverStatus.FAINT),
         (settled, SolverStatus.SOLVED),
+        (stuck, SolverStatus.STALLED),
         otherwise=SolverStatus.NOT_CONVERGED,
     )
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.ragged import Ragged
+from lotfit.data.ties import with_ties_restored
 from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.rows import Status, is_failure
 
@@ -61,8 +62,8 @@ class _Sample(NamedTuple):
 
 def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats, Floats]:
     """A valid lot's rows, as the arguments of `turnbull`."""
-    rows = np.arange(lots.starts[lot], lots.starts[lot] + lots.sizes[lot])
-    rows = rows[lots.filled("count")[rows] > 0]
+    lots = with_ties_restored(lots[np.array([lot])])
+    rows = np.flatnonzero(lots.filled("count") > 0)
     # A valid lot has exact failures at 0 only if they are to be dropped.
     rows = rows[(lots.time[rows] > 0) | (lots.status[rows] != int(Status.FAILED))]
     time, status, entry = (

@@ -14,6 +14,9 @@ from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate
 from lotfit.models.model import LOG_SHAPE
 
+# Abernethy's powers of C4, by correction: for the estimate's mean, and for its median.
+C4_POWERS = {"rba": 6.0, "rba-median": 3.5}
+
 
 def automatic(estimate: Estimate[Array], censoring: Censoring[Array], failures: Array) -> Array:
     """NaN below three failures.
@@ -40,9 +43,9 @@ def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:
     return shape, scale * jnp.exp(-_log_gamma_ratio(failures, 1 / shape))
 
 
-def reduced_bias(shape: Array, failures: Array) -> Array:
-    """Abernethy's C4^6, where C4 unbiases a normal sample's standard deviation."""
-    factor = jnp.exp(6 * _log_gamma_ratio((failures - 1) / 2, jnp.asarray(0.5)))
+def reduced_bias(shape: Array, failures: Array, power: Array) -> Array:
+    """The shape times a power of C4, the factor that unbiases a normal standard deviation."""
+    factor = jnp.exp(power * _log_gamma_ratio((failures - 1) / 2, jnp.asarray(0.5)))
     return jnp.where(failures >= 2, shape * factor, jnp.nan)
 
 

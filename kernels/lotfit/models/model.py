@@ -118,9 +118,9 @@ class Model(ABC):
         """With `starts_nested`: the nested model's fit in this one's parameters."""
         raise NotImplementedError
 
-    def unsettled(self, inspected_or_truncated: bool) -> SolverStatus:
-        """What it means if a climb never ends."""
-        return SolverStatus.NOT_CONVERGED
+    def unsettled(self, rows: Rows, at: Start[Array]) -> Array:
+        """The status of a climb that ended here without a maximum, if the rows say more of why."""
+        return at.status
 
     def highest_intercept(self, at: Start[Array]) -> Array:
         """Beyond this the likelihood is level, and a climb that overshoots cannot find back."""

@@ -26,6 +26,7 @@ from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, materialise, total
 
 FIRST_COEFFICIENT = 2
+_NEARLY_ONE_STRESS = 1e-4  # the failures' share of a term's range
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,21 @@ class Regression(LocationScale):
 
 
 class Design(NamedTuple):
-    """The terms, centred on the failures and scaled by their range among them."""
+    """The terms, centred on the failures and scaled by their range among them.
+
+    Where the failures have one value of a term, or nearly, its range among all the units serves.
+    """
 
     w: Array  # (coefficients, rows)
     centre: Array
     unit: Array
     used: Array  # False for the level of a factor that the lot does not have
+    failures_range: Array
+    whole_range: Array
+
+    @property
+    def has_one_stress(self) -> Array:
+        return self.failures_range <= _NEARLY_ONE_STRESS * self.whole_range
 
     @property
     def at_use(self) -> Array:
@@ -89,9 +99,13 @@ def spread(terms: Array, among: Array) -> Array:
 def design(rows: Rows, at: Ages) -> Design:
     terms, failing = materialise(jnp.stack(rows.terms)), at.exact + at.inspected
     centre = sums(terms, failing / total(failing))
-    unit = jnp.where(used := (span := spread(terms, failing > 0)) > 0, span, 1.0)
+    failures_range = spread(terms, failing > 0)
+    whole_range = spread(terms, failing + at.surviving > 0)
+    used = whole_range > 0
+    varies = failures_range > _NEARLY_ONE_STRESS * whole_range
+    unit = jnp.where(varies, failures_range, jnp.where(used, whole_range, 1.0))
     w = jnp.where(rows.present[None], (terms - centre[:, None]) * (1 / unit)[:, None], 0.0)
-    return Design(materialise(w), centre, unit, used)
+    return Design(materialise(w), centre, unit, used, failures_range, whole_range)
 
 
 def frame(rows: Rows, terms: Design, plane: Plane[Array]) -> Frame:

@@ -28,6 +28,7 @@ from lotfit.spec.outcomes import SolverStatus
 
 GAP = 2
 _FIRST_GAP, _LEAST_GAP = 3.0, -27.0  # as log odds
+_AT_CORNER = 1e-6  # relative to its age
 _FALLING_HAZARD = math.log(0.95)  # a log shape under which a later threshold always fits better
 
 
@@ -72,11 +73,13 @@ class Threshold(LocationScale):
         hopeless = (at.limits.simple > 0) & (at.parameters[LOG_SHAPE] < _FALLING_HAZARD)
         return [(hopeless | (at.parameters[GAP] < _LEAST_GAP), SolverStatus.THRESHOLD_RUNS_UP)]
 
-    def unsettled(self, inspected_or_truncated: bool) -> SolverStatus:
-        """The likelihood has a corner wherever the threshold passes such an age."""
-        return (
-            SolverStatus.THRESHOLD_CORNER if inspected_or_truncated else SolverStatus.NOT_CONVERGED
-        )
+    def unsettled(self, rows: Rows, at: Start[Array]) -> Array:
+        """The likelihood has a corner wherever the threshold passes an age that a row names."""
+        lot = ages(rows)
+        threshold = at.reference_time * jax.nn.sigmoid(-at.parameters[GAP])
+        corners = jnp.stack([lot.entry, lot.lower, lot.upper])
+        is_at_corner = jnp.any(jnp.abs(corners - threshold) < _AT_CORNER * corners)
+        return jnp.where(is_at_corner, float(SolverStatus.THRESHOLD_CORNER), at.status)
 
     def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
         return True  # the first is the one wanted

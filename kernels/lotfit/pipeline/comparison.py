@@ -15,11 +15,16 @@ from lotfit.pipeline.maximise import by_line
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
+from lotfit.runtime.interruptions import checkpoint
 from lotfit.spec.columns import COMPARISON
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import TOO_LOW, Outcome, explained
 
 _SIGNIFICANT, _MISLEADING = 0.05, 2.0  # a factor by which a low p-value may be too low unremarked
+_LOG_RANK_UNSETTLED = (
+    "The log-rank test did not converge, and is left out: too many lots are at risk at different "
+    "ages. Compare fewer lots at a time."
+)
 
 
 def screened(lots: Ragged, options: Options) -> tuple[Ragged, ResultBuilder]:
@@ -67,7 +72,9 @@ def _test(
             )
 
     if not (lots.kinds & int(Kind.INSPECTED)).any():
-        statistic, freedom = log_rank(lots)
+        statistic, freedom = log_rank(lots, checkpoint)
+        if math.isnan(statistic):
+            said.append(_LOG_RANK_UNSETTLED)
         put("log_rank", Ratio(*np.array([[statistic], [freedom], [freedom]], float)))
     (candidate,) = candidates(options)
     as_one = classify(Ragged.of(np.array([lots.length]), **lots.columns))

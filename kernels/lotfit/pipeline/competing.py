@@ -4,25 +4,29 @@ import numpy as np
 
 from lotfit.data import modes
 from lotfit.data.faults import row_in_lot
-from lotfit.data.ragged import Ragged
+from lotfit.data.ragged import Ragged, runs
+from lotfit.estimation.estimate import Estimate
 from lotfit.inference import series
 from lotfit.inference.forecast import Outlook, Window
 from lotfit.models import competing
 from lotfit.models.competing import Series
 from lotfit.pipeline import check
-from lotfit.pipeline.candidates import Candidate, Fitted
-from lotfit.pipeline.forecasts import forecast_each
-from lotfit.pipeline.kinds import Kind, classify, simple
-from lotfit.pipeline.maximise import by_likelihood
+from lotfit.pipeline.candidates import Candidate
+from lotfit.pipeline.forecasts import forecast_each, rows_to_forecast
+from lotfit.pipeline.kinds import Kind, classify
+from lotfit.pipeline.maximise import by_line
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
+from lotfit.runtime.trees import joined, pick
 from lotfit.spec.arrays import Floats, Ints, Texts
 from lotfit.spec.columns import lives, reliabilities, with_bounds
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import Outcome, SolverStatus, explained
 from lotfit.spec.rows import is_failure
 
-_WIDTHS = (4, 16, 64)  # of the vectors of modes. The last is the most that a lot may have
+_WIDTHS = (4, 16, modes.MOST_MODES)  # of the vectors of modes
+_ROWS_AT_ONCE = 1 << 21
+_SOLVED = int(SolverStatus.SOLVED)
 _FEWEST_FAILURES = 2
 _MERGE = "Merge it with another mode, or use `by_mode` with a `shape`."
 
@@ -46,31 +50,51 @@ def fit_competing(
     if not (used := (mode > 0) & results.ok[lots.index[lot]]).any():
         return
     lot, names = lot[used], np.array(found.names, object)[mode[used]]
-    parts = classify(modes.split(lots, found, lot, mode[used])[0])
-    fitted = by_likelihood(device, parts, candidate, options, results)
-    failures = parts.total(parts.filled("count") * is_failure(parts.status))
-    _refuse_unfitted(lots.index[lot], names, fitted.estimate.status, failures, results)
+    estimate, failures, p = _fit_modes(device, lots, found, lot, mode[used], candidate, options)
+    _refuse_unfitted(lots.index[lot], names, estimate.status, failures, results)
     count = np.bincount(lot, minlength=len(lots))
     for fewest, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
         if (some := results.ok[lots.index] & (count > fewest) & (count <= width)).any():
-            _describe(
-                device, lots[some], fitted.pick(some[lot]), count[some], width, options, results
-            )
-    if (
-        options.checks
-        and (tested := results.ok[lots.index[lot]] & (failures >= check.FEWEST_FAILURES)).any()
-    ):
-        p = check.p_values(device, fitted.pick(tested), by_likelihood=True)
-        _check(lots.index[lot[tested]], p, options, results)
+            own = pick(estimate, some[lot])
+            _describe(device, lots[some], own, count[some], width, options, results)
+    tested = results.ok[lots.index[lot]] & (failures >= check.FEWEST_FAILURES)
+    if options.checks and tested.any():
+        _check(lots.index[lot[tested]], p[tested], options, results)
     vague = results.ok[lots.index] & (lots.kinds & int(Kind.INSPECTED) > 0) & (count > 1)
     results.note(lots.index[vague], modes.WITHIN_INTERVALS)
+
+
+def _fit_modes(
+    device: Device,
+    lots: Ragged,
+    found: modes.Modes,
+    lot: Ints,
+    mode: Ints,
+    candidate: Candidate,
+    options: Options,
+) -> tuple[Estimate[Floats], Floats, Floats]:
+    """The estimate, the failures and the p-value of the fit, for each of these pairs.
+
+    Each pair has a copy of its lot's rows, so only a few are in hand at a time.
+    """
+    parts = []
+    for start, stop in runs(lots.sizes[lot], _ROWS_AT_ONCE):
+        pairs = classify(modes.split(lots, found, lot[start:stop], mode[start:stop])[0])
+        fitted = by_line(device, pairs, candidate)
+        failures = pairs.total(pairs.filled("count") * is_failure(pairs.status))
+        p = np.full(len(pairs), np.nan)
+        tested = (fitted.estimate.status == _SOLVED) & (failures >= check.FEWEST_FAILURES)
+        if options.checks and tested.any():
+            p[tested] = check.p_values(device, fitted.pick(tested), by_likelihood=True)
+        parts.append((fitted.estimate, failures, p))
+    return joined(parts)
 
 
 def _refuse_unfitted(
     index: Ints, names: Texts, status: Floats, failures: Floats, results: ResultBuilder
 ) -> None:
     """A lot's message names its first mode that cannot be fitted."""
-    bad = np.flatnonzero((status != int(SolverStatus.SOLVED)) | (failures < _FEWEST_FAILURES))
+    bad = np.flatnonzero((status != _SOLVED) | (failures < _FEWEST_FAILURES))
     for k in bad[np.unique(index[bad], return_index=True)[1]]:
         outcome, text = explained(status[k])
         if failures[k] < _FEWEST_FAILURES:
@@ -82,13 +106,13 @@ def _refuse_unfitted(
 def _describe(
     device: Device,
     lots: Ragged,
-    fitted: Fitted,
+    estimate: Estimate[Floats],
     count: Ints,
     width: int,
     options: Options,
     results: ResultBuilder,
 ) -> None:
-    inside, estimate = np.arange(width) < count[:, None], fitted.estimate
+    inside = np.arange(width) < count[:, None]
 
     def padded(values: Floats, padding: float = 0.0) -> Floats:
         vectors = np.full(inside.shape, padding)
@@ -112,9 +136,11 @@ def _describe(
     )
     results.put(lots.index, ("mean", "log_likelihood"), both)
 
+    running = rows_to_forecast(lots, options)
+
     def look(window: Window[float]) -> Outlook[Floats]:
         ahead: Outlook[Floats] = device.frugal.over_rows(
-            series.outlook, simple(lots), unit, window, later=window.start > 0
+            series.outlook, running, unit, window, later=window.start > 0
         )
         return ahead
 

@@ -44,7 +44,9 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     lots, candidate, estimate, censoring, threshold = fitted
     index, model, z_critical = lots.index, candidate.model, options.z_critical
     if options.design == "type2":
-        censoring = censoring._replace(ends_in_failure=1.0)
+        # The factor is for the plain Weibull's exact failures alone. Elsewhere it stays absent.
+        has_factor = ~np.isnan(censoring.aged_units)
+        censoring = censoring._replace(ends_in_failure=np.where(has_factor, 1.0, np.nan))
     (_, _, hazard), *others = asked_for(options)
     each = estimate, censoring, results.failures[index], hazard, z_critical
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
@@ -137,11 +139,10 @@ def _correct(
     if options.correction == "johnson":
         corrected = device.over_values(bias.johnson, shape, scale, failures)
         results.put(index, ("shape_corrected", "scale_corrected"), corrected)
-    elif options.correction == "rba":
-        results.put(
-            index, ["shape_corrected"], [device.over_values(bias.reduced_bias, shape, failures)]
-        )
+    elif power := bias.C4_POWERS.get(options.correction):
+        corrected = device.over_values(bias.reduced_bias, shape, failures, power)
+        results.put(index, ["shape_corrected"], [corrected])
     elif options.correction != "none":  # simulation writes over this where it can
         results.put(index, ["shape_corrected"], [basics.shape_corrected])
-    if least := {"johnson": 2, "rba": 2, "simulated": 3}.get(options.correction):
+    if least := {"johnson": 2, "rba": 2, "rba-median": 2, "simulated": 3}.get(options.correction):
         results.note(index[failures < least], f"This correction needs {least} failures.")

@@ -13,8 +13,8 @@ from lotfit.inference.forecast import Outlook, Window
 from lotfit.models import flexible
 from lotfit.models.flexible import Grid
 from lotfit.pipeline.candidates import Fitted
-from lotfit.pipeline.forecasts import forecast_each
-from lotfit.pipeline.kinds import classify, over_kinds, simple
+from lotfit.pipeline.forecasts import forecast_each, rows_to_forecast
+from lotfit.pipeline.kinds import classify, over_kinds
 from lotfit.pipeline.maximise import by_likelihood
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
@@ -55,8 +55,10 @@ def _describe(device: Device, plain: Fitted, options: Options, results: ResultBu
     put_lives(lots.index, curve.log_age, curve.log_hazard - reach, options, results)
     results.put(lots.index, with_bounds("shape"), local_shape(curve, options))
 
+    running = rows_to_forecast(lots, options)
+
     def look(window: Window[float]) -> Outlook[Floats]:
-        ahead = look_ahead(device, lots, grid, posterior.mean, 0.0, window)
+        ahead = look_ahead(device, running, grid, posterior.mean, 0.0, window)
         variance = device.roomy.over_values(curves.variance, grid, posterior, ahead.gradient)
         return ahead._replace(variance=variance)
 
@@ -93,7 +95,7 @@ def look_ahead(
     device: Device, lots: Ragged, grid: Grid[Any], f: Floats, level: Any, window: Window[float]
 ) -> Outlook[Floats]:
     ahead: Outlook[Floats] = device.frugal.over_rows(
-        curves.outlook, simple(lots), grid, f, level, window, later=window.start > 0
+        curves.outlook, lots, grid, f, level, window, later=window.start > 0
     )
     return ahead
 

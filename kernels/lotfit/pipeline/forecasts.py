@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from lotfit.data.ragged import Ragged
+from lotfit.data.running import MANY_PERIODS, running_units
 from lotfit.inference import forecast
 from lotfit.inference.forecast import Outlook, Window
 from lotfit.numerics.cumulant_mixture import Part
@@ -23,8 +25,15 @@ def windows(options: Options) -> dict[str, Window[float]]:
     return {name: Window(*span, warranty) for name, span in forecasts(options).items()}
 
 
-def look_ahead(device: Device, fitted: Fitted) -> LookAhead:
-    run = partial(device.frugal.over_rows, forecast.outlook, simple(fitted.lots), fitted.estimate)
+def rows_to_forecast(lots: Ragged, options: Options) -> Ragged:
+    """The rows that forecasts must read. Each period reads them again, so many repay a sort."""
+    lots = simple(lots)
+    return running_units(lots) if options.periods >= MANY_PERIODS else lots
+
+
+def look_ahead(device: Device, fitted: Fitted, options: Options) -> LookAhead:
+    rows = rows_to_forecast(fitted.lots, options)
+    run = partial(device.frugal.over_rows, forecast.outlook, rows, fitted.estimate)
     model = fitted.candidate.model
     return lambda window: run(window, fitted.threshold, model=model, later=window.start > 0)
 

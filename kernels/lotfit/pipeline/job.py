@@ -17,6 +17,7 @@ from lotfit.pipeline.check import check
 from lotfit.pipeline.choose import choose_models
 from lotfit.pipeline.competing import fit_competing
 from lotfit.pipeline.describe import describe, doubt_early_ages
+from lotfit.pipeline.exact_bounds import exact_bounds
 from lotfit.pipeline.flexible import fit_flexible
 from lotfit.pipeline.forecasts import forecast_each, look_ahead
 from lotfit.pipeline.maximise import by_likelihood
@@ -115,10 +116,14 @@ def _infer(device: Device, fitted: Fitted, options: Options, results: ResultBuil
         doubt_early_ages(fitted.lots.index, options, results)
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
     if options.horizon is not None:
-        forecast_each(device, fitted.lots.index, look_ahead(device, fitted), options, results)
+        forecast_each(
+            device, fitted.lots.index, look_ahead(device, fitted, options), options, results
+        )
     if options.checks:
         check(device, fitted, options, results)
     if options.checks and options.terms:
         check_levels(device, fitted, options, results)
+    if options.bounds == "exact":
+        exact_bounds(device, fitted, options, results)
     if options.bounds in ("likelihood", "simulated"):
         profile_bounds(device, fitted, wanted, options, results)

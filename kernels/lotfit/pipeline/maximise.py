@@ -22,6 +22,7 @@ from lotfit.spec.outcomes import SolverStatus
 
 _LINE_ROUNDS, _HELD_ROUNDS, _MOST_ROUNDS = 4, 2, 300
 _GOING = int(SolverStatus.NOT_CONVERGED)
+GAVE_UP = SolverStatus.NOT_CONVERGED, SolverStatus.STALLED
 _Found = tuple[Estimate[Floats], Censoring[Floats]]
 
 
@@ -109,9 +110,11 @@ def _beyond_nested(
     """The maximum may lie at the edge where the model is its nested one, beyond Newton's reach."""
     lots, plain = simpler.lots, simpler.estimate
     estimate = _by_newton(device, lots, candidate, plain)
-    unsettled = np.array([candidate.model.unsettled(odd) for odd in (False, True)])
-    going = estimate.status == _GOING
-    estimate.status[going] = unsettled[np.sign(lots.kinds[going])]
+    if (unsettled := np.isin(estimate.status, (*GAVE_UP, SolverStatus.LEVEL))).any():
+        each = lots[unsettled], pick(estimate, unsettled)
+        estimate.status[unsettled] = over_kinds(
+            device, maximum_likelihood.explain, *each, model=candidate.model
+        )
     edge = estimate.status == int(SolverStatus.NESTED_FITS_BEST)
     own = (math.inf,) * len(candidate.model.own_parameters)
     covariance = dict.fromkeys(pairs(len(estimate.parameters)), 0.0) | plain.covariance
@@ -136,7 +139,7 @@ def _by_newton(
         other = _climb(device, lots[which], candidate, pick(nested, which), shape_multiple)
         margin = 1e-11 + 1e-13 * np.abs(np.nan_to_num(other.log_likelihood))
         # On a tie, a climb that ended beats one that did not.
-        margin[best.status[which] == _GOING] *= -1
+        margin[np.isin(best.status[which], GAVE_UP)] *= -1
         higher = other.log_likelihood > best.log_likelihood[which] + margin
         place(best, which[higher], pick(other, higher))
     return best

@@ -16,13 +16,14 @@ from lotfit.models import mixture
 from lotfit.models.existence import Limits
 from lotfit.models.location_scale import LocationScale
 from lotfit.models.mixture import FEWEST_FAILURES, STEEPEST
+from lotfit.models.model import LOG_SHAPE
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import Kind, over_kinds
-from lotfit.pipeline.maximise import by_likelihood, finish_climb
+from lotfit.pipeline.maximise import GAVE_UP, by_likelihood, finish_climb
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
-from lotfit.spec.arrays import Floats
+from lotfit.spec.arrays import Floats, Ints, Mask
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import SolverStatus
 from lotfit.spec.rows import Status, is_failure
@@ -35,7 +36,10 @@ _WINDOWS = np.array(
     + [(middle, 0.035) for middle in np.linspace(0.02, 0.98, 15)]
 )
 _LEAST_HALF_WINDOW = 1.6  # failures
-_EM_ROUNDS, _NEWTON_ROUNDS, _MOST_POLISHED = 2, 6, 10
+_EM_ROUNDS, _MOST_POLISHED = 2, 10
+# Of Newton's method: for any start, and further for a climb whose parts are still allowed then.
+_FIRST_ROUNDS, _FURTHER_ROUNDS, _MOST_EXTENSIONS = 6, 12, 25
+_SAME_HEIGHT = 1e-6  # in log-likelihood
 _HOPELESS = 1.2  # in log-likelihood: a start this far below the best maximum is not polished
 _SAME, _NEARLY = 0.25, 1.0  # starts this close are one; maxima this close in likelihood are rivals
 _CHANCE = 11.0  # about the deviance that a mixture gains on one lot in twenty of a single Weibull
@@ -49,26 +53,13 @@ def by_mixture(
     failures = results.failures[lots.index]
     reference_time, starts, promise = _starts(device, lots)
     promise[failures < 2 * FEWEST_FAILURES] = -np.inf
-    best = _blank(reference_time, starts[:, 0]).estimate
-    best.status[:], rival = SolverStatus.NO_MIXTURE, np.full(len(lots), -np.inf)
-    # The rough likelihood lacks a constant, which the first maximum shows.
-    bar = np.full(len(lots), -np.inf)
-    slack = np.where(lots.kinds & int(Kind.TRUNCATED) > 0, np.inf, _HOPELESS)  # EM ignores entry
-    for _ in range(_MOST_POLISHED):
-        if not len(which := np.flatnonzero(promise.max(axis=1) > bar - slack)):
-            break
-        k = promise[which].argmax(axis=1)
-        found = _polished(device, lots[which], candidate, reference_time[which], starts[which, k])
-        value = np.where(found.status == _SOLVED, found.log_likelihood, -np.inf)
-        before = best.log_likelihood[which]
-        other = ~np.isclose(value, before, rtol=1e-12, atol=1e-6)
-        rival[which] = np.maximum(rival[which], np.where(other, np.minimum(value, before), -np.inf))
-        higher = other & (value > before)
-        place(best, which[higher], pick(found, higher))
-        bar[which[higher]] = np.maximum(bar[which], promise[which, k])[higher]
-        alike = _apart(starts[which], starts[which, k][:, None]) < _SAME
-        alike[np.arange(len(k)), k] = True
-        promise[which] = np.where(alike, -np.inf, promise[which])
+    search = _Search(device, lots, candidate, reference_time, starts)
+    search.polish(promise, _MOST_POLISHED)
+    # Before a lot is said to have no maximum, every start is tried.
+    without = search.best.status != _SOLVED
+    search.polish(np.where(without[:, None], promise, -np.inf), len(_WINDOWS))
+    best, rival = search.best, search.rival
+    best.status[search.unfinished > best.log_likelihood + _SAME_HEIGHT] = SolverStatus.NOT_CONVERGED
     solved = best.status == _SOLVED
     single = candidate._replace(model=LocationScale())
     plain = by_likelihood(device, lots, single, options, results).estimate.log_likelihood
@@ -82,9 +73,61 @@ def by_mixture(
     return Fitted(lots, candidate, best)
 
 
+class _Search:
+    """Each lot's highest allowed maximum so far, among its starts: (lots, starts, parameters)."""
+
+    def __init__(
+        self,
+        device: Device,
+        lots: Ragged,
+        candidate: Candidate,
+        reference_time: Floats,
+        starts: Floats,
+    ) -> None:
+        self._device, self._lots, self._candidate = device, lots, candidate
+        self._reference_time, self._starts = reference_time, starts
+        self._is_tried = np.zeros(starts.shape[:2], bool)
+        self.best = _blank(reference_time, starts[:, 0]).estimate
+        self.best.status[:] = SolverStatus.NO_MIXTURE
+        # Log-likelihoods: of the next highest maximum, and of the highest climb that never ended.
+        self.rival, self.unfinished = np.full((2, len(lots)), -np.inf)
+
+    def polish(self, promise: Floats, most: int) -> None:
+        """Climb from up to `most` more starts of each lot, by their rough log-likelihoods."""
+        # The rough likelihood lacks a constant, which the first maximum shows.
+        bar = np.full(len(self._lots), -np.inf)
+        is_truncated = self._lots.kinds & int(Kind.TRUNCATED) > 0
+        slack = np.where(is_truncated, np.inf, _HOPELESS)  # EM ignores entry ages
+        for _ in range(most):
+            promise = np.where(self._is_tried, -np.inf, promise)
+            if not len(which := np.flatnonzero(promise.max(axis=1) > bar - slack)):
+                break
+            chosen = promise[which].argmax(axis=1)
+            higher = self._climb(which, self._starts[which, chosen])
+            bar[which[higher]] = np.maximum(bar[which], promise[which, chosen])[higher]
+            alike = _apart(self._starts[which], self._starts[which, chosen][:, None]) < _SAME
+            self._is_tried[which] |= alike
+            self._is_tried[which, chosen] = True
+
+    def _climb(self, which: Ints, points: Floats) -> Mask:
+        """Which of these lots find a new highest maximum from these points."""
+        lots, reference_time = self._lots[which], self._reference_time[which]
+        found = _polished(self._device, lots, self._candidate, reference_time, points)
+        reached = np.where(np.isin(found.status, GAVE_UP), found.log_likelihood, -np.inf)
+        self.unfinished[which] = np.fmax(self.unfinished[which], reached)
+        value = np.where(found.status == _SOLVED, found.log_likelihood, -np.inf)
+        before = self.best.log_likelihood[which]
+        is_other = ~np.isclose(value, before, rtol=1e-12, atol=_SAME_HEIGHT)
+        lower = np.where(is_other, np.minimum(value, before), -np.inf)
+        self.rival[which] = np.maximum(self.rival[which], lower)
+        higher: Mask = is_other & (value > before)
+        place(self.best, which[higher], pick(found, higher))
+        return higher
+
+
 @np.errstate(all="ignore")  # a start may run off
 def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
-    """The reference times, the starts' parameters, and each start's rough log-likelihood."""
+    """The reference times, the starts, and their rough log-likelihoods: -inf if not allowed."""
     exact = _as_if_exact(lots)
     rows = in_order(exact)
     lot, ages, count = rows.lot[rows.failed], rows.time[rows.failed], rows.count[rows.failed]
@@ -158,20 +201,32 @@ def _blank(reference_time: Floats, points: Floats) -> Climb[Floats]:
 def _polished(
     device: Device, lots: Ragged, candidate: Candidate, reference_time: Floats, points: Floats
 ) -> Estimate[Floats]:
-    """Solved only where it ends at an allowed maximum."""
-    found = finish_climb(
-        device, lots, candidate, _blank(reference_time, points), rounds=_NEWTON_ROUNDS
-    )
+    """The ends of the climbs from these points. NO_MIXTURE marks those that are not allowed."""
+    state = _blank(reference_time, points)
+    found = finish_climb(device, lots, candidate, state, rounds=_FIRST_ROUNDS)
+    going = np.flatnonzero(found.status == int(SolverStatus.NOT_CONVERGED))
+    for _ in range(_MOST_EXTENSIONS):
+        if len(going):
+            going = going[_is_allowed(device, lots[going], pick(found, going))]
+        if not len(going):
+            break
+        further = pick(state, going)
+        finish_climb(device, lots[going], candidate, further, rounds=_FURTHER_ROUNDS)
+        place(state, going, further)
+        going = going[found.status[going] == int(SolverStatus.NOT_CONVERGED)]
     points = np.stack(found.parameters, axis=1)
     if (crossed := (found.status == _SOLVED) & (_in_order(points) != points).any(axis=1)).any():
         again = _blank(reference_time[crossed], _in_order(points[crossed]))
-        place(found, crossed, finish_climb(device, lots[crossed], candidate, again, rounds=2))
-    first = over_kinds(device, mixture.failures_in_first, lots, reference_time, found.parameters)
-    compact = lots.compacted()
-    fewer = np.minimum(
-        first, compact.total(compact.filled("count") * is_failure(compact.status)) - first
-    )
-    steeper = np.maximum(found.parameters[1], found.parameters[mixture.LOG_SHAPE_2])
-    allowed = (fewer >= FEWEST_FAILURES) & (steeper <= np.log(STEEPEST))
-    found.status[~allowed] = SolverStatus.NO_MIXTURE
+        place(found, crossed, finish_climb(device, lots[crossed], candidate, again))
+    found.status[~_is_allowed(device, lots, found)] = SolverStatus.NO_MIXTURE
     return found
+
+
+def _is_allowed(device: Device, lots: Ragged, at: Estimate[Floats]) -> Mask:
+    """Whether each part has enough failures, and is not too steep."""
+    first = over_kinds(device, mixture.failures_in_first, lots, at.reference_time, at.parameters)
+    compact = lots.compacted()
+    failures = compact.total(compact.filled("count") * is_failure(compact.status))
+    fewer = np.minimum(first, failures - first)
+    steeper = np.maximum(at.parameters[LOG_SHAPE], at.parameters[mixture.LOG_SHAPE_2])
+    return np.asarray((fewer >= FEWEST_FAILURES) & (steeper <= np.log(STEEPEST)))

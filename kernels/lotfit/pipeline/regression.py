@@ -1,6 +1,6 @@
 """`terms`: a regression for each lot, or the covariate that stands in its way."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from lotfit.data.covariates import origins
 from lotfit.data.ragged import Ragged
 from lotfit.estimation import plane
 from lotfit.estimation.estimate import Estimate
+from lotfit.models.regression import FIRST_COEFFICIENT
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import Kind, fast_over_kinds
 from lotfit.pipeline.results import ResultBuilder
@@ -24,7 +25,13 @@ from lotfit.spec.terms import Term, labels_of
 _MOST_ROUNDS, _TRUNCATED_ROUNDS = 10_000, 300
 _HOTTEST_USE = 250.0  # in Celsius. A use condition above it is more likely in kelvins
 _VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
+_CLEAR = 2.0  # standard errors from 0, at which a coefficient is more than noise
 _GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
+_OF_ONE_TERM = (
+    SolverStatus.CONSTANT_COVARIATE,
+    SolverStatus.ONE_STRESS,
+    SolverStatus.NEARLY_ONE_STRESS,
+)
 
 
 def by_regression(
@@ -36,24 +43,48 @@ def by_regression(
     if not len(lots):
         return None
     obstacles, state = _start(device, lots, candidate, terms, 1.0)
-    causes = SolverStatus.CONSTANT_COVARIATE, SolverStatus.ONE_STRESS, SolverStatus.COLLINEAR
-    for cause, flags in zip(causes, obstacles[:-1], strict=True):
-        blamed = (flags > 0) & present & results.ok[lots.index, None]
-        _refuse(lots.index, cause, blamed, terms, results)
+    for cause, flags in (
+        (SolverStatus.CONSTANT_COVARIATE, obstacles.constant),
+        (SolverStatus.ONE_STRESS, obstacles.one_sided),
+    ):
+        _refuse(lots.index, cause, (flags > 0) & present, terms, results)
     if not (sound := results.ok[lots.index]).any():
         return None
-    lots = lots[sound]
+    lots, present, obstacles = lots[sound], present[sound], pick(obstacles, sound)
     found = _highest(device, lots, candidate, terms, pick(state, sound))
-    status = found.estimate.status
-    vaguest = np.arange(present.shape[1]) == found.vaguest[:, None]
-    for each in map(SolverStatus, np.unique(status[status != _SOLVED]).astype(int).tolist()):
-        blamed = vaguest if each == SolverStatus.SEPARATED else np.ones_like(vaguest)
-        _refuse(lots.index, each, blamed & (status == each)[:, None], terms, results)
-    jittered = (obstacles.narrow[sound] > 0) & _is_vague(found.estimate)[:, None]
-    jittered &= (status == _SOLVED)[:, None]
-    _refuse(lots.index, SolverStatus.ONE_STRESS, jittered, terms, results)
+    for cause, blamed in _causes(found, obstacles):
+        _refuse(lots.index, cause, blamed & present, terms, results)
     solved = results.ok[lots.index]
     return Fitted(lots, candidate, found.estimate).pick(solved) if solved.any() else None
+
+
+def _causes(
+    found: plane.Found[Floats], obstacles: plane.Obstacles[Floats]
+) -> Iterator[tuple[SolverStatus, Mask]]:
+    """Why climbs gave no estimate, the most telling cause first, and the coefficients at fault."""
+    estimate, status = found.estimate, found.estimate.status[:, None]
+    coefficients = range(FIRST_COEFFICIENT, len(estimate.parameters))
+    is_level = status == int(SolverStatus.SEPARATED)
+    yield SolverStatus.ONE_STRESS, is_level & (obstacles.one_stress > 0)
+    yield SolverStatus.COLLINEAR, is_level & (obstacles.collinear > 0)
+    is_lost = np.isin(status, (SolverStatus.SEPARATED, SolverStatus.FAINT, SolverStatus.STALLED))
+    yield SolverStatus.NEARLY_COLLINEAR, is_lost & (obstacles.nearly_collinear > 0)
+    vaguest = np.arange(len(coefficients)) == found.vaguest[:, None]
+    for cause in (SolverStatus.SEPARATED, SolverStatus.FAINT):
+        yield cause, (status == int(cause)) & vaguest
+    # An oven that wavers gives a maximum, but one that only follows the noise.
+    with np.errstate(over="ignore"):
+        is_noise = np.column_stack(
+            [
+                estimate.parameters[k] ** 2 < _CLEAR**2 * estimate.covariance[k, k]
+                for k in coefficients
+            ]
+        )
+    wavers = (obstacles.narrow > 0) & (obstacles.one_stress == 0) & is_noise
+    has_maximum = np.isin(status, (_SOLVED, SolverStatus.USE_OUT_OF_RANGE))
+    yield SolverStatus.NEARLY_ONE_STRESS, has_maximum & wavers & _is_vague(estimate)[:, None]
+    for other in np.unique(status[status != _SOLVED]).astype(int).tolist():
+        yield SolverStatus(other), np.broadcast_to(status == other, is_noise.shape)
 
 
 def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> None:
@@ -102,11 +133,9 @@ def _with_sound_factors(
         units = np.array([lots.total(rows) > 0 for rows in levels])
         failed = np.array([lots.total(rows & is_failure(lots.status)) > 0 for rows in levels])
         present[:, own], name = units[1:].T, repr(term.covariate)
-        unknown = f"No unit has the level {term.at!r} of {name}, which `at` asks about."
-        causes = {
-            EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name): units.sum(axis=0) == 1,
-            f"{unknown} The others are {', '.join(map(repr, term.levels)):.300}.": ~units[0],
-        }
+        _refuse_other_levels(lots.index, term, units, results)
+        constant = EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name)
+        causes = {constant: units.sum(axis=0) == 1}
         for level, lacks in zip((term.at, *term.levels), units & ~failed, strict=True):
             text = f"No unit failed at the level {level!r} of {name}, so its effect has no limit."
             causes[f"{text} Merge it with another level, or leave out its rows."] = lacks
@@ -116,17 +145,30 @@ def _with_sound_factors(
     return lots[sound], present[sound]
 
 
+def _refuse_other_levels(index: Ints, term: Term, units: Mask, results: ResultBuilder) -> None:
+    """Refuse the lots that lack the level in `at`. `units` has a row for each level, that first."""
+    lacking = ~units[0] & results.ok[index]
+    patterns = (1 << np.arange(len(term.levels))) @ units[1:]
+    for pattern in np.unique(patterns[lacking]).tolist():
+        own = ", ".join(repr(level) for k, level in enumerate(term.levels) if pattern >> k & 1)
+        text = (
+            f"No unit has the level {term.at!r} of {term.covariate!r}, which `at` asks about. This "
+            f"lot has {own:.300}."
+        )
+        results.refuse(index[lacking & (patterns == pattern)], Outcome.UNSUPPORTED, text)
+
+
 def _refuse(
     index: Ints, status: SolverStatus, blamed: Mask, terms: Sequence[Term], results: ResultBuilder
 ) -> None:
-    """`blamed` has each lot's coefficients at fault, if any."""
-    if not blamed.any():
+    """Refuse the lots, not yet refused, in which some coefficient is `blamed`."""
+    if not (blamed := blamed & results.ok[index, None]).any():
         return
     (outcome, text), owners = EXPLANATIONS[status], [term for term in terms for _ in term.labels]
     patterns = blamed @ (1 << np.arange(len(owners)))
     for pattern in np.unique(patterns[patterns > 0]).tolist():
         guilty = [term for k, term in enumerate(owners) if pattern >> k & 1]
-        alone = status in (SolverStatus.CONSTANT_COVARIATE, SolverStatus.ONE_STRESS)
+        alone = status in _OF_ONE_TERM
         names = _named(guilty[:1] if alone else guilty)
         results.refuse(index[patterns == pattern], outcome, text.format(names))
 

@@ -23,6 +23,13 @@ def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     for option, (chosen, instead) in needs_simple.items():
         if chosen:
             lots = only_simple(lots, f"`{option}`", f"Use {instead}.", results)
+    if options.bounds == "exact":
+        inspected = lots.kinds & int(Kind.INSPECTED) > 0
+        text = (
+            "`bounds exact` need exact failure ages, which this lot lacks. Use bounds likelihood."
+        )
+        results.refuse(lots.index[inspected], Outcome.UNSUPPORTED, text)
+        lots = lots[~inspected]
     if options.estimator.ranks:  # every failure gets a rank of its own
         many = results.failures[lots.index] > np.maximum(MOST_RANKED_FAILURES, lots.sizes)
         most = f"at most {MOST_RANKED_FAILURES:,} failures"

@@ -40,6 +40,7 @@ class Plan:
     small_cells: int  # in a launch of a small job
     least_source: int  # the shortest that a slab's columns are made
     borrows: bool  # whether it reads aligned columns where they lie
+    for_cpu: bool  # which of their two forms the kernels take: see `masked.FOR_CPU`
     frugal: bool = False
     most_lots: int = 1 << 30  # in a tile
     thrifty_rows: int = 1 << 21  # the largest job that is thrifty
@@ -57,6 +58,7 @@ CPU_PLAN = Plan(
     small_cells=1 << 10,
     least_source=1 << 21,
     borrows=True,
+    for_cpu=True,
 )
 # A GPU pays for each launch and for each byte sent, so it takes wide launches and short columns.
 GPU_PLAN = Plan(
@@ -68,6 +70,7 @@ GPU_PLAN = Plan(
     small_cells=1 << 16,
     least_source=1 << 19,
     borrows=False,
+    for_cpu=False,
 )
 
 

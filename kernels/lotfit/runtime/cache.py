@@ -1,6 +1,5 @@
 """The compiled programs that this process has loaded."""
 
-import contextlib
 import gc
 import threading
 from collections import OrderedDict
@@ -10,9 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from lotfit.runtime import store
-from lotfit.runtime.compiler import compile_program
-from lotfit.runtime.program import Program
+from lotfit.runtime import compiler, store
+from lotfit.runtime.program import Nesting, Program
+from lotfit.runtime.store import Built
+from lotfit.runtime.supervision import Launch, Supervisor
 from lotfit.spec.arrays import Floats
 
 # Ordinary use needs a few dozen programs. Each takes hundreds of memory maps, and a process that
@@ -30,40 +30,39 @@ class Compiled:
     def __init__(self, program: Program, device: Any) -> None:
         self._program, self._device = program, device
         self._lock = threading.Lock()
-        self._executable: Any = None
+        self._built: Built | None = None
 
-    @property
-    def ready(self) -> bool:
-        return self._executable is not None
-
-    def launch(self, *inputs: Any) -> tuple[Floats, Any]:
+    def launch(
+        self, inputs: tuple[Any, ...], launch: Launch, supervisor: Supervisor
+    ) -> tuple[Floats, Nesting]:
         """The results, and how the kernel nests them."""
-        if not self.ready:
-            with self._lock:
-                if not self.ready:
-                    return self._first_launch(inputs)
-        return _launch(self._executable, inputs)
 
-    def _first_launch(self, inputs: tuple[Any, ...]) -> tuple[Floats, Any]:
+        def run(built: Built) -> tuple[Floats, Nesting]:
+            with supervisor.launching(launch):
+                output = np.asarray(built.executable(*inputs))
+            self._built = built
+            return output, built.nesting
+
+        if self._built is not None:
+            return run(self._built)
+        supervisor.before_loading()
         _make_room()
-        path = store.path_of(self._program, self._device)
-        # A file that is missing, damaged, foreign or fails to run only means compiling again.
-        with contextlib.suppress(Exception):
-            return self._adopt(store.load(path, self._device), inputs)
-        results = self._adopt(compile_program(self._program, self._device), inputs)
-        if path is not None:
-            with contextlib.suppress(Exception):
-                data = store.serialise(self._executable)
-                # What JAX took from its own disk cache is serialised without its machine code.
-                if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-                    _launch(store.deserialise(data, self._device), inputs)
-                store.save(path, data)
-        return results
+        built = store.find(self._program, self._device) or self._build(supervisor, reuse=True)
+        try:
+            return run(built)
+        except RuntimeError:  # stored code may load, and then fail to run
+            if built.is_new:
+                raise
+        self._built = None
+        return run(self._build(supervisor, reuse=False))
 
-    def _adopt(self, executable: Any, inputs: tuple[Any, ...]) -> tuple[Floats, Any]:
-        results = _launch(executable, inputs)
-        self._executable = executable
-        return results
+    def _build(self, supervisor: Supervisor, reuse: bool) -> Built:
+        if (elsewhere := supervisor.builder()) is not None:
+            return elsewhere(self._program, self._device, reuse)
+        with self._lock:
+            if self._built is None:
+                self._built = compiler.build(self._program, self._device, reuse)
+            return self._built
 
 
 def compiled(program: Program, device: Any) -> Compiled:
@@ -80,11 +79,6 @@ def forget(keep: int = 0) -> None:
     with _lock:
         while len(_loaded) > keep:
             _loaded.popitem(last=False)
-
-
-def _launch(executable: Any, inputs: tuple[Any, ...]) -> tuple[Floats, Any]:
-    output, nesting = executable(*inputs)
-    return np.asarray(output), nesting
 
 
 def _make_room() -> None:

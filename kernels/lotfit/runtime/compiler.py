@@ -1,4 +1,4 @@
-"""Compile and launch under lotfit's own settings, whatever the host program has chosen for JAX."""
+"""Turn a program into machine code, unless the same lowered code has been compiled before."""
 
 import contextlib
 import functools
@@ -6,10 +6,12 @@ import threading
 from typing import Any
 
 import jax
+import numpy as np
 
-from lotfit.runtime import compile_clock
+from lotfit.runtime import compile_clock, settings, store
 from lotfit.runtime.buckets import Layout
 from lotfit.runtime.program import Program
+from lotfit.runtime.store import Built
 
 # These only gain speed. They are experimental, and a JAX that has dropped one refuses to compile.
 CPU_OPTIONS: dict[str, Any] = {
@@ -19,62 +21,67 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": ",".join(
         (
             "cpu-parallel-task-assigner",  # splits a tile between threads: every core has a worker
-            "cse_barrier_expander",  # drops the barriers with which `materialise` saves work
             "tree_reduction_rewriter",  # cuts a sum into pieces that no longer vectorise
+            # The first of these drops the barriers with which `materialise` saves work. The second
+            # hands a small loop to an emitter that aborts the process on a barrier. So the two
+            # must be disabled together.
+            "cse_barrier_expander",
+            "small-while-loop-hoisting",
         )
     ),
 }
-
-
-# Each setting, with what changes it and the values that suit us. NaN and infinity are results.
-_SETTINGS: tuple[tuple[str, Any, tuple[Any, ...]], ...] = (
-    ("jax_enable_x64", jax.enable_x64, (True,)),
-    ("jax_debug_nans", jax.debug_nans, (False,)),
-    ("jax_debug_infs", jax.debug_infs, (False,)),
-    ("jax_disable_jit", jax.disable_jit, (False,)),
-    *(
-        (f"jax_{name}", getattr(jax, name), ("allow", None))
-        for way in ("host_to_device", "device_to_device", "device_to_host")
-        for name in [f"transfer_guard_{way}"]
-    ),
-)
-
-
-def own_settings() -> contextlib.ExitStack:
-    """They hold for this thread, until the block ends. A caller with one lot would notice each."""
-    changes = contextlib.ExitStack()
-    for name, change, suitable in _SETTINGS:
-        if getattr(jax.config, name) not in suitable:
-            changes.enter_context(change(suitable[0]))
-    if not jax.sharding.get_abstract_mesh().empty:
-        changes.enter_context(jax.set_mesh(None))
-    return changes
-
 
 # Tracing holds the GIL. Several threads at it are no faster, and keep all others waiting longer.
 _tracing = threading.Lock()
 
 
-def compile_program(program: Program, device: Any) -> Any:
-    with compile_clock.running(), jax.no_tracing(False):
+def build(program: Program, device: Any, reuse: bool = True) -> Built:
+    """The program's executable, which is also put in the store.
+
+    With `reuse`, stored code is taken if it was compiled from the same lowered code. So an edit of
+    the source, or an upgrade, recompiles only the kernels that it has changed.
+    """
+    with compile_clock.running(), settings.for_compiling():
         with _tracing:
-            lowered = program.lower(device)
-        if device.platform != "cpu":
-            return lowered.compile()
-        try:
-            return lowered.compile(compiler_options=CPU_OPTIONS)
-        except Exception:
-            known = {
-                name: value for name, value in CPU_OPTIONS.items() if _takes(device, name, value)
-            }
-            return lowered.compile(compiler_options=known)
+            lowered, nesting = program.lower(device)
+        options = CPU_OPTIONS if device.platform == "cpu" else {}
+        name = store.name_of_code(lowered.as_text(), options, device)
+        executable = store.load_code(name, device) if reuse else None
+        is_new = executable is None
+        if is_new:
+            executable = _compile(lowered, options, device)
+            with contextlib.suppress(Exception):  # the store is never needed
+                store.save_code(name, _serialised(executable, program, device))
+        store.save_entry(program, device, name, nesting)
+    return Built(executable, nesting, is_new)
+
+
+def _compile(lowered: Any, options: dict[str, Any], device: Any) -> Any:
+    try:
+        return lowered.compile(compiler_options=options)
+    except Exception:
+        known = {name: value for name, value in options.items() if _takes(device, name, value)}
+        if known == options:
+            raise
+        return lowered.compile(compiler_options=known)
 
 
 @functools.cache
 def _takes(device: Any, name: str, value: Any) -> bool:
+    """Whether this JAX accepts a compiler option."""
     trivial = Program(lambda x: x, (), (), jax.tree.structure((0,)), Layout(1, 1, 0), ((),))
     try:
-        trivial.lower(device).compile(compiler_options={name: value})
+        trivial.lower(device)[0].compile(compiler_options={name: value})
     except Exception:
         return False
     return True
+
+
+def _serialised(executable: Any, program: Program, device: Any) -> bytes:
+    """The executable as bytes. Raises if those would load and then fail to run."""
+    data = store.serialise(executable)
+    # What JAX took from its own disk cache is serialised without its machine code.
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        inputs = jax.tree.map(lambda each: np.ones(each.shape, each.dtype), program.signature())
+        np.asarray(store.deserialise(data, device)(*inputs))
+    return data

@@ -3,14 +3,14 @@
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jaxlib import xla_client
 
 from lotfit.data.ragged import Ragged
-from lotfit.runtime import forks
+from lotfit.runtime import forks, settings
 from lotfit.runtime.buckets import (
     CPU_PLAN,
     GPU_PLAN,
@@ -21,18 +21,12 @@ from lotfit.runtime.buckets import (
     value_launches,
 )
 from lotfit.runtime.cache import compiled
-from lotfit.runtime.compiler import own_settings
+from lotfit.runtime.interruptions import checkpoint
 from lotfit.runtime.packing import aligned, pad_rows, window
 from lotfit.runtime.program import Program, unstacked
+from lotfit.runtime.supervision import Launch, Supervisor
 from lotfit.spec.arrays import Column, Floats, Ints
 from lotfit.spec.options import check_device
-
-
-class Launch(NamedTuple):
-    ready: bool  # False if the program must first be compiled, or loaded from disk
-    frugal: bool
-    rows: int
-    padding: int
 
 
 @dataclass(frozen=True)
@@ -45,8 +39,7 @@ class Device:
 
     jax_device: Any
     plan: Plan
-    # A server counts launches with this, and may raise from it to end a fit.
-    before_launch: Callable[[Launch], None] | None = None
+    supervisor: Supervisor = Supervisor()  # noqa: RUF009  (it has no state)
     uploads: dict[str, tuple[Column, Any, int]] | None = None  # of the slab in hand, by column
 
     def __str__(self) -> str:
@@ -110,21 +103,23 @@ class Device:
         dtypes = tuple((name, column.dtype.char) for name, column in columns.items())
         results: Floats | None = None
         done, order, shared = 0, [], None
-        with own_settings():
+        fixed, for_cpu = tuple(static.items()), self.plan.for_cpu
+        with settings.for_launching():
             for layout, members in work:
+                checkpoint()
                 numbers, where = _numbers(leaves, members, layout)
-                program = Program(kernel, tuple(static.items()), dtypes, arguments, layout, shapes)
-                run = compiled(program, self.jax_device)
-                if self.before_launch:
-                    used = int(numbers[0].sum()) if layout.width else 0
-                    cells = -(-len(members) // layout.lots) * layout.lots * layout.width
-                    self.before_launch(Launch(run.ready, self.plan.frugal, used, cells - used))
                 if layout.source:
                     rows, shifts = shared = shared or self._upload(columns, layout.source)
-                    output, nesting = run.launch(rows, numbers, shifts)
+                    inputs: tuple[Any, ...] = rows, numbers, shifts
                 else:
                     rows = tuple(pad_rows(c, leaves[1][where], layout) for c in columns.values())
-                    output, nesting = run.launch(rows, numbers)
+                    inputs = rows, numbers
+                used = int(numbers[0].sum()) if layout.width else 0
+                cells = -(-len(members) // layout.lots) * layout.lots * layout.width
+                launch = Launch(self.plan.frugal, used, cells - used)
+                program = Program(kernel, fixed, dtypes, arguments, layout, shapes, for_cpu)
+                run = compiled(program, self.jax_device)
+                output, nesting = run.launch(inputs, launch, self.supervisor)
                 values = output.reshape(-1, layout.capacity)[:, : len(members)]
                 results = np.empty((len(values), count)) if results is None else results
                 results[:, done : done + len(members)] = values

@@ -3,7 +3,6 @@
 import contextvars
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -25,14 +24,21 @@ class Program(NamedTuple):
     arguments: Any  # the tree of the per-lot arguments
     layout: Layout
     shapes: tuple[Shape, ...]  # of its leaves; most are scalars
+    for_cpu: bool = True  # which of the kernel's two forms: see `masked.FOR_CPU`
 
-    def lower(self, device: Any) -> Any:
-        """Lower for a device, which need not be present."""
+    def lower(self, device: Any) -> tuple[Any, "Nesting"]:
+        """The lowered code for a device, which need not be present, and how its results nest."""
         on_one = getattr(jax.sharding, "make_single_device_sharding", None)  # new in JAX 0.11
         inputs = self.signature((on_one or jax.sharding.SingleDeviceSharding)(device))
+        traced, nesting = self.trace(inputs)
+        return traced.lower(), nesting
+
+    def trace(self, inputs: tuple[Any, ...]) -> tuple[Any, "Nesting"]:
+        """The traced function of this `signature`, and how its results nest."""
+        nestings: list[Nesting] = []
         context = contextvars.copy_context()
-        context.run(FOR_CPU.set, device.platform == "cpu")
-        return context.run(self.jit().lower, *inputs)
+        context.run(FOR_CPU.set, self.for_cpu)
+        return context.run(self._jit(nestings).trace, *inputs), nestings[0]
 
     def signature(self, sharding: Any = None) -> tuple[Any, ...]:
         """Shapes of the inputs: the row columns, and the per-lot numbers.
@@ -50,13 +56,12 @@ class Program(NamedTuple):
             *[jax.ShapeDtypeStruct((len(dtypes),), "uint32", sharding=sharding)] * bool(source),
         )
 
-    def jit(self) -> Any:
-        """A function of `signature()`. It returns one array of results, and their empty tree.
+    def _jit(self, nestings: list["Nesting"]) -> Any:
+        """A function from `signature()` to one array of results. Tracing it fills `nestings`.
 
         One array in and one out keeps the cost of a launch, and a GPU's transfers, to a minimum.
         """
         tiles, lots, width, source = self.layout
-        trees = []
 
         @jax.jit
         @jax.vmap
@@ -66,16 +71,11 @@ class Program(NamedTuple):
             if self.columns:
                 arguments = (self._rows(columns, size), *arguments)
             results = self.kernel(*arguments, **dict(self.static))
-            trees.append(
-                Nesting(
-                    jax.tree.structure(results), tuple(map(jnp.shape, jax.tree.leaves(results)))
-                )
-            )
-            return [jnp.asarray(leaf, jnp.float64) for leaf in jax.tree.leaves(results)]
+            outputs, tree = jax.tree.flatten(results)
+            nestings.append(Nesting(tree, tuple(map(jnp.shape, outputs))))
+            return [jnp.asarray(output, jnp.float64) for output in outputs]
 
-        def run(
-            columns: tuple[Array, ...], numbers: Array, shifts: Any = None
-        ) -> tuple[Array, Any]:
+        def run(columns: tuple[Array, ...], numbers: Array, shifts: Any = None) -> Array:
             def tile(k: Any) -> Array:
                 if source:
                     padded = _cut(columns, shifts, numbers[1, k].astype(jnp.uint32), width)
@@ -92,7 +92,7 @@ class Program(NamedTuple):
                 used = jnp.sum(numbers[0, :, 0] > 0)
                 empty = jnp.zeros((jax.eval_shape(tile, 0).shape[0], tiles, lots))
                 results = lax.fori_loop(0, used, lambda k, out: out.at[:, k].set(tile(k)), empty)
-            return results, trees[0]
+            return results
 
         return jax.jit(run, keep_unused=True)
 
@@ -102,10 +102,8 @@ class Program(NamedTuple):
         return Rows(given | {"count": jnp.where(inside, given.get("count", 1.0), jnp.float64(0))})
 
 
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class Nesting:
-    """How a kernel nests its results. It is stored with the executable, and costs no output."""
+class Nesting(NamedTuple):
+    """How a kernel nests its results, which its executable gives as one array."""
 
     tree: Any
     shapes: tuple[Shape, ...]

@@ -34,3 +34,9 @@ def gather(parts: Sequence[tuple[Mask, Tree]]) -> Tree:
     for which, values in parts:
         place(whole, which, values)
     return whole
+
+
+def joined(parts: Sequence[Tree]) -> Tree:
+    """The results of several runs of lots, one after another."""
+    whole: Tree = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+    return whole

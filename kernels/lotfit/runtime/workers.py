@@ -2,8 +2,11 @@
 
 import math
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,6 +14,7 @@ from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS
 from lotfit.data.ragged import Ragged
 from lotfit.runtime.buckets import WIDEST_CUT, is_small, job_widths
 from lotfit.runtime.device import Device
+from lotfit.runtime.interruptions import interrupted_when
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -57,12 +61,10 @@ def over_slabs(
     rounds = math.ceil(rows / (most * len(workers)))
     slab = max(math.ceil(1.002 * rows / (rounds * len(workers))), 2 * SMALL_JOB_ROWS // row_cost)
     slab = min(slab, most)
-    pool = ThreadPoolExecutor(len(workers), thread_name_prefix="lotfit")
-    try:
-        spans = enumerate(_with_short_end(list(lots.spans(slab, ROWS_PER_LOT)), lots))
-        yield from pool.map(lambda k: task(workers[k[0] % len(workers)], *k[1]), spans)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    spans = _with_short_end(list(lots.spans(slab, ROWS_PER_LOT)), lots)
+    yield from _on_threads(
+        lambda k: task(workers[k % len(workers)], *spans[k]), range(len(spans)), len(workers)
+    )
 
 
 def _with_short_end(spans: list[tuple[int, int]], lots: Ragged) -> list[tuple[int, int]]:
@@ -75,7 +77,28 @@ def _with_short_end(spans: list[tuple[int, int]], lots: Ragged) -> list[tuple[in
 
 
 def in_parallel(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The task's result for each item, computed on all the cores."""
     if len(items) <= 1:
         return list(map(task, items))
-    with ThreadPoolExecutor(usable_cores(), thread_name_prefix="lotfit") as pool:
-        return list(pool.map(task, items))
+    return list(_on_threads(task, items, usable_cores()))
+
+
+def _on_threads(
+    task: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> Iterator[Result]:
+    """The results in order. After an error or Ctrl-C, running tasks end at their next launch."""
+    is_over = threading.Event()
+
+    def run(item: Item) -> Result:
+        with interrupted_when(is_over.is_set):
+            return task(item)
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="lotfit")
+    try:
+        # The context carries the caller's own conditions for an interruption.
+        pending = deque(pool.submit(copy_context().run, run, item) for item in items)
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        is_over.set()
+        pool.shutdown(wait=False, cancel_futures=True)

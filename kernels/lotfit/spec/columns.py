@@ -123,6 +123,13 @@ SUMMARY = (
     "message",
 )
 
+
+def summary_keys(options: Options) -> tuple[str, ...]:
+    """The keys of a pooled fleet's summary under these options."""
+    added = (key for name in forecasts(options) for key in with_bounds(name))
+    return tuple(dict.fromkeys((*SUMMARY, *added)))
+
+
 TESTS = ("same_distribution", "same_shape", "same_scale", "log_rank")
 # The keys of every comparison.
 COMPARISON = (

@@ -62,7 +62,7 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
         f"method {method} is for distribution weibull, not {distribution}",
     )
     yield (
-        not can.likelihood and options.bounds in ("likelihood", "simulated"),
+        not can.likelihood and options.bounds in ("likelihood", "simulated", "exact"),
         f"bounds {options.bounds} belong to the maximum-likelihood estimate, not to method "
         f"{method}",
     )
@@ -74,6 +74,11 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     yield (
         options.bounds == "simulated" and not plain_weibull,
         "bounds simulated are for a Weibull with a free shape; use bounds likelihood",
+    )
+    yield (
+        options.bounds == "exact" and not options.has_fixed_weibull_shape,
+        "bounds exact are for a Weibull with a fixed shape, or an exponential; use bounds "
+        "likelihood or simulated",
     )
     for name, given in (("periods", options.periods > 1), ("warranty", options.warranty)):
         yield bool(given) and options.horizon is None, f"{name} is for a forecast: give a horizon"

@@ -16,7 +16,7 @@ class CompareOptions(TypedDict, total=False):
 class _Shared(CompareOptions, total=False):
     model: Literal["single", "defective", "mixture", "competing", "flexible"] | None
     """One distribution, or a life that is not one."""
-    bounds: Literal["wald", "likelihood", "simulated", "none"] | None
+    bounds: Literal["wald", "likelihood", "simulated", "exact", "none"] | None
     """How confidence bounds are found."""
     confidence: float | None
     """Confidence level of the bounds."""
@@ -47,7 +47,7 @@ class FitOptions(_Shared, total=False):
     """How the estimates are found."""
     threshold: bool | None
     """Add a minimum life."""
-    correction: Literal["auto", "johnson", "rba", "simulated", "none"] | None
+    correction: Literal["auto", "johnson", "rba", "rba-median", "simulated", "none"] | None
     """How shape_corrected removes the small-sample bias."""
     simulations: int | None
     """Simulated lots for each lot or design."""

@@ -58,11 +58,13 @@ class Options:
         None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes).", _ALL
     )
     correction: str = _choice(
-        "auto johnson rba simulated none",
+        "auto johnson rba rba-median simulated none",
         "How shape_corrected removes the small-sample bias.",
         _FIT,
     )
-    bounds: str = _choice("wald likelihood simulated none", "How confidence bounds are found.")
+    bounds: str = _choice(
+        "wald likelihood simulated exact none", "How confidence bounds are found."
+    )
     confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
     sides: str = _choice("two lower upper", "Which bounds to give.")
     simulations: int = _option(
@@ -132,6 +134,10 @@ class Options:
     @property
     def fixed_shape(self) -> float | None:
         return 1.0 if self.distribution == "exponential" else self.shape
+
+    @property
+    def has_fixed_weibull_shape(self) -> bool:
+        return self.fixed_shape is not None and self.distribution in ("weibull", "exponential")
 
     @property
     def checks(self) -> bool:

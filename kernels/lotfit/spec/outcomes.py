@@ -52,6 +52,11 @@ class SolverStatus(IntEnum):
     SHAPE_UNSETTLED = auto()
     USE_OUT_OF_RANGE = auto()
     ENDLESS_RIDGE = auto()
+    STALLED = auto()
+    TOO_STEEP = auto()
+    FAINT = auto()
+    NEARLY_ONE_STRESS = auto()
+    NEARLY_COLLINEAR = auto()
 
 
 MISFIT = (
@@ -140,16 +145,16 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         "the lowest sample value is no sensible estimate. Use method=rank, or no `threshold`.",
     ),
     SolverStatus.THRESHOLD_CORNER: (
-        Outcome.NO_MAXIMUM,
-        "The likelihood has corners where the threshold passes an inspection or entry age, and no "
-        "smooth maximum was found between them. Fit without `threshold`.",
+        Outcome.UNSUPPORTED,
+        "The search ended where the threshold equals an inspection or entry age. The likelihood "
+        "has a corner there, and so gives no covariance. Fit without `threshold`.",
     ),
     SolverStatus.NO_MIXTURE: (
         Outcome.NO_MAXIMUM,
-        "The likelihood has no maximum with two parts that each have three failures or more, and a "
+        "No start leads to a maximum with two parts that each have three failures or more, and a "
         "shape of at most 50. Use model single, or model defective.",
     ),
-    # The next seven are given the covariates at fault.
+    # The next ten are given the covariates at fault.
     SolverStatus.CONSTANT_COVARIATE: (
         Outcome.NO_MAXIMUM,
         "The covariate {} has one value in this lot, so its effect cannot be estimated. Leave out "
@@ -157,8 +162,18 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
     ),
     SolverStatus.ONE_STRESS: (
         Outcome.NO_MAXIMUM,
-        "All the failures came at one value of {}, or nearly, so its effect cannot be estimated. "
+        "All the failures came at one value of {}, and the other units set no limit to its effect. "
         "Test until units fail at a second value.",
+    ),
+    SolverStatus.NEARLY_ONE_STRESS: (
+        Outcome.UNSUPPORTED,
+        "The failures came at nearly one value of {}, so its effect, and life at use, would be "
+        "all noise. Test until units fail at a second value.",
+    ),
+    SolverStatus.NEARLY_COLLINEAR: (
+        Outcome.UNSUPPORTED,
+        "Among the failures, {} are so nearly collinear that their effects are lost in rounding. "
+        "Leave out one of those terms, or vary them separately.",
     ),
     SolverStatus.COLLINEAR: (
         Outcome.NO_MAXIMUM,
@@ -170,13 +185,18 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         "The rows set no limit to the effect of {}: the likelihood is level, or keeps rising, as "
         "it grows. Inspect earlier and more often, or leave out that term.",
     ),
+    SolverStatus.FAINT: (
+        Outcome.UNSUPPORTED,
+        "The likelihood has a maximum, but is so nearly level in the effect of {} that the "
+        "estimates would lack their digits. Leave out that term, or vary it more.",
+    ),
     SolverStatus.SHAPE_UNSETTLED: (
         Outcome.NO_MAXIMUM,
         "With {} allowed for, the rows do not settle the shape: the likelihood is level, or keeps "
         "rising as the shape goes to 0 or to infinity. Fix the shape with `shape`.",
     ),
     SolverStatus.ENDLESS_RIDGE: (
-        Outcome.NO_MAXIMUM,
+        Outcome.NOT_CONVERGED,
         "With these entry ages, the likelihood was still rising along a ridge in the shape and the "
         "effect of {} when the search ended. Add units that were watched from new.",
     ),
@@ -184,6 +204,16 @@ EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {
         Outcome.OUT_OF_RANGE,
         "The likelihood has a maximum, but the life at use is beyond the range of float64. Check "
         "the value of {} in `at`.",
+    ),
+    SolverStatus.STALLED: (
+        Outcome.NOT_CONVERGED,
+        "The solver stalled short of a maximum. This is a fault in lotfit: please report it with "
+        "this lot's rows.",
+    ),
+    SolverStatus.TOO_STEEP: (
+        Outcome.UNSUPPORTED,
+        "The terms give the failure ages almost exactly, with a shape of over 1e7, at which the "
+        "estimates would lack their digits. Check the ages, or fix the shape with `shape`.",
     ),
     SolverStatus.LEVEL: (
         Outcome.NO_MAXIMUM,

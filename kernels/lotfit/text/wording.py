@@ -7,12 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from lotfit.spec.arrays import Column
+from lotfit.spec.methods import MODELS
 from lotfit.spec.options import Options
 
 Results = Mapping[str, Column]  # every column of a `Fits`
 
-_FEW = 5
-_BOUNDS = {"wald": "Wald", "likelihood": "likelihood-ratio", "simulated": "simulated"}
+_FEW, _FEW_FOR_A_FIXED_SHAPE = 5, 10  # failures
+_BOUNDS = {
+    "wald": "Wald",
+    "likelihood": "likelihood-ratio",
+    "simulated": "simulated",
+    "exact": "exact chi-square",
+}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -111,9 +117,19 @@ def band(options: Options, of: str = "age") -> str:
 
 def cautions(fits: Results, options: Options) -> list[str]:
     """For each lot, a warning if its bounds look surer than they are."""
-    rough = (fits["outcome"] == "ok") & (fits["failures"] < _FEW)
-    rough &= options.estimator.likelihood and options.bounds == "wald" and "flagged" not in fits
-    text = f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
+    if not options.estimator.likelihood or "flagged" in fits:
+        return [""] * len(fits["outcome"])
+    fewest, text = 0, ""
+    is_plain = options.model_facts is MODELS["single"]
+    if is_plain and options.has_fixed_weibull_shape and options.bounds in ("wald", "likelihood"):
+        fewest = _FEW_FOR_A_FIXED_SHAPE
+        text = (
+            f"With fewer than {fewest} failures, these bounds are too narrow. The standard ones "
+            "for a fixed shape are the chi-square bounds: use bounds exact."
+        )
+    elif options.bounds == "wald":
+        fewest, text = _FEW, f"With fewer than {_FEW} failures, Wald bounds can be far too narrow."
+    rough = (fits["outcome"] == "ok") & (fits["failures"] < fewest)
     return [text if is_rough else "" for is_rough in rough.tolist()]
 
 

@@ -3,8 +3,9 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -12,6 +13,9 @@ from lotfit_service.cli import flags
 from lotfit_service.server import memory
 from lotfit_service.server.settings import Settings
 from lotfit_service.spelling import flag
+
+if TYPE_CHECKING:
+    import asyncio
 
 
 def _setting_flags() -> flags.Flags:
@@ -40,8 +44,7 @@ def serve(given: dict[str, Any]) -> None:
 
     async def run() -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        _on_signals(asyncio.get_running_loop(), stop.set)
         await Server(settings, Scheduler(find_devices(settings.device))).run(stop)
 
     compile_clock.listeners.clear()  # a server's standard error holds its log alone
@@ -51,3 +54,14 @@ def serve(given: dict[str, Any]) -> None:
     # A thread may still be compiling, and XLA crashes if Python is torn down under it.
     sys.stderr.flush()
     os._exit(0)
+
+
+def _on_signals(loop: "asyncio.AbstractEventLoop", stop: Callable[[], None]) -> None:
+    """Have the loop call `stop` on Ctrl-C, on SIGTERM, and on Windows' Ctrl-Break."""
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if (number := getattr(signal, name, None)) is None:
+            continue
+        try:
+            loop.add_signal_handler(number, stop)
+        except NotImplementedError:  # no event loop on Windows has that method
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))

@@ -183,12 +183,14 @@ class PoolJob(Job):
 
     def deliver(self, request: Request, response: Any) -> list[Fits]:
         if response.HasField("summary"):
-            self._summary = decode_summary(response.summary)
+            self._summary = decode_summary(response.summary, self._parsed)
             return []
         failures = self._failures  # part of an answer is no progress here
         self._parts += super().deliver(request, response)
         self._failures = failures
-        return [make_pooled(Fits.concat(self._parts), self._summary)] if self.finished else []
+        if not self.finished:
+            return []
+        return [make_pooled(self._lots, Fits.concat(self._parts), self._summary, self._parsed)]
 
 
 class CompareJob(Job):

@@ -16,6 +16,7 @@ _WIDE = {chr(0xFEE0 + ord(c)): c for c in "0123456789.,+-"} | {"\u2212": "-"}
 _SPACES = r"[ '\u00a0\u202f\u2009\u2019]"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _FEWEST_GROUPED = 4
+_SURE_DIGITS, _LARGEST_EXACT_POWER = 15, 22  # of a float64, and of ten in one
 _WHOLE_UNITS = {"miles", "kilometers", "cycles", "operations", "landings", "revolutions"}
 
 
@@ -129,3 +130,14 @@ def _evident_grouping(table: Table, texts: dict[str, pl.Series], doubtful: pl.Se
 
 def or_default(numbers: Numbers, default: float) -> Floats:
     return np.where(np.isnan(numbers.values), default, numbers.values)
+
+
+@np.errstate(all="ignore")  # the readings have not been checked
+def difference(end: Floats, start: Floats) -> Floats:
+    """end - start, without the digits that are only the readings' round-off: 400, not 399.99..."""
+    plain = end - start
+    places = _SURE_DIGITS - np.ceil(np.log10(np.maximum(np.abs(end), np.abs(start))))
+    unit = 10.0**places
+    is_exact = (places >= 0) & (places <= _LARGEST_EXACT_POWER)
+    rounded = np.rint(plain * unit) / unit
+    return np.where(is_exact & (rounded != 0), rounded, plain)

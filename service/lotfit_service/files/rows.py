@@ -33,6 +33,7 @@ from lotfit_service.files import (
     statuses,
 )
 from lotfit_service.files.choices import Choices, listed
+from lotfit_service.files.numbers import difference
 from lotfit_service.files.origins import Origin
 from lotfit_service.files.questions import Question
 from lotfit_service.files.roles import Roles
@@ -110,7 +111,9 @@ class RowReader:
             columns["time"], columns["time_upper"], columns["status"] = self._spans(*ends, status)
         else:
             if "start_reading" in single:
-                columns["time"] = columns.pop("end_reading") - columns.pop("start_reading")
+                columns["time"] = difference(
+                    columns.pop("end_reading"), columns.pop("start_reading")
+                )
             self.table.notes += ["no status column: every row is a failure"] * unsaid
             columns["status"] = (
                 np.full(len(self.table.lines), spans.FAILED) if status is None else status

@@ -100,7 +100,7 @@ class Server:
 
     def _warm_further(self) -> None:
         try:
-            warm_further(self._scheduler.devices)
+            warm_further(self._scheduler.devices, self._scheduler.build)
         except Exception as error:
             self._scheduler.fail(f"the device has failed: {error!s:.300}")
         else:

@@ -3,8 +3,11 @@
 Small, bulk and long pieces have lanes of their own, so that each waits only for its like. A long
 one is work that cannot be cut, such as a large fleet's `Pool`. A free worker of the small lane
 fits, in one go, all the waiting pieces that have the same options: under load calls share launches,
-and an idle server adds no delay. No worker of the first two lanes ever compiles. A piece that needs
-a new kernel, or a small one that proves slow, moves to its lane's side lane.
+and an idle server adds no delay.
+
+No worker of those lanes ever waits for a compiler. A piece that needs a new kernel starts again in
+a lane for compiling, and so holds up nothing whose kernels exist. A small piece that proves slow,
+or whose kernel must be read from disk, starts again in a side lane.
 """
 
 import contextlib
@@ -14,7 +17,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -23,16 +26,22 @@ from typing import Any
 from lotfit import Fits, Lots
 from lotfit.hosting import (
     SMALL_JOB_ROWS,
+    Builder,
+    ChildCompiler,
     Device,
+    Interrupted,
     Launch,
     Options,
+    Supervisor,
     fit_here,
+    interrupted_when,
     join,
     names_in,
     seats,
     select,
     self_check,
     table_in,
+    usable_cores,
 )
 from lotfit_service.server import metrics
 from lotfit_service.server.logs import log
@@ -42,7 +51,8 @@ SMALL_WORK = SMALL_JOB_ROWS // 2
 SMALL_CALL = 200_000  # about what a plain lot takes in all, so at most twice its time
 _BRIEF_WORK = 1 << 10  # takes no longer than waking a worker and being woken by it
 _LONG_WORK = 1 << 25
-_MOST_SMALL_LAUNCHES = 150
+_MOST_SMALL_LAUNCHES, _COSTLY_LAUNCH = 150, 10  # a costly one counts as so many
+_MOST_COMPILERS = 2  # each is a process of several hundred MiB
 
 Fitter = Callable[[Device, Lots, Options], Any]
 
@@ -60,12 +70,19 @@ class Piece:
 
 
 class _Detour(Exception):
-    """These pieces should not go on in this lane."""
+    """These pieces should start again in another lane."""
+
+    def __init__(self, lane: "_Lane") -> None:
+        self.lane = lane
 
 
 class _Lane:
-    def __init__(self, name: str, side: "_Lane | None" = None) -> None:
-        self.name, self.side = name, side
+    """`compiling` takes its pieces that need a new kernel, and `side` those that are too slow."""
+
+    def __init__(
+        self, name: str, compiling: "_Lane | None" = None, side: "_Lane | None" = None
+    ) -> None:
+        self.name, self.compiling, self.side = name, compiling, side
         self._waiting: deque[Piece] = deque()
         self._changed = threading.Condition()
 
@@ -97,6 +114,57 @@ class _Lane:
             self._waiting.remove(piece)
 
 
+class Counting(Supervisor):
+    """Keeps the metrics of launches, and has kernels built by this builder, if any."""
+
+    def __init__(self, builder: Builder | None = None) -> None:
+        self._builder = builder
+
+    def before_loading(self) -> None:
+        metrics.COMPILES.inc()
+
+    def builder(self) -> Builder | None:
+        return self._builder
+
+    def launching(self, launch: Launch) -> contextlib.AbstractContextManager[None]:
+        metrics.LAUNCHES.inc()
+        if launch.rows:
+            metrics.ROWS.inc(launch.rows)
+            metrics.PADDING.inc(launch.padding)
+        return contextlib.nullcontext()
+
+
+class _InLane(Counting):
+    """Watches one go at some pieces: sends them to the right lane, and times their launches."""
+
+    def __init__(self, lane: _Lane, builder: Builder, launched: dict[int, float]) -> None:
+        super().__init__(builder)
+        self._lane, self._launched, self._launches = lane, launched, 0
+
+    def before_loading(self) -> None:
+        if self._lane.side:
+            raise _Detour(self._lane.side)
+        super().before_loading()
+
+    def builder(self) -> Builder | None:
+        if self._lane.compiling:
+            raise _Detour(self._lane.compiling)
+        return super().builder()
+
+    @contextlib.contextmanager
+    def launching(self, launch: Launch) -> Iterator[None]:
+        self._launches += _COSTLY_LAUNCH if launch.is_costly else 1
+        if self._lane.side and self._launches > _MOST_SMALL_LAUNCHES:
+            raise _Detour(self._lane.side)
+        super().launching(launch)
+        thread = threading.get_ident()
+        self._launched[thread] = time.monotonic()
+        try:
+            yield
+        finally:
+            del self._launched[thread]
+
+
 class Scheduler:
     def __init__(
         self,
@@ -108,12 +176,15 @@ class Scheduler:
         self.failure: str | None = None
         self._cannot_hang = fitter is fit_here and devices[0].jax_device.platform == "cpu"
         self.bulk_workers = len(seats(devices))
-        self._small, self._bulk = _Lane("small", _Lane("side")), _Lane("bulk", _Lane("side"))
-        self._long = _Lane("long")
+        self.build: Builder = ChildCompiler(min(usable_cores(), _MOST_COMPILERS)).build
+        compiling = [_Lane("compiling") for _ in range(3)]
+        side = _Lane("side", compiling[0])
+        self._small = _Lane("small", compiling[0], side)
+        self._bulk, self._long = _Lane("bulk", compiling[1]), _Lane("long", compiling[2])
         self._open: set[Future[Any]] = set()
-        self._launched: dict[int, float] = {}  # when each busy worker began its latest launch
+        self._launched: dict[int, float] = {}  # when each launch in hand began, by its thread
         crews = [(self._small, devices), (self._bulk, seats(devices)), (self._long, seats(devices))]
-        crews += [(lane.side, [*devices] * 2) for lane, _ in crews if lane.side]
+        crews += [(lane, [*devices] * 2) for lane in (side, *compiling)]
         for lane, places in crews:
             for device in places:
                 # Daemons, so that a hung device cannot keep the process from ending.
@@ -141,7 +212,10 @@ class Scheduler:
             _settle(answer.set_exception, Refusal(Reason.NOT_SERVING, why))
 
     def watch(self, timeout: float) -> None:
-        """Call this now and then, to turn a hung device into a failed one."""
+        """Call this now and then, to turn a hung device into a failed one.
+
+        Only launches are timed. Long work on the host, or a wait for a compiler, is no hang.
+        """
         if any(time.monotonic() - began > timeout for began in list(self._launched.values())):
             self.fail(f"the device has not answered for {timeout:g} s")
 
@@ -154,31 +228,20 @@ class Scheduler:
     def _run(self, lane: _Lane, device: Device, pieces: list[Piece]) -> None:
         if not (pieces := [piece for piece in pieces if not piece.answer.done()]):
             return
-        worker, launches = threading.get_ident(), 0
-
-        def before(launch: Launch) -> None:
-            nonlocal launches
-            launches += 10 if launch.frugal else 1
-            slow = lane is self._small and launches > _MOST_SMALL_LAUNCHES
-            unwanted = all(piece.answer.done() for piece in pieces)
-            if slow or unwanted or (not launch.ready and lane.side):
-                raise _Detour
-            self._launched[worker] = time.monotonic()
-            count_launch(launch)
-
+        supervisor = _InLane(lane, self.build, self._launched)
         try:
-            self._launched[worker] = time.monotonic()
-            self._fit(replace(device, before_launch=before), pieces)
+            with interrupted_when(lambda: all(piece.answer.done() for piece in pieces)):
+                self._fit(replace(device, supervisor=supervisor), pieces)
+        except Interrupted:
+            pass
         except Exception as error:
             if len(pieces) > 1:  # only one of them may be at fault
                 for piece in pieces:
                     self._run(lane, device, [piece])
             elif not isinstance(error, _Detour):
                 self._examine(device, pieces[0], error)
-            elif lane.side and not pieces[0].answer.done():
-                lane.side.put(pieces[0])
-        finally:
-            self._launched.pop(worker, None)
+            elif not pieces[0].answer.done():
+                error.lane.put(pieces[0])
 
     def _fit(self, device: Device, pieces: list[Piece]) -> None:
         first = pieces[0]
@@ -201,7 +264,7 @@ class Scheduler:
         """A fault in one fit ends that call. If the self-check now fails too, it is the device."""
         log(logging.ERROR, "a fit failed", error)
         try:
-            self._check(device)
+            self._check(replace(device, supervisor=Counting(self.build)))
         except Exception as again:
             self.fail(f"the device has failed: {again!s:.300}")
         _settle(
@@ -214,15 +277,6 @@ def give_way(niceness: int = 5) -> None:
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.nice(niceness)
-
-
-def count_launch(launch: Launch) -> None:
-    metrics.LAUNCHES.inc()
-    if launch.rows:
-        metrics.ROWS.inc(launch.rows)
-        metrics.PADDING.inc(launch.padding)
-    if not launch.ready:
-        metrics.COMPILES.inc()
 
 
 def _settle(method: Callable[[Any], None], outcome: Any) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from lotfit import Lots
 from lotfit.hosting import (
     SMALL_JOB_ROWS,
+    Builder,
     Device,
     check_the_rest,
     fit_here,
@@ -19,7 +20,7 @@ from lotfit.hosting import (
     standard_fleet,
     usable_cores,
 )
-from lotfit_service.server.scheduler import count_launch, give_way
+from lotfit_service.server.scheduler import Counting, give_way
 
 _SMALL_ROWS, _BULK_ROWS = (16, 64, 256), (16, 32, 48, 64, 80, 96, 128)
 _MORE_COLUMNS = {"b_life": [1, 10], "reliability_at": [1000]}
@@ -36,10 +37,10 @@ def warm_up(devices: Sequence[Device]) -> None:
         list(pool.map(lambda step: step(), steps))
 
 
-def warm_further(devices: Sequence[Device]) -> None:
+def warm_further(devices: Sequence[Device], build: Builder) -> None:
     """What may follow while calls are served. A call that needs one of these sooner compiles it."""
     give_way(10)
-    for device in _counting(devices):
+    for device in _counting(devices, build):
         self_check(device)
         for rows in _BULK_ROWS:
             _fit(device, SMALL_JOB_ROWS // rows + 300, rows, {})
@@ -47,8 +48,8 @@ def warm_further(devices: Sequence[Device]) -> None:
         check_the_rest(device)
 
 
-def _counting(devices: Sequence[Device]) -> list[Device]:
-    return [replace(device, before_launch=count_launch) for device in devices]
+def _counting(devices: Sequence[Device], build: Builder | None = None) -> list[Device]:
+    return [replace(device, supervisor=Counting(build)) for device in devices]
 
 
 def _fit(device: Device, lots: int, rows: int, options: dict[str, Any]) -> None:

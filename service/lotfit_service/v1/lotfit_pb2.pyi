@@ -77,6 +77,7 @@ class Correction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CORRECTION_JOHNSON: _ClassVar[Correction]
     CORRECTION_RBA: _ClassVar[Correction]
     CORRECTION_SIMULATED: _ClassVar[Correction]
+    CORRECTION_RBA_MEDIAN: _ClassVar[Correction]
 
 class Bounds(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -85,6 +86,7 @@ class Bounds(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     BOUNDS_NONE: _ClassVar[Bounds]
     BOUNDS_LIKELIHOOD: _ClassVar[Bounds]
     BOUNDS_SIMULATED: _ClassVar[Bounds]
+    BOUNDS_EXACT: _ClassVar[Bounds]
 
 class Sides(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -139,11 +141,13 @@ CORRECTION_NONE: Correction
 CORRECTION_JOHNSON: Correction
 CORRECTION_RBA: Correction
 CORRECTION_SIMULATED: Correction
+CORRECTION_RBA_MEDIAN: Correction
 BOUNDS_UNSPECIFIED: Bounds
 BOUNDS_WALD: Bounds
 BOUNDS_NONE: Bounds
 BOUNDS_LIKELIHOOD: Bounds
 BOUNDS_SIMULATED: Bounds
+BOUNDS_EXACT: Bounds
 SIDES_UNSPECIFIED: Sides
 SIDES_TWO: Sides
 SIDES_LOWER: Sides

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from lotfit import Outcome
-from lotfit.hosting import COMPARISON, SUMMARY, TESTS
+from lotfit.hosting import COMPARISON, SUMMARY, TESTS, Options, summary_keys
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 _OF_A_TEST = ("p", "statistic", "df")
@@ -13,15 +13,15 @@ _OF_A_TEST = ("p", "statistic", "df")
 def encode_summary(summary: dict[str, Any]) -> pb.FleetSummary:
     present = {k: v for k, v in summary.items() if not (isinstance(v, float) and math.isnan(v))}
     present["outcome"] = Outcome[summary["outcome"].upper()]
-    added = {name: value for name, value in summary.items() if name not in SUMMARY}
+    added = {name: value for name, value in present.items() if name not in SUMMARY}
     return pb.FleetSummary(**{k: v for k, v in present.items() if k in SUMMARY}, values=added)
 
 
-def decode_summary(message: pb.FleetSummary) -> dict[str, Any]:
+def decode_summary(message: pb.FleetSummary, options: Options) -> dict[str, Any]:
     present = {field.name: value for field, value in message.ListFields()}
-    added = sorted(message.values.items(), key=lambda item: _in_order(item[0]))
+    present |= message.values
     words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
-    return {name: present.get(name, math.nan) for name in SUMMARY} | words | dict(added)
+    return {name: present.get(name, math.nan) for name in summary_keys(options)} | words
 
 
 def encode_comparison(found: dict[str, Any]) -> pb.CompareResponse:
@@ -39,8 +39,3 @@ def decode_comparison(message: pb.CompareResponse) -> dict[str, Any]:
         present |= {f"{what}_{test}": getattr(present[test], what) for what in _OF_A_TEST}
     words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
     return {name: present.get(name, math.nan) for name in COMPARISON} | words
-
-
-def _in_order(name: str) -> list[str]:
-    """A map has no order, and forecast_2 comes before forecast_10."""
-    return [part.zfill(9) for part in name.split("_")]

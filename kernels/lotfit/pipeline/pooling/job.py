@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lotfit.data.faults import without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import WIDEST_SPREAD, Exposure
@@ -21,9 +22,10 @@ from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import in_parallel, over_slabs
 from lotfit.spec.arrays import Floats
-from lotfit.spec.columns import SUMMARY, forecasts, pool_columns, with_bounds
+from lotfit.spec.columns import forecasts, pool_columns, summary_keys, with_bounds
 from lotfit.spec.options import Options
 from lotfit.spec.outcomes import EXPLANATIONS, FLEET_MISFIT, Outcome, SolverStatus
+from lotfit.text.wording import counted
 
 
 class _NoModel(Exception):
@@ -41,9 +43,9 @@ def pool_lots(
         return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
 
     admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
-    found: dict[str, Any] = dict.fromkeys(SUMMARY, math.nan) | {"outcome": "ok", "message": ""}
-    found |= {each: math.nan for name in forecasts(options) for each in with_bounds(name)}
-    pooled = whole.ok
+    found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
+    found |= {"outcome": "ok", "message": ""}
+    pooled, left_out = whole.ok, _left_out(lots, whole, options)
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
         name: int(min(whole.column(name)[pooled].sum(dtype=float), 2**62))
@@ -57,6 +59,7 @@ def pool_lots(
         outcome, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
         whole.refuse(np.flatnonzero(pooled), outcome, text)
         found |= {"outcome": outcome.name.lower(), "message": text}
+    found["message"] = f"{found['message']} {left_out}".strip()
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
     found["flagged"] = int(whole.column("flagged").sum())
     whole.note_overflows(options)
@@ -69,6 +72,22 @@ _UNSETTLED = (
     "The fleet's model did not converge. Give a `shape`, and please report these data.",
 )
 _NO_LOTS = "Every lot is invalid or empty."
+
+
+def _left_out(lots: Ragged, results: ResultBuilder, options: Options) -> str:
+    """Sentences on the lots that were not admitted, whose alerts would otherwise just vanish."""
+    if not (left_out := ~results.ok).any():
+        return ""
+    tally = np.bincount(results.outcomes[left_out])
+    causes = ", ".join(f"{n:,} {Outcome(k).name.lower()}" for k, n in enumerate(tally) if n)
+    failures = int(results.failures[left_out].sum(dtype=float))
+    text = (
+        f"Left out, and so neither flagged nor forecast: {counted(int(left_out.sum()), 'lot')} "
+        f"with {counted(failures, 'failure')} ({causes}). Each one's message has the cause."
+    )
+    if not options.drop_zeros and (zeros := len(without_zeros(lots[left_out].compacted())[1])):
+        text += f" Failures at age 0 are in {zeros:,} of them: `drop_zeros` leaves out just those."
+    return text
 
 
 def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:

@@ -19,7 +19,7 @@ from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline import flexible
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.describe import describe
-from lotfit.pipeline.forecasts import look_ahead, windows
+from lotfit.pipeline.forecasts import look_ahead, rows_to_forecast, windows
 from lotfit.pipeline.pooling.curve import Flexible
 from lotfit.pipeline.pooling.fleet import Fleet, Slab
 from lotfit.spec.arrays import Floats
@@ -122,6 +122,7 @@ class WeibullMembers(Members):
         )
         candidate = Candidate("weibull", LocationScale(), fleet.fixed_shape or math.nan)
         self._fitted = Fitted(slab.lots, candidate, estimate)
+        self._look = look_ahead(slab.device, self._fitted, options)
 
     def _slopes(self, gradient: Floats) -> Floats:
         return gradient
@@ -149,7 +150,7 @@ class WeibullMembers(Members):
                 self._put(with_bounds(name)[1:], np.exp(-hazards))
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        ahead = look_ahead(self._slab.device, self._fitted)(window)
+        ahead = self._look(window)
         a, by_shape = ahead.gradient
         return ahead, a, a * _OF_LEVEL + by_shape * _OF_LOG_SHAPE
 
@@ -158,6 +159,7 @@ class FlexibleMembers(Members):
     def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
         (at, self._shares), self._fleet = fleet.standing(k), fleet
         super().__init__(slab, at, np.append([0, 0], fleet.point[BINS:]), fleet.covariance, options)
+        self._running = rows_to_forecast(slab.lots, options)
 
     def _slopes(self, gradient: Floats) -> Floats:
         beyond = np.zeros_like(self._shares.T)
@@ -179,5 +181,5 @@ class FlexibleMembers(Members):
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
         slab, fleet = self._slab, self._fleet
         f = np.broadcast_to(fleet.point[:BINS], (len(slab.lots), BINS))
-        ahead = flexible.look_ahead(slab.device, slab.lots, fleet.grid, f, self._median, window)
+        ahead = flexible.look_ahead(slab.device, self._running, fleet.grid, f, self._median, window)
         return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))
