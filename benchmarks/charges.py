@@ -1,7 +1,8 @@
 """Whether the work that a server charges for a job is within a factor of three of its time.
 
-Each job is timed on one thread, as a server runs it: with one lot, and with as many short or long
-lots as fill a piece. Arguments choose the jobs whose names hold them.
+Each job is timed on one thread, as a server runs it: with one lot, with as many short or long lots
+as fill a piece, and with one huge lot if it forecasts or has modes. Arguments choose the jobs whose
+names hold them.
 """
 
 import sys
@@ -19,7 +20,7 @@ from lotfit.spec.conflicts import parse_options
 from lotfit_service.server.batches import Batch
 
 FACTOR = 3
-SHORT, LONG = 12, 120
+SHORT, LONG, HUGE = 12, 120, 120_000
 HUNDRED = (np.arange(100) + 0.5).tolist()
 LIKELIHOOD = {"bounds": "likelihood"}
 RUNS = {
@@ -66,14 +67,21 @@ JOBS: dict[str, dict[str, Any]] = {
     "24 periods": {"horizon": 100, "periods": 24},
     "24 periods, flexible": {"horizon": 100, "periods": 24, "model": "flexible"},
     "24 periods, competing": {"horizon": 100, "periods": 24, "model": "competing"},
+    # Each option at its limit.
+    "1,000 periods": {"horizon": 100, "periods": 1000},
+    "64 modes": {"model": "competing", "modes": 64},
+    "64 modes, 24 periods": {"model": "competing", "modes": 64, "horizon": 100, "periods": 24},
+    "16 terms": terms(16),
+    "100,000 simulations": {"bounds": "simulated", "simulations": 100_000},
     "pool": {"job": "pool"},
+    "pool, 1,000 periods": {"job": "pool", "horizon": 100, "periods": 1000},
     "pool, 24 periods": {"job": "pool", "horizon": 100, "periods": 24},
     "pool, flexible": {"job": "pool", "model": "flexible"},
     "compare": {"job": "compare"},
 }
 
 
-def made_lots(lots: int, size: int, rows: str = "", **options: Any) -> Lots:
+def made_lots(lots: int, size: int, rows: str = "", modes: int = 2, **options: Any) -> Lots:
     random, n = np.random.default_rng(0), lots * size
     life, end = 1000 * random.weibull(2, n), random.uniform(500, 2000, n)
     time, status = np.minimum(life, end), np.where(life < end, "failed", "right")
@@ -86,14 +94,16 @@ def made_lots(lots: int, size: int, rows: str = "", **options: Any) -> Lots:
         columns["time_upper"], time = time // 100 * 100 + 100, np.maximum(time // 100 * 100, 1)
         status = np.where(life < end, "interval", "right")
     if options.get("model") == "competing":
-        columns["mode"] = random.choice(["wear", "crack"], n)
+        columns["mode"] = np.arange(n) % min(modes, max(2, size // 12))
     covariates = {name: random.integers(3, size=n) for name in options.get("terms", ())}
     return Lots(time, status=status, sizes=[size] * lots, covariates=covariates, **columns)
 
 
-def prepared(lots: int, size: int, job: str = "fit", rows: str = "", **given: Any) -> Any:
+def prepared(
+    lots: int, size: int, job: str = "fit", rows: str = "", modes: int = 2, **given: Any
+) -> Any:
     """A batch, and a function that does its work."""
-    data, options = made_lots(lots, size, rows, **given)._bound(parse_options(given, job))
+    data, options = made_lots(lots, size, rows, modes, **given)._bound(parse_options(given, job))
     batch = Batch(data, options, True, cost_of(data._rows, options, job), "")
     return batch, partial(RUNS[job], find_devices("cpu")[0], data, options)
 
@@ -111,13 +121,16 @@ def main() -> None:
             continue
         cases = [prepared(1 + ("job" in given), SHORT, **given)]
         cases += [filling_a_piece(size, **given) for size in (SHORT, LONG)]
+        if given.keys() & {"horizon", "modes"}:
+            cases.append(prepared(1 + ("job" in given), HUGE, **given))
         runs = {str(k): run for k, (_, run) in enumerate(cases)}
         times = race({"one": one, "many": many} | runs, rounds=3)
         unit = (times["many"] - times["one"]) / full.work
         ratios = [times[str(k)] / (times["one"] + unit * c[0].work) for k, c in enumerate(cases)]
         worst = max(worst, *ratios, *(1 / ratio for ratio in ratios))
-        rows.append((name, *(f"{ratio:.2f}" for ratio in ratios)))
-    table(["Time over charge", "One lot", f"Lots of {SHORT} rows", f"Lots of {LONG} rows"], rows)
+        rows.append((name, *(f"{ratio:.2f}" for ratio in ratios), *[""] * (4 - len(ratios))))
+    sizes = (f"Lots of {size:,} rows" for size in (SHORT, LONG, HUGE))
+    table(["Time over charge", "One lot", *sizes], rows)
     print(f"{len(rows)} jobs. The furthest is off by a factor of {worst:.1f}.")
     sys.exit(worst > FACTOR)
 

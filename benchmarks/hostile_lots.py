@@ -79,3 +79,11 @@ def hostile_designs(lots: int, seed: int) -> dict[str, np.ndarray]:
     ] = "failed"
     unit = 10 ** each_lot(-6, 6)
     return columns | {"covariates": {"load": (load + 1) * unit, "maker": np.where(maker, "A", "B")}}
+
+
+def chained_cohorts(lots: int, rows: int = 6, seed: int = 0) -> Lots:
+    """Cohorts that are at risk only beside their neighbours: the log-rank test's worst case."""
+    random = np.random.default_rng(seed)
+    entry = np.repeat(np.arange(1.0, lots + 1), rows)
+    time = entry + random.uniform(0.5, 2.5, len(entry))
+    return Lots(time, failed=random.random(len(time)) < 0.8, entry=entry, sizes=[rows] * lots)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from lotfit.data.cost import ROWS_PER_LOT, SMALL_JOB_ROWS, Cost, cost_of
 from lotfit.data.covariates import covariates_in, levels_in, with_levels
 from lotfit.data.faults import Describe
+from lotfit.data.footprint import footprint
 from lotfit.data.names import Grouping, Names, as_series, coded, group_rows
 from lotfit.data.ragged import Ragged, rows_of, runs
 from lotfit.data.samples import standard_fleet
@@ -159,6 +160,7 @@ __all__ = [
     "fit_here",
     "fit_on",
     "fleet",
+    "footprint",
     "forecasts",
     "group_rows",
     "interrupted_when",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import tomllib
 from pathlib import Path
 
 import yaml
@@ -56,3 +57,10 @@ def test_compose_publishes_on_loopback_only():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     hosts = {port.split(":")[0] for each in services.values() for port in each.get("ports", [])}
     assert hosts == {"127.0.0.1"}
+
+
+def test_the_image_finds_gkes_driver_and_names_extras_that_exist():
+    assert named(r"LD_LIBRARY_PATH=(\S+)") == {"/usr/local/nvidia/lib64"}
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    extras = [project["optional-dependencies"][name] for name in named(r"EXTRAS=(\w+)")]
+    assert sorted(extras) == [["jax[cuda12]"], ["jax[cuda13]"]]

@@ -142,3 +142,30 @@ def test_the_pictures_agree_with_the_fit():
     assert stress["bounds-0"][:, 1] == approx([got["b10_lower"], got["b10_upper"]])
     with pytest.raises(ValueError, match="needs terms"):
         plot(lots, kind="life-stress")
+
+
+@pytest.mark.parametrize("rows", [150, pytest.param(50_000, marks=pytest.mark.slow)])
+def test_the_command_and_a_server_fit_one_long_regression(server, tmp_path, rows):
+    random = np.random.default_rng(rows)
+    load = random.uniform(1, 3, rows)
+    time = np.exp(5 - load + random.normal(0, 0.5, rows))
+    pl.DataFrame({"time": time, "load": load}).write_csv(path := tmp_path / "long.csv")
+    flags = "--terms", "load", "--at", "load=0", "--distribution", "lognormal"
+    for place in ([], ["--server", server.address]):
+        done = run("fit", path, *flags, *place)
+        assert done.returncode == 0, done.stderr
+        got = pl.read_csv(done.stdout.encode())
+        wanted = np.polyfit(load, np.log(time), 1)  # a complete lognormal is least squares
+        assert [got["coef_load"][0], got["mu"][0]] == approx(wanted, rel=1e-9)
+
+
+def test_a_fleet_without_failures_sends_no_nan(server):
+    options = {"horizon": 10, "periods": 2}
+    request = pb.PoolRequest(lots=[{"suspension_times": [5, 6]}] * 2, options=options)
+    summary = call(server, "Pool", request, pb.PoolResponse).summary
+    assert (summary.outcome, dict(summary.values)) == (pb.OUTCOME_NO_FAILURES, {})
+    lots = lotfit.Lots([5, 6], failed=[0, 0])
+    with Client(server.address) as client:
+        got, wanted = (way.pool(lots, **options).summary for way in (client, lotfit))
+    assert list(got) == list(wanted)
+    assert np.isnan(got["forecast_2_upper"])

@@ -1,5 +1,7 @@
 """Failure modes, by every way in."""
 
+import pickle
+
 import polars as pl
 import pytest
 from pytest import approx
@@ -74,3 +76,15 @@ def test_a_plot_tells_the_modes_apart():
         "Mode Surge",
         "Mode Wear é",
     ]
+
+
+def test_forecasts_by_mode_say_that_they_overlap(path, server):
+    said, split = "add up to too many", pickle.loads(pickle.dumps(lots().by_mode()))
+    with Client(server.address) as client:
+        for way in (lotfit, client):
+            assert all(said in text for text in way.fit(split, horizon=100)["message"])
+            assert said in way.pool(split, horizon=100).summary["message"]
+            assert not any(way.fit(split)["message"])
+    assert run("fit", path, "--by-mode", "--horizon", 100).stdout.count(said) == 2
+    one_mode = lotfit.Lots([1, 2, 3], failed=[1, 1, 0], mode=["a", "a", ""]).by_mode()
+    assert said not in lotfit.fit(one_mode, horizon=1)["message"][0]

@@ -118,3 +118,12 @@ def test_nothing_is_exposed_by_accident():
 def test_fuzzed_requests_give_results_or_clean_errors():
     tally = fuzz(1500, seed=0, fitted=0)
     assert tally.keys() == {"decoded", "malformed", "too_big"}
+
+
+def test_a_server_starts_and_stops_where_loops_take_no_signal_handlers():
+    """As on Windows."""
+    without = "import asyncio.unix_events as u; del u._UnixSelectorEventLoop.add_signal_handler; "
+    with running_server(program=[*HALF_WARM[:-1], without + HALF_WARM[-1]]) as server:
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(60) == 0
+        assert '"stopped"' in server.log.read_text()

@@ -13,9 +13,13 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2
 
+from benchmarks.hostile_lots import chained_cohorts
 from lotfit import Fits, Lots
+from lotfit.pipeline import comparison
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.runtime.device import Launch, find_devices
+from lotfit.runtime.device import find_devices
+from lotfit.runtime.interruptions import checkpoint
+from lotfit.runtime.supervision import Launch
 from lotfit.spec.columns import fit_columns
 from lotfit_service import AsyncClient, Client, ServerError
 from lotfit_service.server import metrics
@@ -27,21 +31,26 @@ from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, packed, plain
 from tests.support.servers import python
 
-HELD, RARE, BROKEN = 101, 102, 103
+HELD, RARE, BROKEN, ON_DISK, ON_HOST = 101, 102, 103, 104, 105
 
 
 class FakeFitter:
-    """A lot's shape is its first time. Some times make it wait, compile or fail."""
+    """A lot's shape is its first time. Some times make it wait, load, compile or fail."""
 
     def __init__(self):
         self.go, self.jobs, self.device_is_broken = threading.Event(), [], False
 
     def __call__(self, device, lots, options):
         first = lots._rows.time[lots._rows.starts]
-        device.before_launch(Launch(RARE not in first, False, 1, 0))
-        self.jobs.append(first.tolist()[:20])
-        if HELD in first or RARE in first:
-            assert self.go.wait(60)
+        if RARE in first or ON_DISK in first:
+            device.supervisor.before_loading()
+        if RARE in first:
+            device.supervisor.builder()
+        with device.supervisor.launching(Launch(False, 1, 0)):
+            self.jobs.append(first.tolist()[:20])
+            assert HELD not in first or self.go.wait(60)
+        while (RARE in first or ON_HOST in first) and not self.go.wait(0.01):
+            checkpoint()
         if BROKEN in first:
             raise RuntimeError("no good")
         sheet = ResultBuilder.allocate(fit_columns(options), len(lots)).part(0, len(lots))
@@ -201,6 +210,76 @@ async def test_a_fault_ends_one_call_and_a_failed_device_ends_all(s):
 async def test_a_hung_device_fails_its_calls(s):
     with pytest.raises(ServerError, match="not answered"):
         await s.start(HELD)
+
+
+@scenario(device_timeout=0.3)
+async def test_long_work_on_the_host_is_no_hung_device(s):
+    working = s.start(ON_HOST)
+    await until(lambda: s.fitter.jobs)
+    await asyncio.sleep(1)
+    assert await is_serving(s)
+    s.fitter.go.set()
+    assert (await working)["shape"] == [ON_HOST]
+
+
+@scenario()
+async def test_a_comparison_of_chained_cohorts_can_be_cancelled(s):
+    steps, lots = [], chained_cohorts(3000)
+
+    def slow_step():
+        steps.append(time.sleep(0.02))
+        checkpoint()
+
+    with mock.patch.object(comparison, "checkpoint", slow_step):
+        call = asyncio.create_task(s.client.compare(lots))
+        await until(lambda: steps)
+        call.cancel()
+        await until(lambda: not s.scheduler._open)
+        await asyncio.sleep(0.2)
+        steps.clear()
+        await asyncio.sleep(0.2)
+    assert not steps
+
+
+@pytest.mark.parametrize(
+    "size",
+    [{}, {"lots": 100, "rows": 1000}, {"bounds": "simulated", "simulations": 10**6}],
+    ids=["small", "bulk", "long"],
+)
+def test_compiling_holds_up_no_work_whose_kernels_exist(size):
+    options = dict(size)
+    shape = options.pop("lots", 1), options.pop("rows", 1)
+
+    @scenario()
+    async def run(s):
+        compiling = [s.start(RARE, *shape, **options) for _ in range(12)]
+        await until(lambda: s.handlers.calls.open == 12 and s.fitter.jobs)
+        assert (await s.start(ON_DISK, *shape, **options))["shape"][0] == ON_DISK
+        assert not any(call.done() for call in compiling)
+        for call in compiling:
+            call.cancel()
+        await until(lambda: not s.scheduler._open)
+        s.fitter.jobs.clear()
+        again = s.start(RARE, *shape, **options)  # the cancelled ones have left their lane
+        await until(lambda: s.fitter.jobs)
+        again.cancel()
+
+    run()
+
+
+@scenario()
+async def test_small_but_costly_calls_lock_no_other_out(s):
+    costly = [s.start(HELD, 1, 900, bounds="simulated", simulations=10**6) for _ in range(40)]
+    await until(lambda: len(s.scheduler._open) == len(costly))
+    assert len(await s.start(1, 20_000, 100)) == 20_000
+
+
+@scenario(max_memory_bytes=50 << 20)
+async def test_a_lot_is_refused_if_its_model_would_take_too_much_memory(s):
+    with pytest.raises(ServerError, match=r"RESOURCE_EXHAUSTED.*max_memory_bytes"):
+        await s.start(1, 1, 200_000, model="flexible")
+    assert len(await s.start(1, 1, 200_000)) == 1
+    assert len(await s.start(1, 2000, 100, model="flexible")) == 2000
 
 
 @scenario(drain=0.5)

@@ -25,6 +25,7 @@ def use_everything():
     lotfit.fit(unfailed, shape=2, parameters="gamma-theta")
     lots = lotfit.Lots(**ZAIONTZ)
     lotfit.fit(lots, bounds="simulated", correction="johnson", simulations=300)
+    lotfit.fit(lots, shape=2, bounds="exact")
     lotfit.fit(lots, correction="rba", residual_life_at=[1], sample_moments=True)
     for options in ({"method": "rank"}, {"method": "rank", "threshold": True}):
         lotfit.fit(lots, **options)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotfit.data.modes import MOST_MODES
 from lotfit.data.ragged import Ragged
+from lotfit.data.running import MANY_PERIODS
 from lotfit.spec.arrays import Ints
 from lotfit.spec.columns import forecasts
 from lotfit.spec.options import Options
@@ -20,6 +22,7 @@ MOST_SIMULATED_FAILURES = 1000
 MOST_SIMULATED_ROWS = 20_000
 MOST_RANKED_FAILURES = 100_000
 _MIDDLING_ROWS = 64
+_ROWS_A_TURN = 1 << 16  # of Python's work, between which a server's other threads get the GIL
 _LOG_RANK_STEPS_A_LOT, _MOST_LOG_RANK_STEPS = 4, 30_000
 
 
@@ -64,6 +67,11 @@ _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
 _FORECAST = Charge(100_000, 2000, 0)
+# For each row that a forecast reads, in each period: by model, or else for one straight line.
+_FORECAST_ROWS = {"mixture": 20, "flexible": 40, "competing": 4, "defective": 10}
+_FORECAST_ROW = 4
+_MEASURED_MODES = 2  # the competing model's charges are for so many, and grow with them
+_LOG_RANK_STEP = 0.5  # for each row, if lots enter late. Otherwise a few steps are enough
 _TANGENTS = Charge(80_000, 1100, 1)  # both likelihood bounds of one column
 _PROFILE = Charge(600_000, 60_000, 0)  # the same, where the tangents do not serve
 _SIMULATION = Charge(300, 50, 2)
@@ -126,8 +134,31 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
         rows = rows + np.minimum(lots.total(failing), most)
     inspected = bool(lots.status.max(initial=0) > int(Status.RIGHT))
     call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
-    each = lot + row * rows
+    each = lot + row * rows + _forecasting(lots, options)
+    if options.model_facts.by_mode:
+        each = each * np.maximum(_most_modes(lots) / _MEASURED_MODES, 1)
+    if job == "compare" and "entry" in lots.columns and not inspected:
+        each = each + _LOG_RANK_STEP * log_rank_steps(len(lots)) * rows
     return Cost(int(call), each.astype(np.int64), int(each.sum(dtype=float)))
+
+
+def _forecasting(lots: Ragged, options: Options) -> Ints | int:
+    """The work of reading each lot's rows for all of its forecasts."""
+    if options.horizon is None:
+        return 0
+    rows = lots.sizes
+    if options.periods >= MANY_PERIODS:  # then only the running ones are read
+        rows = lots.total(lots.status == int(Status.RIGHT)).astype(np.int64)
+    return rows * len(forecasts(options)) * _FORECAST_ROWS.get(options.model, _FORECAST_ROW)
+
+
+def _most_modes(lots: Ragged) -> Ints:
+    """How many failure modes each lot may have: no more than the call has, or it has failures."""
+    modes, column = set[str](), lots.filled("mode")
+    for first in range(0, len(column), _ROWS_A_TURN):
+        modes.update(column[first : first + _ROWS_A_TURN])
+    failures = lots.total(is_failure(lots.status)).astype(np.int64)
+    return np.minimum(failures, min(len(modes - {""}), MOST_MODES))
 
 
 def log_rank_steps(lots: int) -> int:

@@ -30,8 +30,8 @@ _ROUNDING = 1e-12  # a term whose range is this small, beside its size, is const
 # The failures' range in a term is narrow below these shares: of the units' range, and of the way to
 # the use condition.
 _NARROW_AMONG_UNITS, _NARROW_FROM_USE = 0.05, 0.005
-# By how much the other terms inflate a coefficient's variance, if they are nearly collinear with it,
-# and if they are so to within rounding.
+# By how much the other terms inflate a coefficient's variance, if they are nearly collinear with
+# it, and if they are so to within rounding.
 _NEARLY_COLLINEAR, _COLLINEAR = 1e7, 1e11
 _TINY_RIDGE, _FIRM_RIDGE = 1e-13, 1e-4  # the second is for a start that collinearity would spoil
 # Of a parameter in its frame: beyond the first an estimate is refused, and the second is rounding.

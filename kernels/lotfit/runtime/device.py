@@ -176,8 +176,8 @@ def _devices(choice: str) -> tuple[Device, ...]:
             return tuple(Device(gpu, GPU_PLAN) for gpu in jax.local_devices(backend="gpu"))
         except RuntimeError as error:
             raise ValueError(
-                "device is gpu, but JAX finds no GPU. Install lotfit with its `cuda` extra on a "
-                f"machine with an NVIDIA driver, or choose cpu. JAX said: {error}"
+                "device is gpu, but JAX finds no GPU. Install lotfit with its `cuda` or `cuda12` "
+                f"extra on a machine with an NVIDIA driver, or choose cpu. JAX said: {error}"
             ) from None
     return (_cpu(),)
 

@@ -30,6 +30,7 @@ _WHILE_COMPILING: dict[str, tuple[Any, ...]] = {
     "jax_error_checking_behavior_oob": ("ignore",),
     "jax_use_simplified_jaxpr_constants": (False,),  # such an executable cannot be stored
     "jax_eager_constant_folding": (False,),  # it would compute on the host's default device
+    "jax_softmax_custom_jvp": (False,),
     "jax_scan3": (False,),
     "jax_enable_pgle": (False,),
 }

@@ -100,5 +100,5 @@ def _on_threads(
         while pending:
             yield pending.popleft().result()
     finally:
-        is_over.set()
         pool.shutdown(wait=False, cancel_futures=True)
+        is_over.set()

@@ -15,6 +15,7 @@ from lotfit.hosting import (
     bind,
     cost_of,
     fit_columns,
+    footprint,
     names_in,
     require_several,
     rows_in,
@@ -31,6 +32,9 @@ from lotfit_service.wire.options import decode_options
 _PIECE_WORK = 1 << 20
 _PIECE_BYTES = 3 << 20
 _ANSWER_BYTES = (4 << 20) - 4096  # a default client takes 4 MiB
+# A call's pieces run side by side on every core, but those of very long lots at most so many.
+MOST_PIECES_AT_ONCE = 2
+_LONG_LOT = 1 << 16
 _LONGEST_TAG = 1024
 _JOBS = {pb.PoolRequest: "pool", pb.CompareRequest: "compare"}
 
@@ -42,6 +46,7 @@ class Batch:
     is_packed: bool
     cost: Cost
     tag: str
+    memory: int = 0  # in bytes, at its peak
 
     @property
     def work(self) -> int:
@@ -51,6 +56,11 @@ class Batch:
     def piece_work(self) -> int:
         """Each piece pays the cost of a call, which must not be most of its time."""
         return max(_PIECE_WORK, 3 * self.cost.call)
+
+    def pieces_at_once(self, workers: int) -> int:
+        """How many pieces may run side by side, within the memory that was allowed for."""
+        is_long = rows_in(self.lots).sizes.max(initial=0) > _LONG_LOT
+        return min(workers, MOST_PIECES_AT_ONCE) if is_long else workers
 
     def pieces(self, columns: tuple[str, ...] | None = None) -> Iterator[tuple[int, int]]:
         if len(self.lots) <= 1:
@@ -141,7 +151,12 @@ def decoding(data: bytes, kind: Any, settings: Settings) -> Generator[None, None
     if kind is pb.PoolRequest:  # all of its results are held at once
         cells = len(lots) * len(fit_columns(options))
         check_limit("max_rows", settings.max_rows, cells // 4, "rows' worth of results")
-    batch = Batch(lots, options, is_packed, cost_of(rows_in(lots), options, job), tag)
+    rows = rows_in(lots)
+    held = len(data) + sum(column.nbytes for column in rows.columns.values())
+    memory = held + footprint(rows, options, job, MOST_PIECES_AT_ONCE)
+    what = "bytes of memory to take (which grow with its longest lots)"
+    check_limit("max_memory_bytes", settings.max_memory_bytes, memory, what)
+    batch = Batch(lots, options, is_packed, cost_of(rows, options, job), tag, memory)
     what = "units of work (from its rows, options and simulations)"
     check_limit("max_work", settings.max_work, batch.work, what)
     return batch

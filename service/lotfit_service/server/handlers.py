@@ -46,6 +46,7 @@ T = TypeVar("T")
 
 _SMALL_BYTES = 1 << 16  # decoded on the event loop, which is quicker than a hand-over
 _WORK_PER_CALL = 128
+_BYTES_A_UNIT = 64  # of the bulk queue
 _TURN_SECONDS = 0.003
 
 
@@ -133,10 +134,10 @@ class Handlers:
         small = (
             batch.cost.call <= SMALL_CALL and work <= SMALL_WORK and len(data) <= 4 * _SMALL_BYTES
         )
-        queue = self._small if small else self._bulk
-        # Costly options take turns with other calls, so they are not charged the whole queue.
-        memory = max(len(data) // 8, rows_in(batch.lots).length + ROWS_PER_LOT * len(batch.lots))
-        with queue.holding(_WORK_PER_CALL + max(memory, min(work, queue.limit // 8))):
+        # Bulk calls take turns, so each is charged for its memory, and not for its time.
+        units = max(len(data) // 8, rows_in(batch.lots).length + ROWS_PER_LOT * len(batch.lots))
+        units = max(units, work if small else batch.memory // _BYTES_A_UNIT)
+        with (self._small if small else self._bulk).holding(_WORK_PER_CALL + units):
             yield batch, small
 
     async def _in_turns(self, steps: Generator[None, None, Batch]) -> Batch:
@@ -155,7 +156,7 @@ class Handlers:
             return self._scheduler.submit(piece, small, alone=self.calls.open == 1)
 
         unsent = (submit(*ends) for ends in batch.pieces())
-        running = deque(islice(unsent, self._scheduler.bulk_workers))
+        running = deque(islice(unsent, batch.pieces_at_once(self._scheduler.bulk_workers)))
         try:
             while running:
                 first = running[0]

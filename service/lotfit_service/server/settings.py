@@ -34,9 +34,12 @@ class Settings:
     max_rows: int = _setting(20_000_000, "The most rows in a request.")
     max_option_values: int = _setting(100, "The most numbers in one option's list.")
     max_work: int = _setting(500_000_000_000, "The most work in a request, simulations included.")
+    max_memory_bytes: int = _setting(1792 << 20, "The most memory that a request may need.")
     max_calls: int = _setting(4096, "The most calls open at once.")
     max_small_queue: int = _setting(1 << 20, "The work that small requests may hold.")
-    max_bulk_queue: int = _setting(32_000_000, "The work that large requests may hold.")
+    max_bulk_queue: int = _setting(
+        32_000_000, "The memory that large requests may hold, in 64s of bytes."
+    )
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):

@@ -11,6 +11,7 @@ import lotfit
 from lotfit import Lots
 from tests.support.papers import COHEN, ZAIONTZ
 from tests.support.references import row
+from tests.support.sweep import made_lots
 
 COHEN_X = np.round(COHEN, 3)
 COHEN_X[[5, 7, 11, 15, 16]] = 57.628, 3.532, 9.098, 7.057, 2.046
@@ -196,3 +197,27 @@ def test_a_threshold_is_found_where_the_correlation_is_nearly_level():
     ]
     lots = lotfit.Lots(np.concatenate(lines), sizes=sizes)
     assert lotfit.fit(lots, method="rank", threshold=True)["threshold"] == approx(500, rel=1e-7)
+
+
+def test_the_median_rba_is_c4_to_the_power_three_and_a_half():
+    got = fit(Lots(COHEN[:6]), correction="rba-median")
+    c4 = np.sqrt(2 / 5) * special.gamma(3) / special.gamma(2.5)
+    assert got["shape_corrected"] == approx(got["shape"] * c4**3.5, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        ("censored", {"distribution": "lognormal"}),
+        ("censored", {"terms": ["log(load)"], "at": {"load": 1}}),
+        ("censored", {"model": "mixture"}),
+        ("censored", {"threshold": True}),
+        ("inspected", {}),
+        ("truncated", {}),
+    ],
+    ids=str,
+)
+def test_a_type_2_design_gives_no_factor_where_none_is_known(rows, options):
+    got = fit(made_lots(rows, [2], merged=False), design="type2", **options)
+    assert got["outcome"] == "ok"
+    assert np.isnan(got["shape_corrected"])

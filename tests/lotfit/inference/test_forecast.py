@@ -48,3 +48,15 @@ def test_a_fleets_periods_add_up(model):
 def test_they_need_a_horizon(option):
     with pytest.raises(ValueError, match="give a horizon"):
         lotfit.fit(LOT, **option)
+
+
+def test_many_periods_read_only_the_running_units_and_give_the_same():
+    time = np.array([120.0, 260, 390, 400, 700, 400, 150, 400, 810, 50, 90])
+    status = ["failed"] * 3 + ["right", "failed", "right", "right", "removed"] + ["failed"] * 3
+    fits = lotfit.fit(lotfit.Lots(time, status=status, sizes=[8, 3]), horizon=900, periods=9)
+    law = stats.weibull_min(fits["shape"][0], scale=fits["scale"][0])
+    ages = np.array([400, 400, 150])
+    wanted = np.diff(law.cdf(ages + 100 * np.arange(10)[:, None]), axis=0) @ (1 / law.sf(ages))
+    found = np.array([fits[f"forecast_{k}"] for k in range(1, 10)])
+    assert found[:, 0] == approx(wanted, rel=1e-10)
+    assert not found[:, 1].any()

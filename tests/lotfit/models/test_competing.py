@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import integrate, optimize, stats
 
 import lotfit
+from lotfit.pipeline import competing
 from tests.support.references import MODELS, assert_same, load, needs_real, row
 
 
@@ -113,3 +114,17 @@ def test_trouble_with_a_mode_names_it_and_spares_other_lots():
         assert set(lotfit.fit(split)["message"][-4:]) == {fits["message"][2]}
     with pytest.raises(ValueError, match="no failure has a mode"):
         lotfit.Lots([1, 2]).by_mode()
+
+
+def test_many_modes_are_fitted_a_few_at_a_time(monkeypatch):
+    random = np.random.default_rng(0)
+    time, mode = random.weibull(2, 120), np.resize([*"abcdefghi", None, None, None], 120)
+    lots = lotfit.Lots(time, failed=mode != None, mode=mode)  # noqa: E711
+    monkeypatch.setattr(competing, "_ROWS_AT_ONCE", 250)
+    got = row(lotfit.fit(lots, model="competing", horizon=0.5, periods=2, check=True), 0)
+    parts = lotfit.fit(lots.by_mode())
+    ages = time[mode == None] + np.array([[0], [0.25], [0.5]])  # noqa: E711
+    hazards = np.sum((ages[..., None] / parts["scale"]) ** parts["shape"], axis=-1)
+    wanted = -np.diff(np.exp(hazards[0] - hazards).sum(axis=1))
+    assert [got["forecast_1"], got["forecast_2"]] == approx(wanted, rel=1e-10)
+    assert got["log_likelihood"] == approx(parts["log_likelihood"].sum(), rel=1e-12)

@@ -8,6 +8,7 @@ from scipy import stats
 import lotfit
 from benchmarks.hostile_lots import hostile_lots
 from benchmarks.mixtures import as_lots, made_mixtures, slow_search
+from lotfit.pipeline import mixture
 from lotfit.pipeline.selfcheck import disagreement
 from lotfit.runtime.device import find_devices
 from lotfit.spec.options import Options
@@ -87,3 +88,10 @@ def test_hostile_lots_give_no_spike():
     assert ok.sum() >= 5
     assert np.maximum(fits["shape"], fits["shape_2"])[ok].max() <= 50
     assert (fits["scale"] <= fits["scale_2"])[ok].all()
+
+
+def test_a_search_that_runs_out_of_rounds_says_so(monkeypatch):
+    monkeypatch.setattr(mixture, "_FIRST_ROUNDS", 1)
+    monkeypatch.setattr(mixture, "_MOST_EXTENSIONS", 0)
+    outcomes = lotfit.fit(as_lots(made_mixtures(30)), model="mixture")["outcome"]
+    assert "not_converged" in outcomes

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import lotfit
 from benchmarks.hostile_lots import hostile_designs
 from benchmarks.regression import FAMILIES, OVEN, as_lots, oven_tests
-from lotfit.pipeline import selfcheck
+from lotfit.pipeline import regression, selfcheck
 from lotfit.runtime.device import find_devices
 from tests.support.references import MODELS, needs_real, row
 from tests.support.regressions import assert_matches, published
@@ -148,7 +148,8 @@ def test_sixteen_coefficients():
     [
         ({"load": np.full(12, 0.1)}, "no_maximum", "'load' has one value"),
         ({"load": [0.3] * 6 + [0.1 + 0.2] * 6}, "no_maximum", "'load' has one value"),
-        ({"failed": LOADS == 2}, "no_maximum", "one value of 'load'"),
+        ({"failed": LOADS == 1}, "no_maximum", "one value of 'load'"),
+        ({"failed": LOADS == 3}, "no_maximum", "one value of 'load'"),
         (
             {"options": BOTH, "load": 7.0 * (MAKERS == "A")},
             "no_maximum",
@@ -156,12 +157,12 @@ def test_sixteen_coefficients():
         ),
         ({"options": BOTH, "failed": MAKERS == "A"}, "no_maximum", "level 'B' of 'maker'"),
         ({"options": BOTH, "failed": MAKERS == "B"}, "no_maximum", "level 'A' of 'maker'"),
-        ({"options": BOTH, "maker": list("BC" * 6)}, "no_maximum", "has the level 'A' of 'maker'"),
+        ({"options": BOTH, "maker": list("BC" * 6)}, "unsupported", "has the level 'A' of 'maker'"),
         ({"options": BOTH, "maker": ["A"] * 12}, "no_maximum", "'maker' has one value"),
         ({"options": BOTH, "status": ["failed", "left"] * 6}, "no_maximum", "effect of 'maker'"),
         ({"time": 10.0**-LOADS}, "no_maximum", "With 'load' allowed for"),
+        ({"time": 10.0**-LOADS * (1 + 1e-10 * TIME)}, "unsupported", "shape of over 1e7"),
         ({"options": LOAD | {"at": {"load": -1000}}}, "out_of_range", "'load' in `at`"),
-        ({"options": LOAD | {"at": {"load": -40}}}, "no_maximum", "one value of 'load'"),
         (
             {"options": LOAD | {"at": {"load": -30}}},
             "ok",
@@ -227,14 +228,16 @@ def test_hostile_designs_converge_and_no_estimate_is_given_without_a_maximum():
     for lot, rows in enumerate(
         np.split(np.arange(len(given["time"])), given["sizes"].cumsum()[:-1])
     ):
-        ok, gave_up = fits["outcome"][lot] == "ok", fits["message"][lot].startswith("With")
-        if given["entry"][rows].any() or not (ok or gave_up):
+        outcome, message = fits["outcome"][lot], fits["message"][lot]
+        ok, climbed = outcome == "ok", not message.startswith(("No unit", "The covariate"))
+        if given["entry"][rows].any() or not climbed:
             continue
         terms = np.c_[given["covariates"]["load"][rows], given["covariates"]["maker"][rows] == "B"]
         rises = can_rise_for_ever(
             *(given[name][rows] for name in ("time", "time_upper", "status")), terms
         )
         assert not (ok and rises)
+        assert rises or not message.startswith("All the failures came at one value")
         tested[bool(rises)] += 1
     assert min(tested.values()) > 10
 
@@ -258,7 +261,77 @@ def test_an_oven_that_wavers_is_still_one_stress(cooler):
     found = one(
         {"terms": "arrhenius(load)", "at": {"load": 40}}, time, celsius, celsius, failed=failed
     )
-    assert (found["outcome"], "one value of 'load'" in found["message"]) == ("no_maximum", True)
+    assert (found["outcome"], "one value of 'load'" in found["message"]) == ("unsupported", True)
+
+
+def by_scipy(time, failed, *terms):
+    """The shape, the coefficients and the log-likelihood, by a general optimiser."""
+    centred = np.array([term - term.mean() for term in terms])
+
+    def loss(point):
+        law = stats.weibull_min(np.exp(point[0]), scale=np.exp(point[1] + point[2:] @ centred))
+        return -np.where(failed, law.logpdf(time), law.logsf(time)).sum()
+
+    start, tight = [0, np.log(time.mean()), *[0] * len(terms)], {"xatol": 1e-9, "fatol": 1e-13}
+    found = optimize.minimize(loss, start, method="Nelder-Mead", options=tight | {"maxfev": 9999})
+    return [np.exp(found.x[0]), *found.x[2:], -found.fun]
+
+
+@pytest.mark.parametrize("year", [2022, 1950, 1700])
+def test_a_far_use_condition_leaves_the_maximum_where_it_is(year):
+    got = one({"terms": "load", "at": {"load": year}}, load=2020 + LOADS)
+    found = [got["shape"], got["coef_load"], got["log_likelihood"]]
+    assert found == approx(by_scipy(TIME, True, LOADS), rel=1e-6)
+    assert ("say very little" in got["message"]) == (year < 2000)
+
+
+def test_survivors_on_both_sides_give_failures_at_one_level_a_maximum():
+    got = one(failed=LOADS == 2)
+    found = [got["shape"], got["coef_load"], got["log_likelihood"]]
+    assert found == approx(by_scipy(TIME, LOADS == 2, LOADS), rel=1e-6)
+
+
+def test_so_do_they_for_terms_that_are_collinear_only_among_the_failures():
+    failed = np.arange(12) % 4 < 3
+    other = LOADS + np.where(failed, 0, np.resize([1, -1, 0.5], 12))
+    options = {"terms": ["load", "maker"], "at": {"load": 0, "maker": 0}}
+    got = one(options, maker=other, failed=failed)
+    found = [got["shape"], got["coef_load"], got["coef_maker"], got["log_likelihood"]]
+    assert found == approx(by_scipy(TIME, failed, LOADS, other), rel=1e-6)
+
+
+def test_a_truncated_climb_that_runs_out_of_rounds_says_so(monkeypatch):
+    monkeypatch.setattr(regression, "_TRUNCATED_ROUNDS", 0)
+    given = hostile_designs(60, seed=5)
+    fits = lotfit.fit(lotfit.Lots(**given), **BOTH)
+    cut_short = np.array(["when the search ended" in text for text in fits["message"]])
+    assert cut_short.any()
+    assert set(fits["outcome"][cut_short]) == {"not_converged"}
+
+
+@pytest.mark.parametrize(
+    ("cells", "at"),
+    [
+        (["1.10", "1.2"], "1.1"),
+        (["1.10", "1.2"], 1.1),
+        (["20240103", "20240301"], "20240101"),
+        ([20240103, 20240301], 20240101),
+        (np.float32([123456792, 5]), 123456790),
+    ],
+)
+def test_at_never_takes_a_level_that_only_resembles_its_own(cells, at):
+    found = one(BOTH | {"at": {"load": 0, "maker": at}}, maker=np.resize(cells, 12))
+    assert (found["outcome"], "No unit has the level" in found["message"]) == ("unsupported", True)
+
+
+@pytest.mark.parametrize("neighbours", [["1", "2"], ["1.00", "2"], ["1.0", "1"]])
+def test_a_neighbours_spelling_does_not_change_which_level_at_takes(neighbours):
+    covariates = {"load": np.tile(LOADS, 2), "maker": ["1.0", "2"] * 6 + neighbours * 6}
+    lots = lotfit.Lots(np.tile(TIME, 2), sizes=[12, 12], covariates=covariates)
+    fits = lotfit.fit(lots, **BOTH | {"at": {"load": 0, "maker": 1}})
+    first = "B" if neighbours[1] == "1" else "A"
+    wanted = [one(BOTH | {"at": {"load": 0, "maker": at}})["b10"] for at in ("A", first)]
+    assert fits["b10"] == approx(wanted, rel=1e-9)
 
 
 @pytest.mark.parametrize(

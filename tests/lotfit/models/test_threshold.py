@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy import stats
 
 import lotfit
 from benchmarks.hostile_lots import hostile_lots
+from lotfit.pipeline import maximise
 from lotfit.pipeline.selfcheck import disagreement
 from lotfit.runtime.device import find_devices
 from lotfit.spec.options import Options
@@ -66,3 +68,26 @@ def test_every_column_includes_the_threshold():
 
 def test_hostile_lots_settle():
     assert "not_converged" not in lotfit.fit(hostile_lots(200, seed=2), threshold=True)["outcome"]
+
+
+@pytest.mark.parametrize("entry", [0, 1])
+def test_a_climb_that_runs_out_of_rounds_says_so(monkeypatch, entry):
+    monkeypatch.setattr(maximise, "finish_climb", partial(maximise.finish_climb, rounds=0))
+    lots = lotfit.Lots(LIVES, entry=np.full(60, entry))
+    assert lotfit.fit(lots, threshold=True)["outcome"][0] == "not_converged"
+
+
+def test_a_peak_at_an_inspection_age_is_refused_as_a_corner():
+    time, upper = np.array([10.0, 11, 14, 30, 90, 400]), np.array([11.0, 14, 30, 90, 400, 2000])
+    count = np.array([30, 12, 10, 7, 4, 2])
+
+    def profile(threshold):
+        data = stats.CensoredData(interval=np.repeat(np.c_[time, upper], count, 0) - threshold)
+        shape, _, scale = stats.weibull_min.fit(data, floc=0)
+        law = stats.weibull_min(shape, threshold, scale)
+        return count @ np.log(law.sf(time) - law.sf(upper))
+
+    assert profile(9.9) < profile(10 - 1e-9)
+    lots = lotfit.Lots(time, time_upper=upper, count=count, status=["interval"] * 6)
+    got = row(lotfit.fit(lots, threshold=True), 0)
+    assert (got["outcome"], "corner" in got["message"]) == ("unsupported", True)

@@ -4,7 +4,10 @@ from pytest import approx
 from scipy import stats
 
 import lotfit
+from benchmarks.hostile_lots import chained_cohorts
+from lotfit.data import cost
 from lotfit.data.samples import standard_fleet
+from lotfit.estimation.log_rank import log_rank
 from tests.support.references import MODELS, load, needs_real
 from tests.support.regressions import assert_compares
 
@@ -116,3 +119,27 @@ def test_lots_that_were_hardly_at_risk_do_not_dilute_the_tests():
     beside = lotfit.compare(lotfit.Lots(time, failed=failed, sizes=[6, 6, 1, 1, 1]))
     for name in ("p_same_distribution", "p_same_scale", "p_log_rank"):
         assert beside[name] == approx(alone[name], rel=1e-6)
+
+
+def test_the_log_rank_test_of_a_long_chain_of_cohorts():
+    lots = chained_cohorts(2500)
+    rows, lot = lots._rows, np.repeat(np.arange(len(lots)), lots.sizes)
+    failed, entry = rows.status == 1, rows.columns["entry"]
+    score, variance = np.bincount(lot, failed), np.zeros((len(lots), len(lots)))
+    for age in rows.time[failed]:  # no two are tied
+        near, at_risk = np.unique(lot[(entry < age) & (age <= rows.time)], return_counts=True)
+        share = at_risk / at_risk.sum()
+        score[near] -= share
+        variance[np.ix_(near, near)] += np.diag(share) - np.outer(share, share)
+    variances, axes = np.linalg.eigh(variance)
+    used = variances > 1e-10
+    statistic, freedom = log_rank(rows, lambda: None)
+    assert statistic == approx(np.sum((score @ axes[:, used]) ** 2 / variances[used]), rel=1e-7)
+    assert freedom == used.sum()
+
+
+def test_a_log_rank_test_that_does_not_settle_is_absent_and_announced(monkeypatch):
+    monkeypatch.setattr(cost, "_MOST_LOG_RANK_STEPS", 3)
+    found = lotfit.compare(chained_cohorts(20))
+    assert np.isnan([found["p_log_rank"], found["statistic_log_rank"]]).all()
+    assert "log-rank test did not converge" in found["message"]

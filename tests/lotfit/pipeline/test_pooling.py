@@ -192,3 +192,14 @@ def test_ordinary_fleets_always_settle():
         time = 1000 * np.exp(0.2 * random.normal(size=(40, 1))) * random.weibull(2, (40, 30))
         lots = Lots(time.ravel(), count=np.full(time.size, 100), sizes=[30] * 40)
         assert lotfit.pool(lots).summary["outcome"] == "ok", seed
+
+
+def test_the_summary_says_which_lots_were_left_out():
+    time = [5.0, 9, 20, 7, 14, 20, 0, 1, 2, -1]
+    lots = lotfit.Lots(time, failed=[1, 1, 0] * 2 + [1] * 4, sizes=[3, 3, 3, 1, 0])
+    said = lotfit.pool(lots).summary["message"]
+    assert "3 lots with 4 failures (1 no_failures, 2 invalid)" in said
+    assert "age 0 are in 1 of them: `drop_zeros`" in said
+    said = lotfit.pool(lots, drop_zeros=True).summary["message"]
+    assert ("2 lots with 1 failure " in said, "drop_zeros" in said) == (True, False)
+    assert "Left out" not in lotfit.pool(lots._span(0, 2)).summary["message"]

@@ -1,16 +1,24 @@
 """lotfit lives in other people's processes, with their settings, caches and limits."""
 
 import contextlib
+import signal
 import sys
+import threading
 from functools import partial
+from unittest import mock
 
 import jax
 import numpy as np
 import pytest
+from jax._src.config import config_states
 
 import lotfit
-from lotfit.runtime import cache, compiler, store
+from lotfit.runtime import cache, compiler, settings, store
+from lotfit.runtime.buckets import Layout
 from lotfit.runtime.device import find_devices
+from lotfit.runtime.interruptions import Interrupted
+from lotfit.runtime.program import Program
+from lotfit.runtime.workers import in_parallel, over_slabs, usable_cores
 from tests.support.papers import ZAIONTZ
 from tests.support.servers import python
 
@@ -40,12 +48,115 @@ def test_the_disk_cache_is_used_and_never_needed(tmp_path, monkeypatch):
 
     traced = []
     assert [compilations(tmp_path), compilations(tmp_path)] == [1, 0]
-    (stored,) = tmp_path.iterdir()
-    stored.write_bytes(stored.read_bytes()[:-9])
-    assert [compilations(tmp_path), compilations(tmp_path)] == [1, 0]
-    stored.chmod(0o666)
-    assert compilations(tmp_path) == 1
+    code, entry = (next(tmp_path.glob(pattern)) for pattern in ("*.kernel", "*.entry"))
+    for stored in (code, entry):
+        stored.write_bytes(stored.read_bytes()[:-9])
+        assert [compilations(tmp_path), compilations(tmp_path)] == [1, 0]
+        stored.chmod(0o666)
+        assert compilations(tmp_path) == 1
     assert compilations(stored / "cannot be made") == 1
+
+
+def test_an_edit_recompiles_only_the_kernels_that_it_changed(tmp_path, monkeypatch):
+    def scaled(x):
+        return {name: factor * x}
+
+    monkeypatch.setenv("LOTFIT_CACHE_DIR", str(tmp_path))
+    compiling = mock.Mock(wraps=compiler._compile)
+    monkeypatch.setattr(compiler, "_compile", compiling)
+    for edit, (name, factor, compiled) in enumerate([("a", 2, 1), ("b", 2, 1), ("b", 3, 2)]):
+        monkeypatch.setattr(store, "SOURCE", f"edit {edit}")
+        cache.forget()
+        found = find_devices("auto")[0].over_values(scaled, np.array([1.5]))
+        assert (found, compiling.call_count) == ({name: [1.5 * factor]}, compiled)
+    monkeypatch.setattr(store, "SOURCE", "other options")
+    monkeypatch.setattr(compiler, "CPU_OPTIONS", {"xla_cpu_prefer_vector_width": 128})
+    cache.forget()
+    find_devices("cpu")[0].over_values(scaled, np.array([1.5]))
+    assert compiling.call_count == 3
+
+
+def other_values(setting):
+    """Of one of JAX's settings: the other values that it is declared to take."""
+    value = setting.value
+    tried = {bool: [not value], int: [1]}.get(type(value), [])
+    tried += jax.config.meta[setting.name][2].get("enum_values", [])
+    tried += list(jax.config.meta[setting.name][2].get("enum_class", []))
+    return [each for each in tried if each != value]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # some settings only ask for warnings
+def test_no_setting_of_jax_changes_the_lowered_code():
+    def kernel(matrix):
+        def step(_, x):
+            return jax.nn.softmax(x @ x / jax.numpy.log(x[0, 1] + np.arange(2.0, 9.0).sum()))
+
+        return jax.lax.fori_loop(0, 2, step, matrix) * np.arange(100.0).reshape(10, 10)
+
+    def lowered():
+        with settings.for_compiling():
+            return program.lower(find_devices("cpu")[0].jax_device)[0].as_text()
+
+    program = Program(kernel, (), (), jax.tree.structure((0,)), Layout(1, 2, 0), ((10, 10),))
+    wanted, tried, changing = lowered(), set(), set()
+    for name, setting in config_states.items():
+        for value in other_values(setting):
+            try:
+                changed = setting(value)
+            except RuntimeError:  # it can only be set before JAX starts
+                continue
+            with changed:
+                tried.add(name)
+                changing |= {name} if lowered() != wanted else set()
+    assert {"jax_default_matmul_precision", "jax_enable_x64", "jax_optimization_level"} < tried
+    # This one adds a note on sharding. It is in the cache's key, like every other.
+    assert changing <= {"jax_use_shardy_partitioner"}
+
+
+def test_a_setting_that_is_not_overridden_cannot_spoil_the_cache(tmp_path, monkeypatch):
+    def following(x):
+        return x + jax.config.jax_random_seed_offset
+
+    monkeypatch.setenv("LOTFIT_CACHE_DIR", str(tmp_path))
+    with config_states["jax_random_seed_offset"](5):
+        assert over(following, 1) == [6]
+    cache.forget()  # as a later process
+    assert over(following, 1) == [1]
+
+
+@pytest.mark.parametrize("precision", ["BF16_BF16_F32", "F32_F32_F32"])
+def test_products_keep_float64_under_the_hosts_precision(monkeypatch, precision):
+    monkeypatch.setenv("LOTFIT_CACHE_DIR", "")
+    matrices = np.random.default_rng(0).random((3, 24, 24))
+    with jax.default_matmul_precision(precision):
+        found = find_devices("cpu")[0].over_values(lambda matrix: matrix @ matrix, matrices)
+    np.testing.assert_allclose(found, matrices @ matrices, rtol=1e-14)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a signal for the main thread")
+@pytest.mark.parametrize("runner", ["over_slabs", "in_parallel"])
+def test_ctrl_c_ends_every_worker_at_its_next_launch(runner):
+    def endless(*_):
+        try:
+            if signalled.acquire(blocking=False):
+                threading.Timer(0.3, signal.pthread_kill, (main, signal.SIGINT)).start()
+            began.append(1)
+            for _ in range(100_000):
+                over(jax.numpy.negative, 1)
+        except Interrupted:
+            ended.release()
+
+    began, signalled, ended = [], threading.Lock(), threading.Semaphore(0)
+    main, lots = threading.get_ident(), lotfit.Lots(np.ones(10**6), sizes=[10] * 10**5)._rows
+    runs = {
+        "over_slabs": lambda: list(over_slabs(endless, lots, find_devices("cpu"), row_cost=200)),
+        "in_parallel": lambda: in_parallel(endless, range(50)),
+    }
+    over(jax.numpy.negative, 1)
+    with pytest.raises(KeyboardInterrupt):
+        runs[runner]()
+    assert 0 < len(began) <= usable_cores()
+    assert all(ended.acquire(timeout=30) for _ in began)
 
 
 def test_the_callers_jax_settings_are_untouched():
@@ -65,9 +176,9 @@ def test_a_stored_kernel_that_fails_to_run_is_replaced(tmp_path, monkeypatch):
         raise RuntimeError("Function not found")
 
     monkeypatch.setenv("LOTFIT_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(store, "load", lambda *_: broken)
+    monkeypatch.setattr(store, "load_code", lambda *_: broken)
     assert over(lambda x: x + 1, 1) == [2]
-    assert len(list(tmp_path.iterdir())) == 1
+    assert len(list(tmp_path.glob("*.kernel"))) == 1
 
 
 def test_jaxs_own_disk_cache_does_no_harm(tmp_path):
@@ -106,6 +217,7 @@ def on_a_mesh():
         partial(jax.debug_nans, True),
         jax.disable_jit,
         partial(jax.no_tracing, True),
+        partial(jax.no_execution, True),
         jax.checking_leaks,
         partial(jax.default_device, jax.devices()[-1]),
         on_a_mesh,

@@ -1,0 +1,41 @@
+"""How much memory a job takes at its peak, so that a server can refuse what it could not hold."""
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.spec.columns import fit_columns
+from lotfit.spec.options import Options
+from lotfit.spec.rows import Status
+
+# Bytes for each padded row of a lot in hand, in the kernel that takes most and on the host beside
+# it. `python -m benchmarks.memory` checks that these are enough.
+_PLAIN_ROW = 70  # the Weibull's fast path
+_GENERAL_ROW = 500  # the general solver, the profile likelihood, or the test of fit
+_MODEL_ROWS = {"defective": 700, "mixture": 1200, "flexible": 1200, "threshold": 700}
+_TERM_ROW = 60  # more for each coefficient
+# A job that holds all its lots at once also takes so much for each of their rows, and each lot.
+_WHOLE_ROW, _WHOLE_LOT = 150, 1500
+_NUMBER = 8
+
+
+def footprint(lots: Ragged, options: Options, job: str, at_once: int) -> int:
+    """The bytes that the job takes beyond its rows, if it fits `at_once` lots side by side."""
+    if not len(lots):
+        return 0
+    sizes = np.array([lots.length]) if job == "compare" else lots.sizes  # it also fits them as one
+    widest = np.partition(sizes, -min(at_once, len(sizes)))[-at_once:]
+    padded = np.sum(2 ** np.ceil(np.log2(np.maximum(widest, 1))))
+    working = int(padded) * _bytes_a_row(lots, options, job)
+    if job == "fit":
+        return working
+    for_a_lot = _WHOLE_LOT + _NUMBER * len(fit_columns(options))
+    return working + _WHOLE_ROW * lots.length + for_a_lot * len(lots)
+
+
+def _bytes_a_row(lots: Ragged, options: Options, job: str) -> int:
+    is_simple = "entry" not in lots.columns and lots.status.max(initial=0) <= int(Status.RIGHT)
+    if job == "fit" and is_simple and options.has_default_columns and not options.check:
+        return _PLAIN_ROW
+    model = "threshold" if options.threshold else options.model
+    terms = len(options.model_facts.own_parameters) if options.terms else 0
+    return _MODEL_ROWS.get(model, _GENERAL_ROW) + _TERM_ROW * terms
