@@ -76,6 +76,8 @@ def assert_alike(got, wanted):
             continue
         # Near 0, a covariance is measured against its variances, and a chance against 1.
         size = float(name.startswith(("p_", "reliability", "statistic", "shape_spread")))
+        if name in ("shape_lower", "shape_upper"):  # a flexible curve's may be 0, or below
+            size = np.nan_to_num(np.abs(wanted["shape"]))
         if name.startswith("cov_"):
             variances = [
                 column
