@@ -15,7 +15,7 @@ import numpy as np
 import lotfit
 from benchmarks.timing import table
 from lotfit.data.ragged import Ragged
-from lotfit.spec.rows import Status, is_failure
+from lotfit.declarations.rows import Status, is_failure
 from lotfit_service import read_lots
 
 NO_AGES = ("wind_speed", "backblaze_2013")

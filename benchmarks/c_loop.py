@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from lotfit.data.samples import Sample
+from lotfit.declarations.arrays import Floats
 from lotfit.runtime.workers import usable_cores
-from lotfit.spec.arrays import Floats
 
 SOURCE = Path(__file__).with_name("newton.c")
 BUILDS = {

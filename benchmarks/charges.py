@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.timing import race, table
 from lotfit import Lots
 from lotfit.data.cost import cost_of
+from lotfit.declarations.conflicts import parse_options
 from lotfit.fitting import compare_on, fit_here, pool_on
 from lotfit.runtime.device import find_devices
-from lotfit.spec.conflicts import parse_options
 from lotfit_service.server.batches import Batch
 
 FACTOR = 3

@@ -6,7 +6,7 @@ from typing import Any
 import mpmath as mp
 
 from lotfit.data.ragged import Ragged
-from lotfit.spec.rows import Status
+from lotfit.declarations.rows import Status
 
 DIGITS = 150
 

@@ -11,9 +11,9 @@ from collections import Counter
 
 import numpy as np
 
+from lotfit.declarations.options import DECLARED
 from lotfit.fitting import compare_on, fit_here, pool_on
 from lotfit.runtime.device import Device, find_devices
-from lotfit.spec.options import DECLARED
 from lotfit_service.server.batches import Batch, decode
 from lotfit_service.server.refusals import Refusal
 from lotfit_service.server.settings import Settings

@@ -9,11 +9,11 @@ import lotfit
 from benchmarks import speed
 from benchmarks.timing import table
 from lotfit.data.samples import standard_fleet
+from lotfit.declarations.conflicts import parse_options
 from lotfit.fitting import fit_on
 from lotfit.pipeline.selfcheck import check_the_rest, self_check
 from lotfit.runtime.buckets import GPU_PLAN
 from lotfit.runtime.device import Device, find_devices
-from lotfit.spec.conflicts import parse_options
 
 TOLERANCE = 1e-9
 COLUMNS = ("shape", "scale", "shape_upper", "b10_lower", "var_scale", "log_likelihood")

@@ -17,12 +17,12 @@ from jax.experimental import topologies
 from benchmarks.speed import as_lots
 from benchmarks.timing import table
 from lotfit.data.samples import standard_fleet
+from lotfit.declarations.options import Options
 from lotfit.fitting import fit_on
 from lotfit.runtime import cache
 from lotfit.runtime.buckets import GPU_PLAN, Layout
 from lotfit.runtime.device import Device
 from lotfit.runtime.program import Program
-from lotfit.spec.options import Options
 from tests.support.kernels import every_program
 
 _CARD = {

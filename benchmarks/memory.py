@@ -18,7 +18,7 @@ from benchmarks.charges import made_lots, terms
 from benchmarks.timing import table
 from lotfit import Lots
 from lotfit.data.footprint import footprint
-from lotfit.spec.conflicts import parse_options
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service import Client, ServerError
 from lotfit_service.server.batches import decode
 from lotfit_service.server.refusals import Refusal

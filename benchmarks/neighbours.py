@@ -20,7 +20,7 @@ import lotfit
 from benchmarks.charges import HUNDRED, made_lots, terms
 from benchmarks.load import SPAWN, UNLIMITED, fleet, plain_request, resident_mebibytes
 from benchmarks.timing import seconds, table
-from lotfit.spec.conflicts import parse_options
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, packed
 from lotfit_service.wire.options import encode_options

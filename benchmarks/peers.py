@@ -14,7 +14,7 @@ from scipy import stats
 from benchmarks.timing import seconds
 from lotfit import Fits, Lots
 from lotfit.data.ragged import Ragged
-from lotfit.spec.rows import Status
+from lotfit.declarations.rows import Status
 
 Peer = Callable[[Ragged], tuple[float, float]]
 

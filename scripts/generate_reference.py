@@ -7,8 +7,8 @@ from pathlib import Path
 
 import lotfit
 import lotfit_service
-from lotfit.spec import values
-from lotfit.spec.options import DECLARED, Declaration
+from lotfit.declarations import values
+from lotfit.declarations.options import DECLARED, Declaration
 
 ROOT = Path(__file__).parents[1]
 TYPES = {
@@ -107,7 +107,7 @@ def reference() -> Iterator[str]:
 
 def files() -> dict[Path, str]:
     return {
-        ROOT / "kernels/lotfit/spec/keywords.py": "\n".join(keywords()) + "\n",
+        ROOT / "kernels/lotfit/declarations/keywords.py": "\n".join(keywords()) + "\n",
         ROOT / "docs/api.md": "\n\n".join(filter(None, reference())) + "\n",
     }
 

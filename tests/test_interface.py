@@ -6,10 +6,10 @@ import typer.main
 
 import lotfit
 import lotfit_service
+from lotfit.declarations.columns import COMPARISON, SUMMARY, fit_columns, pool_columns
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import DECLARED, Options
 from lotfit.padded import PaddedFits
-from lotfit.spec.columns import COMPARISON, SUMMARY, fit_columns, pool_columns
-from lotfit.spec.conflicts import parse_options
-from lotfit.spec.options import DECLARED, Options
 from lotfit_service.cli import app
 from lotfit_service.files.choices import WORDS
 from lotfit_service.reports.figure import _KINDS

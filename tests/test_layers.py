@@ -15,7 +15,7 @@ from tests.support.references import ROOT
 
 LIBRARY, SERVICE = ROOT / "kernels/lotfit", ROOT / "service/lotfit_service"
 LAYERS = [
-    "spec",
+    "declarations",
     "text",
     "data",
     "numerics",
@@ -25,6 +25,8 @@ LAYERS = [
     "runtime",
     "pipeline",
 ]
+# What the service may import besides the public names.
+SHARED = ("hosting", "declarations", "text", "data")
 # Of the layers below it, the runtime may use only those that know no statistics.
 STATISTICS = {"models", "estimation", "inference"}
 
@@ -47,7 +49,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     for file in (LIBRARY / layer).rglob("*.py"):
         for package, *rest in imports(file):
             assert package != "lotfit" or rest[0] in allowed, (file, rest)
-            assert package != "jax" or layer not in ("spec", "text", "data"), file
+            assert package != "jax" or layer not in ("declarations", "text", "data"), file
 
 
 def test_every_folder_is_a_layer_and_none_knows_the_service():
@@ -75,7 +77,8 @@ def test_the_service_uses_only_the_public_face_and_hosting():
     for file in SERVICE.rglob("*.py"):
         for package, *rest in imports(file):
             if package == "lotfit" and rest:
-                assert rest[0] in lotfit.__all__ or rest[0] == "hosting", (file, rest)
+                is_drawn = rest[:2] == ["pipeline", "plotting"] and "reports" in file.parts
+                assert is_drawn or rest[0] in (*lotfit.__all__, *SHARED), (file, rest)
         for node in nodes(file, ast.Attribute):
             is_own = isinstance(node.value, ast.Name) and node.value.id == "self"
             assert is_own or node.attr not in private, (file, node.attr)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import lotfit
-from lotfit.spec.outcomes import FLEET_MISFIT, MISFIT
+from lotfit.declarations.outcomes import FLEET_MISFIT, MISFIT
 from lotfit_service.reports.choosing import subset
 from scripts.record_release import CURVE_AGES, as_recorded
 from tests.support.references import ROOT, assert_same

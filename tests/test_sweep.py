@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import DECLARED
+from lotfit.declarations.rows import ROW_COLUMNS, WORDS
 from lotfit.fitting import compare_on, fit_on, pool_on
 from lotfit.runtime.buckets import GPU_PLAN, WIDEST_CUT, is_small
 from lotfit.runtime.device import find_devices
-from lotfit.spec.conflicts import parse_options
-from lotfit.spec.options import DECLARED
-from lotfit.spec.rows import ROW_COLUMNS, WORDS
 from tests.support import sweep
 from tests.support.sweep import DISTINCT_LOTS, FORM, Case, made_lots
 

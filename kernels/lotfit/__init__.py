@@ -26,11 +26,11 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from lotfit.declarations.outcomes import Outcome
     from lotfit.fits import Fits, PooledFits
     from lotfit.fitting import compare, fit, iterate, nonparametric, pool
     from lotfit.lots import Lots
     from lotfit.padded import fit_padded
-    from lotfit.spec.outcomes import Outcome
 else:
     __getattr__ = on_first_use(
         __name__,
@@ -39,7 +39,7 @@ else:
             "lotfit.fitting": "compare fit iterate nonparametric pool",
             "lotfit.lots": "Lots",
             "lotfit.padded": "fit_padded",
-            "lotfit.spec.outcomes": "Outcome",
+            "lotfit.declarations.outcomes": "Outcome",
         },
     )
 

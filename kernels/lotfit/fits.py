@@ -9,11 +9,11 @@ import numpy as np
 
 from lotfit.data.frames import as_frame
 from lotfit.data.names import Names, as_texts, join_names
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints
-from lotfit.spec.columns import covariance_columns
-from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome
-from lotfit.spec.values import Number
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints
+from lotfit.declarations.columns import covariance_columns
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.values import Number
 from lotfit.text import fleet, layout, summaries, wording
 
 if TYPE_CHECKING:
@@ -190,7 +190,7 @@ class Fits:
             and hazard. A lot without an estimate has nulls, but for the lower bound that a fixed
             `shape` gives one without failures.
         """
-        from lotfit.pipeline.fitted_curves import fitted_curves, options_behind
+        from lotfit.pipeline.curves import fitted_curves, options_behind
 
         options = self._options or options_behind(self._table())
         if confidence is not None:

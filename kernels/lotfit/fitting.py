@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from lotfit.data.frames import as_frame
+from lotfit.declarations.columns import fit_columns, with_bounds
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.keywords import CompareOptions, FitOptions, PoolOptions
+from lotfit.declarations.options import Options
+from lotfit.declarations.signatures import takes_options
+from lotfit.declarations.values import Choice, Number, Whole
 from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots, require_several
-from lotfit.pipeline.comparison import compare_lots, screened
-from lotfit.pipeline.iteration import iterate_lots
-from lotfit.pipeline.job import fit_lots, fit_slab
+from lotfit.pipeline.compare import compare_lots, screened
+from lotfit.pipeline.fit import fit_lots, fit_slab
+from lotfit.pipeline.iterate import iterate_lots
 from lotfit.pipeline.nonparametric import steps_of
-from lotfit.pipeline.pooling.job import pool_lots
+from lotfit.pipeline.pool import pool_lots
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device, find_devices
-from lotfit.spec.columns import fit_columns, with_bounds
-from lotfit.spec.conflicts import parse_options
-from lotfit.spec.keywords import CompareOptions, FitOptions, PoolOptions
-from lotfit.spec.options import Options
-from lotfit.spec.signatures import takes_options
-from lotfit.spec.values import Choice, Number, Whole
 
 if TYPE_CHECKING:
     import polars

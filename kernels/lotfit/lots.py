@@ -22,12 +22,12 @@ from lotfit.data.inputs import (
 from lotfit.data.names import Names, as_texts, group_rows, read_labels, read_names
 from lotfit.data.overview import overview
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Ints, Mask, Texts
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
+from lotfit.declarations.terms import Term
 from lotfit.fits import FORMAT, Fits, PooledFits, format_of
-from lotfit.spec.arrays import Ints, Mask, Texts
-from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome
-from lotfit.spec.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
-from lotfit.spec.terms import Term
 from lotfit.text import layout
 
 _MOST_SPLIT_ROWS = 500_000_000

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 
 from lotfit.data.faults import count_rules, time_rules
+from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.declarations.rows import Status
 from lotfit.estimation import cohen
 from lotfit.inference.quantities import SHAPE, Scale
 from lotfit.inference.wald import jointly
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics.masked import Rows
-from lotfit.spec.outcomes import EXPLANATIONS, Outcome, SolverStatus
-from lotfit.spec.rows import Status
 
 
 class PaddedFits(NamedTuple):

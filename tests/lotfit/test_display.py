@@ -14,7 +14,7 @@ import pytest
 import lotfit
 import lotfit_service
 from lotfit import Lots
-from lotfit.spec.options import declared_for
+from lotfit.declarations.options import declared_for
 from tests.support.files import assert_same
 from tests.support.papers import ZAIONTZ
 

@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 import lotfit
-from lotfit.spec.options import DECLARED
-from lotfit.spec.rows import Status
-from lotfit.spec.values import Choice
+from lotfit.declarations.options import DECLARED
+from lotfit.declarations.rows import Status
+from lotfit.declarations.values import Choice
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire.options import enum_name
 from scripts import generate_protos, generate_reference
@@ -74,9 +74,7 @@ def test_a_type_checker_catches_a_wrong_option(tmp_path):
     # Only these modules are read, which takes seconds where JAX's types would take a minute.
     config = "[mypy]\nfollow_imports = skip\nignore_missing_imports = True\n"
     config += f"mypy_path = {ROOT}/kernels, {ROOT}/service\n"
-    followed = (
-        "lotfit,lotfit.fitting,lotfit.hosting,lotfit.spec.*,lotfit_service,lotfit_service.client.*"
-    )
+    followed = "lotfit,lotfit.fitting,lotfit.hosting,lotfit.declarations.*,lotfit_service,lotfit_service.client.*"
     (tmp_path / "mypy.ini").write_text(f"{config}[mypy-{followed}]\nfollow_imports = silent\n")
     (tmp_path / "use.py").write_text("\n".join(start + calls))
     command = [sys.executable, "-m", "mypy", "use.py"]

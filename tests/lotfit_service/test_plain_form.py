@@ -9,8 +9,8 @@ from google.protobuf.message import DecodeError
 
 from benchmarks.fuzz import damaged, sound_request
 from lotfit import Fits
-from lotfit.spec.columns import OTHER_TYPES, fit_columns, pool_columns
-from lotfit.spec.conflicts import parse_options
+from lotfit.declarations.columns import OTHER_TYPES, fit_columns, pool_columns
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service.server.batches import advance
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import columnar, plain

@@ -17,7 +17,7 @@ import lotfit
 from benchmarks.fleets import made_fleet, two_modes
 from benchmarks.fuzz import damaged, sound_request
 from lotfit.data.samples import standard_fleet
-from lotfit.spec.conflicts import parse_options
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service import Client
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE, framing, packed

@@ -15,12 +15,12 @@ from grpc_reflection.v1alpha import reflection_pb2
 
 from benchmarks.hostile_lots import chained_cohorts
 from lotfit import Fits, Lots
-from lotfit.pipeline import comparison
+from lotfit.declarations.columns import fit_columns
+from lotfit.pipeline import compare
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import find_devices
 from lotfit.runtime.interruptions import checkpoint
 from lotfit.runtime.supervision import Launch
-from lotfit.spec.columns import fit_columns
 from lotfit_service import AsyncClient, Client, ServerError
 from lotfit_service.server import metrics
 from lotfit_service.server.lifecycle import Server
@@ -230,7 +230,7 @@ async def test_a_comparison_of_chained_cohorts_can_be_cancelled(s):
         steps.append(time.sleep(0.02))
         checkpoint()
 
-    with mock.patch.object(comparison, "checkpoint", slow_step):
+    with mock.patch.object(compare, "checkpoint", slow_step):
         call = asyncio.create_task(s.client.compare(lots))
         await until(lambda: steps)
         call.cancel()

@@ -13,11 +13,11 @@ import numpy as np
 
 import lotfit
 from lotfit.data.running import MANY_PERIODS
-from lotfit.pipeline.comparison import screened
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import DECLARED
+from lotfit.declarations.values import Choice, Switch
+from lotfit.pipeline.compare import screened
 from lotfit.pipeline.suitability import suitable
-from lotfit.spec.conflicts import parse_options
-from lotfit.spec.options import DECLARED
-from lotfit.spec.values import Choice, Switch
 
 JOBS = tuple(dict.fromkeys(job for each in DECLARED.values() for job in each.jobs))
 FORM = ("model", "method", "threshold", "terms")

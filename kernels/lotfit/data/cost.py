@@ -8,10 +8,10 @@ import numpy as np
 from lotfit.data.modes import MOST_MODES
 from lotfit.data.ragged import Ragged
 from lotfit.data.running import MANY_PERIODS
-from lotfit.spec.arrays import Ints
-from lotfit.spec.columns import forecasts
-from lotfit.spec.options import Options
-from lotfit.spec.rows import Status, is_failure
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.columns import forecasts
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import Status, is_failure
 
 # Results and bookkeeping make a lot cost about as much as this many more rows.
 ROWS_PER_LOT = 12

@@ -9,10 +9,10 @@ import numpy as np
 from lotfit.data.levels import levels_of, too_many_levels
 from lotfit.data.names import coded
 from lotfit.data.ragged import Ragged, rows_of
-from lotfit.spec.arrays import Column, Floats, Mask
-from lotfit.spec.options import Options
-from lotfit.spec.rows import COVARIATE, TERM
-from lotfit.spec.terms import (
+from lotfit.declarations.arrays import Column, Floats, Mask
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import COVARIATE, TERM
+from lotfit.declarations.terms import (
     ABSOLUTE_ZERO,
     FORMS,
     KELVINS_PER_EV,

@@ -9,9 +9,9 @@ import numpy as np
 
 from lotfit.data.covariates import covariate_rules
 from lotfit.data.ragged import Ragged
-from lotfit.spec.arrays import Ints
-from lotfit.spec.rows import MISSING, ROW_COLUMNS, Status
-from lotfit.spec.terms import Term
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.rows import MISSING, ROW_COLUMNS, Status
+from lotfit.declarations.terms import Term
 
 # XLA reads anything smaller as zero.
 SMALLEST_TIME = float(np.finfo(np.float64).tiny)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.spec.columns import fit_columns
-from lotfit.spec.options import Options
-from lotfit.spec.rows import Status
+from lotfit.declarations.columns import fit_columns
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import Status
 
 # Bytes for each padded row of a lot in hand, in the kernel that takes most and on the host beside
 # it. `python -m benchmarks.memory` checks that these are enough.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from lotfit.spec.arrays import Column
+from lotfit.declarations.arrays import Column
 
 if TYPE_CHECKING:
     import polars

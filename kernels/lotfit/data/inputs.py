@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lotfit.data.names import as_series, read_labels
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints
-from lotfit.spec.rows import COVARIATE, MISSING, SECONDS, WORDS, Status
-from lotfit.spec.values import Choice
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints
+from lotfit.declarations.rows import COVARIATE, MISSING, SECONDS, WORDS, Status
+from lotfit.declarations.values import Choice
 from lotfit.text.statuses import MEANINGS, status_key
 
 

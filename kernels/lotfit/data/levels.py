@@ -10,8 +10,8 @@ import re
 import numpy as np
 
 from lotfit.data.names import coded
-from lotfit.spec.arrays import Column, Floats, Ints, Texts
-from lotfit.spec.terms import MOST_COEFFICIENTS, Term, as_level
+from lotfit.declarations.arrays import Column, Floats, Ints, Texts
+from lotfit.declarations.terms import MOST_COEFFICIENTS, Term, as_level
 
 _TRUTHS = {"true": "1", "false": "0"}
 _WHOLE_NUMBER = re.compile(r"\+?(-?)0*([0-9]+)(?:\.0*)?")

@@ -6,8 +6,8 @@ import numpy as np
 
 from lotfit.data.names import coded
 from lotfit.data.ragged import Ragged, rows_of
-from lotfit.spec.arrays import Ints, Mask
-from lotfit.spec.rows import Status, is_failure
+from lotfit.declarations.arrays import Ints, Mask
+from lotfit.declarations.rows import Status, is_failure
 
 MOST_MODES = 64  # in one lot of the competing model
 ONE_MODE_ALONE = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lotfit.data.ragged import rows_of
-from lotfit.spec.arrays import Ints, Texts
+from lotfit.declarations.arrays import Ints, Texts
 
 if TYPE_CHECKING:
     import polars

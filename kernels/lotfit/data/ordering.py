@@ -6,8 +6,8 @@ import numpy as np
 
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.data.ties import are_tied, with_ties_restored
-from lotfit.spec.arrays import Column, Floats, Ints, Mask
-from lotfit.spec.rows import is_failure
+from lotfit.declarations.arrays import Column, Floats, Ints, Mask
+from lotfit.declarations.rows import is_failure
 
 
 class Ordered(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from lotfit.data.names import Names, as_texts
 from lotfit.data.ragged import Ragged
-from lotfit.spec.rows import COVARIATE, DEFAULTS, LABELS, MISSING, Status, is_failure
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS, MISSING, Status, is_failure
 from lotfit.text import wording
 from lotfit.text.layout import Page, Table
 from lotfit.text.summaries import cell

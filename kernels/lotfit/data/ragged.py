@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.spec.rows import COVARIATE, DEFAULTS, LABELS
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS
 
 
 @dataclass(frozen=True)
 class Ragged:
     """Choosing some of the lots copies no rows, so each stage can work on its own share.
 
-    Life data has the columns of `spec.rows`. Other rows, such as ranked failures, name their own.
+    Life data has the columns of `declarations.rows`. Other rows, such as ranked failures, name their own.
     Lots are *compact* when their rows follow one another and fill the columns.
     """
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.ragged import Ragged, rows_of
-from lotfit.spec.arrays import Floats, Ints, Mask
-from lotfit.spec.rows import Status
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.rows import Status
 
 FEWEST_AGES = 4  # with fewer, the intervals would say nothing of the curve's form
 _UNEVEN = 0.12  # how much steps may differ: months have 28 to 31 days

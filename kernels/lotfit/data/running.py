@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.spec.rows import TERM, Status
+from lotfit.declarations.rows import TERM, Status
 
 MANY_PERIODS = 8  # from so many on, a forecast first reduces its rows to these
 

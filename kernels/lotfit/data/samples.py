@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotfit.spec.arrays import Floats, Ints, Mask
+from lotfit.declarations.arrays import Floats, Ints, Mask
 
 
 class Sample(NamedTuple):

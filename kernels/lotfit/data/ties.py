@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.spec.arrays import Floats, Ints, Mask
-from lotfit.spec.rows import Status
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.rows import Status
 
 ROUND_OFF = 1e-10  # relative: enough for readings 100,000 times the size of their difference
 _AGES = ("time", "time_upper", "entry")

@@ -18,13 +18,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.rows import Status
 from lotfit.estimation.estimate import Estimate, checked
 from lotfit.models.existence import first_that_holds
 from lotfit.models.starting_values import first_guess
 from lotfit.numerics.elementary import exp, log, log_ratio
 from lotfit.numerics.masked import Rows, T, in_float32, largest, materialise, total
-from lotfit.spec.outcomes import SolverStatus
-from lotfit.spec.rows import Status
 
 # The last step is taken by Taylor series, whose relative error is below half the square of this.
 _TOLERANCE = 1e-5

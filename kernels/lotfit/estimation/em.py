@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.rows import Status
 from lotfit.models.mixture import STEEPEST
 from lotfit.numerics.elementary import exp, log, log1p, log_ratio
 from lotfit.numerics.masked import Rows, T, in_float32, materialise, total
-from lotfit.spec.rows import Status
 
 STEPS = 12
 _STRAY = 0.01  # the first weight of a unit outside the window

@@ -8,11 +8,11 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.existence import first_that_holds
 from lotfit.models.model import INTERCEPT, LOG_SHAPE
 from lotfit.numerics.elementary import log
 from lotfit.numerics.masked import T
-from lotfit.spec.outcomes import SolverStatus
 
 LOG_SMALLEST, LOG_LARGEST = math.log(sys.float_info.min), math.log(sys.float_info.max)
 

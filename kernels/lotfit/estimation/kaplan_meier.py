@@ -13,8 +13,8 @@ import numpy as np
 from lotfit.data.ordering import places, running
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.data.ties import with_ties_restored
-from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.rows import is_failure
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.rows import is_failure
 
 
 class RiskSets(NamedTuple):

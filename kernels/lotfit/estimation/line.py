@@ -12,6 +12,7 @@ from typing import Any, Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation.estimate import Estimate, checked
 from lotfit.models.existence import first_that_holds
 from lotfit.models.family import Family
@@ -21,7 +22,6 @@ from lotfit.models.risk_intervals import LogAges, ages, log_ages, moved_by
 from lotfit.models.starting_values import starting_values
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, in_float32, materialise, total
-from lotfit.spec.outcomes import SolverStatus
 
 ROUGH_STEPS, FINE_STEPS = 4, 2
 _TOLERANCE = 1e-10  # on the last step, and so about the relative error of the covariance

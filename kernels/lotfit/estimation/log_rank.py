@@ -17,8 +17,8 @@ import numpy as np
 from lotfit.data.cost import log_rank_steps
 from lotfit.data.ragged import Ragged
 from lotfit.data.ties import with_ties_restored
-from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.rows import is_failure
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.rows import is_failure
 
 _TOLERANCE = 1e-24  # on the squared residual, relatively
 # Rounding may keep the residual from getting there. The statistic rises with each step, and has

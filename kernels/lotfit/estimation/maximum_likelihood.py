@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import newton
 from lotfit.estimation.estimate import Estimate, checked, pairs
 from lotfit.models.existence import Limits, first_that_holds, is_extreme
@@ -22,7 +23,6 @@ from lotfit.numerics import jet
 from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, T
 from lotfit.numerics.roots import choose
-from lotfit.spec.outcomes import SolverStatus
 
 STEPS = 6
 # A solution stands if a better reference time would save fewer digits of its covariance than this.

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lotfit.declarations.rows import Status
 from lotfit.estimation.estimate import Estimate, point_estimate
 from lotfit.models import weibull
 from lotfit.numerics import roots
 from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
-from lotfit.spec.rows import Status
 
 
 def menon(rows: Rows) -> Estimate[Array]:

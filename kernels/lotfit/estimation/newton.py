@@ -19,12 +19,12 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation.estimate import pairs
 from lotfit.models.existence import first_that_holds
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import T, materialise
 from lotfit.numerics.roots import choose
-from lotfit.spec.outcomes import SolverStatus
 
 FIRST_RADIUS = 2.0
 _SHRINK, _GROW = 0.25, 2.0  # the radius, over the length of a step that failed or climbed

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import ascent
 from lotfit.estimation.estimate import LOG_LARGEST, Estimate, checked, pairs
 from lotfit.models import regression
@@ -22,7 +23,6 @@ from lotfit.models.starting_values import starting_values
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.numerics.matrix import inverse
-from lotfit.spec.outcomes import SolverStatus
 
 STEPS = 7
 _TOLERANCE = 1e-9  # on the last step, and so about the relative error of the covariance

@@ -7,11 +7,11 @@ One is Newton's method. The simple iterative procedure moves halfway to 1 / (m +
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import cohen
 from lotfit.models.existence import first_that_holds
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, total
-from lotfit.spec.outcomes import SolverStatus
 
 
 def iterate(

@@ -13,8 +13,8 @@ import numpy as np
 
 from lotfit.data.ragged import Ragged
 from lotfit.data.ties import with_ties_restored
-from lotfit.spec.arrays import Floats, Ints, Mask
-from lotfit.spec.rows import Status, is_failure
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.rows import Status, is_failure
 
 _CYCLES_A_DIGIT = 200
 _TOLERANCE = 1e-5  # enough for a picture

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lotfit.declarations.rows import Status
 from lotfit.estimation.estimate import Estimate
 from lotfit.inference.wald import delta_method
 from lotfit.models.model import Model
@@ -24,7 +25,6 @@ from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
 from lotfit.numerics.elementary import expm1, log, log1p, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
-from lotfit.spec.rows import Status
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 

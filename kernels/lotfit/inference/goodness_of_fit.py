@@ -20,6 +20,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import newton
 from lotfit.estimation.estimate import Estimate, pairs
 from lotfit.models.likelihood import log_chance
@@ -30,7 +31,6 @@ from lotfit.numerics.elementary import exp, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 from lotfit.numerics.roots import choose
-from lotfit.spec.outcomes import SolverStatus
 
 TERMS, STEPS = 4, 4
 _NO_HAZARD = -700.0  # ln H at age 0, relative to the lot's highest

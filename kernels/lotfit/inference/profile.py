@@ -18,6 +18,7 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import newton
 from lotfit.estimation.estimate import Estimate
 from lotfit.estimation.maximum_likelihood import free_parameters
@@ -31,7 +32,6 @@ from lotfit.numerics import jet, roots
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, materialise
 from lotfit.numerics.roots import Search, choose
-from lotfit.spec.outcomes import SolverStatus
 
 STEPS = 5
 # The search's last step is taken unseen, and leaves an error of about the square of these.

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.rows import Status
 from lotfit.estimation.estimate import Estimate
 from lotfit.models.model import Model
 from lotfit.numerics.masked import Rows, largest, materialise, total
-from lotfit.spec.rows import Status
 
 
 def sample_moments(

@@ -10,10 +10,10 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import cohen
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, running_total, total
-from lotfit.spec.outcomes import SolverStatus
 
 _GOLDEN = 0x9E3779B97F4A7C15
 

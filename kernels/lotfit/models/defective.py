@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models import loglogistic, weibull
 from lotfit.models.existence import existence, first_that_holds, is_extreme
 from lotfit.models.location_scale import LocationScale, age_at, standardised
@@ -23,7 +24,6 @@ from lotfit.models.starting_values import starting_values
 from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, largest, total
-from lotfit.spec.outcomes import SolverStatus
 
 LOG_ODDS = 2
 _ROUNDS_TO_ONE = 37.0  # log odds beyond which the share is 1 in float64

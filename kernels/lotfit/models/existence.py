@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.risk_intervals import (
     Ages,
     Interval,
@@ -22,7 +23,6 @@ from lotfit.models.risk_intervals import (
 from lotfit.numerics import roots
 from lotfit.numerics.elementary import expm1, log, log1p, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, total
-from lotfit.spec.outcomes import SolverStatus
 
 # Beyond these a line is, to within rounding, level over all the rows, or upright between any two.
 _LEAST_RISE = 1e-7

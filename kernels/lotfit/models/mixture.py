@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models import loglogistic, weibull
 from lotfit.models.location_scale import LocationScale, age_at, standardised
 from lotfit.models.model import LOG_SHAPE, Parameters, Start
@@ -22,7 +23,6 @@ from lotfit.numerics import jet, roots
 from lotfit.numerics.elementary import exp
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, materialise, total
-from lotfit.spec.outcomes import SolverStatus
 
 LOG_ODDS, LOG_SHAPE_2, LOG_SCALE_2 = 2, 3, 4
 # Without these limits the likelihood has a spike at every failure.

@@ -12,13 +12,13 @@ from typing import ClassVar, Generic, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.existence import Limits
 from lotfit.models.family import FAMILIES, Family
 from lotfit.models.risk_intervals import Interval
 from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T
-from lotfit.spec.outcomes import SolverStatus
 
 # The working parameters: the intercept, ln shape, and then the model's own, each on its link scale.
 # The intercept is the family's z at the reference time, so that z = intercept + shape x.

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc
 
+from lotfit.declarations.rows import Status
 from lotfit.numerics.masked import Rows
-from lotfit.spec.rows import Status
 
 _SURVIVAL = {
     "weibull": lambda z: jnp.exp(-jnp.exp(z)),

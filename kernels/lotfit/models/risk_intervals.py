@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.rows import Status
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
-from lotfit.spec.rows import Status
 
 AGE_ZERO = -1e15  # so early that every cumulative hazard is 0, and yet its square is finite
 _REFERENCE_TIMES = (1e-307, 1e308)

@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models import weibull
 from lotfit.models.location_scale import LocationScale, standardised
 from lotfit.models.model import INTERCEPT, LOG_SHAPE, Parameters, Start
@@ -24,7 +25,6 @@ from lotfit.numerics import jet
 from lotfit.numerics.elementary import exp, expm1, log1p, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, materialise
-from lotfit.spec.outcomes import SolverStatus
 
 GAP = 2
 _FIRST_GAP, _LEAST_GAP = 3.0, -27.0  # as log odds

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lotfit.spec.rows import TERM, Status
+from lotfit.declarations.rows import TERM, Status
 
 Tree = TypeVar("Tree")
 # A scalar inside a kernel; a NumPy column, with one entry per lot, outside.

@@ -6,6 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.columns import CANDIDATES
+from lotfit.declarations.methods import THRESHOLD
+from lotfit.declarations.options import Options
 from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate
 from lotfit.models.defective import Defective
@@ -15,10 +19,6 @@ from lotfit.models.model import Model
 from lotfit.models.regression import Regression
 from lotfit.models.threshold import Threshold
 from lotfit.runtime.trees import pick
-from lotfit.spec.arrays import Floats, Ints, Mask
-from lotfit.spec.columns import CANDIDATES
-from lotfit.spec.methods import THRESHOLD
-from lotfit.spec.options import Options
 
 MODELS = {"defective": Defective, "mixture": Mixture}  # the others are, or start from, plain fits
 

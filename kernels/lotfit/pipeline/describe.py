@@ -6,6 +6,9 @@ from operator import itemgetter
 
 import numpy as np
 
+from lotfit.declarations import columns
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.options import Options
 from lotfit.inference import bias, wald
 from lotfit.inference.quantities import (
     PARAMETER_SETS,
@@ -21,9 +24,6 @@ from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.buckets import FEW_VALUES
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
-from lotfit.spec import columns
-from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.options import Options
 
 # Of a lot and a value: as many as a small job's program takes, and as a large one's does.
 _FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12

@@ -6,6 +6,9 @@ from functools import partial
 
 from lotfit.data.ragged import Ragged
 from lotfit.data.running import MANY_PERIODS, running_units
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.columns import forecasts, with_bounds
+from lotfit.declarations.options import Options
 from lotfit.inference import forecast
 from lotfit.inference.forecast import Outlook, Window
 from lotfit.numerics.cumulant_mixture import Part
@@ -13,9 +16,6 @@ from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
-from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.columns import forecasts, with_bounds
-from lotfit.spec.options import Options
 
 LookAhead = Callable[[Window[float]], Outlook[Floats]]
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Bytes, Mask
+from lotfit.declarations.rows import TERM, Status, is_failure
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick
-from lotfit.spec.arrays import Bytes, Mask
-from lotfit.spec.rows import TERM, Status, is_failure
 
 
 class Kind(IntFlag):

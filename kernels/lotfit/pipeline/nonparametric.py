@@ -3,12 +3,12 @@
 import numpy as np
 
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.options import Options
 from lotfit.estimation.kaplan_meier import RiskSets, product_limit, risk_sets
 from lotfit.estimation.turnbull import censoring_intervals, turnbull
 from lotfit.pipeline.kinds import Kind
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.spec.arrays import Floats, Ints
-from lotfit.spec.options import Options
 
 _TOLERANCE = 1e-9
 _LEAST_FAILURES = 1e-6  # less of a unit is what the iteration leaves behind

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from lotfit.spec.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.spec.columns import OTHER_TYPES
-from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome, SolverStatus, explained
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
+from lotfit.declarations.columns import OTHER_TYPES
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import Outcome, SolverStatus, explained
 
 _NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
 _FEW_NUMBERS = 1000  # for which a first look at all of them is the quickest

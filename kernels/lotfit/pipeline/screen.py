@@ -5,11 +5,11 @@ import numpy as np
 from lotfit.data.covariates import with_terms
 from lotfit.data.faults import LARGEST_COUNT, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.rows import is_failure
 from lotfit.pipeline.kinds import classify
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome
-from lotfit.spec.rows import is_failure
 
 
 def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:

@@ -9,16 +9,16 @@ from lotfit.data.cost import SMALL_JOB_ROWS
 from lotfit.data.covariates import with_terms
 from lotfit.data.ragged import Ragged
 from lotfit.data.samples import standard_fleet
+from lotfit.declarations.columns import covariance_columns
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import COVARIATE, Status
 from lotfit.estimation.estimate import pairs
 from lotfit.models import reference
 from lotfit.models.family import FAMILIES
-from lotfit.pipeline.job import fit_lots
+from lotfit.pipeline.fit import fit_lots
 from lotfit.pipeline.kinds import classify, over_kinds
 from lotfit.runtime.device import Device
 from lotfit.runtime.workers import in_parallel
-from lotfit.spec.columns import covariance_columns
-from lotfit.spec.options import Options
-from lotfit.spec.rows import COVARIATE, Status
 
 _TOLERANCE = 1e-8
 

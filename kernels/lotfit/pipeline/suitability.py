@@ -4,10 +4,10 @@ import numpy as np
 
 from lotfit.data.cost import MOST_RANKED_FAILURES
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import Outcome
 from lotfit.pipeline.kinds import Kind
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.spec.options import Options
-from lotfit.spec.outcomes import Outcome
 
 
 def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.data.cost import SMALL_JOB_ROWS
-from lotfit.spec.arrays import Bytes, Ints
+from lotfit.declarations.arrays import Bytes, Ints
 
 # A small job takes few, coarse widths. A large job takes finer ones, to waste less on padding.
 _COARSE = (16, 64, 256, 1024, 4096, *(1 << power for power in range(13, 40)))

@@ -9,11 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from lotfit.declarations.arrays import Floats
 from lotfit.runtime import compiler, store
 from lotfit.runtime.program import Nesting, Program
 from lotfit.runtime.store import Built
 from lotfit.runtime.supervision import Launch, Supervisor
-from lotfit.spec.arrays import Floats
 
 # Ordinary use needs a few dozen programs. Each takes hundreds of memory maps, and a process that
 # runs out of those crashes, so programs also make way once this share of Linux's limit is in use.

@@ -10,6 +10,8 @@ import numpy as np
 from jaxlib import xla_client
 
 from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Column, Floats, Ints
+from lotfit.declarations.options import check_device
 from lotfit.runtime import forks, settings
 from lotfit.runtime.buckets import (
     CPU_PLAN,
@@ -25,8 +27,6 @@ from lotfit.runtime.interruptions import checkpoint
 from lotfit.runtime.packing import aligned, pad_rows, window
 from lotfit.runtime.program import Program, unstacked
 from lotfit.runtime.supervision import Launch, Supervisor
-from lotfit.spec.arrays import Column, Floats, Ints
-from lotfit.spec.options import check_device
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from lotfit.declarations.arrays import Column, Ints
 from lotfit.runtime.buckets import WIDEST_CUT, Layout
-from lotfit.spec.arrays import Column, Ints
 
 _ALIGNMENT = 64
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from lotfit.spec.arrays import Ints, Mask
+from lotfit.declarations.arrays import Ints, Mask
 
 Tree = TypeVar("Tree")
 

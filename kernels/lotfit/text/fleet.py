@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.spec.arrays import Ints
-from lotfit.spec.columns import with_bounds
-from lotfit.spec.options import Options
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.columns import with_bounds
+from lotfit.declarations.options import Options
 from lotfit.text import wording
 from lotfit.text.layout import Table
 from lotfit.text.wording import Results

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from lotfit.spec.rows import Status
+from lotfit.declarations.rows import Status
 from lotfit.text.vocabulary import words
 
 # How Minitab, R, SAS, JMP and databases write a missing value.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.spec.columns import with_bounds
-from lotfit.spec.options import Options
+from lotfit.declarations.columns import with_bounds
+from lotfit.declarations.options import Options
 from lotfit.text import fleet, wording
 from lotfit.text.layout import GAP, Heading, Page, Table, width_of
 from lotfit.text.wording import Results

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from lotfit.spec.arrays import Column
-from lotfit.spec.methods import MODELS
-from lotfit.spec.options import Options
+from lotfit.declarations.arrays import Column
+from lotfit.declarations.methods import MODELS
+from lotfit.declarations.options import Options
 
 Results = Mapping[str, Column]  # every column of a `Fits`
 

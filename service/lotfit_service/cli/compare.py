@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from lotfit.hosting import Options, parse_options
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import Options
 from lotfit_service.cli import flags
 
 if TYPE_CHECKING:

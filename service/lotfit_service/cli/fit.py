@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import Any
 
 from lotfit import Fits, Lots
-from lotfit.hosting import parse_options
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service.cli import flags
 
 

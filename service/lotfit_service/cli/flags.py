@@ -9,18 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.hosting import (
-    DECLARED,
-    LABELS,
-    ROW_COLUMNS,
-    Assignments,
-    Choice,
-    Numbers,
-    Phrases,
-    Switch,
-    Whole,
-    declared_for,
-)
+from lotfit.declarations.options import DECLARED, declared_for
+from lotfit.declarations.rows import LABELS, ROW_COLUMNS
+from lotfit.declarations.values import Assignments, Choice, Numbers, Phrases, Switch, Whole
 from lotfit_service.files.choices import WORDS
 from lotfit_service.spelling import flag
 

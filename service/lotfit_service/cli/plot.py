@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from lotfit.hosting import parse_options
+from lotfit.declarations.conflicts import parse_options
 from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")

@@ -3,7 +3,9 @@
 from time import perf_counter
 from typing import Any
 
-from lotfit.hosting import columns_in, fleet, layout, modes_in, parse_options
+from lotfit.declarations.conflicts import parse_options
+from lotfit.hosting import columns_in, modes_in
+from lotfit.text import fleet, layout
 from lotfit_service.cli import flags
 
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from lotfit.hosting import parse_options, wording
+from lotfit.declarations.conflicts import parse_options
+from lotfit.text import wording
 from lotfit_service.cli import flags
 
 

@@ -8,7 +8,8 @@ import polars as pl
 import typer
 
 from lotfit import Fits
-from lotfit.hosting import columns_in, layout, options_in, summaries
+from lotfit.hosting import columns_in, options_in
+from lotfit.text import layout, summaries
 from lotfit_service.cli import terminal
 from lotfit_service.files import writing
 from lotfit_service.files.sources import find_files

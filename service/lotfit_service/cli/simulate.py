@@ -21,7 +21,7 @@ def simulate(
     import numpy as np
     import polars as pl
 
-    from lotfit.hosting import standard_fleet
+    from lotfit.data.samples import standard_fleet
     from lotfit_service.files import writing
 
     chosen = writing.choose_format(output, format)

@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from lotfit import Fits, Lots
-from lotfit.hosting import Options, compile_clock, rows_in, summaries, wording
+from lotfit.declarations.options import Options
+from lotfit.hosting import compile_clock, rows_in
+from lotfit.text import summaries, wording
 
 _FARTHEST_HORIZON = 5  # in greatest ages
 

@@ -9,7 +9,8 @@ from typing import Any, Self, Unpack, cast
 import grpc
 
 from lotfit import Fits, Lots, PooledFits
-from lotfit.hosting import CompareOptions, FitOptions, PoolOptions, takes_options
+from lotfit.declarations.keywords import CompareOptions, FitOptions, PoolOptions
+from lotfit.declarations.signatures import takes_options
 from lotfit_service.client.connection import Connection
 from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
 

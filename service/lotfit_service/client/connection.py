@@ -6,7 +6,7 @@ from typing import Any
 
 import grpc
 
-from lotfit.hosting import Number, Whole
+from lotfit.declarations.values import Number, Whole
 from lotfit_service.addresses import check_target, is_loopback
 from lotfit_service.tokens import check_token, read_tokens
 

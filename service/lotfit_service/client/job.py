@@ -16,18 +16,17 @@ from grpc import StatusCode
 
 import lotfit
 from lotfit import Fits, Lots
+from lotfit.data.cost import ROWS_PER_LOT, cost_of
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.columns import fit_columns
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import Options
+from lotfit.declarations.values import Number
 from lotfit.hosting import (
-    ROWS_PER_LOT,
-    Ints,
-    Number,
-    Options,
     bind,
-    cost_of,
-    fit_columns,
     locate_faults,
     make_pooled,
     names_in,
-    parse_options,
     require_lots,
     require_several,
     rows_in,

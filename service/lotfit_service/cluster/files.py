@@ -13,17 +13,11 @@ import pandas as pd
 from dask.delayed import delayed
 
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    Ints,
-    Options,
-    check_device,
-    levels_in,
-    modes_in,
-    parse_options,
-    rows_in,
-    select,
-    with_levels,
-)
+from lotfit.data.covariates import levels_in, with_levels
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import Options, check_device
+from lotfit.hosting import modes_in, rows_in, select
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.accounts import Account, Explain, check_accounts
 from lotfit_service.files.choices import Choices

@@ -10,20 +10,14 @@ import pandas as pd
 import polars as pl
 
 from lotfit import Lots
-from lotfit.hosting import (
-    LABELS,
-    OTHER_TYPES,
-    ROW_COLUMNS,
-    FitOptions,
-    Options,
-    check_device,
-    fit_columns,
-    levels_in,
-    parse_options,
-    rows_in,
-    takes_options,
-    with_levels,
-)
+from lotfit.data.covariates import levels_in, with_levels
+from lotfit.declarations.columns import OTHER_TYPES, fit_columns
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.keywords import FitOptions
+from lotfit.declarations.options import Options, check_device
+from lotfit.declarations.rows import LABELS, ROW_COLUMNS
+from lotfit.declarations.signatures import takes_options
+from lotfit.hosting import rows_in
 from lotfit_service.cluster import shares
 
 _ROLES = ("lot", "failed", *ROW_COLUMNS, *LABELS)

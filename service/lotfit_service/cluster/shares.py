@@ -13,21 +13,12 @@ import pandas as pd
 import polars as pl
 
 from lotfit import Lots
-from lotfit.hosting import (
-    COVARIATE,
-    DEFAULTS,
-    LABELS,
-    ROW_COLUMNS,
-    Ints,
-    Options,
-    Ragged,
-    bad_rows,
-    bind,
-    group_rows,
-    make_lots,
-    rows_in,
-    split_by_mode,
-)
+from lotfit.data.names import group_rows
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS, ROW_COLUMNS
+from lotfit.hosting import bad_rows, bind, make_lots, rows_in, split_by_mode
 
 TEXT = pd.StringDtype("pyarrow")
 # Positions that each part may use, so that none needs to know the lengths of those before it.

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import is_failure, rows_in, words
+from lotfit.declarations.rows import is_failure
+from lotfit.hosting import rows_in
+from lotfit.text.vocabulary import words
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
 from lotfit_service.files.layouts.plain import made
 from lotfit_service.files.roles import Roles

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lotfit.hosting import SECONDS, parse_term
+from lotfit.declarations.rows import SECONDS
+from lotfit.declarations.terms import parse_term
 from lotfit_service.spelling import flag
 
 COLUMN_ROLES = (

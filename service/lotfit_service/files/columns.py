@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
-from lotfit.hosting import Status, meaning, words
+from lotfit.declarations.rows import Status
+from lotfit.text.statuses import meaning
+from lotfit.text.vocabulary import words
 from lotfit_service.files import dates, headers, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.table import Table

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import BLANKS
+from lotfit.text.statuses import BLANKS
 from lotfit_service.files import headers
 from lotfit_service.files.numbers import Numbers
 from lotfit_service.files.questions import Question

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import as_series
+from lotfit.data.names import as_series
 from lotfit_service.files.table import Table
 
 NAME = "the DataFrame"

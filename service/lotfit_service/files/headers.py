@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from lotfit.hosting import words
+from lotfit.text.vocabulary import words
 
 
 def _set(text: str) -> frozenset[str]:

@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
-from lotfit.hosting import BLANKS, Floats, Mask, words
+from lotfit.declarations.arrays import Floats, Mask
+from lotfit.text.statuses import BLANKS
+from lotfit.text.vocabulary import words
 from lotfit_service.files import columns, headers
 from lotfit_service.files.questions import Question
 from lotfit_service.files.roles import Roles

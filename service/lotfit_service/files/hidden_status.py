@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lotfit.hosting import BLANKS, words
+from lotfit.text.statuses import BLANKS
+from lotfit.text.vocabulary import words
 from lotfit_service.files import columns, headers, statuses
 from lotfit_service.files.choices import listed
 from lotfit_service.files.questions import Question

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotfit.hosting import BLANKS, Floats, Mask, words
+from lotfit.declarations.arrays import Floats, Mask
+from lotfit.text.statuses import BLANKS
+from lotfit.text.vocabulary import words
 from lotfit_service.files import dates, headers
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.hidden_counts import (

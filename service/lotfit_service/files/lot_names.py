@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Grouping, Mask, Texts, group_rows
+from lotfit.data.names import Grouping, group_rows
+from lotfit.declarations.arrays import Mask, Texts
 from lotfit_service.files import headers
 from lotfit_service.files.choices import listed
 from lotfit_service.files.table import Table

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import MISSING, SECONDS, Bytes, Floats, Status
+from lotfit.declarations.arrays import Bytes, Floats
+from lotfit.declarations.rows import MISSING, SECONDS, Status
 from lotfit_service.files import headers, numbers
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.table import Table

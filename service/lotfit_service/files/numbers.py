@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import BLANKS, SECONDS, Floats, Mask
+from lotfit.declarations.arrays import Floats, Mask
+from lotfit.declarations.rows import SECONDS
+from lotfit.text.statuses import BLANKS
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.headers import unit_of
 from lotfit_service.files.questions import Question

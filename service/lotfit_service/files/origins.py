@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Ints, Mask
+from lotfit.declarations.arrays import Ints, Mask
 from lotfit_service.files.choices import listed
 from lotfit_service.files.table import Broken
 

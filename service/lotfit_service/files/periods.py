@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Floats
+from lotfit.declarations.arrays import Floats
 from lotfit_service.files import dates, headers
 
 _DAY = 86400

@@ -15,7 +15,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import MISSING, Ragged, covariates_in, group_rows, make_lots, rows_in, rows_of
+from lotfit.data.covariates import covariates_in
+from lotfit.data.names import group_rows
+from lotfit.data.ragged import Ragged, rows_of
+from lotfit.declarations.rows import MISSING
+from lotfit.hosting import make_lots, rows_in
 from lotfit_service.files import frames, layouts, lot_names, questions
 from lotfit_service.files.accounts import Account, Explain, account_of, check_accounts
 from lotfit_service.files.choices import Choices

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lotfit.hosting import Status, meaning, says, words
+from lotfit.declarations.rows import Status
+from lotfit.text.statuses import meaning
+from lotfit.text.vocabulary import says, words
 from lotfit_service.files import columns, dates, headers, notations, statuses
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.questions import Question

@@ -5,20 +5,12 @@ import string
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import (
-    BLANKS,
-    COVARIATE,
-    DEFAULTS,
-    MISSING,
-    Bytes,
-    Column,
-    Floats,
-    Mask,
-    Ragged,
-    is_failure,
-    make_lots,
-    parse_term,
-)
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Bytes, Column, Floats, Mask
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, MISSING, is_failure
+from lotfit.declarations.terms import parse_term
+from lotfit.hosting import make_lots
+from lotfit.text.statuses import BLANKS
 from lotfit_service.files import (
     dates,
     headers,

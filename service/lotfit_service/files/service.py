@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.hosting import MISSING, SECONDS, Bytes, Column, Mask
+from lotfit.declarations.arrays import Bytes, Column, Mask
+from lotfit.declarations.rows import MISSING, SECONDS
 from lotfit_service.files import dates
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.questions import SOME_DATE, Question

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.hosting import Bytes, Floats, Mask, Status, words
+from lotfit.declarations.arrays import Bytes, Floats, Mask
+from lotfit.declarations.rows import Status
+from lotfit.text.vocabulary import words
 from lotfit_service.files.headers import role_of
 from lotfit_service.files.questions import Question, spelled
 from lotfit_service.files.roles import Roles

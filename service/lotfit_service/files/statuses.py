@@ -5,7 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import MEANINGS, MISSING, Bytes, Ints, Status, meaning, status_key, words
+from lotfit.declarations.arrays import Bytes, Ints
+from lotfit.declarations.rows import MISSING, Status
+from lotfit.text.statuses import MEANINGS, meaning, status_key
+from lotfit.text.vocabulary import words
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.headers import names_modes, one_means_failed, one_means_running
 from lotfit_service.files.questions import Question

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import BLANKS, Floats, Ints, Mask
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.text.statuses import BLANKS
 
 SAMPLE_ROWS = 5000  # by which a column is judged
 FEWEST_ROWS = 5  # from which its cells say anything

@@ -5,7 +5,8 @@ import re
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import BLANKS, Mask, meaning
+from lotfit.declarations.arrays import Mask
+from lotfit.text.statuses import BLANKS, meaning
 from lotfit_service.files import dates, headers
 from lotfit_service.files.choices import listed
 from lotfit_service.files.table import SAMPLE_ROWS, Table

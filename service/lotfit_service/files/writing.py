@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import polars as pl
 
-from lotfit.hosting import wording
+from lotfit.text import wording
 
 FORMATS = ("csv", "json", "jsonl", "parquet", "xlsx")
 XLSX_ROWS = 1_048_575  # below the header

@@ -5,7 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotfit import Fits, Lots
-from lotfit.hosting import Ints, Options, Ragged, make_lots, named, rows_in, wording
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.columns import named
+from lotfit.declarations.options import Options
+from lotfit.hosting import make_lots, rows_in
+from lotfit.text import wording
 
 
 def life_column(options: Options) -> str:

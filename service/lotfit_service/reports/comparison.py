@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from lotfit import Fits
-from lotfit.hosting import TESTS, TOO_LOW, Options, wording
+from lotfit.declarations.columns import TESTS
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import TOO_LOW
+from lotfit.text import wording
 from lotfit_service.reports import choosing
 
 _MOST_LOTS = 20

@@ -10,23 +10,16 @@ import numpy as np
 
 import lotfit
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    FLEET_MISFIT,
-    MISFIT,
-    Column,
-    Floats,
-    LifeStress,
-    Options,
-    Trace,
-    age_range,
-    axes,
-    columns_in,
-    fleet,
-    forecasts,
-    parse_options,
-    with_bounds,
-    wording,
-)
+from lotfit.declarations.arrays import Column, Floats
+from lotfit.declarations.columns import forecasts, with_bounds
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import FLEET_MISFIT, MISFIT
+from lotfit.hosting import columns_in
+from lotfit.pipeline.plotting import axes
+from lotfit.pipeline.plotting.stresses import LifeStress
+from lotfit.pipeline.plotting.traces import Trace, age_range
+from lotfit.text import fleet, wording
 from lotfit_service.reports import choosing, rivals
 from lotfit_service.reports.modes import modes_shown, places_among
 

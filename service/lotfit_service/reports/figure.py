@@ -15,15 +15,12 @@ from matplotlib.transforms import Bbox
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import (
-    Choice,
-    FitOptions,
-    columns_in,
-    parse_options,
-    require_lots,
-    takes_options,
-    wording,
-)
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.keywords import FitOptions
+from lotfit.declarations.signatures import takes_options
+from lotfit.declarations.values import Choice
+from lotfit.hosting import columns_in, require_lots
+from lotfit.text import wording
 from lotfit_service.reports import choosing
 from lotfit_service.reports.pictures import contours, hazard, life_stress, probability, survival
 from lotfit_service.reports.pictures.style import GREY, Caption, Subject, drawable

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lotfit.hosting import Ints, Trace
+from lotfit.declarations.arrays import Ints
+from lotfit.pipeline.plotting.traces import Trace
 
 _MOST_MODES = 7
 

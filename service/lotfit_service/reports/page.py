@@ -10,7 +10,11 @@ from typing import Any, Unpack
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import ReportOptions, columns_in, parse_options, rows_in, takes_options, traces
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.keywords import ReportOptions
+from lotfit.declarations.signatures import takes_options
+from lotfit.hosting import columns_in, rows_in
+from lotfit.pipeline.plotting.traces import traces
 from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
 
 _MOST_POINTS = 200

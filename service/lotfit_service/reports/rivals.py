@@ -7,7 +7,9 @@ import numpy as np
 
 import lotfit
 from lotfit import Lots
-from lotfit.hosting import Floats, Status, Texts, is_failure, modes_in, rows_in
+from lotfit.declarations.arrays import Floats, Texts
+from lotfit.declarations.rows import Status, is_failure
+from lotfit.hosting import modes_in, rows_in
 
 # The options, and the number of parameters.
 _RIVALS: dict[str, tuple[dict[str, Any], int]] = {

@@ -9,19 +9,12 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    Cost,
-    Options,
-    bind,
-    cost_of,
-    fit_columns,
-    footprint,
-    names_in,
-    require_several,
-    rows_in,
-    runs,
-    select,
-)
+from lotfit.data.cost import Cost, cost_of
+from lotfit.data.footprint import footprint
+from lotfit.data.ragged import runs
+from lotfit.declarations.columns import fit_columns
+from lotfit.declarations.options import Options
+from lotfit.hosting import bind, names_in, require_several, rows_in, select
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb

@@ -20,17 +20,10 @@ import grpc
 
 import lotfit
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    ROWS_PER_LOT,
-    Device,
-    Options,
-    compare_on,
-    pool_columns,
-    pool_on,
-    rows_in,
-    select,
-    span,
-)
+from lotfit.data.cost import ROWS_PER_LOT
+from lotfit.declarations.columns import pool_columns
+from lotfit.declarations.options import Options
+from lotfit.hosting import Device, compare_on, pool_on, rows_in, select, span
 from lotfit_service.server import batches
 from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch

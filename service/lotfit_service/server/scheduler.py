@@ -24,14 +24,14 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from lotfit import Fits, Lots
+from lotfit.data.cost import SMALL_JOB_ROWS
+from lotfit.declarations.options import Options
 from lotfit.hosting import (
-    SMALL_JOB_ROWS,
     Builder,
     ChildCompiler,
     Device,
     Interrupted,
     Launch,
-    Options,
     Supervisor,
     fit_here,
     interrupted_when,

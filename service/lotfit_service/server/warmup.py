@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 
 from lotfit import Lots
-from lotfit.hosting import (
-    SMALL_JOB_ROWS,
-    Builder,
-    Device,
-    check_the_rest,
-    fit_here,
-    parse_options,
-    self_check,
-    standard_fleet,
-    usable_cores,
-)
+from lotfit.data.cost import SMALL_JOB_ROWS
+from lotfit.data.samples import standard_fleet
+from lotfit.declarations.conflicts import parse_options
+from lotfit.hosting import Builder, Device, check_the_rest, fit_here, self_check, usable_cores
 from lotfit_service.server.scheduler import Counting, give_way
 
 _SMALL_ROWS, _BULK_ROWS = (16, 64, 256), (16, 32, 48, 64, 80, 96, 128)

@@ -19,7 +19,7 @@ import numpy as np
 from google.protobuf import descriptor_pb2, message_factory
 from google.protobuf.message import DecodeError
 
-from lotfit.hosting import Bytes, Column, Floats, Ints, Mask
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
 
 _Field = descriptor_pb2.FieldDescriptorProto
 # Drawn at random, so that no caller's value can be one.

@@ -5,7 +5,9 @@ from typing import Any
 
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-from lotfit.hosting import DECLARED, Assignments, Options, parse_options
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import DECLARED, Options
+from lotfit.declarations.values import Assignments
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 

@@ -6,20 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    COVARIATE,
-    DEFAULTS,
-    ROW_COLUMNS,
-    Column,
-    Names,
-    Ragged,
-    Status,
-    Texts,
-    coded,
-    covariates_in,
-    make_lots,
-    table_in,
-)
+from lotfit.data.covariates import covariates_in
+from lotfit.data.names import Names, coded
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Column, Texts
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, ROW_COLUMNS, Status
+from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import framing
 from lotfit_service.wire.framing import COLUMNS, Buffer

@@ -8,20 +8,12 @@ from typing import Any
 import numpy as np
 
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    COVARIANCE,
-    COVARIATE,
-    DEFAULTS,
-    MISSING,
-    OTHER_TYPES,
-    Column,
-    Ragged,
-    Status,
-    as_level,
-    make_lots,
-    runs,
-    table_in,
-)
+from lotfit.data.ragged import Ragged, runs
+from lotfit.declarations.arrays import Column
+from lotfit.declarations.columns import COVARIANCE, OTHER_TYPES
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, MISSING, Status
+from lotfit.declarations.terms import as_level
+from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import columnar
 

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from lotfit import Outcome
-from lotfit.hosting import COMPARISON, SUMMARY, TESTS, Options, summary_keys
+from lotfit.declarations.columns import COMPARISON, SUMMARY, TESTS, summary_keys
+from lotfit.declarations.options import Options
 from lotfit_service.v1 import lotfit_pb2 as pb
 
 _OF_A_TEST = ("p", "statistic", "df")

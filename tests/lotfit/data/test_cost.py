@@ -7,8 +7,8 @@ from pytest import approx
 from benchmarks.charges import made_lots
 from benchmarks.hostile_lots import chained_cohorts
 from lotfit.data.cost import cost_of
-from lotfit.spec.conflicts import parse_options
-from lotfit.spec.options import DECLARED
+from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import DECLARED
 from lotfit_service.server.settings import Settings
 
 ROWS = 100_000

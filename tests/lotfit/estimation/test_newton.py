@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import newton
 from lotfit.estimation.estimate import pairs
 from lotfit.numerics.jet import Jet
-from lotfit.spec.outcomes import SolverStatus
 
 
 def maximise(function, start, steps, free=None):

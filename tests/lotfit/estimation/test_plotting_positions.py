@@ -6,9 +6,9 @@ from pytest import approx
 from scipy import optimize, stats
 
 from lotfit import Lots
-from lotfit.estimation.plotting_positions import positions
 from lotfit.estimation.turnbull import turnbull
-from lotfit.pipeline.probability_plot import axes
+from lotfit.pipeline.plotting import axes
+from lotfit.pipeline.plotting.positions import positions
 
 
 def points(time, fitted=math.nan, most=1000, **columns):

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import lotfit
-from lotfit.spec.columns import named, with_bounds
+from lotfit.declarations.columns import named, with_bounds
 
 AGES = [0, 20, 55, 70, 90, 130, 400]
 TIME = 50 + np.append(*np.random.default_rng(0).weibull(3, (2, 20)) * [[30], [60]])

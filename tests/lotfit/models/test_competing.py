@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import integrate, optimize, stats
 
 import lotfit
-from lotfit.pipeline import competing
+from lotfit.pipeline.estimators import competing
 from tests.support.references import MODELS, assert_same, load, needs_real, row
 
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 import lotfit
 from benchmarks.hostile_lots import hostile_lots
+from lotfit.declarations.options import Options
 from lotfit.pipeline.selfcheck import disagreement
 from lotfit.runtime.device import find_devices
-from lotfit.spec.options import Options
 from tests.support.papers import ZAIONTZ
 from tests.support.references import MADE_UP, MODELS, load, needs_real, row
 

@@ -9,9 +9,9 @@ import lotfit
 from benchmarks import exact
 from benchmarks.hostile_lots import hostile_columns
 from lotfit import Lots
+from lotfit.declarations.options import Options
 from lotfit.pipeline.selfcheck import disagreement, sample_lots
 from lotfit.runtime.device import find_devices
-from lotfit.spec.options import Options
 from tests.support.references import row
 
 COLUMNS = hostile_columns(150, seed=7)

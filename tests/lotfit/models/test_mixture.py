@@ -8,10 +8,10 @@ from scipy import stats
 import lotfit
 from benchmarks.hostile_lots import hostile_lots
 from benchmarks.mixtures import as_lots, made_mixtures, slow_search
-from lotfit.pipeline import mixture
+from lotfit.declarations.options import Options
+from lotfit.pipeline.estimators import mixture
 from lotfit.pipeline.selfcheck import disagreement
 from lotfit.runtime.device import find_devices
-from lotfit.spec.options import Options
 from tests.support.references import MODELS, load, needs_real, row
 
 RANDOM = np.random.default_rng(0)

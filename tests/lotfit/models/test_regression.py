@@ -11,7 +11,8 @@ from scipy import optimize, stats
 import lotfit
 from benchmarks.hostile_lots import hostile_designs
 from benchmarks.regression import FAMILIES, OVEN, as_lots, oven_tests
-from lotfit.pipeline import regression, selfcheck
+from lotfit.pipeline import selfcheck
+from lotfit.pipeline.estimators import regression
 from lotfit.runtime.device import find_devices
 from tests.support.references import MODELS, needs_real, row
 from tests.support.regressions import assert_matches, published

@@ -8,10 +8,10 @@ from scipy import stats
 
 import lotfit
 from benchmarks.hostile_lots import hostile_lots
-from lotfit.pipeline import maximise
+from lotfit.declarations.options import Options
+from lotfit.pipeline.estimators import likelihood
 from lotfit.pipeline.selfcheck import disagreement
 from lotfit.runtime.device import find_devices
-from lotfit.spec.options import Options
 from tests.support.references import MODELS, load, needs_real, row
 
 LIVES = 500 + 300 * np.random.default_rng(1).weibull(2.5, 60)
@@ -72,7 +72,7 @@ def test_hostile_lots_settle():
 
 @pytest.mark.parametrize("entry", [0, 1])
 def test_a_climb_that_runs_out_of_rounds_says_so(monkeypatch, entry):
-    monkeypatch.setattr(maximise, "finish_climb", partial(maximise.finish_climb, rounds=0))
+    monkeypatch.setattr(likelihood, "finish_climb", partial(likelihood.finish_climb, rounds=0))
     lots = lotfit.Lots(LIVES, entry=np.full(60, entry))
     assert lotfit.fit(lots, threshold=True)["outcome"][0] == "not_converged"
 

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 import lotfit
 from lotfit import Lots
 from lotfit.models.frailty import OUTLIER_SPREAD
-from lotfit.pipeline.pooling.summary import flag
+from lotfit.pipeline.fleet.summary import flag
 from tests.support.references import REAL, load, needs_real, row
 
 

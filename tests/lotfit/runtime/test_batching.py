@@ -7,13 +7,13 @@ from scipy import optimize
 
 import lotfit
 from lotfit.data.samples import standard_fleet
+from lotfit.declarations.options import Options
 from lotfit.estimation import cohen
 from lotfit.fitting import fit_on
 from lotfit.pipeline.selfcheck import check_the_rest, disagreement, sample_lots, self_check
 from lotfit.runtime.buckets import CPU_PLAN, GPU_PLAN, WIDEST_CUT, launches
 from lotfit.runtime.device import Device, find_devices
 from lotfit.runtime.packing import window
-from lotfit.spec.options import Options
 from tests.support.references import assert_same
 from tests.support.servers import python
 

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotfit.hosting import MISSING, Floats, Ints, Mask, Status, says, words
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.rows import MISSING, Status
+from lotfit.text.vocabulary import says, words
 from lotfit_service.files import columns, headers, hidden_counts, notations
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain

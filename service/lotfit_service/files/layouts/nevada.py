@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
-from lotfit.hosting import SECONDS, Floats, Mask, says
+from lotfit.declarations.arrays import Floats, Mask
+from lotfit.declarations.rows import SECONDS
+from lotfit.text.vocabulary import says
 from lotfit_service.files import columns, dates, headers, periods
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain

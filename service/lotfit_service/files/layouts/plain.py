@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import Floats, Ints, Mask
+from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit_service.files import lot_names, numbers
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
 from lotfit_service.files.roles import Roles

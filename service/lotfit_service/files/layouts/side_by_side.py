@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from lotfit.hosting import says
+from lotfit.text.vocabulary import says
 from lotfit_service.files import columns, dates, headers
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import plain

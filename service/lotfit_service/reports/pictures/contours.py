@@ -4,7 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.hosting import Options, contour, wording
+from lotfit.declarations.options import Options
+from lotfit.pipeline.plotting.contours import contour
+from lotfit.text import wording
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, MARKERS, Caption, Subject
 

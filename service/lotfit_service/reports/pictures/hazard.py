@@ -6,7 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.hosting import Floats, reliabilities_at, rows_in, wording
+from lotfit.declarations.arrays import Floats
+from lotfit.hosting import rows_in
+from lotfit.pipeline.plotting.traces import reliabilities_at
+from lotfit.text import wording
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, Caption, Subject
 

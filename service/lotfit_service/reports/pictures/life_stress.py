@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.hosting import LifeStress, wording
+from lotfit.pipeline.plotting.stresses import LifeStress
+from lotfit.text import wording
 from lotfit_service.reports import choosing
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, GREY, MARKERS, Caption, Subject

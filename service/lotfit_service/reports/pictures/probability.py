@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.hosting import Options, Trace, age_range, wording
+from lotfit.declarations.options import Options
 from lotfit.hosting import axes as scales
+from lotfit.pipeline.plotting.traces import Trace, age_range
+from lotfit.text import wording
 from lotfit_service.reports.modes import modes_shown, places_among
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, GREY, MARKERS, Caption, Subject

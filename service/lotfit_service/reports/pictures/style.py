@@ -9,17 +9,13 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
 from lotfit import Fits, Lots
-from lotfit.hosting import (
-    Floats,
-    Options,
-    Ragged,
-    Status,
-    Trace,
-    columns_in,
-    rows_in,
-    traces,
-    wording,
-)
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import Status
+from lotfit.hosting import columns_in, rows_in
+from lotfit.pipeline.plotting.traces import Trace, traces
+from lotfit.text import wording
 from lotfit_service.reports import choosing
 
 # Told apart with any colour vision, and by their markers in black and white.

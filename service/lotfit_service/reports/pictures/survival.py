@@ -7,7 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 import lotfit
-from lotfit.hosting import Floats, reliabilities_at, rows_in, span, suspensions, wording
+from lotfit.declarations.arrays import Floats
+from lotfit.hosting import rows_in, span
+from lotfit.pipeline.plotting.positions import suspensions
+from lotfit.pipeline.plotting.traces import reliabilities_at
+from lotfit.text import wording
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, MOST_POINTS, Caption, Subject
 

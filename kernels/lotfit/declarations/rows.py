@@ -1,0 +1,58 @@
+"""The one declaration of a row: its columns, and what its status says about its units."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from lotfit.declarations.arrays import Bytes, Mask
+
+
+class RowColumn(NamedTuple):
+    dtype: str  # in memory and on the wire
+    default: float | None  # what every row holds if the column is left out; None if it may not be
+    holds: str
+
+
+ROW_COLUMNS = {
+    "time": RowColumn("<f8", None, "ages"),
+    "status": RowColumn("u1", None, "statuses"),
+    "count": RowColumn("<f8", 1.0, "units in each row"),
+    "time_upper": RowColumn("<f8", math.nan, "the upper ends of intervals"),
+    "entry": RowColumn("<f8", 0.0, "ages at which observation began"),
+}
+DEFAULTS = {name: c.default for name, c in ROW_COLUMNS.items() if c.default is not None}
+# Columns of text, which no kernel reads. Left out, every row holds "".
+LABELS = {"mode": "failure modes"}
+# Before the name of a covariate's column, which holds numbers or text; and before the number of a
+# coefficient, for the column that it multiplies.
+COVARIATE, TERM = "covariate:", "term:"
+_DAY = 86400.0
+# In each unit of age into which a duration can be turned.
+SECONDS = {
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": _DAY,
+    "weeks": 7 * _DAY,
+    "months": 365.25 / 12 * _DAY,
+    "years": 365.25 * _DAY,
+}
+
+
+class Status(IntEnum):
+    """The numbers are those on the wire. Odd ones are failures; 0 is a missing status."""
+
+    FAILED = 1
+    RIGHT = 2
+    LEFT = 3
+    REMOVED = 4
+    INTERVAL = 5
+
+
+MISSING = 0
+WORDS = {status.name.lower(): int(status) for status in Status}
+
+
+def is_failure(status: Bytes) -> Mask:
+    """Which rows failed, at a known age or not."""
+    return (status & 1).view(bool)

@@ -1,0 +1,41 @@
+"""`bounds="exact"`: the chi-square bounds of a Weibull with a fixed shape."""
+
+import math
+
+import numpy as np
+
+from lotfit.data.ordering import in_order
+from lotfit.declarations.options import Options
+from lotfit.inference import wald
+from lotfit.inference.exact import log_gamma_quantile
+from lotfit.inference.quantities import Scale
+from lotfit.pipeline.bounds.censoring_schemes import is_type2
+from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.describe import asked_for
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+
+
+def exact_bounds(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    """Write the bounds on the scale, lives, reliabilities and residual lives."""
+    lots, estimate, model = fitted.lots, fitted.estimate, fitted.candidate.model
+    failures = results.failures[lots.index].astype(float)
+    ends_at_failure = np.full(len(lots), options.design == "type2")
+    if options.design == "auto":
+        ends_at_failure = is_type2(in_order(lots), len(lots))
+    orders = failures + ~ends_at_failure, failures
+    for side, order, z in zip(("lower", "upper"), orders, options.z_critical, strict=True):
+        if math.isnan(z):
+            continue
+        # A lower bound on life is an upper bound on the hazard.
+        distinct, place = np.unique(order, return_inverse=True)
+        log_quantile = device.over_values(log_gamma_quantile, distinct, -z)[place]
+        intercept, log_shape = estimate.parameters
+        line = estimate._replace(
+            parameters=(intercept + log_quantile - np.log(failures), log_shape)
+        )
+        for name, quantity, at in (("scale", Scale(), 1.0), *asked_for(options)):
+            found = device.over_values(
+                wald.bounded, line, at, (0, 0), model=model, quantity=quantity
+            )
+            results.put(lots.index, [f"{name}_{side}"], [found.value])

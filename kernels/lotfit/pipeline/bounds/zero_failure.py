@@ -1,0 +1,52 @@
+"""What can be said of lots without failures."""
+
+import math
+import sys
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.methods import MODELS
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.inference import wald, zero_failure
+from lotfit.inference.quantities import ResidualLife, Scale
+from lotfit.pipeline.candidates import Candidate
+from lotfit.pipeline.describe import asked_for
+from lotfit.pipeline.kinds import over_kinds
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+
+
+def describe_zero_failure(
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
+) -> None:
+    """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
+    if options.terms:
+        text = "No unit failed, so the effect of the terms cannot be estimated."
+        results.refuse(lots.index, Outcome.NO_FAILURES, text)
+        return
+    if options.distribution == "best" or options.model_facts is not MODELS["single"]:
+        choice = "a distribution" if options.distribution == "best" else "a plain Weibull"
+        text = f"No unit failed. For lower bounds on life, choose {choice} and give a `shape`."
+        results.refuse(lots.index, Outcome.NO_FAILURES, text)
+        return
+    if candidate.free:
+        results.refuse(lots.index, *EXPLANATIONS[SolverStatus.NO_FAILURES])
+        return
+    text = "No unit failed, so there is no estimate. Only lower bounds on life can be given."
+    results.refuse(lots.index, Outcome.NO_FAILURES, text)
+    if math.isnan(options.z_critical[0]) or not len(lots := lots[results.units[lots.index] > 0]):
+        return
+    model = candidate.model
+    line = over_kinds(
+        device, zero_failure.shortest_life, lots, candidate.shape, options.tail, model=model
+    )
+    for name, quantity, at in (("scale", Scale(), 1.0), *asked_for(options)):
+        if quantity != ResidualLife():
+            found = device.over_values(
+                wald.bounded, line, at, (0, 0), model=model, quantity=quantity
+            )
+            results.put(
+                lots.index, [f"{name}_lower"], [np.minimum(found.value, sys.float_info.max)]
+            )

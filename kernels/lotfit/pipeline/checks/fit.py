@@ -1,0 +1,89 @@
+"""Test each lot's fit, and warn of the lots that clearly fail.
+
+A lot that fails the quick score test gets a second look, and keeps the higher p-value.
+"""
+
+import numpy as np
+
+from lotfit.data import rounding
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import MISFIT
+from lotfit.inference import goodness_of_fit
+from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.kinds import Kind, classify, fast_over_kinds, over_kinds
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick, place
+
+FEWEST_FAILURES = 5
+SUSPECT = 0.06  # below this, rounded ages are allowed for
+_CLEAR = 5e-4  # below this a p-value is confirmed, and then warned of
+_MOST_ROUNDS = 10
+
+
+def check(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    if (enough := results.failures[fitted.lots.index] >= FEWEST_FAILURES).any():
+        p = p_values(device, fitted.pick(enough), options.estimator.likelihood)
+        put(fitted.lots.index[enough], p, options, results)
+
+
+def put(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
+    if options.check:
+        results.put(index, ["p_fit"], [p])
+    results.note(index[p < _CLEAR], MISFIT)
+
+
+def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:
+    lots, p = fitted.lots, np.full(len(fitted.lots), np.nan)
+    quick = (lots.kinds & int(Kind.INSPECTED) == 0) & by_likelihood
+    if quick.any():
+        some, model = fitted.pick(quick), fitted.candidate.model
+        each = some.estimate, some.threshold, some.candidate.free
+        p[quick] = fast_over_kinds(
+            device, goodness_of_fit.score_test, some.lots, *each, model=model
+        )
+    if not quick.all():
+        p[~quick] = _ratio_test(device, fitted.pick(~quick))
+    _allow_for_rounding(device, fitted, p)
+    if len(far := np.flatnonzero(quick & (p < _CLEAR))):
+        p[far] = np.fmax(p[far], _ratio_test(device, fitted.pick(far)))
+    return p
+
+
+def need_second_look(lots: Ragged, p: Floats) -> Ints:
+    """Those whose p-value from the score test may not stand."""
+    which = np.flatnonzero(p < SUSPECT)
+    return np.extract((p[which] < _CLEAR) | (rounding.steps(lots[which])[1] > 0), which)
+
+
+def _allow_for_rounding(device: Device, fitted: Fitted, p: Floats) -> None:
+    """Tied failures are tested as intervals, under each way in which they may have been rounded."""
+    if not len(which := np.flatnonzero(p < SUSPECT)):
+        return
+    step, ages = rounding.steps(fitted.lots[which])
+    p[which[(ages > 0) & (ages < rounding.FEWEST_AGES)]] = np.nan
+    for way in rounding.ROUNDINGS:
+        if (going := (step > 0) & (p[which] < SUSPECT)).any():
+            some = fitted.pick(which[going])
+            lots = classify(rounding.as_intervals(some.lots, step[going], way))
+            p[which[going]] = np.fmax(
+                p[which[going]], _ratio_test(device, some._replace(lots=lots))
+            )
+
+
+def _ratio_test(device: Device, fitted: Fitted) -> Floats:
+    """A climb that has not ended has too high a p-value, which is the safe side."""
+    lots, candidate = fitted[:2]
+    state: goodness_of_fit.RatioTest[Floats]
+    state = device.over_values(goodness_of_fit.start_ratio_test, np.zeros(len(lots)))
+    for _ in range(_MOST_ROUNDS):
+        if not (going := state.done == 0).any():
+            break
+        each = pick((state, fitted.estimate, fitted.threshold, candidate.free), going)
+        found = over_kinds(
+            device, goodness_of_fit.ratio_test, lots[going], *each, model=candidate.model
+        )
+        place(state, going, found)
+    return np.asarray(state.p)

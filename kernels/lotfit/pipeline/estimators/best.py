@@ -1,0 +1,46 @@
+"""Choose each lot's best distribution: the one with the lowest AICc, counting failures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.outcomes import SolverStatus
+from lotfit.pipeline.candidates import Fitted
+from lotfit.pipeline.results import ResultBuilder
+
+
+def choose_models(fits: Sequence[Fitted], results: ResultBuilder) -> Ints:
+    """Each lot's place in `fits`. A tie goes to the earlier model."""
+    lots, models = fits[0].lots.index, [fitted.candidate for fitted in fits]
+    failures, estimates = results.failures[lots], [fitted.estimate for fitted in fits]
+    statuses = np.array([estimate.status for estimate in estimates])
+    solved = statuses == int(SolverStatus.SOLVED)
+    scores = np.full(solved.shape, np.inf)
+    for model, estimate, fitted, score in zip(models, estimates, solved, scores, strict=True):
+        k = 1 + model.free
+        valid = fitted & (failures > k + 1)
+        penalty = 2 * k + 2 * k * (k + 1) / (failures[valid] - k - 1)
+        score[valid] = penalty - 2 * estimate.log_likelihood[valid]
+        if (column := f"aicc_{model.distribution}") in results.rows:
+            results.put(lots, [column], [np.where(valid, score, np.nan)])
+    best = scores.argmin(axis=0)
+    # A solver's failure must show, even where another model was fitted.
+    unsettled = statuses == int(SolverStatus.NOT_CONVERGED)
+    best = np.where(unsettled.any(axis=0), unsettled.argmax(axis=0), best)
+
+    ok, lowest = np.choose(best, solved), np.choose(best, scores)
+    results.put(lots, ["aicc"], [np.where(np.isfinite(lowest), lowest, np.nan)])
+    results.extras["distribution"][lots[ok]] = np.array([m.distribution for m in models], object)[
+        best[ok]
+    ]
+    few = failures <= 3
+    results.note(
+        lots[ok & few], "AICc needs four failures to weigh two parameters, so this is exponential."
+    )
+    for model, fitted in zip(models, solved, strict=True):
+        results.note(
+            lots[ok & ~few & ~fitted],
+            f"The {model.distribution} has no estimate, and was left out.",
+        )
+    return np.asarray(best, np.int64)

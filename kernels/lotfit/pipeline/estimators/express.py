@@ -1,0 +1,82 @@
+"""The default job, with one kernel from the rows to the columns.
+
+It does what the steps of `job` do, and saves the host its passes over the rows and the copies
+between the steps. Any lot that is out of the ordinary is left to those steps.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lotfit.data.faults import SMALLEST_TIME
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Ints
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.rows import LABELS, Status
+from lotfit.estimation import cohen
+from lotfit.inference import wald
+from lotfit.inference.goodness_of_fit import score_test_of, sums_of, with_cohens
+from lotfit.models.location_scale import LocationScale
+from lotfit.numerics.elementary import log_ratio
+from lotfit.numerics.masked import Rows, materialise
+from lotfit.pipeline.candidates import candidates
+from lotfit.pipeline.checks.fit import FEWEST_FAILURES, need_second_look
+from lotfit.pipeline.describe import asked_for, put_basics
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+
+
+def suits(lots: Ragged, options: Options) -> bool:
+    """Whether every row is one unit, failed or running, and only the default columns are wanted."""
+    if not (options.has_default_columns and len(lots) and lots.sizes.all()):
+        return False
+    return (
+        lots.columns.keys() <= {"time", "status", *LABELS}
+        and lots.status.min() >= int(Status.FAILED)
+        and lots.status.max() <= int(Status.RIGHT)
+    )
+
+
+def fit_express(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> Ints:
+    """Write the results, and return the lots that are left."""
+    ((_, _, hazard),) = asked_for(options)
+    lots = lots.unlabelled() if len(lots.columns) > 2 else lots
+    status, failures, basics, p_fit = device.over_rows(
+        rows_to_columns, lots, hazard, options.z_critical, check=options.check
+    )
+    results.units[:], results.failures[:] = lots.sizes, failures
+    put_basics(lots.index, basics, candidates(options)[0], options, results)
+    results.put(lots.index, ["shape_corrected"], [basics.shape_corrected])
+    if options.check:
+        p_fit[(failures < FEWEST_FAILURES) | (status != int(SolverStatus.SOLVED))] = np.nan
+        results.put(lots.index, ["p_fit"], [p_fit])
+        status[need_second_look(lots, p_fit)] = SolverStatus.NOT_CONVERGED
+    unsolved = np.flatnonzero(status != int(SolverStatus.SOLVED))
+    if not len(unsolved):
+        return unsolved
+    results.record(unsolved, status[unsolved])
+    return np.extract(status[unsolved] == int(SolverStatus.NOT_CONVERGED), unsolved)
+
+
+def rows_to_columns(
+    rows: Rows, hazard: Array, z_critical: wald.Critical, *, check: bool
+) -> tuple[Array, Array, wald.Basics[Array], Array | None]:
+    """The solver's status, the failures, the default columns and `p_fit`."""
+    time, count = rows["time"], rows["count"]
+    # A time that is 0 or impossible counts as infinite, so the search for the latest finds it too.
+    searched = Rows(rows.columns | {"time": jnp.where(time >= SMALLEST_TIME, time, jnp.inf)})
+    latest, ends_in_failure = cohen.latest_time(searched)
+    u = materialise(jnp.where(rows.present, log_ratio(time, latest), cohen.NO_AGE))
+    failing = materialise(jnp.where(rows["status"] == int(Status.FAILED), count, 0.0))
+    lot = cohen.Measured(u, count, failing)
+    estimate, failures, units = cohen.solve(lot, latest, cohen.ROUGH_STEPS, counted=False)
+    censoring = cohen.Censoring(ends_in_failure, units)
+    basics = wald.basics(estimate, censoring, failures, hazard, z_critical, model=LocationScale())
+    status = jnp.where(latest < jnp.inf, estimate.status, float(SolverStatus.NOT_CONVERGED))
+    if not check:
+        return status, failures, basics, None
+    # Padding has no hazard, and so needs no mask.
+    sums = sums_of(materialise(basics.parameters[0].value) * u, None, 1.0, failing)
+    sums = with_cohens(sums, estimate, failures, ends_in_failure)
+    return status, failures, basics, score_test_of(sums, jnp.ones(()))

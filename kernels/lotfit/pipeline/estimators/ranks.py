@@ -1,0 +1,62 @@
+"""Estimates by rank regression."""
+
+import numpy as np
+
+from lotfit.data.ordering import each_failure, in_order, median_ranks
+from lotfit.data.ragged import Ragged, runs
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import SolverStatus
+from lotfit.estimation import ranks
+from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import gather
+
+
+def by_ranks(
+    device: Device,
+    lots: Ragged,
+    candidate: Candidate,
+    options: Options,
+    results: ResultBuilder,
+    y_on_x: bool,
+) -> Fitted:
+    static = {"family": candidate.model.family_name, "threshold": options.threshold}
+    parts = []
+    for start, stop in runs(results.failures[lots.index], device.plan.slab_rows):
+        which = np.zeros(len(lots), bool)
+        which[start:stop] = True
+        parts.append((which, _regress(device, lots[which], results, y_on_x, **static)))
+    fitted = gather(parts)
+    results.put(lots.index, ["plot_correlation"], [fitted.correlation])
+    if options.threshold:
+        results.put(lots.index, ["threshold"], [fitted.threshold])
+        solved = fitted.estimate.status == int(SolverStatus.SOLVED)
+        results.note(
+            lots.index[solved & (fitted.edge < 0)],
+            "The best threshold lies at the edge, 0: these failures show no minimum life.",
+        )
+        results.note(
+            lots.index[solved & (fitted.edge > 0)],
+            "The best threshold lies at the edge, just below the first failure, so the shape says "
+            "little. Fit without `threshold`.",
+        )
+    return Fitted(lots, candidate, fitted.estimate, threshold=fitted.threshold)
+
+
+def _regress(
+    device: Device, lots: Ragged, results: ResultBuilder, y_on_x: bool, **static: object
+) -> ranks.Regression[Floats]:
+    rows = in_order(lots)
+    row, at_risk = each_failure(rows)
+    columns = {"time": rows.time[row], "median_rank": median_ranks(rows, row, at_risk)}
+    failures = Ragged.of(results.failures[lots.index], **columns)
+    fitted: ranks.Regression[Floats] = device.frugal.over_rows(
+        ranks.regress, failures, y_on_x, **static
+    )
+    ages = rows.per_lot(rows.failed, len(lots))
+    fitted.estimate.status[ages < 2] = SolverStatus.NO_SPREAD
+    if static["threshold"]:
+        fitted.estimate.status[ages < 3] = SolverStatus.TOO_FEW_FOR_THRESHOLD
+    return fitted

@@ -1,0 +1,228 @@
+"""`terms`: a regression for each lot, or the covariate that stands in its way."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lotfit.data.covariates import origins
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.declarations.columns import with_bounds
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.declarations.rows import TERM, is_failure
+from lotfit.declarations.terms import Term, labels_of
+from lotfit.estimation import plane
+from lotfit.estimation.estimate import Estimate
+from lotfit.models.regression import FIRST_COEFFICIENT
+from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.kinds import Kind, fast_over_kinds
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick, place
+
+# A row of millions of units, beside rows of a few, makes a narrow ridge that takes thousands.
+_MOST_ROUNDS, _TRUNCATED_ROUNDS = 10_000, 300
+_HOTTEST_USE = 250.0  # in Celsius. A use condition above it is more likely in kelvins
+_VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
+_CLEAR = 2.0  # standard errors from 0, at which a coefficient is more than noise
+_GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
+_OF_ONE_TERM = (
+    SolverStatus.CONSTANT_COVARIATE,
+    SolverStatus.ONE_STRESS,
+    SolverStatus.NEARLY_ONE_STRESS,
+)
+
+
+def by_regression(
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
+) -> Fitted | None:
+    """For lots with failures. It refuses those without an estimate, and returns any others."""
+    terms = options.regressors
+    lots, present = _with_sound_factors(lots, terms, results)
+    if not len(lots):
+        return None
+    obstacles, state = _start(device, lots, candidate, terms, 1.0)
+    for cause, flags in (
+        (SolverStatus.CONSTANT_COVARIATE, obstacles.constant),
+        (SolverStatus.ONE_STRESS, obstacles.one_sided),
+    ):
+        _refuse(lots.index, cause, (flags > 0) & present, terms, results)
+    if not (sound := results.ok[lots.index]).any():
+        return None
+    lots, present, obstacles = lots[sound], present[sound], pick(obstacles, sound)
+    found = _highest(device, lots, candidate, terms, pick(state, sound))
+    for cause, blamed in _causes(found, obstacles):
+        _refuse(lots.index, cause, blamed & present, terms, results)
+    solved = results.ok[lots.index]
+    return Fitted(lots, candidate, found.estimate).pick(solved) if solved.any() else None
+
+
+def _causes(
+    found: plane.Found[Floats], obstacles: plane.Obstacles[Floats]
+) -> Iterator[tuple[SolverStatus, Mask]]:
+    """Why climbs gave no estimate, the most telling cause first, and the coefficients at fault."""
+    estimate, status = found.estimate, found.estimate.status[:, None]
+    coefficients = range(FIRST_COEFFICIENT, len(estimate.parameters))
+    is_level = status == int(SolverStatus.SEPARATED)
+    yield SolverStatus.ONE_STRESS, is_level & (obstacles.one_stress > 0)
+    yield SolverStatus.COLLINEAR, is_level & (obstacles.collinear > 0)
+    is_lost = np.isin(status, (SolverStatus.SEPARATED, SolverStatus.FAINT, SolverStatus.STALLED))
+    yield SolverStatus.NEARLY_COLLINEAR, is_lost & (obstacles.nearly_collinear > 0)
+    vaguest = np.arange(len(coefficients)) == found.vaguest[:, None]
+    for cause in (SolverStatus.SEPARATED, SolverStatus.FAINT):
+        yield cause, (status == int(cause)) & vaguest
+    # An oven that wavers gives a maximum, but one that only follows the noise.
+    with np.errstate(over="ignore"):
+        is_noise = np.column_stack(
+            [
+                estimate.parameters[k] ** 2 < _CLEAR**2 * estimate.covariance[k, k]
+                for k in coefficients
+            ]
+        )
+    wavers = (obstacles.narrow > 0) & (obstacles.one_stress == 0) & is_noise
+    has_maximum = np.isin(status, (_SOLVED, SolverStatus.USE_OUT_OF_RANGE))
+    yield SolverStatus.NEARLY_ONE_STRESS, has_maximum & wavers & _is_vague(estimate)[:, None]
+    for other in np.unique(status[status != _SOLVED]).astype(int).tolist():
+        yield SolverStatus(other), np.broadcast_to(status == other, is_noise.shape)
+
+
+def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    """Add the standard errors, and blank the levels that a lot does not have."""
+    index, labels = fitted.lots.index, labels_of(options.regressors)
+    names = "shape", "scale", *options.model_facts.own_parameters
+    for k, label in enumerate(labels, 2):
+        variance = fitted.estimate.covariance[k, k]
+        results.put(index, [f"se_{label}"], [np.sqrt(variance)])
+        if len(absent := index[(variance == 0) & (fitted.estimate.parameters[k] == 0)]):
+            pairs = [f"cov_{other}_{names[k]}" for other in names[:k]]
+            pairs += [f"cov_{names[k]}_{other}" for other in names[k + 1 :]]
+            for name in (*with_bounds(names[k]), f"se_{label}", f"var_{names[k]}", *pairs):
+                results.column(name)[absent] = np.nan
+    text = (
+        f"The failures say very little about life at this value of {_named(options.regressors)}: "
+        "go by the bounds, and not by the estimate."
+    )
+    results.note(index[_is_vague(fitted.estimate)], text)
+    for term in options.regressors:
+        if term.function == "arrhenius" and float(term.at) > _HOTTEST_USE:
+            text = f"arrhenius takes Celsius: check that {term.covariate!r} is not in kelvins."
+            results.note(index, text)
+
+
+@np.errstate(over="ignore")
+def _is_vague(estimate: Estimate[Floats]) -> Mask:
+    return np.asarray(estimate.covariance[0, 0] > _VAGUE * np.exp(2 * estimate.parameters[1]))
+
+
+def _with_sound_factors(
+    lots: Ragged, terms: Sequence[Term], results: ResultBuilder
+) -> tuple[Ragged, Mask]:
+    """The lots that have failures at each of their levels, and which coefficients each has."""
+    present = np.ones((len(lots), len(labels_of(terms))), bool)
+    if not any(term.is_factor for term in terms):
+        return lots, present
+    lots, first = lots.compacted(), 0
+    counted, columns = lots.filled("count") > 0, lots.named(TERM)
+    for term in terms:
+        own, first = slice(first, first + len(term.labels)), first + len(term.labels)
+        if not term.is_factor:
+            continue
+        levels = [counted & (lots.columns[name] > 0) for name in columns[own]]
+        levels.insert(0, counted & ~np.any(levels, axis=0))
+        units = np.array([lots.total(rows) > 0 for rows in levels])
+        failed = np.array([lots.total(rows & is_failure(lots.status)) > 0 for rows in levels])
+        present[:, own], name = units[1:].T, repr(term.covariate)
+        _refuse_other_levels(lots.index, term, units, results)
+        constant = EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name)
+        causes = {constant: units.sum(axis=0) == 1}
+        for level, lacks in zip((term.at, *term.levels), units & ~failed, strict=True):
+            text = f"No unit failed at the level {level!r} of {name}, so its effect has no limit."
+            causes[f"{text} Merge it with another level, or leave out its rows."] = lacks
+        for text, holds in causes.items():
+            results.refuse(lots.index[holds & results.ok[lots.index]], Outcome.NO_MAXIMUM, text)
+    sound = results.ok[lots.index]
+    return lots[sound], present[sound]
+
+
+def _refuse_other_levels(index: Ints, term: Term, units: Mask, results: ResultBuilder) -> None:
+    """Refuse the lots that lack the level in `at`. `units` has a row for each level, that first."""
+    lacking = ~units[0] & results.ok[index]
+    patterns = (1 << np.arange(len(term.levels))) @ units[1:]
+    for pattern in np.unique(patterns[lacking]).tolist():
+        own = ", ".join(repr(level) for k, level in enumerate(term.levels) if pattern >> k & 1)
+        text = (
+            f"No unit has the level {term.at!r} of {term.covariate!r}, which `at` asks about. This "
+            f"lot has {own:.300}."
+        )
+        results.refuse(index[lacking & (patterns == pattern)], Outcome.UNSUPPORTED, text)
+
+
+def _refuse(
+    index: Ints, status: SolverStatus, blamed: Mask, terms: Sequence[Term], results: ResultBuilder
+) -> None:
+    """Refuse the lots, not yet refused, in which some coefficient is `blamed`."""
+    if not (blamed := blamed & results.ok[index, None]).any():
+        return
+    (outcome, text), owners = EXPLANATIONS[status], [term for term in terms for _ in term.labels]
+    patterns = blamed @ (1 << np.arange(len(owners)))
+    for pattern in np.unique(patterns[patterns > 0]).tolist():
+        guilty = [term for k, term in enumerate(owners) if pattern >> k & 1]
+        alone = status in _OF_ONE_TERM
+        names = _named(guilty[:1] if alone else guilty)
+        results.refuse(index[patterns == pattern], outcome, text.format(names))
+
+
+def _named(terms: Sequence[Term]) -> str:
+    return " and ".join(dict.fromkeys(repr(term.covariate) for term in terms))
+
+
+def _start(
+    device: Device, lots: Ragged, candidate: Candidate, terms: Sequence[Term], multiple: float
+) -> tuple[plane.Obstacles[Floats], plane.Climb[Floats]]:
+    offsets = np.broadcast_to(origins(terms), (len(lots), len(labels_of(terms))))
+    each = offsets, candidate.shape, multiple
+    obstacles, state = fast_over_kinds(device, plane.start, lots, *each, model=candidate.model)
+    return obstacles, state
+
+
+def _highest(
+    device: Device,
+    lots: Ragged,
+    candidate: Candidate,
+    terms: Sequence[Term],
+    state: plane.Climb[Floats],
+) -> plane.Found[Floats]:
+    """Truncated rows may give several peaks, or a limit that is higher than any."""
+    best, model = _climb(device, lots, candidate, state), candidate.model
+    which = np.flatnonzero(lots.kinds & int(Kind.TRUNCATED))
+    for multiple in model.other_starts if candidate.free and len(which) else ():
+        _, state = _start(device, lots[which], candidate, terms, multiple)
+        other = _climb(device, lots[which], candidate, state)
+        before, value = best.estimate.log_likelihood[which], other.estimate.log_likelihood
+        margin = 1e-9 + 1e-12 * np.abs(np.nan_to_num(value))
+        # On a tie, a maximum beats a climb that did not end at one.
+        margin[(other.estimate.status == _SOLVED) & (best.estimate.status[which] != _SOLVED)] *= -1
+        place(best, which[value > before + margin], pick(other, value > before + margin))
+    return best
+
+
+def _climb(
+    device: Device, lots: Ragged, candidate: Candidate, state: plane.Climb[Floats]
+) -> plane.Found[Floats]:
+    model, free = candidate.model, candidate.free
+    both = fast_over_kinds(device, plane.climb, lots, state, free, model=model)
+    found: plane.Found[Floats] = both[1]
+    truncated = lots.kinds & int(Kind.TRUNCATED) > 0
+    for done in range(_MOST_ROUNDS):
+        going = (found.estimate.status == _GOING) & ~(truncated & (done >= _TRUNCATED_ROUNDS))
+        if not going.any():
+            break
+        again = fast_over_kinds(
+            device, plane.climb, lots[going], pick(both[0], going), free, model=model
+        )
+        place(both, going, again)
+    # Only truncation bends the likelihood's ridges. Elsewhere an endless climb is our own fault.
+    endless = (found.estimate.status == _GOING) & truncated
+    found.estimate.status[endless] = SolverStatus.ENDLESS_RIDGE
+    return found

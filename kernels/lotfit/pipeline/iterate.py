@@ -1,0 +1,56 @@
+"""`iterate`: the textbook solvers, for study. To get estimates, use `fit`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import EXPLANATIONS, SolverStatus
+from lotfit.estimation import moments, textbook
+from lotfit.models.model import LOG_SHAPE
+from lotfit.pipeline.kinds import simple
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.screen import screen
+from lotfit.pipeline.suitability import only_simple
+from lotfit.runtime.device import Device
+from lotfit.runtime.workers import over_slabs
+
+
+def iterate_lots(
+    devices: Sequence[Device], lots: Ragged, start: str | float, newton: bool, *stop: float
+) -> ResultBuilder:
+    """`stop` is the tolerance and the most steps."""
+    whole = ResultBuilder.allocate(
+        ("units", "failures", "shape", "scale", "steps", "message"), len(lots)
+    )
+
+    def task(device: Device, begin: int, end: int) -> None:
+        results = whole.part(begin, end)
+        rows = screen(lots.span(begin, end), Options(), results)
+        rows = simple(only_simple(rows, "`iterate`", "Use `fit`.", results))
+        failing = results.failures[rows.index] > 0
+        results.refuse(rows.index[~failing], *EXPLANATIONS[SolverStatus.NO_FAILURES])
+        if len(rows := rows[failing]):
+            first = _first_shape(device, rows, start)
+            status, *estimates, steps = device.over_rows(
+                textbook.iterate, rows, first, newton, *stop
+            )
+            results.put(rows.index, ("shape", "scale"), estimates)
+            results.column("steps")[rows.index] = steps
+            results.record(rows.index, status)
+
+    list(over_slabs(task, lots, devices, row_cost=4))
+    return whole
+
+
+def _first_shape(device: Device, lots: Ragged, start: str | float) -> Floats | float:
+    if not isinstance(start, str):
+        return start
+    if start == "menon":
+        estimate = device.over_rows(moments.menon, lots)
+    else:
+        summary = device.over_rows(moments.variation, lots)
+        estimate = device.over_values(moments.by_variation, *summary, 1, (0.0, 0.0))[0]
+    return np.asarray(np.exp(estimate.parameters[LOG_SHAPE]))

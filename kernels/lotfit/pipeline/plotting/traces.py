@@ -1,0 +1,167 @@
+"""All that goes on the paper for each lot: its points, its line and its band."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from lotfit.data.covariates import bind
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Column, Floats, Texts
+from lotfit.declarations.columns import named, with_bounds
+from lotfit.declarations.options import Options
+from lotfit.declarations.rows import Status, is_failure
+from lotfit.pipeline.fit import fit_lots
+from lotfit.pipeline.plotting import axes
+from lotfit.pipeline.plotting.positions import NO_POINTS, Points, positions, suspensions
+from lotfit.pipeline.plotting.stresses import (
+    PERCENTS,
+    Level,
+    LifeStress,
+    levels_of,
+    life_stress,
+)
+from lotfit.runtime.device import find_devices
+
+# How far beyond the points, as a factor on age, the paper follows a line.
+_FARTHEST = 10
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_DECIDING = (
+    *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
+    *("terms", "at", "levels"),
+    *("bounds", "confidence", "sides", "simulations", "seed", "design"),
+)
+
+
+class Trace(NamedTuple):
+    paper: str  # on which the line is straight
+    points: Points
+    rungs: Floats  # percentages failed, from the bottom of the paper to its top
+    lives: Floats  # (3, rungs): the age at each, its lower bound and its upper; NaN where absent
+    modes: Texts | None  # of the points, if the rows have any
+    # In a regression the line is that at use, and the points may be those of each level.
+    levels: tuple[Level, ...] = ()
+    stress: LifeStress | None = None
+    suspensions: Floats = NO_POINTS.age
+
+    @property
+    def every_points(self) -> list[Points]:
+        return [self.points, *(level.points for level in self.levels)]
+
+
+def traces(
+    lots: Ragged,
+    fits: Mapping[str, Column],
+    options: Options,
+    *,
+    most: int,
+    shared: bool,
+    device: str = "auto",
+) -> list[Trace]:
+    """A trace of up to `most` points for each fitted lot. `shared` gives all the same rungs."""
+    families = (
+        fits["distribution"] if "distribution" in fits else [options.distribution] * len(lots)
+    )
+    papers = [axes.paper_for(family) for family in families]
+    if not len(lots):
+        return []
+    lots, options = bind(lots, options)
+    terms, own = options.regressors, options.model_facts.own_parameters if options.terms else ()
+    coefficients = np.array([fits[name] for name in own]).reshape(-1, len(lots)).T
+    coefficients[np.isnan(coefficients) & (fits["outcome"] == "ok")[:, None]] = 0  # absent levels
+    drawn = []
+    for lot, outcome in enumerate(fits["outcome"]):
+        rows, points = lots.span(lot, lot + 1), NO_POINTS
+        levels: tuple[Level, ...] = ()
+        fitted = partial(_share_failed, rows, options, device)
+        if outcome != "invalid" and terms:
+            points, levels = levels_of(rows, terms, coefficients[lot], fitted, most)
+        elif outcome != "invalid":
+            points = positions(rows, 0, fitted, most)
+        points = _on_paper(points)
+        levels = tuple(level._replace(points=_on_paper(level.points)) for level in levels)
+        modes = None if terms else _modes(rows, points.age)
+        marks = NO_POINTS.age if outcome == "invalid" else suspensions(rows, 0, most)
+        drawn.append(Trace(papers[lot], points, axes.RUNGS, axes.RUNGS, modes, levels, None, marks))
+    percents = (np.concatenate([each.percent for each in trace.every_points]) for trace in drawn)
+    extents = np.array([axes.extent(each, options.b_life[0]) for each in percents])
+    bottom, top = extents[:, 0].min(), extents[:, 1].max()
+    if shared:
+        extents[:] = bottom, top
+    rungs = axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
+    lives = _lives(
+        lots, options, np.append(rungs, (options.b_life[0], *PERCENTS) if terms else ()), device
+    )
+    for lot, (first, last) in enumerate(np.searchsorted(rungs, extents)):
+        shown, stress = slice(first, last + 1), None
+        if terms and fits["outcome"][lot] != "invalid":
+            marked = lives[lot, :, len(rungs) :]
+            stress = life_stress(lots.span(lot, lot + 1), terms, coefficients[lot], marked, most)
+        drawn[lot] = drawn[lot]._replace(
+            rungs=rungs[shown], lives=lives[lot, :, shown], stress=stress
+        )
+    return drawn
+
+
+def age_range(trace: Trace) -> tuple[float, float] | None:
+    """The ages that the paper should span, or None if there is nothing to draw."""
+    line = trace.lives[1 if np.isnan(trace.lives[0, 0]) else 0]
+    ages = np.sort(np.concatenate([each.age for each in trace.every_points]))
+    line = line[(line > 0) & (line < np.inf)]
+    if not len(ages):
+        return (float(line[0]), float(line[-1])) if len(line) else None
+    first, last = float(ages[0]), float(ages[-1])
+    seen = min(float(trace.suspensions.max(initial=0)), last * _FARTHEST)
+    if trace.levels and len(line):  # the line at use is what the plot is for
+        first, last = min(first, float(line[-1])), max(last, float(line[-1]))
+    return (
+        max(float(line.min(initial=first)), first / _FARTHEST),
+        max(min(float(line.max(initial=last)), last * _FARTHEST), seen),
+    )
+
+
+def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats:
+    """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
+    percents = tuple(rungs.tolist())
+    fits = _fit(lots, options, device, b_life=tuple(dict.fromkeys(percents)))
+    return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
+
+
+def reliabilities_at(lots: Ragged, options: Options, ages: Floats, device: str) -> Floats:
+    """(lots, 3, ages): with their bounds, and likewise from `fit` itself."""
+    lots, options = bind(lots, options)
+    fits = _fit(lots, options, device, reliability_at=tuple(dict.fromkeys(ages.tolist())))
+    return np.array([[fits[n] for n in with_bounds(named("reliability_", a))] for a in ages]).T
+
+
+def _share_failed(lot: Ragged, options: Options, device: str, age: float) -> float:
+    fits = _fit(lot, options, device, reliability_at=(age,), bounds="none")
+    return 1 - float(fits[named("reliability_", age)][0])
+
+
+def _fit(lots: Ragged, options: Options, device: str, **wanted: Any) -> dict[str, Column]:
+    """With the options that decide the line and the band, and only the columns wanted."""
+    kept = {name: getattr(options, name) for name in _DECIDING}
+    return fit_lots(find_devices(device), lots, Options(**kept | wanted)).table()
+
+
+def _modes(lot: Ragged, ages: Floats) -> Texts | None:
+    """The mode of each point. Where failures of several share an age, they take turns."""
+    if "mode" not in lot.columns:
+        return None
+    failed = is_failure(lot.status) & (lot.filled("count") > 0)
+    ends = np.where(lot.status == int(Status.INTERVAL), lot.filled("time_upper"), lot.time)[failed]
+    order = np.argsort(ends, kind="stable")
+    first, stop = (ends[order].searchsorted(ages, side) for side in _SIDES)
+    turn = np.arange(len(ages)) - ages.searchsorted(ages)
+    row = np.minimum(first + turn % np.maximum(stop - first, 1), len(ends) - 1)
+    return np.asarray(lot.columns["mode"][failed][order][row])
+
+
+def _on_paper(points: Points) -> Points:
+    kept = (points.percent >= axes.RUNGS[0]) & (points.percent <= axes.RUNGS[-1])
+    if kept.all():
+        return points
+    notes = (*points.notes, f"Points beyond the edge of the paper: {(~kept).sum():,}.")
+    return Points(points.age[kept], points.percent[kept], points.method, notes)

@@ -1,0 +1,164 @@
+"""`pool`: lots that borrow strength from each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotfit.data.faults import without_zeros
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.columns import forecasts, pool_columns, summary_keys, with_bounds
+from lotfit.declarations.options import Options
+from lotfit.declarations.outcomes import EXPLANATIONS, FLEET_MISFIT, Outcome, SolverStatus
+from lotfit.models.flexible import BINS
+from lotfit.models.frailty import WIDEST_SPREAD, Exposure
+from lotfit.pipeline.estimators.flexible import local_shape
+from lotfit.pipeline.fleet import summary
+from lotfit.pipeline.fleet.assessment import assess, fit_plain
+from lotfit.pipeline.fleet.members import FlexibleMembers, Members, WeibullMembers
+from lotfit.pipeline.fleet.weibull import Slab
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.screen import screen
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick
+from lotfit.runtime.workers import in_parallel, over_slabs
+from lotfit.text.wording import counted
+
+
+class _NoModel(Exception):
+    """Its arguments are the outcome and the message for every lot."""
+
+
+def pool_lots(
+    devices: Sequence[Device], lots: Ragged, options: Options
+) -> tuple[ResultBuilder, dict[str, Any]]:
+    """Each lot's results, and the fleet's summary."""
+    whole = ResultBuilder.allocate(pool_columns(options), len(lots))
+
+    def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
+        results = whole.part(start, stop)
+        return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
+
+    admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
+    found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
+    found |= {"outcome": "ok", "message": ""}
+    pooled, left_out = whole.ok, _left_out(lots, whole, options)
+    found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
+    found |= {
+        name: int(min(whole.column(name)[pooled].sum(dtype=float), 2**62))
+        for name in ("units", "failures")
+    }
+    try:
+        if not found["failures"]:
+            raise _NoModel(Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else _NO_LOTS)
+        found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
+    except (_NoModel, ArithmeticError) as ending:
+        outcome, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
+        whole.refuse(np.flatnonzero(pooled), outcome, text)
+        found |= {"outcome": outcome.name.lower(), "message": text}
+    found["message"] = f"{found['message']} {left_out}".strip()
+    whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
+    found["flagged"] = int(whole.column("flagged").sum())
+    whole.note_overflows(options)
+    return whole, found
+
+
+_NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
+_UNSETTLED = (
+    Outcome.NOT_CONVERGED,
+    "The fleet's model did not converge. Give a `shape`, and please report these data.",
+)
+_NO_LOTS = "Every lot is invalid or empty."
+
+
+def _left_out(lots: Ragged, results: ResultBuilder, options: Options) -> str:
+    """Sentences on the lots that were not admitted, whose alerts would otherwise just vanish."""
+    if not (left_out := ~results.ok).any():
+        return ""
+    tally = np.bincount(results.outcomes[left_out])
+    causes = ", ".join(f"{n:,} {Outcome(k).name.lower()}" for k, n in enumerate(tally) if n)
+    failures = int(results.failures[left_out].sum(dtype=float))
+    text = (
+        f"Left out, and so neither flagged nor forecast: {counted(int(left_out.sum()), 'lot')} "
+        f"with {counted(failures, 'failure')} ({causes}). Each one's message has the cause."
+    )
+    if not options.drop_zeros and (zeros := len(without_zeros(lots[left_out].compacted())[1])):
+        text += f" Failures at age 0 are in {zeros:,} of them: `drop_zeros` leaves out just those."
+    return text
+
+
+def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
+    """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
+    lots, results = slab.lots, slab.results
+    empty = results.units[lots.index] == 0
+    results.refuse(
+        lots.index[empty], Outcome.NO_FAILURES, "This lot has no units, and was left out."
+    )
+    if not len((slab := replace(slab, lots=lots[~empty])).lots):
+        return slab, None
+    first = slab.exposure(1.0)
+    instant = np.isnan(first.log_last) & (slab.failures > 0)
+    text = "No unit was seen running, so this lot has no rate, and was left out."
+    results.refuse(slab.lots.index[instant], Outcome.UNSUPPORTED, text)
+    return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
+
+
+def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+    if (plain := fit_plain(slabs, first, options.fixed_shape)) is None:
+        text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
+        raise _NoModel(Outcome.NO_MAXIMUM, text)
+    (fleet, standings), parametric = plain.solution, options.model_facts.parametric
+    found = summary.describe_fleet(fleet, options)
+    if not 0 < found["scale"] < math.inf:
+        raise _NoModel(
+            Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
+        )
+    curve, shapes, fair = assess(plain, always_unround=not parametric)
+    found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
+    smooth = None
+
+    def members(k: int) -> Members:
+        if smooth is None:
+            return WeibullMembers(slabs[k], fleet, standings[k], options)
+        return FlexibleMembers(slabs[k], smooth, k, options)
+
+    if not parametric:
+        if (smooth := fair.curve.smooth()) is None:
+            raise _NoModel(*EXPLANATIONS[SolverStatus.CURVE_OUT_OF_RANGE])
+        local = map(float, local_shape(smooth.curve, options))
+        found |= dict(zip(with_bounds("shape"), local, strict=True))
+        found |= dict.fromkeys(with_bounds("scale"), math.nan)
+        found |= summary.describe_frailty(*smooth.point[BINS:])
+    shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
+    covariance = (smooth or fleet).covariance
+    for name in forecasts(options):
+        total = summary.total_forecast(
+            slabs[0].device, [s[name] for s in shares], covariance, options
+        )
+        if len(slabs) == len(slabs[0].lots) == 1:  # the lot's own bounds are the better ones
+            lot, results = slabs[0].lots.index[0], slabs[0].results
+            total = [float(results.column(each)[lot]) for each in with_bounds(name)]
+        found |= dict(zip(with_bounds(name), total, strict=True))
+    failures = np.concatenate([slab.failures for slab in slabs])
+    warnings = _warnings(curve.clear and parametric, shapes.clear, found["spread"], failures)
+    return found | {"message": " ".join(warnings)}
+
+
+def _warnings(misfit: bool, several_shapes: bool, spread: float, failures: Floats) -> list[str]:
+    warnings = [FLEET_MISFIT] * misfit
+    if several_shapes:
+        warnings.append(
+            "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
+            "lots that fail in the same way, or use `fit`."
+        )
+    if spread > 0.9 * WIDEST_SPREAD:
+        warnings.append(
+            "These lots differ more than the model allows, so lots with few failures are drawn too "
+            "far towards the others. Check that they are one product."
+        )
+    if len(failures) < 5 or failures.sum() < 10:
+        warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")
+    return warnings
