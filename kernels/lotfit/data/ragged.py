@@ -14,8 +14,8 @@ from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS
 class Ragged:
     """Choosing some of the lots copies no rows, so each stage can work on its own share.
 
-    Life data has the columns of `declarations.rows`. Other rows, such as ranked failures, name their own.
-    Lots are *compact* when their rows follow one another and fill the columns.
+    Life data has the columns of `declarations.rows`. Other rows, such as ranked failures, name
+    their own. Lots are *compact* when their rows follow one another and fill the columns.
     """
 
     columns: dict[str, Column]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lotfit.declarations.options import Options
-from lotfit.hosting import axes as scales
+from lotfit.pipeline.plotting import axes as scales
 from lotfit.pipeline.plotting.traces import Trace, age_range
 from lotfit.text import wording
 from lotfit_service.reports.modes import modes_shown, places_among
