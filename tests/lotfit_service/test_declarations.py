@@ -74,7 +74,8 @@ def test_a_type_checker_catches_a_wrong_option(tmp_path):
     # Only these modules are read, which takes seconds where JAX's types would take a minute.
     config = "[mypy]\nfollow_imports = skip\nignore_missing_imports = True\n"
     config += f"mypy_path = {ROOT}/kernels, {ROOT}/service\n"
-    followed = "lotfit,lotfit.fitting,lotfit.hosting,lotfit.declarations.*,lotfit_service,lotfit_service.client.*"
+    followed = "lotfit,lotfit.fitting,lotfit.hosting,lotfit.declarations.*,"
+    followed += "lotfit_service,lotfit_service.client.*"
     (tmp_path / "mypy.ini").write_text(f"{config}[mypy-{followed}]\nfollow_imports = silent\n")
     (tmp_path / "use.py").write_text("\n".join(start + calls))
     command = [sys.executable, "-m", "mypy", "use.py"]

@@ -10,7 +10,8 @@ from jax import Array
 
 from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.existence import first_that_holds
-from lotfit.models.model import INTERCEPT, LOG_SHAPE
+from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model
+from lotfit.numerics.jet import Jet
 from lotfit.numerics.elementary import log
 from lotfit.numerics.masked import T
 
@@ -35,10 +36,14 @@ def pairs(size: int) -> list[tuple[int, int]]:
     return [(i, j) for j in range(size) for i in range(j + 1)]
 
 
-def checked(estimate: Estimate[Array]) -> Estimate[Array]:
-    """A solution whose scale is beyond float64 is no solution."""
-    intercept, log_shape = estimate.parameters[INTERCEPT], estimate.parameters[LOG_SHAPE]
-    log_scale = log(estimate.reference_time) - intercept * jnp.exp(-log_shape)
+def checked(estimate: Estimate[Array], model: Model | None = None) -> Estimate[Array]:
+    """The estimate, refused if its scale is beyond float64. Without a model it is a line's."""
+    if model is None:
+        intercept, log_shape = estimate.parameters[INTERCEPT], estimate.parameters[LOG_SHAPE]
+        log_scale = log(estimate.reference_time) - intercept * jnp.exp(-log_shape)
+    else:
+        theta = tuple(map(Jet, estimate.parameters))
+        log_scale = log(estimate.reference_time) + model.log_scale(theta).value
     in_range = (log_scale > LOG_SMALLEST) & (log_scale < LOG_LARGEST)
     beyond = (estimate.status == int(SolverStatus.SOLVED)) & ~in_range
     status = first_that_holds((beyond, SolverStatus.SCALE_OUT_OF_RANGE), otherwise=estimate.status)
@@ -48,7 +53,7 @@ def checked(estimate: Estimate[Array]) -> Estimate[Array]:
 def point_estimate(
     reference_time: Array, shape: Array, through: Sequence[Array]
 ) -> Estimate[Array]:
-    """From a method that gives a line `through` a point (x, z), but no covariance or likelihood."""
+    """The estimate of a line `through` a point (x, z), with no covariance or likelihood."""
     absent, (x, z) = jnp.full_like(shape, jnp.nan), through
     alike = ~((shape > 0) & (shape < jnp.inf))
     status = first_that_holds((alike, SolverStatus.NO_SPREAD), otherwise=SolverStatus.SOLVED)

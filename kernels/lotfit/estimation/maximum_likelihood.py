@@ -28,7 +28,7 @@ STEPS = 6
 # A solution stands if a better reference time would save fewer digits of its covariance than this.
 _MOST_CANCELLATION, _LARGEST_INTERCEPT = 100.0, 1e4
 # A climb that gains less than this in a round, and is this close to a limit, has reached it.
-_CREEPING = 1e-6
+_IDLE_RISE = 1e-6
 # The log odds at which the slope at a model's edge is taken, and the least that counts, per odds.
 _NEAR_EDGE, _CLEAR_FALL = 14.0, 0.05
 _MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
@@ -44,6 +44,7 @@ class Climb(NamedTuple, Generic[T]):
 
 
 def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model) -> Climb[Array]:
+    """A climb that stands at the model's own start. A free shape is NaN."""
     status, limits, reference_time, theta = model.start(rows, fixed_shape, shape_multiple)
     unknown = dict.fromkeys(pairs(len(theta)), jnp.array(jnp.nan))
     estimate = Estimate(status, reference_time, theta, unknown, jnp.array(-jnp.inf))
@@ -53,75 +54,71 @@ def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model
 def from_nested(
     rows: Rows, state: Climb[Array], nested: Estimate[Array], free_shape: Array, *, model: Model
 ) -> Climb[Array]:
-    """Start beside the nested model's fit. If the likelihood falls from there, that fit stands."""
-    own, other = (_place(each, state.limits) for each in (state.estimate, nested))
-    solved, lot = (
-        nested.status == int(SolverStatus.SOLVED),
-        risk_intervals(rows, own.reference_time),
-    )
-    *shared, inside = model.from_nested(own, other).parameters
-    edge = (*shared, 0 * inside + _NEAR_EDGE)
-    there = newton.quadratic(
-        edge, log_likelihood(model, lot, edge), free_parameters(model, free_shape)
-    )
-    falls = solved & (there.pulls[-1] > _CLEAR_FALL * math.exp(-_NEAR_EDGE))
+    """The climb, moved beside the nested model's fit; or ended, if the likelihood falls from it."""
+    own = _as_start(state.estimate, state.limits)
+    *shared, inside = model.from_nested(own, _as_start(nested, state.limits)).parameters
+    edge, lot = (*shared, 0 * inside + _NEAR_EDGE), risk_intervals(rows, own.reference_time)
+    free = free_parameters(model, free_shape)
+    slope_outwards = newton.quadratic(edge, log_likelihood(model, lot, edge), free).pulls[-1]
+    has_nested_fit = nested.status == int(SolverStatus.SOLVED)
+    falls = has_nested_fit & (slope_outwards > _CLEAR_FALL * math.exp(-_NEAR_EDGE))
     status = first_that_holds((falls, SolverStatus.NESTED_FITS_BEST), otherwise=own.status)
-    theta = choose(solved, (*shared, inside), own.parameters)
+    theta = choose(has_nested_fit, (*shared, inside), own.parameters)
     return state._replace(estimate=state.estimate._replace(status=status, parameters=theta))
 
 
 def free_parameters(model: Model, free_shape: Array) -> list[Array | bool]:
-    return [free_shape > 0 if k == LOG_SHAPE else True for k in range(len(model.longest_steps))]
+    """For each working parameter, whether it may move. Only the shape can be fixed."""
+    return [free_shape > 0 if k == LOG_SHAPE else True for k in range(len(model.parameters))]
 
 
 def climb(
     rows: Rows, state: Climb[Array], free_shape: Array, nested: Array, *, model: Model
 ) -> Climb[Array]:
-    """One round. `nested` is the log-likelihood of the nested model's fit, or -inf."""
+    """The climb after one more round. `nested` is the nested model's log-likelihood, or -inf."""
     reference_time, free = state.estimate.reference_time, free_parameters(model, free_shape)
     lot = risk_intervals(rows, reference_time)
+    longest_steps = [each.longest_step for each in model.parameters]
 
     def step(_: int, solver: newton.Newton[Array]) -> newton.Newton[Array]:
         here = newton.quadratic(solver.trial, log_likelihood(model, lot, solver.trial), free)
-        return newton.step(solver, here, model.longest_steps)
+        return newton.step(solver, here, longest_steps)
 
     solver = lax.fori_loop(0, STEPS, step, newton.start(state.estimate.parameters, state.radius))
     best = solver.best
-    found = Estimate(
-        solver.status,
-        reference_time,
-        newton.solution(best),
-        newton.covariance(best, free),
-        best.value,
-    )
+    theta, covariance = newton.solution(best), newton.covariance(best, free)
+    found = Estimate(solver.status, reference_time, theta, covariance, best.value)
     found = _recentred(found, best, free_shape > 0) if model.recentres else found
     found = _within_reach(model, state, found)
-    stays = found.log_likelihood - state.estimate.log_likelihood < _creeping(found.log_likelihood)
-    idle = jnp.where(stays, state.idle + 1, 0.0)
-    stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
+
+    rise = found.log_likelihood - state.estimate.log_likelihood
+    has_idled = rise < _least_rise(found.log_likelihood)
+    idle = jnp.where(has_idled, state.idle + 1, 0.0)
+    is_stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
     # A climb that cannot go on, although a step promises much, has not found the likelihood level.
-    stalled = stuck & (newton.gain(best) > _PROMISING)
-    stalled &= ~((free_shape > 0) & is_extreme(found.parameters[LOG_SHAPE], state.limits))
+    has_extreme_shape = (free_shape > 0) & is_extreme(found.parameters[LOG_SHAPE], state.limits)
+    has_stalled = is_stuck & (newton.gain(best) > _PROMISING) & ~has_extreme_shape
     status = first_that_holds(
-        (stalled, SolverStatus.STALLED), (stuck, SolverStatus.LEVEL), otherwise=found.status
+        (has_stalled, SolverStatus.STALLED), (is_stuck, SolverStatus.LEVEL), otherwise=found.status
     )
     found = found._replace(status=status)
-    found = _against_limits(model, state.limits, found, nested, free_shape > 0, stays)
-    return Climb(checked(found), state.limits, solver.radius, idle)
+    found = _against_limits(model, state.limits, found, nested, free_shape > 0, has_idled)
+    return Climb(checked(found, model), state.limits, solver.radius, idle)
 
 
 def explain(rows: Rows, estimate: Estimate[Array], *, model: Model) -> Array:
     """The status of a climb that ended without a maximum, with whatever the model can add."""
     unknown = Limits(*[jnp.array(jnp.nan)] * len(Limits._fields))
-    return model.unsettled(rows, _place(estimate, unknown))
+    return model.unsettled(rows, _as_start(estimate, unknown))
 
 
-def _creeping(value: Array) -> Array:
-    return _CREEPING * (1 + 1e-3 * jnp.abs(value))
+def _least_rise(log_likelihood: Array) -> Array:
+    """The least rise in a round that counts as progress."""
+    return _IDLE_RISE * (1 + 1e-3 * jnp.abs(log_likelihood))
 
 
 def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array) -> Estimate[Array]:
-    """Move the reference time to where the intercept and the shape are uncorrelated.
+    """The estimate, with its reference time where the intercept and the shape are uncorrelated.
 
     That straightens the ridge of the likelihood. A solution that was far from there is found again.
     """
@@ -142,20 +139,27 @@ def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array)
 
 
 def _within_reach(model: Model, before: Climb[Array], found: Estimate[Array]) -> Estimate[Array]:
-    """Bring back a climb that has leapt onto a level stretch. One that returns there is over."""
-    was, now = (
-        each.parameters[INTERCEPT] - model.highest_intercept(_place(each, before.limits))
+    """The estimate, brought back if it has leapt onto the level stretch of high intercepts.
+
+    A climb that goes there again, from nearby, is heading for the flat limit, and is over.
+    """
+    excess_before, excess = (
+        each.parameters[INTERCEPT] - model.highest_intercept(_as_start(each, before.limits))
         for each in (before.estimate, found)
     )
-    back = found._replace(
+    brought_back = found._replace(
         status=jnp.array(float(SolverStatus.NOT_CONVERGED)),
-        parameters=(found.parameters[INTERCEPT] - now, *found.parameters[LOG_SHAPE:]),
+        parameters=(found.parameters[INTERCEPT] - excess, *found.parameters[LOG_SHAPE:]),
         log_likelihood=jnp.array(-jnp.inf),
     )
-    level = (now > 0) & (found.status == int(SolverStatus.LEVEL))
-    level |= (was >= -1) & (now > was + 1) & (now > _FAR_BEYOND)
-    status = first_that_holds((level, SolverStatus.FLAT_LIMIT), otherwise=found.status)
-    return choose((was < -1) & (now > 1), back, found._replace(status=status))
+    was_near = excess_before >= -1
+    has_leapt = ~was_near & (excess > 1)
+    rests_there = (excess > 0) & (found.status == int(SolverStatus.LEVEL))
+    goes_further = was_near & (excess > excess_before + 1) & (excess > _FAR_BEYOND)
+    status = first_that_holds(
+        (rests_there | goes_further, SolverStatus.FLAT_LIMIT), otherwise=found.status
+    )
+    return choose(has_leapt, brought_back, found._replace(status=status))
 
 
 def _against_limits(
@@ -164,9 +168,12 @@ def _against_limits(
     found: Estimate[Array],
     nested: Array,
     free_shape: Array,
-    stays: Array,
+    has_idled: Array,
 ) -> Estimate[Array]:
-    """A peak no higher than a limit is no maximum, and a climb that reaches a limit is over."""
+    """The estimate, with the status of a limit of the likelihood that it fails to beat.
+
+    A peak no higher than a limit is no maximum, and a climb that reaches a limit is over.
+    """
     value, noise = found.log_likelihood, newton.rounding(found.log_likelihood)
     known = [
         (nested, SolverStatus.NESTED_FITS_BEST),
@@ -174,13 +181,13 @@ def _against_limits(
         (limits.flat, SolverStatus.FLAT_LIMIT),
     ]
     status = first_that_holds(
-        *model.runs_off(_place(found, limits), free_shape), otherwise=found.status
+        *model.runs_off(_as_start(found, limits), free_shape), otherwise=found.status
     )
     over = status != int(SolverStatus.NOT_CONVERGED)
     over |= free_shape & is_extreme(found.parameters[LOG_SHAPE], limits)
     highest = jnp.array(-jnp.inf)
     for limit, _ in known:
-        over |= jnp.abs(value - limit) <= jnp.where(stays, _creeping(value), noise)
+        over |= jnp.abs(value - limit) <= jnp.where(has_idled, _least_rise(value), noise)
         highest = jnp.maximum(highest, limit)
     beaten = over & (value > -jnp.inf) & (value <= highest + noise)
     cases = ((beaten & (limit == highest), case) for limit, case in known)
@@ -188,5 +195,5 @@ def _against_limits(
     return found._replace(status=status, log_likelihood=jnp.where(beaten, highest, value))
 
 
-def _place(estimate: Estimate[Array], limits: Limits[Array]) -> Start[Array]:
+def _as_start(estimate: Estimate[Array], limits: Limits[Array]) -> Start[Array]:
     return Start(estimate.status, limits, estimate.reference_time, estimate.parameters)

@@ -15,7 +15,7 @@ from jax import Array
 
 from lotfit.estimation.estimate import LOG_LARGEST, LOG_SMALLEST, Estimate
 from lotfit.models.family import cumulative_hazard
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
+from lotfit.models.model import FIRST_OWN, INTERCEPT, LOG_SHAPE, Model, Parameters
 from lotfit.numerics import jet
 from lotfit.numerics.elementary import exp, log, log_ratio
 from lotfit.numerics.jet import Jet
@@ -34,7 +34,7 @@ class Constraint(NamedTuple, Generic[T]):
     held: T
     level: T
     x: T
-    anchored: T  # whether the parameters are those of `Model.anchored`
+    anchored: T  # whether the parameters are those of `ProfiledModel.anchored`
     lowest: T  # beyond these values the quantity is at an end of its range, in float64
     highest: T
 
@@ -70,9 +70,7 @@ class Parameter(Quantity):
         return theta[self.index]
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
-        if self.index == LOG_SHAPE:
-            return exp(value)
-        return [*model.own_parameters.values()][self.index - LOG_SHAPE - 1](value, reference_time)
+        return model.parameters[self.index].link.inverse(value, reference_time)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)
@@ -116,7 +114,7 @@ class Reliability(Quantity):
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
     ) -> Jet:
-        z = model.anchored(theta, Jet(log_ratio(at, reference_time)))[INTERCEPT]
+        z = model.z_at(theta, log_ratio(at, reference_time))
         return jet.where(at > 0, z, -jnp.inf)
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
@@ -189,10 +187,10 @@ PARAMETER_SETS = {"gamma-theta": (SHAPE, Theta()), "mu-sigma": (Mu(), Sigma())}
 
 
 def parameters_of(model: Model) -> dict[str, Quantity]:
-    """By column, in the order of `Fits.parameter_names`."""
+    """The model's parameters by column, in the order of `Fits.parameter_names`."""
     own = {
-        name: (FallingParameter if name in model.falling else Parameter)(k)
-        for k, name in enumerate(model.own_parameters, LOG_SHAPE + 1)
+        each.name: (Parameter if each.link.rises else FallingParameter)(k)
+        for k, each in enumerate(model.parameters[FIRST_OWN:], FIRST_OWN)
     }
     return {"shape": SHAPE, "scale": Scale(), **own}
 

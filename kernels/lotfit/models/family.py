@@ -6,12 +6,15 @@ Meeker and Escobar (1998), chapter 4.
 from typing import Protocol
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from lotfit.models import loglogistic, lognormal, weibull
+from lotfit.numerics import jet
 from lotfit.numerics.jet import Jet
 
 _FARTHEST_Z = 1e9
+_LOG_HAZARDS = (-690.0, 6.5)  # within which every family's quantile is finite
+_POLISHING_STEPS = 4
 
 
 class Family(Protocol):
@@ -49,5 +52,26 @@ FAMILIES: dict[str, Family] = {
 
 
 def cumulative_hazard(family: Family, z: Array) -> Array:
+    """H at z, which may be infinite or NaN."""
     log_value = family.log_cumulative_hazard(Jet(jnp.clip(z, -_FARTHEST_Z, _FARTHEST_Z))).value
     return jnp.where(jnp.isnan(z), z, jnp.exp(log_value))
+
+
+def z_at_log_hazard(family: Family, log_hazard: Jet) -> Jet:
+    """The z at which ln H has this value: the inverse of `log_cumulative_hazard`, for jets."""
+    if family is weibull:
+        return log_hazard
+    within = jnp.clip(log_hazard.value, *_LOG_HAZARDS)
+    z = family.inverse_cumulative_hazard(jnp.exp(within))
+    # Beyond that range ln H is nearly a power of z, which gives Newton's method a close start.
+    power = 2.0 if family is lognormal else 1.0
+    growth = jnp.where(within < 0, log_hazard.value / within, jnp.exp(log_hazard.value - within))
+    z *= jnp.where(within == log_hazard.value, 1.0, growth ** (1 / power))
+
+    def polish(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        here = family.log_cumulative_hazard(*jet.variables(state[:1]))
+        slope, curve = here.gradient[0], here.hessian[0, 0]
+        return state[0] + (log_hazard.value - here.value) / slope, slope, curve
+
+    z, slope, curve = lax.fori_loop(0, _POLISHING_STEPS, polish, (z, z, z))
+    return log_hazard.chain(z, 1 / slope, -curve / slope**3)

@@ -6,13 +6,14 @@ So mu = ln(scale) is where z = 0, and sigma = 1 / shape. Meeker and Escobar (199
 """
 
 from dataclasses import dataclass
+from typing import final
 
 import jax.numpy as jnp
 from jax import Array
 
 from lotfit.models import weibull
 from lotfit.models.existence import existence
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters, Start
+from lotfit.models.model import INTERCEPT, LOG_SHAPE, Parameters, ProfiledModel, Start
 from lotfit.models.risk_intervals import Interval, moved_by
 from lotfit.models.starting_values import starting_values
 from lotfit.numerics import jet
@@ -35,8 +36,17 @@ def rescaled(theta: Parameters, x: Jet | Array) -> Parameters:
     return standardised(theta, x), *theta[LOG_SHAPE:]
 
 
+def with_intercept(linked: Parameters) -> Parameters:
+    """The same parameters, with the line's intercept in place of ln(scale / reference time)."""
+    log_scale, log_shape, *own = linked
+    return -jet.exp(log_shape) * log_scale, log_shape, *own
+
+
+@final
 @dataclass(frozen=True)
-class LocationScale(Model):
+class LocationScale(ProfiledModel):
+    recentres = True
+
     def log_hazard(self, theta: Parameters, x: Array) -> Jet:
         return self.family.log_hazard(standardised(theta, x)) + theta[LOG_SHAPE]
 
@@ -58,6 +68,9 @@ class LocationScale(Model):
         """Without truncation the log-likelihood is concave (Burridge, 1981)."""
         return not truncated or (self.family is weibull and not inspected)
 
+    def z_at(self, theta: Parameters, x: Array) -> Jet:
+        return standardised(theta, x)
+
     def log_scale(self, theta: Parameters) -> Jet:
         return age_at(theta, jnp.zeros(()))
 
@@ -77,11 +90,16 @@ class LocationScale(Model):
         return jet.first_order(beyond, standardised(theta, x), jet.exp(-theta[LOG_SHAPE])) + x
 
     def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
-        shape, scale = reported[:2]
-        return -shape * jet.log(scale * (1 / reference_time)), jet.log(shape)
+        return with_intercept(super().from_columns(reported, reference_time))
 
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
         return rescaled(theta, x)
 
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
         return rescaled(anchored, -x)
+
+    def as_line(self, theta: Parameters) -> Parameters:
+        return theta
+
+    def from_line(self, line: Parameters) -> Parameters:
+        return line

@@ -15,9 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from lotfit.declarations.outcomes import SolverStatus
-from lotfit.models import loglogistic, weibull
-from lotfit.models.location_scale import LocationScale, age_at, standardised
-from lotfit.models.model import LOG_SHAPE, Parameters, Start
+from lotfit.models import loglogistic, parameters, weibull
+from lotfit.models.location_scale import LocationScale, age_at, standardised, with_intercept
+from lotfit.models.model import LOG_SHAPE, Model, Parameters, Start
+from lotfit.models.parameters import SCALE, SHAPE, Parameter
 from lotfit.models.risk_intervals import AGE_ZERO, Interval, risk_intervals
 from lotfit.numerics import jet, roots
 from lotfit.numerics.elementary import exp
@@ -32,14 +33,16 @@ _PLAIN = LocationScale()
 
 
 @dataclass(frozen=True)
-class Mixture(LocationScale):
-    own_parameters = {  # noqa: RUF012
-        "share": lambda odds, _: jax.nn.sigmoid(odds),
-        "shape_2": lambda log_shape, _: exp(log_shape),
-        "scale_2": lambda x, reference_time: reference_time * exp(x),
-    }
-    longest_steps = (4.0, 1.0, 2.0, 1.0, 2.0)
-    recentres = False
+class Mixture(Model):
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (
+            SCALE._replace(longest_step=4.0),
+            SHAPE._replace(longest_step=1.0),
+            Parameter("share", parameters.LOG_ODDS),
+            Parameter("shape_2", parameters.LOG, 1.0),
+            Parameter("scale_2", parameters.LOG_AGE),
+        )
 
     def log_hazard(self, theta: Parameters, x: Array) -> Jet:
         hazards = (_PLAIN.log_hazard(part, x) for part in parts(theta))
@@ -53,28 +56,38 @@ class Mixture(LocationScale):
         return -_average(odds, -jet.exp(first), -jet.exp(second))
 
     def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
-        """With room for a climb to overshoot the steepest shape, and return."""
+        """Signs of a spike or an empty part, with room to overshoot the steepest shape and return."""
         shapes = jnp.exp(jnp.stack([at.parameters[LOG_SHAPE], at.parameters[LOG_SHAPE_2]]))
         odd = (shapes.max() > 3 * STEEPEST) | (shapes.min() < _FLATTEST)
         return [
             (odd | (jnp.abs(at.parameters[LOG_ODDS]) > _FARTHEST_ODDS), SolverStatus.NO_MIXTURE)
         ]
 
-    def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
-        return False
+    def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
+        """Equal parts, to either side of the plain fit. `estimation.em` has better starts."""
+        plain = _PLAIN.start(rows, fixed_shape, shape_multiple)
+        z, log_shape = plain.parameters
+        later_scale = (1 - z) * exp(-log_shape)
+        return plain._replace(parameters=(z + 1, log_shape, 0 * z, log_shape, later_scale))
+
+    def z_at(self, theta: Parameters, x: Array | Jet) -> Jet:
+        return _from_parts(theta[LOG_ODDS], *(standardised(part, x) for part in parts(theta)))
+
+    def log_scale(self, theta: Parameters) -> Jet:
+        return _PLAIN.log_scale(theta)
 
     def log_life(self, theta: Parameters, z: Array) -> Jet:
-        """It lies between the parts' own lives. Its slopes are those of an implicit function."""
+        """The x at which the population reaches z, which lies between the parts' own lives."""
         held = tuple(Jet(each.value) for each in theta)
 
         def short(x: Array) -> tuple[Array, Array]:
-            reached = self.anchored(held, *jet.variables([x]))[0]
+            reached = self.z_at(held, *jet.variables([x]))
             return z - reached.value, -reached.gradient[0]
 
         one, other = (age_at(part, z).value for part in parts(held))
         ends = jnp.minimum(one, other), jnp.maximum(one, other)
         x = roots.root(short, (one + other) / 2, _LIFE_STEPS, ends)
-        moved = self.anchored(theta, Jet(x))[0] * (1 / short(x)[1])
+        moved = self.z_at(theta, x) * (1 / short(x)[1])
         return Jet(x, moved.gradient)
 
     def log_mean(self, theta: Parameters) -> Jet:
@@ -85,17 +98,7 @@ class Mixture(LocationScale):
         return _average(_odds(theta, x), *further)
 
     def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
-        share, shape, scale = reported[LOG_ODDS:]
-        own = (
-            jet.log(share) - jet.log(1 - share),
-            jet.log(shape),
-            jet.log(scale * (1 / reference_time)),
-        )
-        return *super().from_columns(reported, reference_time), *own
-
-    def anchored(self, theta: Parameters, x: Jet) -> Parameters:
-        z = _from_parts(theta[LOG_ODDS], *(standardised(part, x) for part in parts(theta)))
-        return z, *theta[LOG_SHAPE:]
+        return with_intercept(super().from_columns(reported, reference_time))
 
 
 def parts(theta: Parameters) -> tuple[Parameters, Parameters]:

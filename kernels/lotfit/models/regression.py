@@ -17,25 +17,63 @@ import jax.numpy as jnp
 from jax import Array
 
 from lotfit.models.likelihood import contributions
-from lotfit.models.location_scale import LocationScale
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model, Parameters
+from lotfit.models.location_scale import LocationScale, with_intercept
+from lotfit.models.model import FIRST_OWN, INTERCEPT, LOG_SHAPE, Model, Parameters, Start
+from lotfit.models.parameters import IDENTITY, SCALE, SHAPE, Parameter
 from lotfit.models.risk_intervals import Ages, Interval, RiskIntervals, ages, risk_intervals
 from lotfit.numerics import jet
 from lotfit.numerics.elementary import log
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T, materialise, total
 
-FIRST_COEFFICIENT = 2
+FIRST_COEFFICIENT = FIRST_OWN
 _NEARLY_ONE_STRESS = 1e-4  # the failures' share of a term's range
 
 
 @dataclass(frozen=True)
-class Regression(LocationScale):
+class Regression(Model):
+    """Without `of_rows`, its methods are those of the line at the use condition."""
+
     coefficients: int = 1
 
     @property
-    def own_parameters(self) -> dict[str, Callable[[Array, Array], Array]]:  # type: ignore[override]
-        return {f"coef_{k}": lambda value, _: value for k in range(self.coefficients)}
+    def parameters(self) -> tuple[Parameter, ...]:
+        own = (Parameter(f"coef_{k}", IDENTITY) for k in range(self.coefficients))
+        return SCALE, SHAPE, *own
+
+    @property
+    def line(self) -> LocationScale:
+        return LocationScale(self.family_name)
+
+    def log_hazard(self, theta: Parameters, x: Array) -> Jet:
+        return self.line.log_hazard(theta, x)
+
+    def log_cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
+        return self.line.log_cumulative_hazard(theta, interval)
+
+    def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
+        """The line's start, with no effects. `estimation.plane` has a better one."""
+        plain = self.line.start(rows, fixed_shape, shape_multiple)
+        effects = (jnp.zeros(()),) * self.coefficients
+        return plain._replace(parameters=(*plain.parameters, *effects))
+
+    def z_at(self, theta: Parameters, x: Array) -> Jet:
+        return self.line.z_at(theta, x)
+
+    def log_scale(self, theta: Parameters) -> Jet:
+        return self.line.log_scale(theta)
+
+    def log_life(self, theta: Parameters, z: Array) -> Jet:
+        return self.line.log_life(theta, z)
+
+    def log_mean(self, theta: Parameters) -> Jet:
+        return self.line.log_mean(theta)
+
+    def log_residual_life(self, theta: Parameters, x: Array) -> Jet:
+        return self.line.log_residual_life(theta, x)
+
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        return with_intercept(super().from_columns(reported, reference_time))
 
     def of_rows(self, theta: Parameters, rows: Rows) -> Parameters:
         effects = (c * term for c, term in zip(theta[FIRST_COEFFICIENT:], rows.terms, strict=True))

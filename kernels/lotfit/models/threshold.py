@@ -1,113 +1,154 @@
-"""The three-parameter Weibull, which cannot fail before a minimum life.
+"""A minimum life, before which no unit can fail: with a Weibull, the three-parameter one.
 
-    F(t) = 1 - exp(-((t - threshold) / scale)^shape),    0 <= threshold < the first failure
+    F(t) = G(t - threshold),    G a line in any family,    0 <= threshold < the first failure
 
-With a shape below 1 the likelihood grows without end as the threshold nears an exact first failure.
-The estimate is the local maximum before that (Smith, 1985), so the climb starts near 0 and takes
-short steps. The reference time is the first failure, and the own parameter is the log odds of the
-gap between the two: infinite for the plain Weibull. The intercept is z at the first failure, which
-hardly moves along the likelihood's ridge.
+The likelihood can grow without end as the threshold nears an exact first failure: with a shape
+below 1, or for a lognormal with one that goes to 0. The estimate is the local maximum before that
+(Smith, 1985), so the climb starts near 0 and takes short steps. The reference time is the first
+failure, and the own parameter is the log odds of the gap between the two: infinite for the plain
+line. The intercept is z at the first failure, which hardly moves along the likelihood's ridge.
 """
 
 import math
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from lotfit.declarations.outcomes import SolverStatus
-from lotfit.models import weibull
-from lotfit.models.location_scale import LocationScale, standardised
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Parameters, Start
+from lotfit.models import lognormal
+from lotfit.models.location_scale import LocationScale, standardised, with_intercept
+from lotfit.models.model import INTERCEPT, LOG_SHAPE, Parameters, ProfiledModel, Start
+from lotfit.models.parameters import GAP_ODDS, SCALE, SHAPE, Parameter
 from lotfit.models.risk_intervals import AGE_ZERO, Interval, ages
 from lotfit.numerics import jet
 from lotfit.numerics.elementary import exp, expm1, log1p, log_ratio
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, materialise
 
+THRESHOLD = Parameter("threshold", GAP_ODDS, 1.0)
 GAP = 2
 _FIRST_GAP, _LEAST_GAP = 3.0, -27.0  # as log odds
 _AT_CORNER = 1e-6  # relative to its age
-_FALLING_HAZARD = math.log(0.95)  # a log shape under which a later threshold always fits better
+_FALLING_DENSITY = math.log(0.95)  # a log shape under which a later threshold always fits better
 
 
 @dataclass(frozen=True)
-class Threshold(LocationScale):
-    own_parameters = {"threshold": lambda gap, first: first * jax.nn.sigmoid(-gap)}  # noqa: RUF012
-    falling = ("threshold",)
-    longest_steps = (math.inf, 2.0, 1.0)
-    nested = LocationScale()
-    recentres, starts_nested = False, True
+class Threshold(ProfiledModel):
+    starts_nested, has_spike = True, True
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return SCALE, SHAPE, THRESHOLD
+
+    @property
+    def nested(self) -> LocationScale:
+        """The life beyond the threshold, and the whole life once that is 0."""
+        return LocationScale(self.family_name)
 
     def log_hazard(self, theta: Parameters, x: Array) -> Jet:
-        beyond = _beyond(theta, Jet(x))[1]
-        return standardised(_line(theta), beyond) + theta[LOG_SHAPE] + x - beyond
+        exposed, beyond = _beyond(theta, Jet(x))
+        z = standardised(self.as_line(theta), beyond)
+        found = self.family.log_hazard(z) + theta[LOG_SHAPE] + x - beyond
+        return jet.where(exposed, found, AGE_ZERO)
 
     def log_cumulative_hazard(self, theta: Parameters, interval: Interval) -> Jet:
-        (top, log_width), in_z = interval, None
+        (top, log_width), log_width_in_z = interval, None
         exposed, beyond = _beyond(theta, Jet(top))
         if log_width is not None:
             # The share of the age beyond the threshold that lies within the interval.
             share = jet.exp(top - beyond) * -expm1(-exp(log_width))
-            whole = (share.value >= 1) | jnp.isinf(log_width)
-            share = jet.where(whole, 0.5, share)
+            is_whole = (share.value >= 1) | jnp.isinf(log_width)
+            share = jet.where(is_whole, 0.5, share)
             rest = 1 / (1 - share.value)
             width = share.chain(-log1p(-share.value), rest, rest**2)
-            in_z = theta[LOG_SHAPE] + jet.where(whole, jnp.inf, jet.log(width))
-        found = weibull.log_cumulative_hazard(standardised(_line(theta), beyond), in_z)
-        return jet.where(exposed, found, AGE_ZERO)
+            log_width_in_z = theta[LOG_SHAPE] + jet.where(is_whole, jnp.inf, jet.log(width))
+        z = standardised(self.as_line(theta), beyond)
+        return jet.where(exposed, self.family.log_cumulative_hazard(z, log_width_in_z), AGE_ZERO)
 
     def start(self, rows: Rows, fixed_shape: Array, shape_multiple: Array) -> Start[Array]:
-        plain, first = super().start(rows, fixed_shape, shape_multiple), ages(rows).first_dead
-        z, log_shape = plain.parameters
-        z += exp(log_shape) * log_ratio(first, plain.reference_time)
-        return plain._replace(reference_time=first, parameters=(z, log_shape, 0 * z + _FIRST_GAP))
+        plain = self.nested.start(rows, fixed_shape, shape_multiple)
+        at_first_failure = plain._replace(reference_time=ages(rows).first_dead)
+        return self.from_nested(at_first_failure, plain)
 
     def from_nested(self, own: Start[Array], nested: Start[Array]) -> Start[Array]:
         z, log_shape = nested.parameters
         z += exp(log_shape) * log_ratio(own.reference_time, nested.reference_time)
-        return own._replace(parameters=(z, log_shape, own.parameters[GAP]))
+        return own._replace(parameters=(z, log_shape, jnp.full_like(z, _FIRST_GAP)))
 
-    def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
-        hopeless = (at.limits.simple > 0) & (at.parameters[LOG_SHAPE] < _FALLING_HAZARD)
-        return [(hopeless | (at.parameters[GAP] < _LEAST_GAP), SolverStatus.THRESHOLD_RUNS_UP)]
+    def z_at(self, theta: Parameters, x: Array) -> Jet:
+        exposed, beyond = _beyond(theta, Jet(x))
+        return jet.where(exposed, standardised(self.as_line(theta), beyond), -jnp.inf)
 
-    def unsettled(self, rows: Rows, at: Start[Array]) -> Array:
-        """The likelihood has a corner wherever the threshold passes an age that a row names."""
-        lot = ages(rows)
-        threshold = at.reference_time * jax.nn.sigmoid(-at.parameters[GAP])
-        corners = jnp.stack([lot.entry, lot.lower, lot.upper])
-        is_at_corner = jnp.any(jnp.abs(corners - threshold) < _AT_CORNER * corners)
-        return jnp.where(is_at_corner, float(SolverStatus.THRESHOLD_CORNER), at.status)
+    def log_scale(self, theta: Parameters) -> Jet:
+        return self.nested.log_scale(self.as_line(theta))
+
+    def log_life(self, theta: Parameters, z: Array) -> Jet:
+        return _with_threshold(theta, self.nested.log_life(self.as_line(theta), z))
+
+    def log_mean(self, theta: Parameters) -> Jet:
+        beyond = self.nested.log_mean(self.as_line(theta))
+        return jet.where(beyond.value < jnp.inf, _with_threshold(theta, beyond), jnp.inf)
+
+    def log_residual_life(self, theta: Parameters, x: Array) -> Jet:
+        exposed, beyond = _beyond(theta, Jet(x))
+        mean = self.log_mean(theta)
+        early = jet.where(mean.value < jnp.inf, jet.log(jet.exp(mean) - jnp.exp(x)), jnp.inf)
+        return jet.where(exposed, self.nested.log_residual_life(self.as_line(theta), beyond), early)
+
+    def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
+        return self.from_line(with_intercept(super().from_columns(reported, reference_time)))
+
+    def reference_time(self, reported: tuple[Array, ...], first_failure: Array) -> Array:
+        """The first failure, which limits the threshold. Without rows, any later age will do."""
+        scale, _, threshold = reported
+        return jnp.where(jnp.isnan(first_failure), threshold + scale, first_failure)
 
     def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
         return True  # the first is the one wanted
 
-    def log_scale(self, theta: Parameters) -> Jet:
-        return super().log_scale(_line(theta))
+    def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
+        is_lost = self.is_unbounded(at.parameters, at.limits.simple > 0)
+        return [(is_lost, SolverStatus.THRESHOLD_RUNS_UP)]
 
-    def log_life(self, theta: Parameters, z: Array) -> Jet:
-        return _with_threshold(theta, super().log_life(_line(theta), z))
+    def is_unbounded(self, theta: tuple[Array, ...], is_simple: Array) -> Array:
+        at_first_failure = theta[GAP] < _LEAST_GAP
+        if self.family is lognormal:  # its density rises from 0, whatever the shape
+            return at_first_failure
+        return at_first_failure | (is_simple & (theta[LOG_SHAPE] < _FALLING_DENSITY))
 
-    def log_mean(self, theta: Parameters) -> Jet:
-        return _with_threshold(theta, super().log_mean(_line(theta)))
-
-    def log_residual_life(self, theta: Parameters, x: Array | Jet) -> Jet:
-        exposed, beyond = _beyond(theta, x := jet.constant(x))
-        early = jet.log(jet.exp(self.log_mean(theta)) - jet.exp(x))
-        return jet.where(exposed, super().log_residual_life(_line(theta), beyond), early)
+    def unsettled(self, rows: Rows, at: Start[Array]) -> Array:
+        """The likelihood has a corner wherever the threshold passes an age that a row names."""
+        lot, threshold = ages(rows), GAP_ODDS.inverse(at.parameters[GAP], at.reference_time)
+        corners = jnp.stack([lot.entry, lot.lower, lot.upper])
+        is_at_corner = jnp.any(jnp.abs(corners - threshold) < _AT_CORNER * corners)
+        return jnp.where(is_at_corner, float(SolverStatus.THRESHOLD_CORNER), at.status)
 
     def anchored(self, theta: Parameters, x: Jet) -> Parameters:
+        """z at x, ln shape, and a c that is free, however near x comes to the threshold.
+
+        The threshold must lie before both the first failure and the age x. With g and h the odds
+        of its gaps to those two, in units of the reference time, c = ln sqrt(g h).
+        """
         exposed, beyond = _beyond(theta, x)
-        return jet.where(exposed, standardised(_line(theta), beyond), -jnp.inf), *theta[
-            INTERCEPT + 1 :
-        ]
+        z = jet.where(exposed, standardised(self.as_line(theta), beyond), -jnp.inf)
+        log_h = beyond - x + jet.softplus(theta[GAP])
+        # Where the threshold is not before x, no c gives this curve. Any will serve as a start.
+        c = jet.where(exposed, (theta[GAP] + log_h) * 0.5, jet.softplus(-x))
+        return z, theta[LOG_SHAPE], c
 
+    def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:
+        z, log_shape, c = anchored
+        # h - g = 1 - exp(-x), so ln h and ln g lie this far to either side of c.
+        apart = jet.arcsinh((1 - jet.exp(-x)) * jet.exp(-c) * 0.5)
+        return z - jet.exp(log_shape) * (x + 2 * apart), log_shape, c - apart
 
-def _line(theta: Parameters) -> Parameters:
-    """The plain Weibull of the life beyond the threshold."""
-    return standardised(theta, jet.softplus(-theta[GAP])), theta[LOG_SHAPE]
+    def as_line(self, theta: Parameters) -> Parameters:
+        """The line of the life beyond the threshold, and the gap."""
+        return standardised(theta, jet.softplus(-theta[GAP])), *theta[LOG_SHAPE:]
+
+    def from_line(self, line: Parameters) -> Parameters:
+        return standardised(line, -jet.softplus(-line[GAP])), *line[LOG_SHAPE:]
 
 
 def _beyond(theta: Parameters, x: Jet) -> tuple[Array, Jet]:
@@ -120,4 +161,5 @@ def _beyond(theta: Parameters, x: Jet) -> tuple[Array, Jet]:
 
 
 def _with_threshold(theta: Parameters, x: Jet) -> Jet:
+    """The log age of a unit whose life beyond the threshold has the log x."""
     return x + jet.softplus(-jet.softplus(theta[GAP]) - x)

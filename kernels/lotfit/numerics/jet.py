@@ -141,6 +141,13 @@ def softplus(x: Jet) -> Jet:
     return x.chain(value, jnp.where(x.value < 0, small, 1) * share, small * share**2)
 
 
+def arcsinh(x: Jet) -> Jet:
+    inverse = 1 / jnp.hypot(x.value, 1.0)
+    # Relative changes come first, as for `log`.
+    one = jnp.ones_like(x.value, shape=())
+    return x.map(lambda entry: entry * inverse).chain(jnp.arcsinh(x.value), one, -x.value * inverse)
+
+
 def _added(entries: Iterable[tuple[Key, Array]]) -> dict[Key, Array]:
     sums: dict[Key, Array] = {}
     for key, entry in entries:
