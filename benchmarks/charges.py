@@ -104,7 +104,7 @@ def prepared(
 ) -> Any:
     """A batch, and a function that does its work."""
     data, options = made_lots(lots, size, rows, modes, **given)._bound(parse_options(given, job))
-    batch = Batch(data, options, True, cost_of(data._rows, options, job), "")
+    batch = Batch(data, options, True, cost_of(data._rows, options, job), "", memory=0, at_once=2)
     return batch, partial(RUNS[job], find_devices("cpu")[0], data, options)
 
 

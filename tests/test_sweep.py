@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from lotfit.data.cost import MOST_RANKED_FAILURES
 from lotfit.fitting import compare_on, fit_on, pool_on
 from lotfit.runtime.buckets import GPU_PLAN, WIDEST_CUT, is_small
 from lotfit.runtime.device import find_devices
@@ -96,14 +97,17 @@ def test_a_job_gives_the_same_at_every_width(case, width):
     options, run = parse_options(case.options, case.job), RUNS[case.job]
     if case.job != "fit" and len(copies) == 1:
         copies = [*copies, 2]
-    got = run([device], made_lots(case.rows, copies, merged=False), options)
+    # A statistic is a difference of large sums, of which alike lots would leave only the round-off.
+    unlike = case.job == "compare"
+    got = run([device], made_lots(case.rows, copies, False, unlike), options)
     few = copies[:DISTINCT_LOTS] if case.job == "fit" else copies
-    wanted = run([cpu], made_lots(case.rows, few, merged=True), options)
+    wanted = run([cpu], made_lots(case.rows, few, True, unlike), options)
     if case.job == "compare":
         assert wanted["outcome"] == "ok", wanted["message"]
         assert_alike(got, wanted)
         return
-    assert wanted["outcome"][0] == "ok", wanted["message"][0]
+    is_too_many = options.estimator.ranks and wanted["failures"][0] > MOST_RANKED_FAILURES
+    assert wanted["outcome"][0] == ("unsupported" if is_too_many else "ok"), wanted["message"][0]
     names = wanted.columns[1:]
     repeated = {name: np.resize(wanted[name], len(copies)) for name in names}
     assert_alike({name: got[name] for name in got.columns[1:]}, repeated)

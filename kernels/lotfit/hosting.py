@@ -62,7 +62,7 @@ if TYPE_CHECKING:
     from lotfit.pipeline.probability_plot.stresses import Level, LifeStress
     from lotfit.pipeline.probability_plot.traces import Trace, age_range, reliabilities_at, traces
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
-    from lotfit.runtime.child_compiler import ChildCompiler
+    from lotfit.runtime.child_compiler import ChildCompiler, CompilerFailed
     from lotfit.runtime.device import Device, find_devices
     from lotfit.runtime.supervision import Builder, Launch, Supervisor
     from lotfit.runtime.workers import seats, usable_cores
@@ -78,7 +78,7 @@ else:
             "lotfit.pipeline.probability_plot.stresses": "Level LifeStress",
             "lotfit.pipeline.contours": "contour",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
-            "lotfit.runtime.child_compiler": "ChildCompiler",
+            "lotfit.runtime.child_compiler": "ChildCompiler CompilerFailed",
             "lotfit.runtime.device": "Device find_devices",
             "lotfit.runtime.supervision": "Builder Launch Supervisor",
             "lotfit.runtime.workers": "seats usable_cores",
@@ -112,6 +112,7 @@ __all__ = [
     "Choice",
     "Column",
     "CompareOptions",
+    "CompilerFailed",
     "Cost",
     "Describe",
     "Device",

@@ -17,12 +17,14 @@ from benchmarks.hostile_lots import chained_cohorts
 from lotfit import Fits, Lots
 from lotfit.pipeline import comparison
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.child_compiler import CompilerFailed
 from lotfit.runtime.device import find_devices
 from lotfit.runtime.interruptions import checkpoint
 from lotfit.runtime.supervision import Launch
 from lotfit.spec.columns import fit_columns
+from lotfit.spec.conflicts import parse_options
 from lotfit_service import AsyncClient, Client, ServerError
-from lotfit_service.server import metrics
+from lotfit_service.server import lifecycle, metrics
 from lotfit_service.server.lifecycle import Server
 from lotfit_service.server.refusals import Reason, Refusal
 from lotfit_service.server.scheduler import Scheduler
@@ -74,6 +76,7 @@ async def serving(**settings):
         try:
             yield SimpleNamespace(
                 fitter=fitter,
+                server=server,
                 scheduler=scheduler,
                 handlers=server._handlers,
                 stop=stop,
@@ -210,6 +213,26 @@ async def test_a_fault_ends_one_call_and_a_failed_device_ends_all(s):
 async def test_a_hung_device_fails_its_calls(s):
     with pytest.raises(ServerError, match="not answered"):
         await s.start(HELD)
+
+
+@scenario(device_timeout=0.3)
+async def test_so_does_one_that_hangs_in_the_check_after_a_fault(s):
+    s.scheduler._check = lambda device: s.fitter(device, lots_of(HELD), parse_options({}))
+    with pytest.raises(ServerError, match="not answered"):
+        await s.start(BROKEN)
+
+
+@scenario()
+async def test_a_compiler_that_dies_is_no_failed_device(s):
+    def die(*_):
+        raise CompilerFailed("killed")
+
+    s.scheduler._check = die
+    with mock.patch.object(lifecycle, "warm_further", die):
+        s.server._warm_further()
+    with pytest.raises(ServerError, match=r"INTERNAL.*no good"):
+        await s.start(BROKEN)
+    assert (await s.start(1))["shape"] == [1]
 
 
 @scenario(device_timeout=0.3)

@@ -70,12 +70,20 @@ def values_of(name):
     return default, EXAMPLES[name], *FURTHER_EXAMPLES.get(name, ())
 
 
-def made_lots(rows, copies, merged):
-    """A lot for each number of `copies` of its rows, which are apart or `merged` in counts."""
+def made_lots(rows, copies, merged, unlike=False):
+    """A lot for each number of `copies` of its rows, which are apart or `merged` in counts.
+
+    `unlike` gives the lots different scales and shapes.
+    """
     in_a_row = 2 if "count" in ROWS[rows] else 1
     parts = []
     for lot, times in enumerate(copies):
         columns = _distinct_rows(rows, lot % DISTINCT_LOTS)
+        if unlike:
+            ages = columns.keys() & {"time", "time_upper", "entry"}
+            columns = columns | {
+                name: 300 * (columns[name] / 300) ** (1 + lot % 3 / 2) for name in ages
+            }
         if not merged:
             columns = {name: np.tile(column, times) for name, column in columns.items()}
         if merged or in_a_row > 1:

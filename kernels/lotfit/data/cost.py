@@ -21,6 +21,7 @@ SMALL_JOB_ROWS = 1 << 15
 MOST_SIMULATED_FAILURES = 1000
 MOST_SIMULATED_ROWS = 20_000
 MOST_RANKED_FAILURES = 100_000
+MOST_COPIED_ROWS = 1 << 21  # that competing modes have in hand, since each mode has its own copy
 _MIDDLING_ROWS = 64
 _ROWS_A_TURN = 1 << 16  # of Python's work, between which a server's other threads get the GIL
 _LOG_RANK_STEPS_A_LOT, _MOST_LOG_RANK_STEPS = 4, 30_000
@@ -136,7 +137,7 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
     call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
     each = lot + row * rows + _forecasting(lots, options)
     if options.model_facts.by_mode:
-        each = each * np.maximum(_most_modes(lots) / _MEASURED_MODES, 1)
+        each = each * np.maximum(most_modes(lots) / _MEASURED_MODES, 1)
     if job == "compare" and "entry" in lots.columns and not inspected:
         each = each + _LOG_RANK_STEP * log_rank_steps(len(lots)) * rows
     return Cost(int(call), each.astype(np.int64), int(each.sum(dtype=float)))
@@ -152,7 +153,7 @@ def _forecasting(lots: Ragged, options: Options) -> Ints | int:
     return rows * len(forecasts(options)) * _FORECAST_ROWS.get(options.model, _FORECAST_ROW)
 
 
-def _most_modes(lots: Ragged) -> Ints:
+def most_modes(lots: Ragged) -> Ints:
     """How many failure modes each lot may have: no more than the call has, or it has failures."""
     modes, column = set[str](), lots.filled("mode")
     for first in range(0, len(column), _ROWS_A_TURN):

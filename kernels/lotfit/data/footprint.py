@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotfit.data.cost import MOST_COPIED_ROWS, most_modes
 from lotfit.data.ragged import Ragged
 from lotfit.spec.columns import fit_columns
 from lotfit.spec.options import Options
@@ -15,17 +16,22 @@ _MODEL_ROWS = {"defective": 700, "mixture": 1200, "flexible": 1200, "threshold":
 _TERM_ROW = 60  # more for each coefficient
 # A job that holds all its lots at once also takes so much for each of their rows, and each lot.
 _WHOLE_ROW, _WHOLE_LOT = 150, 1500
+_COPIED_ROW = 100
 _NUMBER = 8
+_FEW_ROWS = 1 << 10  # take a few MiB at most, which is not worth the time to work out
 
 
 def footprint(lots: Ragged, options: Options, job: str, at_once: int) -> int:
     """The bytes that the job takes beyond its rows, if it fits `at_once` lots side by side."""
-    if not len(lots):
+    if lots.length + len(lots) <= _FEW_ROWS:
         return 0
     sizes = np.array([lots.length]) if job == "compare" else lots.sizes  # it also fits them as one
     widest = np.partition(sizes, -min(at_once, len(sizes)))[-at_once:]
     padded = np.sum(2 ** np.ceil(np.log2(np.maximum(widest, 1))))
     working = int(padded) * _bytes_a_row(lots, options, job)
+    if options.model_facts.by_mode:
+        copied = int(lots.sizes @ most_modes(lots))
+        working += _COPIED_ROW * min(copied, at_once * MOST_COPIED_ROWS)
     if job == "fit":
         return working
     for_a_lot = _WHOLE_LOT + _NUMBER * len(fit_columns(options))

@@ -42,8 +42,11 @@ def _least_of_tie(ages: Floats, group: Ints) -> Floats:
     rising, group = ages[order], group[order]
     begins = np.ones(len(ages), bool)
     begins[1:] = (group[1:] != group[:-1]) | ~are_tied(rising[:-1], rising[1:])
+    run = begins.cumsum() - 1
+    first, last = rising[begins][run], rising[np.roll(begins, -1)][run]
     least = np.empty_like(ages)
-    least[order] = rising[begins][begins.cumsum() - 1]
+    # A long chain of ages, each close to the next, comes from a fine clock and not from round-off.
+    least[order] = np.where(are_tied(first, last), first, rising)
     return least
 
 

@@ -71,6 +71,8 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
         np.bincount(lot, units * failed) - sets.in_each_lot(d / n),
         sets.in_each_lot(weight),
     )
+    # The scores add up to 0. Their round-off does not, and V could never produce that part of them.
+    score -= diagonal * score.sum() / (diagonal.sum() or 1.0)
 
     def times_variance(vector: Floats) -> Floats:
         checkpoint()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lotfit.data import modes
+from lotfit.data.cost import MOST_COPIED_ROWS
 from lotfit.data.faults import row_in_lot
 from lotfit.data.ragged import Ragged, runs
 from lotfit.estimation.estimate import Estimate
@@ -25,7 +26,6 @@ from lotfit.spec.outcomes import Outcome, SolverStatus, explained
 from lotfit.spec.rows import is_failure
 
 _WIDTHS = (4, 16, modes.MOST_MODES)  # of the vectors of modes
-_ROWS_AT_ONCE = 1 << 21
 _SOLVED = int(SolverStatus.SOLVED)
 _FEWEST_FAILURES = 2
 _MERGE = "Merge it with another mode, or use `by_mode` with a `shape`."
@@ -78,7 +78,7 @@ def _fit_modes(
     Each pair has a copy of its lot's rows, so only a few are in hand at a time.
     """
     parts = []
-    for start, stop in runs(lots.sizes[lot], _ROWS_AT_ONCE):
+    for start, stop in runs(lots.sizes[lot], MOST_COPIED_ROWS):
         pairs = classify(modes.split(lots, found, lot[start:stop], mode[start:stop])[0])
         fitted = by_line(device, pairs, candidate)
         failures = pairs.total(pairs.filled("count") * is_failure(pairs.status))

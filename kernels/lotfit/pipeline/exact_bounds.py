@@ -15,6 +15,11 @@ from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.spec.options import Options
 
+_TAKEN_AS_TYPE2 = (
+    "the test is taken to have ended at its last failure. If it ended at a set time, give "
+    "design type1, which lowers the lower bounds"
+)
+
 
 def exact_bounds(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
     """Write the bounds on the scale, lives, reliabilities and residual lives."""
@@ -23,6 +28,8 @@ def exact_bounds(device: Device, fitted: Fitted, options: Options, results: Resu
     ends_at_failure = np.full(len(lots), options.design == "type2")
     if options.design == "auto":
         ends_at_failure = is_type2(in_order(lots), len(lots))
+        has_survivors = results.units[lots.index] > failures
+        results.note(lots.index[ends_at_failure & has_survivors], _TAKEN_AS_TYPE2)
     orders = failures + ~ends_at_failure, failures
     for side, order, z in zip(("lower", "upper"), orders, options.z_critical, strict=True):
         if math.isnan(z):

@@ -38,6 +38,10 @@ _Key = tuple[Program, Any]  # with JAX's device
 _Answer = tuple[bytes, Nesting, bool]  # a `Built`, with its executable serialised
 
 
+class CompilerFailed(RuntimeError):
+    """A child could not start, or ended without an answer. That says nothing of the device."""
+
+
 @dataclass
 class _Build:
     key: _Key
@@ -94,13 +98,16 @@ class ChildCompiler:
             build = self._next_build(_IDLE_SECONDS if child else None)
             if build is not None:
                 try:
+                    if child is not None and child.has_ended():  # as for lack of memory
+                        child.end()
+                        child = None
                     child = child or _Child()
                     build.answer.set_result(self._run(child, build))
                     continue
                 except Exception as error:
                     with self._changed:
                         self._forget(build)
-                    build.answer.set_exception(error)
+                    build.answer.set_exception(CompilerFailed(str(error)))
             if child is not None:
                 child.end()
             child = None
@@ -148,6 +155,9 @@ class _Child:
         request = store.SOURCE, pickle.dumps(program), device.platform, device.id, reuse
         return self._pipes.submit(self._exchange, request)
 
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
     def end(self) -> None:
         self._process.kill()
         self._process.wait()
@@ -172,7 +182,8 @@ class _Child:
 
 def serve_parent() -> None:
     """Be the child: build each program that is asked for. Any error ends the process."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C is for the parent to handle
+    for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are the parent's
+        signal.signal(stop, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")

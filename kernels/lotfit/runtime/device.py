@@ -139,7 +139,8 @@ class Device:
             if name not in held or held[name][0] is not column:
                 rows, shift = window(column, length, align=self.plan.borrows)
                 if self.jax_device.platform != "cpu":
-                    rows = jax.device_put(rows, self.jax_device)
+                    with self.supervisor.waiting_for_device():
+                        rows = jax.device_put(rows, self.jax_device)
                 held[name] = column, rows, shift
         _, windows, shifts = zip(*(held[name] for name in columns), strict=True)
         return windows, np.array(shifts, np.uint32)

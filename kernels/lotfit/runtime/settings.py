@@ -45,8 +45,12 @@ _OF_THE_COMPILER = (
     "jax_use_shardy_partitioner",
     "jax_xla_profile_version",
 )
+# JAX's own disk cache has no say in lowering, and a server's compilers run with it switched off.
+_OF_ITS_CACHE = ("compilation_cache", "persistent_cache")
 # A module that is imported later may add settings of its own, which no kernel of ours reads.
-_ALL = tuple(sorted(jax.config.values))
+_ALL = tuple(
+    name for name in sorted(jax.config.values) if not any(word in name for word in _OF_ITS_CACHE)
+)
 
 
 def for_launching() -> contextlib.ExitStack:

@@ -30,3 +30,7 @@ class Supervisor:
     def launching(self, launch: Launch) -> contextlib.AbstractContextManager[None]:
         """A context that lasts for as long as the device works on this launch."""
         return contextlib.nullcontext()
+
+    def waiting_for_device(self) -> contextlib.AbstractContextManager[None]:
+        """The same for an upload of rows."""
+        return contextlib.nullcontext()

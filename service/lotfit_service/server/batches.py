@@ -21,6 +21,7 @@ from lotfit.hosting import (
     rows_in,
     runs,
     select,
+    usable_cores,
 )
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
@@ -32,9 +33,10 @@ from lotfit_service.wire.options import decode_options
 _PIECE_WORK = 1 << 20
 _PIECE_BYTES = 3 << 20
 _ANSWER_BYTES = (4 << 20) - 4096  # a default client takes 4 MiB
-# A call's pieces run side by side on every core, but those of very long lots at most so many.
-MOST_PIECES_AT_ONCE = 2
-_LONG_LOT = 1 << 16
+# A call's pieces run side by side on every core, but on fewer if they would take this much memory.
+_MEMORY_SIDE_BY_SIDE = 256 << 20
+FEWEST_AT_ONCE = 2
+_MOST_AT_ONCE = max(usable_cores(), FEWEST_AT_ONCE)
 _LONGEST_TAG = 1024
 _JOBS = {pb.PoolRequest: "pool", pb.CompareRequest: "compare"}
 
@@ -46,7 +48,8 @@ class Batch:
     is_packed: bool
     cost: Cost
     tag: str
-    memory: int = 0  # in bytes, at its peak
+    memory: int  # in bytes, at its peak
+    at_once: int  # how many pieces may run side by side within that
 
     @property
     def work(self) -> int:
@@ -56,11 +59,6 @@ class Batch:
     def piece_work(self) -> int:
         """Each piece pays the cost of a call, which must not be most of its time."""
         return max(_PIECE_WORK, 3 * self.cost.call)
-
-    def pieces_at_once(self, workers: int) -> int:
-        """How many pieces may run side by side, within the memory that was allowed for."""
-        is_long = rows_in(self.lots).sizes.max(initial=0) > _LONG_LOT
-        return min(workers, MOST_PIECES_AT_ONCE) if is_long else workers
 
     def pieces(self, columns: tuple[str, ...] | None = None) -> Iterator[tuple[int, int]]:
         if len(self.lots) <= 1:
@@ -153,10 +151,15 @@ def decoding(data: bytes, kind: Any, settings: Settings) -> Generator[None, None
         check_limit("max_rows", settings.max_rows, cells // 4, "rows' worth of results")
     rows = rows_in(lots)
     held = len(data) + sum(column.nbytes for column in rows.columns.values())
-    memory = held + footprint(rows, options, job, MOST_PIECES_AT_ONCE)
+    at_once = _MOST_AT_ONCE
+    working = footprint(rows, options, job, at_once)
+    while working > _MEMORY_SIDE_BY_SIDE and at_once > FEWEST_AT_ONCE:
+        at_once = max(at_once // 2, FEWEST_AT_ONCE)
+        working = footprint(rows, options, job, at_once)
+    memory = held + working
     what = "bytes of memory to take (which grow with its longest lots)"
     check_limit("max_memory_bytes", settings.max_memory_bytes, memory, what)
-    batch = Batch(lots, options, is_packed, cost_of(rows, options, job), tag, memory)
+    batch = Batch(lots, options, is_packed, cost_of(rows, options, job), tag, memory, at_once)
     what = "units of work (from its rows, options and simulations)"
     check_limit("max_work", settings.max_work, batch.work, what)
     return batch

@@ -156,7 +156,7 @@ class Handlers:
             return self._scheduler.submit(piece, small, alone=self.calls.open == 1)
 
         unsent = (submit(*ends) for ends in batch.pieces())
-        running = deque(islice(unsent, batch.pieces_at_once(self._scheduler.bulk_workers)))
+        running = deque(islice(unsent, min(batch.at_once, self._scheduler.bulk_workers)))
         try:
             while running:
                 first = running[0]

@@ -13,7 +13,7 @@ import prometheus_client
 from grpc_health.v1 import health_pb2_grpc
 
 import lotfit
-from lotfit.hosting import Device
+from lotfit.hosting import CompilerFailed, Device
 from lotfit_service.addresses import address
 from lotfit_service.errors import ServerError
 from lotfit_service.server import memory, metrics, security, standard
@@ -101,6 +101,8 @@ class Server:
     def _warm_further(self) -> None:
         try:
             warm_further(self._scheduler.devices, self._scheduler.build)
+        except CompilerFailed as error:  # each kernel is then built when a call first needs it
+            log(logging.WARNING, "the warm-up was cut short", error)
         except Exception as error:
             self._scheduler.fail(f"the device has failed: {error!s:.300}")
         else:

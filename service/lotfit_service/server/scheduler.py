@@ -28,6 +28,7 @@ from lotfit.hosting import (
     SMALL_JOB_ROWS,
     Builder,
     ChildCompiler,
+    CompilerFailed,
     Device,
     Interrupted,
     Launch,
@@ -151,12 +152,15 @@ class _InLane(Counting):
             raise _Detour(self._lane.compiling)
         return super().builder()
 
-    @contextlib.contextmanager
-    def launching(self, launch: Launch) -> Iterator[None]:
+    def launching(self, launch: Launch) -> contextlib.AbstractContextManager[None]:
         self._launches += _COSTLY_LAUNCH if launch.is_costly else 1
         if self._lane.side and self._launches > _MOST_SMALL_LAUNCHES:
             raise _Detour(self._lane.side)
         super().launching(launch)
+        return self.waiting_for_device()
+
+    @contextlib.contextmanager
+    def waiting_for_device(self) -> Iterator[None]:
         thread = threading.get_ident()
         self._launched[thread] = time.monotonic()
         try:
@@ -214,7 +218,7 @@ class Scheduler:
     def watch(self, timeout: float) -> None:
         """Call this now and then, to turn a hung device into a failed one.
 
-        Only launches are timed. Long work on the host, or a wait for a compiler, is no hang.
+        Only launches and uploads are timed. Work on the host, or a compile, is no hang.
         """
         if any(time.monotonic() - began > timeout for began in list(self._launched.values())):
             self.fail(f"the device has not answered for {timeout:g} s")
@@ -263,8 +267,10 @@ class Scheduler:
     def _examine(self, device: Device, piece: Piece, error: Exception) -> None:
         """A fault in one fit ends that call. If the self-check now fails too, it is the device."""
         log(logging.ERROR, "a fit failed", error)
+        supervisor = _InLane(_Lane("self-check"), self.build, self._launched)
         try:
-            self._check(replace(device, supervisor=Counting(self.build)))
+            with contextlib.suppress(CompilerFailed):
+                self._check(replace(device, supervisor=supervisor))
         except Exception as again:
             self.fail(f"the device has failed: {again!s:.300}")
         _settle(

@@ -58,3 +58,8 @@ def test_the_reader_subtracts_readings_exactly():
     frame = pl.DataFrame({"on": ON + 1e8, "off": (OFF + 1e8).round(1), "failed": FAILED})
     lots = read_lots(frame, start_reading="on", end_reading="off", explain=lambda _: None)
     assert lots._rows.time.tolist() == AGES.tolist()
+
+
+def test_the_ticks_of_a_fine_clock_are_not_tied():
+    ages = 1.7e12 + np.arange(0, 50_000, 100.0)
+    assert lotfit.nonparametric(lotfit.Lots(ages))["age"].to_list() == ages.tolist()

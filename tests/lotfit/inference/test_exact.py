@@ -76,3 +76,9 @@ def test_other_fits_have_no_exact_bounds(options):
 def test_nor_have_intervals():
     lots = lotfit.Lots([5, 9], status=["left", "right"])
     assert lotfit.fit(lots, shape=1, bounds="exact")["outcome"][0] == "unsupported"
+
+
+def test_a_failure_at_the_end_of_a_test_is_said_to_look_like_type2():
+    lots = lotfit.Lots([1500, 1500, 1400, 1500], failed=[1, 0] * 2, count=[1, 19] * 2, sizes=[2, 2])
+    told = ["design type1" in text for text in lotfit.fit(lots, shape=1, bounds="exact")["message"]]
+    assert told == [True, False]

@@ -1,13 +1,14 @@
 """Compiling in a child process: it can be given up, and cannot end its parent."""
 
 import os
+import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from lotfit.runtime import cache, store
-from lotfit.runtime.child_compiler import ChildCompiler
+from lotfit.runtime.child_compiler import ChildCompiler, CompilerFailed
 from lotfit.runtime.device import find_devices
 from lotfit.runtime.interruptions import Interrupted, interrupted_when
 from lotfit.runtime.supervision import Supervisor
@@ -39,7 +40,7 @@ def give_up_on_waiting(run, folder):
 
 
 def test_an_abort_fails_one_build_and_the_next_goes_on(run):
-    with pytest.raises(RuntimeError, match="compiler's process ended"):
+    with pytest.raises(CompilerFailed, match="compiler's process ended"):
         run(odd_kernels.aborting)
     assert run(odd_kernels.where_traced) - 1 not in (0, os.getpid())
 
@@ -63,3 +64,19 @@ def test_a_child_with_other_source_builds_nothing(run, monkeypatch):
     monkeypatch.setattr(store, "SOURCE", "before an upgrade")
     with pytest.raises(RuntimeError, match="files have changed"):
         run(odd_kernels.where_traced)
+
+
+def test_what_a_child_built_is_found_on_disk_without_one(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("LOTFIT_CACHE_DIR", str(tmp_path))
+    first = run(odd_kernels.where_traced)
+    cache.forget()
+    monkeypatch.setattr(InChild, "builder", lambda _: pytest.fail("it was built again"))
+    assert run(odd_kernels.where_traced) == first
+
+
+def test_a_child_that_was_killed_while_idle_is_replaced(run, tmp_path):
+    first = int(run(odd_kernels.where_traced)) - 1
+    os.kill(first, signal.SIGKILL)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+    (tmp_path / "go").touch()
+    assert run(odd_kernels.waiting, folder=str(tmp_path)) == 2
