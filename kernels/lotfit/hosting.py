@@ -22,7 +22,7 @@ from lotfit.runtime.interruptions import Interrupted, interrupted_when
 if TYPE_CHECKING:
     from lotfit.fitting import compare_on, fit_here, fit_on, pool_on
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
-    from lotfit.runtime.child_compiler import ChildCompiler
+    from lotfit.runtime.child_compiler import ChildCompiler, CompilerFailed
     from lotfit.runtime.device import Device, find_devices
     from lotfit.runtime.supervision import Builder, Launch, Supervisor
     from lotfit.runtime.workers import seats, usable_cores
@@ -32,7 +32,7 @@ else:
         {
             "lotfit.fitting": "compare_on fit_here fit_on pool_on",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
-            "lotfit.runtime.child_compiler": "ChildCompiler",
+            "lotfit.runtime.child_compiler": "ChildCompiler CompilerFailed",
             "lotfit.runtime.device": "Device find_devices",
             "lotfit.runtime.supervision": "Builder Launch Supervisor",
             "lotfit.runtime.workers": "seats usable_cores",
@@ -70,6 +70,7 @@ __all__ = [  # noqa: RUF022  (by purpose)
     # Watching over it, for a server.
     "Builder",
     "ChildCompiler",
+    "CompilerFailed",
     "Interrupted",
     "Launch",
     "Supervisor",

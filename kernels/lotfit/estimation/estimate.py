@@ -11,8 +11,8 @@ from jax import Array
 from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.existence import first_that_holds
 from lotfit.models.model import INTERCEPT, LOG_SHAPE, Model
-from lotfit.numerics.jet import Jet
 from lotfit.numerics.elementary import log
+from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import T
 
 LOG_SMALLEST, LOG_LARGEST = math.log(sys.float_info.min), math.log(sys.float_info.max)

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models.existence import Limits
 from lotfit.models.family import FAMILIES, Family, z_at_log_hazard
 from lotfit.models.parameters import SCALE, SHAPE, Parameter
@@ -21,7 +22,6 @@ from lotfit.models.risk_intervals import Interval
 from lotfit.numerics import jet, quadrature, roots
 from lotfit.numerics.jet import Jet
 from lotfit.numerics.masked import Rows, T
-from lotfit.declarations.outcomes import SolverStatus
 
 # The working parameters, in the order of `Model.parameters`, each on its link scale. In a model
 # that is built on a line, the first is not ln(scale) but the intercept: z at the reference time.
