@@ -23,9 +23,9 @@ from lotfit.numerics.roots import choose
 
 FIRST_RADIUS = 8.0
 NOISY_STEP = 1e-6  # the likelihood cannot judge a shorter step, which is simply taken
-_SHRINK, _GROW = 0.25, 2.0
-_POOR_SHARE = 0.1
-_LARGE = 4.0  # a parameter beyond this is measured relative to its size
+_SHRINK, _GROW = 0.25, 2.0  # the radius, over the length of a step that failed or climbed
+_LEAST_SHARE_OF_PREDICTED_RISE = 0.1  # after a step that rises by less, the radius shrinks
+_LARGE_PARAMETER = 4.0  # a parameter beyond this is measured relative to its size
 _RIDGE = 1e-15  # keeps a level direction's variance finite
 
 
@@ -40,74 +40,116 @@ class Local(NamedTuple):
 
 
 class Ascent(NamedTuple):
+    """The solver's state: the best point so far, the point to try next, and the trust radius."""
+
     best: Local
     trial: Array
     radius: Array
 
 
 def begin(point: Array, radius: Array) -> Ascent:
+    """The state whose first trial is `point`. Its best value is -inf, so that any trial climbs."""
     nowhere = Local(point, jnp.array(-jnp.inf), 0 * point, jnp.zeros((len(point),) * 2), 0 * radius)
     return Ascent(nowhere, point, radius)
 
 
 def local(model: Model, within: Frame, point: Array, free_shape: Array) -> Local:
+    """The log-likelihood at `point`, with its score and the inverse of its information.
+
+    b is held unless `free_shape`, and so is the coefficient of a level that the lot does not have.
+    """
     value, score, information = log_likelihood(model, within, point)
     pivot = jnp.where(information[0, 0] > 0, information[0, 1] / information[0, 0], 0.0)
     free = jnp.concatenate([jnp.stack([True, free_shape > 0]), within.design.used])
-    both, identity = free[:, None] & free[None], jnp.eye(len(point))
-    information = jnp.where(both, information + _RIDGE * identity * (1 + information), identity)
-    covariance = jnp.where(both, inverse(materialise(information))[0], 0.0)
+    both_free = free[:, None] & free[None]
+    # A held parameter gets a row of the identity, which leaves the others' inverse as it is.
+    identity = jnp.eye(len(point))
+    ridged = information + _RIDGE * identity * (1 + information)
+    information = jnp.where(both_free, ridged, identity)
+    covariance = jnp.where(both_free, inverse(materialise(information))[0], 0.0)
     return materialise(Local(point, value, jnp.where(free, score, 0.0), covariance, pivot))
 
 
 def judged(state: Ascent, there: Local) -> Ascent:
-    """Keep the trial, at which the likelihood is `there`, if it climbed."""
-    best, change = state.best, there.point - state.best.point
-    rise, noise, moved = there.value - best.value, rounding(there.value), length(best, change)
+    """The state with a new trust radius, and with the trial as its best point if that climbed.
+
+    `there` is the log-likelihood at the trial.
+    """
+    best = state.best
+    step = there.point - best.point
+    rise, noise = there.value - best.value, rounding(there.value)
+    step_length = length(best, step)
+
     # Where rounding hides the rise, the scores at both ends tell.
-    hidden = (rise > -noise) & (jnp.sum((best.score + there.score) * change) >= 0)
+    did_not_fall = rise > -noise
+    scores_show_rise = jnp.sum((best.score + there.score) * step) >= 0
+    hidden_rise = did_not_fall & scores_show_rise
     usable = jnp.isfinite(there.value + jnp.sum(there.covariance) + jnp.sum(there.score))
-    climbed = materialise(usable & ((rise > noise) | hidden | (moved < NOISY_STEP)))
+    rose = (rise > noise) | hidden_rise
+    too_short_to_judge = step_length < NOISY_STEP
+    climbed = materialise(usable & (rose | too_short_to_judge))
+
     # A step that gains little of what it promised crossed a ridge, and the next would cross back.
-    promised = jnp.sum(best.score * change)
-    crossed = (rise + noise < _POOR_SHARE * promised) & (moved >= NOISY_STEP)
-    radius = jnp.where(
-        climbed & ~crossed, jnp.maximum(state.radius, _GROW * moved), _SHRINK * moved
-    )
+    predicted_rise = jnp.sum(best.score * step)
+    gained_little = rise + noise < _LEAST_SHARE_OF_PREDICTED_RISE * predicted_rise
+    crossed_ridge = gained_little & (step_length >= NOISY_STEP)
+    trusted = climbed & ~crossed_ridge
+    wider_radius = jnp.maximum(state.radius, _GROW * step_length)
+    radius = jnp.where(trusted, wider_radius, _SHRINK * step_length)
     return materialise(Ascent(choose(climbed, there, best), state.trial, radius))
 
 
 def direction(at: Local, hyperplane: tuple[Array, Array] | None = None) -> Array:
-    def within(step: Array, covariance: Array) -> Array:
+    """Newton's step from `at`, under which b at most halves or doubles.
+
+    With a `hyperplane`, given as its normal n and its level c, the step ends within it.
+    """
+
+    def onto_hyperplane(step: Array, covariance: Array) -> Array:
         if hyperplane is None:
             return step
         normal, level = hyperplane
         along = sums(covariance, normal)
-        return step + along * (level - jnp.sum(normal * (at.point + step))) / jnp.sum(
-            along * normal
-        )
+        shortfall = level - jnp.sum(normal * (at.point + step))
+        return step + along * shortfall / jnp.sum(along * normal)
 
     covariance, b = at.covariance, at.point[1]
-    free = sums(covariance, at.score)
-    step = materialise(within(free, covariance))
-    allowed, with_b = jnp.clip(step[1], -b / 2, b), covariance[1] / covariance[1, 1]
+    free_step = sums(covariance, at.score)
+    step = materialise(onto_hyperplane(free_step, covariance))
+
+    # With b held at its limit, the others follow it by their regression on it.
+    allowed_b_step = jnp.clip(step[1], -b / 2, b)
+    slopes_on_b = covariance[1] / covariance[1, 1]
     others = jnp.arange(len(step)) != 1
-    given_b = jnp.where(
-        others[:, None] & others[None], covariance - with_b[:, None] * covariance[1][None], 0.0
+    both_others = others[:, None] & others[None]
+    covariance_given_b = jnp.where(
+        both_others, covariance - slopes_on_b[:, None] * covariance[1][None], 0.0
     )
-    held = within(free + with_b * (allowed - free[1]), given_b)
-    # That is NaN where the hyperplane is itself one of constant b.
-    return materialise(jnp.where((allowed != step[1]) & jnp.isfinite(jnp.sum(held)), held, step))
+    held_step = onto_hyperplane(
+        free_step + slopes_on_b * (allowed_b_step - free_step[1]), covariance_given_b
+    )
+    b_goes_too_far = allowed_b_step != step[1]
+    # The held step is NaN where the hyperplane is itself one of constant b.
+    b_can_be_held = jnp.isfinite(jnp.sum(held_step))
+    return materialise(jnp.where(b_goes_too_far & b_can_be_held, held_step, step))
 
 
 def onward(state: Ascent, step: Array) -> Ascent:
-    share = 1 / jnp.maximum(length(state.best, step) / (state.radius + NOISY_STEP / 2), 1)
+    """The state whose next trial is `step` from the best point, cut to the trust radius."""
+    length_over_radius = length(state.best, step) / (state.radius + NOISY_STEP / 2)
+    share = 1 / jnp.maximum(length_over_radius, 1)
     return state._replace(trial=materialise(state.best.point + share * step))
 
 
 def units(point: Array) -> Array:
-    return jnp.where(jnp.arange(len(point)) == 1, point, jnp.maximum(jnp.abs(point) / _LARGE, 1))
+    """The unit in which each parameter's step is measured.
+
+    That of b is b itself. That of any other is 1, or in proportion to its size if it is large.
+    """
+    is_b = jnp.arange(len(point)) == 1
+    return jnp.where(is_b, point, jnp.maximum(jnp.abs(point) / _LARGE_PARAMETER, 1))
 
 
 def length(at: Local, step: Array) -> Array:
+    """The largest change that `step` makes in any parameter, in that parameter's `units`."""
     return materialise(jnp.max(jnp.abs(step) / units(at.point)))

@@ -44,7 +44,7 @@ class Censoring(NamedTuple, Generic[T]):
 
 
 class Measured(NamedTuple):
-    """A row without an age has no units."""
+    """One lot's rows, measured from its latest time. A row without an age has no units."""
 
     u: Array
     units: Array
@@ -53,7 +53,10 @@ class Measured(NamedTuple):
 
 
 class Cumulants(NamedTuple):
-    """Of z, under weights count * exp(b z). Each is the derivative in b of the one before."""
+    """The cumulants of z under weights count * exp(b z).
+
+    Each is the derivative in b of the one before.
+    """
 
     weight: Array  # the exception: mean is the derivative of its logarithm
     mean: Array
@@ -62,36 +65,45 @@ class Cumulants(NamedTuple):
 
 
 def quick(rows: Rows, *, counted: bool) -> tuple[Estimate[Array], Censoring[Array]]:
-    """A few steps in float32 and one in float64, which settle nearly every ordinary lot.
+    """The estimate and how the lot was censored, by a few float32 steps and one in float64.
 
-    Unless `counted`, every count is 0 or 1.
+    Those settle nearly every ordinary lot. Unless `counted`, every count is 0 or 1.
     """
     return _fit(rows, rough_steps=ROUGH_STEPS + ("entry" in rows), counted=counted)
 
 
 def thorough(rows: Rows) -> tuple[Estimate[Array], Censoring[Array]]:
-    """Enough steps in float64 to settle any lot without entry ages."""
+    """The estimate and how the lot was censored, by bracketed steps in float64.
+
+    There are enough of them to settle any lot without entry ages.
+    """
     return _fit(rows, rough_steps=None, counted=True)
 
 
 def given_shape(rows: Rows, shape: Array) -> Estimate[Array]:
-    """The closed form: the cumulative hazards of all the units add up to the failures."""
+    """The estimate under a fixed shape.
+
+    It has a closed form: the cumulative hazards of all the units add up to the failures.
+    """
     latest, _ = latest_time(rows)
     u, count, failing, entry = measured(rows, latest)
     failures, log_shape, zero = total(failing), log(shape), jnp.zeros_like(shape)
     exposure = cumulants(shape, u, entry, count).weight
     intercept = materialise(log_ratio(failures, exposure))
-    value = failures * (intercept + log_shape - log(latest) - 1) + (shape - 1) * total(failing * u)
+    per_failure = intercept + log_shape - log(latest) - 1
+    log_likelihood = failures * per_failure + (shape - 1) * total(failing * u)
     covariance = {(0, 0): 1 / failures, (0, 1): zero, (1, 1): zero}
-    sound = jnp.array(True) if entry is None else exposure > _LEAST_LEFT * total(count)
-    status = first_that_holds((sound, SolverStatus.SOLVED), otherwise=SolverStatus.NOT_CONVERGED)
-    return checked(Estimate(status, latest, (intercept, log_shape), covariance, value))
+    keeps_digits = jnp.array(True) if entry is None else exposure > _LEAST_LEFT * total(count)
+    status = first_that_holds(
+        (keeps_digits, SolverStatus.SOLVED), otherwise=SolverStatus.NOT_CONVERGED
+    )
+    return checked(Estimate(status, latest, (intercept, log_shape), covariance, log_likelihood))
 
 
 def cumulants(
     b: Array, u: Array, entry: Array | None, count: Array | float, inverse_lag: Array | float = 1.0
 ) -> Cumulants:
-    """One pass over the rows, with z = inverse_lag * u."""
+    """The total weight and three cumulants of z = inverse_lag * u, in one pass over the rows."""
 
     def powers(u: Array) -> list[Array]:
         weights = materialise(count * exp(materialise(b * inverse_lag) * u))
@@ -113,6 +125,10 @@ def newton_step(b: Array, at: Cumulants) -> Array:
 
 
 def _rough(steps: int, bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Array:
+    """b after a few unguarded steps in float32.
+
+    `bracket` holds the start and the limits of b; `rows` holds z, the entries' z and the counts.
+    """
     (b, low, high), (z, entry, count) = in_float32((bracket, rows))
     for _ in range(steps):
         at = cumulants(b, z, entry, 1.0 if count is None else count)
@@ -121,15 +137,21 @@ def _rough(steps: int, bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Arr
 
 
 def _bracketed(bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Array:
+    """b after Newton's steps in float64, with bisection of ln b wherever they fail to close in.
+
+    The arguments are as for `_rough`.
+    """
+
     def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        b, low, high, last = state
+        b, low, high, last_move = state
         step = materialise(newton_step(b, cumulants(b, *rows)))
         low, high = jnp.where(step > 0, b, low), jnp.where(step < 0, b, high)
-        to = jnp.maximum(b + step, bracket[1])
+        trial = jnp.maximum(b + step, bracket[1])
         # Newton's steps can also bounce from end to end of the bracket, without closing in.
-        closing = (to >= low) & (to <= high) & (jnp.abs(to - b) <= jnp.maximum(last / 2, 1e-3))
-        to = jnp.where(closing, to, jnp.sqrt(low * high))
-        return to, low, high, jnp.abs(to - b)
+        in_bracket = (trial >= low) & (trial <= high)
+        closes_in = jnp.abs(trial - b) <= jnp.maximum(last_move / 2, 1e-3)
+        trial = jnp.where(in_bracket & closes_in, trial, jnp.sqrt(low * high))
+        return trial, low, high, jnp.abs(trial - b)
 
     b: Array = lax.fori_loop(0, _THOROUGH_STEPS, advance, (*bracket, 2 * bracket[2]))[0]
     return b
@@ -149,6 +171,8 @@ def latest_time(rows: Rows) -> tuple[Array, Array]:
 
 
 def measured(rows: Rows, latest: Array) -> Measured:
+    """The rows as u = ln(t / latest), with the units and the failures on each."""
+
     def u_of(column: str) -> Array:
         # Select instead of multiplying by the mask, because 0 * NaN is NaN: in gradients too.
         aged = rows.present & (rows[column] > 0)
@@ -163,6 +187,7 @@ def measured(rows: Rows, latest: Array) -> Measured:
 def _fit(
     rows: Rows, rough_steps: int | None, counted: bool
 ) -> tuple[Estimate[Array], Censoring[Array]]:
+    """The estimate of `solve` for these rows, and how they were censored."""
     latest, ends_in_failure = latest_time(rows)
     estimate, _, units = solve(measured(rows, latest), latest, rough_steps, counted)
     return estimate, Censoring(ends_in_failure, units)
@@ -179,9 +204,11 @@ def solve(
     u, count, failing, entry = lot
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
-    inverse_lag, highest, start = materialise((1 / d, 1 + log(units), first_guess(failures, units)))
-    low, high = (1.0, 1.0) if entry is None else (_LOWEST_B, _HIGHEST_B)
-    bracket = start, jnp.full_like(start, low), high * highest
+    inverse_lag, highest_b, start = materialise(
+        (1 / d, 1 + log(units), first_guess(failures, units))
+    )
+    lowest_b, widening = (1.0, 1.0) if entry is None else (_LOWEST_B, _HIGHEST_B)
+    bracket = start, jnp.full_like(start, lowest_b), widening * highest_b
     # Rows below -800 weigh nothing, and their cubes could overflow float32.
     z = jax.tree.map(lambda each: jnp.maximum(each * inverse_lag, -800.0), (u, entry))
     if rough_steps is None:
@@ -191,9 +218,10 @@ def solve(
 
     at = cumulants(b, u, entry, count if counted else 1.0, inverse_lag)
     step = materialise(newton_step(b, at))
-    settled = jnp.abs(step) * highest < _TOLERANCE * b
+    settled = jnp.abs(step) * highest_b < _TOLERANCE * b
     if entry is not None:  # both the weights and the curvature may have cancelled
         settled &= at.weight * jnp.clip(1 + b**2 * at.variance, 0, 1) ** 2 > _LEAST_LEFT * units
+    # The last step carries the cumulants along by Taylor series, which saves a pass over the rows.
     b = b + step
     mean = at.mean + step * (at.variance + step * at.third / 2)
     variance = at.variance + step * at.third
@@ -201,12 +229,12 @@ def solve(
         at.mean + step * at.variance / 2
     )
 
-    # Measured at the age where z is b * mean above the intercept, the information is diagonal: r
-    # for the z there, and r (1 + b^2 variance) for ln shape.
-    lever, var_log_shape = materialise((b * mean, 1 / (failures * (1 + b**2 * variance))))
+    # Measured at the age where z is b * mean above the intercept, the information is diagonal: with
+    # r failures, it is r for the z there, and r (1 + b^2 variance) for ln shape.
+    z_offset, var_log_shape = materialise((b * mean, 1 / (failures * (1 + b**2 * variance))))
     covariance = {
-        (0, 0): 1 / failures + lever**2 * var_log_shape,
-        (0, 1): -lever * var_log_shape,
+        (0, 0): 1 / failures + z_offset**2 * var_log_shape,
+        (0, 1): -z_offset * var_log_shape,
         (1, 1): var_log_shape,
     }
     status = first_that_holds(

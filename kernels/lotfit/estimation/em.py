@@ -20,11 +20,15 @@ from lotfit.numerics.elementary import exp, log, log1p, log_ratio
 from lotfit.numerics.masked import Rows, T, in_float32, materialise, total
 
 STEPS = 12
-_STRAY = 0.01  # the first weight of a unit outside the window
-_HIGHEST_Z = 30.0
+_STRAY_WEIGHT = 0.01  # what a failure within the window first gives to the second part
+_HIGHEST_Z = 30.0  # keeps a cumulative hazard, and sums of it, finite in float32
+_STEEPEST_START, _STEEPEST_ITERATE = 0.7 * STEEPEST, 1.5 * STEEPEST  # of a part's shape
+_LEAST_SHAPE_STEP, _MOST_SHAPE_STEP = -0.5, 1  # relative: the shape at most halves or doubles
 
 
 class Part(NamedTuple, Generic[T]):
+    """One of the two Weibulls, with the units and the failures that its weights add up to."""
+
     log_units: T
     shape: T
     log_scale: T  # over the reference time
@@ -32,80 +36,104 @@ class Part(NamedTuple, Generic[T]):
 
 
 class Guess(NamedTuple, Generic[T]):
-    """Each number is a vector over the starts."""
+    """A mixture from each start. Each number is a vector over the starts."""
 
     parts: tuple[Part[T], Part[T]]
     log_likelihood: T
 
 
 def begin(rows: Rows, reference_time: Array, low: Array, high: Array) -> Guess[Array]:
-    """From windows of log age."""
-    x, units, failing = _lot(rows, reference_time)
+    """A first mixture for each window of log age, from `low` to `high`.
 
-    def one(low: Array, high: Array) -> Guess[Array]:
-        weight = jnp.where((failing > 0) & (x >= low) & (x <= high), 1 - _STRAY, 0.0)
-        parts = []
-        for own in (weight, 1 - weight):
-            failures = total(failing * own)
-            mean = total(failing * own * x) / failures
-            spread = jnp.sqrt(total(failing * own * (x - mean) ** 2) / failures)
-            shape = jnp.minimum(jnp.pi / 6**0.5 / spread, 0.7 * STEEPEST)  # Menon's
-            log_scale = (
-                mean + log(total(own * units * _hazard(shape * (x - mean))) / failures) / shape
-            )
-            parts.append(Part(log(total(own * units)), shape, log_scale, failures))
-        return Guess((parts[0], parts[1]), 0 * low)
+    The first part takes the failures within the window, and the second all the other units.
+    """
+    x, units, failing = _log_ages_and_counts(rows, reference_time)
 
-    return jax.vmap(one)(low, high)
+    def part_with(weight: Array) -> Part[Array]:
+        """The part with Menon's shape, and the scale at which it expects the failures it has."""
+        failures = total(failing * weight)
+        mean = total(failing * weight * x) / failures
+        deviation = jnp.sqrt(total(failing * weight * (x - mean) ** 2) / failures)
+        shape = jnp.minimum(jnp.pi / 6**0.5 / deviation, _STEEPEST_START)
+        exposure = total(weight * units * _cumulative_hazard(shape * (x - mean)))
+        log_scale = mean + log(exposure / failures) / shape
+        return Part(log(total(weight * units)), shape, log_scale, failures)
+
+    def from_window(low: Array, high: Array) -> Guess[Array]:
+        failed_in_window = (failing > 0) & (x >= low) & (x <= high)
+        first_weight = jnp.where(failed_in_window, 1 - _STRAY_WEIGHT, 0.0)
+        second_weight = 1 - first_weight
+        return Guess((part_with(first_weight), part_with(second_weight)), 0 * low)
+
+    return jax.vmap(from_window)(low, high)
 
 
 def improve(rows: Rows, reference_time: Array, guess: Guess[Array]) -> Guess[Array]:
-    """One round, in float32."""
-    (x, units, failing), guess = in_float32((_lot(rows, reference_time), guess))
+    """The mixtures after one round of `STEPS` EM steps, in float32.
+
+    The log-likelihood is that before the last step, and only serves to rank the starts.
+    """
+    (x, units, failing), guess = in_float32((_log_ages_and_counts(rows, reference_time), guess))
+
+    def log_joint(part: Part[Array], z: Array, cumulative_hazard: Array) -> Array:
+        """ln of the part's units times each row's likelihood in it, per unit of log age."""
+        log_survivors = part.log_units - cumulative_hazard
+        return log_survivors + jnp.where(failing > 0, z + materialise(log(part.shape)), 0.0)
 
     @jax.vmap
     def step(guess: Guess[Array]) -> Guess[Array]:
         zs = [part.shape * (x - part.log_scale) for part in guess.parts]
-        hazards = [materialise(_hazard(z)) for z in zs]
-        first, second = (
-            part.log_units - hazard + jnp.where(failing > 0, z + materialise(log(part.shape)), 0.0)
-            for part, z, hazard in zip(guess.parts, zs, hazards, strict=True)
-        )
-        lesser = materialise(exp(-jnp.abs(first - second)))
-        greater = materialise(1 / (1 + lesser))
+        cumulative_hazards = [materialise(_cumulative_hazard(z)) for z in zs]
+        first, second = map(log_joint, guess.parts, zs, cumulative_hazards)
+        # E. The odds are those of the less likely part, so they cannot overflow.
+        odds = materialise(exp(-jnp.abs(first - second)))
+        greater_weight = materialise(1 / (1 + odds))
         weights = [
-            jnp.where(ahead, 1.0, lesser) * greater for ahead in (first > second, first <= second)
+            jnp.where(is_likelier, 1.0, odds) * greater_weight
+            for is_likelier in (first > second, first <= second)
         ]
-        one, other = map(partial(_maximised, units, failing), guess.parts, weights, zs, hazards)
-        value = total(units * (jnp.maximum(first, second) + log1p(lesser)))
-        return Guess((one, other), value)
+        # M.
+        maximised = partial(_maximised, units, failing)
+        one, other = map(maximised, guess.parts, weights, zs, cumulative_hazards)
+        log_likelihood = total(units * (jnp.maximum(first, second) + log1p(odds)))
+        return Guess((one, other), log_likelihood)
 
     improved: Guess[Array] = lax.fori_loop(0, STEPS, lambda _, last: step(last), guess)
     return improved
 
 
-def _lot(rows: Rows, reference_time: Array) -> Any:
+def _log_ages_and_counts(rows: Rows, reference_time: Array) -> Any:
+    """Each row's ln(t / reference time), its units and its failures; all 0 without an age."""
     aged = rows.present & (rows["time"] > 0)
-    x, units = (
-        jnp.where(aged, log_ratio(rows["time"], reference_time), 0.0),
-        jnp.where(aged, rows["count"], 0.0),
-    )
-    return materialise((x, units, jnp.where(rows.are(Status.FAILED), units, 0.0)))
+    x = jnp.where(aged, log_ratio(rows["time"], reference_time), 0.0)
+    units = jnp.where(aged, rows["count"], 0.0)
+    failing = jnp.where(rows.are(Status.FAILED), units, 0.0)
+    return materialise((x, units, failing))
 
 
-def _hazard(z: Array) -> Array:
+def _cumulative_hazard(z: Array) -> Array:
     return exp(z, _HIGHEST_Z)
 
 
 def _maximised(
-    units: Array, failing: Array, part: Part[Array], weight: Array, z: Array, hazard: Array
+    units: Array,
+    failing: Array,
+    part: Part[Array],
+    weight: Array,
+    z: Array,
+    cumulative_hazard: Array,
 ) -> Part[Array]:
-    exposed = materialise(units * weight * hazard)
+    """The part after the M step: one Newton step for its shape, and the scale that goes with it."""
+    exposed = materialise(units * weight * cumulative_hazard)
     exposure, failures = total(exposed), total(failing * weight)
     mean = total(exposed * z) / exposure
     variance = total(exposed * z * z) / exposure - mean**2
-    change = (1 + total(failing * weight * z) / failures - mean) / (1 + variance)
-    change = jnp.clip(change, -0.5, jnp.minimum(1, 1.5 * STEEPEST / part.shape - 1))
-    shape = materialise(part.shape * (1 + change))
-    excess = log(exposure / failures) + change * (mean + change * variance / 2)
-    return Part(log(total(units * weight)), shape, part.log_scale + excess / shape, failures)
+    # The score and the step are for a relative change of the shape.
+    score = 1 + total(failing * weight * z) / failures - mean
+    step = score / (1 + variance)
+    longest_step = jnp.minimum(_MOST_SHAPE_STEP, _STEEPEST_ITERATE / part.shape - 1)
+    step = jnp.clip(step, _LEAST_SHAPE_STEP, longest_step)
+    shape = materialise(part.shape * (1 + step))
+    # ln(expected / observed failures) at the new shape. A Taylor series saves a pass over the rows.
+    log_excess = log(exposure / failures) + step * (mean + step * variance / 2)
+    return Part(log(total(units * weight)), shape, part.log_scale + log_excess / shape, failures)

@@ -18,7 +18,7 @@ from lotfit.declarations.rows import is_failure
 
 
 class RiskSets(NamedTuple):
-    """At each age at which some of a lot's units failed, in order."""
+    """The failures and the units at risk, at each age at which a lot had failures, in order."""
 
     lot: Ints
     age: Floats
@@ -27,8 +27,32 @@ class RiskSets(NamedTuple):
 
 
 def risk_sets(lots: Ragged) -> RiskSets:
-    """For exact and right-censored rows. A unit is at risk in (entry, time]."""
-    lots = with_ties_restored(lots)
+    """The risk sets of every lot, from exact and right-censored rows.
+
+    A unit is at risk in (entry, time].
+    """
+    lot, age, leaving, failures = _exits_and_entries(with_ties_restored(lots))
+
+    order = np.lexsort((age, lot))
+    lot, age = lot[order], age[order]
+    new_lot, new_age = np.diff(lot, prepend=-1) != 0, np.diff(age, prepend=-1) != 0
+    first_of_ties = np.flatnonzero(new_lot | new_age)
+    leaving = np.add.reduceat(leaving[order], first_of_ties)
+    failures = np.add.reduceat(failures[order], first_of_ties)
+    lot, age = lot[first_of_ties], age[first_of_ties]
+
+    # Those at risk at an age are those that leave then or later, less those still to enter.
+    place_from_end = places(np.bincount(lot)[::-1])
+    at_risk = running(np.add, leaving[::-1], place_from_end)[::-1]
+    failing = failures > 0
+    return RiskSets(lot[failing], age[failing], failures[failing], at_risk[failing])
+
+
+def _exits_and_entries(lots: Ragged) -> tuple[Ints, Floats, Floats, Floats]:
+    """The lot, the age, the units leaving and the failures, at each change of a risk set.
+
+    A late entry counts as a negative number of units leaving.
+    """
     rows, lot = rows_of(lots.starts, lots.sizes), lots.index.repeat(lots.sizes)
     present = lots.filled("count")[rows] > 0
     rows, lot = rows[present], lot[present]
@@ -36,27 +60,26 @@ def risk_sets(lots: Ragged) -> RiskSets:
     failures = leaving * is_failure(lots.status[rows])
     entry = lots.filled("entry")[rows]
     # A unit that failed as it entered was at risk for that instant.
-    entry = np.where((failures > 0) & (entry == age), np.nextafter(age, 0), entry)
+    failed_on_entry = (failures > 0) & (entry == age)
+    entry = np.where(failed_on_entry, np.nextafter(age, 0), entry)
     late = entry > 0
-    lot, age = np.append(lot, lot[late]), np.append(age, entry[late])
-    leaving, failures = (
+    return (
+        np.append(lot, lot[late]),
+        np.append(age, entry[late]),
         np.append(leaving, -leaving[late]),
-        np.append(failures, 0 * age[len(rows) :]),
+        np.append(failures, 0 * entry[late]),
     )
-    order = np.lexsort((age, lot))
-    lot, age = lot[order], age[order]
-    heads = np.flatnonzero((np.diff(lot, prepend=-1) != 0) | (np.diff(age, prepend=-1) != 0))
-    leaving, failures = (np.add.reduceat(each[order], heads) for each in (leaving, failures))
-    lot, age = lot[heads], age[heads]
-    at_risk = running(np.add, leaving[::-1], places(np.bincount(lot)[::-1]))[::-1]
-    failing = failures > 0
-    return RiskSets(lot[failing], age[failing], failures[failing], at_risk[failing])
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")  # once no unit is left
 def product_limit(sets: RiskSets, z_critical: tuple[float, float]) -> list[Floats]:
-    """The estimate and its bounds, of which an estimate of 0 has none."""
-    place, hazard = places(np.bincount(sets.lot)), sets.failures / sets.at_risk
-    log_alive = running(np.add, np.log1p(-hazard), place)
-    error = np.sqrt(running(np.add, hazard / (sets.at_risk - sets.failures), place)) / log_alive
-    return [np.exp(log_alive), *(np.exp(log_alive * np.exp(z * error)) for z in z_critical)]
+    """The estimate of S at each risk set, and its two bounds. An estimate of 0 has no bounds."""
+    place = places(np.bincount(sets.lot))
+    hazard = sets.failures / sets.at_risk
+    log_survival = running(np.add, np.log1p(-hazard), place)
+    greenwood_variance = running(np.add, hazard / (sets.at_risk - sets.failures), place)
+    # The standard error of ln(-ln S), made negative because S falls as that rises.
+    error = np.sqrt(greenwood_variance) / log_survival
+    survival = np.exp(log_survival)
+    bounds = [np.exp(log_survival * np.exp(z * error)) for z in z_critical]
+    return [survival, *bounds]

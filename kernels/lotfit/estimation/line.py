@@ -38,68 +38,84 @@ class Line(NamedTuple, Generic[T]):
 
 
 def moved(line: Line[Array], d_a: Array, d_b: Array) -> Line[Array]:
-    """By a step, which is shortened so that the shape at most halves or doubles."""
+    """The line after a step of `d_a` in its intercept and `d_b` in its shape.
+
+    The step is shortened so that the shape at most halves or doubles, and the intercept moves by at
+    most `_LONGEST_STEP`.
+    """
     relative = d_b / line.shape
-    excess = jnp.maximum(jnp.maximum(relative, -2 * relative), jnp.abs(d_a) / _LONGEST_STEP)
-    share = 1 / jnp.maximum(excess, 1)
+    length_over_limit = jnp.maximum(
+        jnp.maximum(relative, -2 * relative), jnp.abs(d_a) / _LONGEST_STEP
+    )
+    share = 1 / jnp.maximum(length_over_limit, 1)
     return Line(line.intercept + share * d_a, line.shape + share * d_b)
 
 
 def solve(
     rows: Rows, before: tuple[Array, Array], fixed_shape: Array, *, model: LocationScale
 ) -> Estimate[Array]:
-    """One round, from the parameters that the round `before` gave, or from NaN."""
-    family, free, at = model.family, jnp.isnan(fixed_shape), ages(rows)
+    """The estimate after one round of Newton's steps, first in float32 and then in float64.
+
+    The round goes on from the parameters that the round `before` gave, or starts afresh if those
+    are NaN. `fixed_shape` is NaN for a free shape.
+    """
+    family, free_shape, at = model.family, jnp.isnan(fixed_shape), ages(rows)
     last_alive = at.last_alive
     lot = log_ages(rows, at, last_alive)
-    x, *first = starting_values(family, lot, jnp.array(jnp.inf), fixed_shape, 1.0)
-    reference_time = materialise(moved_by(last_alive, x))
+    central_x, *guess = starting_values(family, lot, jnp.array(jnp.inf), fixed_shape, 1.0)
+    reference_time = materialise(moved_by(last_alive, central_x))
     lot = _measured_from(lot, materialise(log_ratio(reference_time, last_alive)))
     fresh = jnp.isnan(before[0])
     line = Line(
-        jnp.where(fresh, first[0], before[0]), jnp.where(fresh, first[1], jnp.exp(before[1]))
+        jnp.where(fresh, guess[0], before[0]), jnp.where(fresh, guess[1], jnp.exp(before[1]))
     )
 
-    rough = _steps(family, *in_float32((lot, line)), free, ROUGH_STEPS)[0]
+    rough = _steps(family, *in_float32((lot, line)), free_shape, ROUGH_STEPS)[0]
     line = Line(
-        rough.intercept.astype(float), jnp.where(free, rough.shape.astype(float), fixed_shape)
+        rough.intercept.astype(float), jnp.where(free_shape, rough.shape.astype(float), fixed_shape)
     )
-    line, (residual, aa, ab, bb) = _steps(family, lot, line, free, FINE_STEPS)
-    inverse = 1 / (aa * bb - ab**2)
+    line, (step_length, aa, ab, bb) = _steps(family, lot, line, free_shape, FINE_STEPS)
+    inverse_det = 1 / (aa * bb - ab**2)
     covariance = {
-        (0, 0): bb * inverse,
-        (0, 1): -ab * inverse,
-        (1, 1): jnp.where(free, aa * inverse, 0.0),
+        (0, 0): bb * inverse_det,
+        (0, 1): -ab * inverse_det,
+        (1, 1): jnp.where(free_shape, aa * inverse_det, 0.0),
     }
-    value = line_log_likelihood(family, lot, *line).value
-    value -= total(lot.exact * lot.lower) + total(lot.exact) * log(reference_time)
-    sound = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb) & jnp.isfinite(value + aa * bb)
-    sound &= (jnp.maximum(aa, bb) * inverse < _MOST_VARIANCE) & ~cancels(lot, line.shape)
+    log_likelihood = line_log_likelihood(family, lot, *line).value
+    # The sum of ln t is no part of `line_log_likelihood`.
+    log_likelihood -= total(lot.exact * lot.lower) + total(lot.exact) * log(reference_time)
+    # The point must be a maximum, and its covariance must have kept its digits.
+    well_conditioned = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb)
+    sound = well_conditioned & jnp.isfinite(log_likelihood + aa * bb)
+    sound &= (jnp.maximum(aa, bb) * inverse_det < _MOST_VARIANCE) & ~cancels(lot, line.shape)
     status = first_that_holds(
-        ((residual < _TOLERANCE) & sound & (last_alive > 0), SolverStatus.SOLVED),
+        ((step_length < _TOLERANCE) & sound & (last_alive > 0), SolverStatus.SOLVED),
         otherwise=SolverStatus.NOT_CONVERGED,
     )
     theta = line.intercept, log(line.shape)
-    return checked(Estimate(status, reference_time, theta, covariance, value))
+    return checked(Estimate(status, reference_time, theta, covariance, log_likelihood))
 
 
 def _steps(
-    family: Family, lot: LogAges, line: Line[Array], free: Array, steps: int
+    family: Family, lot: LogAges, line: Line[Array], free_shape: Array, steps: int
 ) -> tuple[Line[Array], tuple[Array, ...]]:
-    """Where they end, the length of the last, and the information before it."""
+    """The line after Newton's steps, with the length of the last and the information before it.
+
+    The information is (aa, ab, bb), in the intercept a and the relative change of the shape b.
+    """
 
     def step(_: int, state: tuple[Line[Array], Any]) -> tuple[Line[Array], tuple[Array, ...]]:
         line = state[0]
         here = line_log_likelihood(family, lot, *line)
         # The score and the information, per relative change of the shape.
-        unit = jnp.where(free, line.shape, 0.0)
+        unit = jnp.where(free_shape, line.shape, 0.0)
         score_a, score_b = here.gradient[0], here.gradient[1] * unit
         aa, ab = -here.hessian[0, 0], -here.hessian[0, 1] * unit
-        bb = jnp.where(free, -here.hessian[1, 1] * unit**2, 1.0)
-        inverse = 1 / (aa * bb - ab**2)
-        d_a, d_b = materialise(
-            ((bb * score_a - ab * score_b) * inverse, (aa * score_b - ab * score_a) * inverse)
-        )
+        bb = jnp.where(free_shape, -here.hessian[1, 1] * unit**2, 1.0)
+        inverse_det = 1 / (aa * bb - ab**2)
+        d_a = (bb * score_a - ab * score_b) * inverse_det
+        d_b = (aa * score_b - ab * score_a) * inverse_det
+        d_a, d_b = materialise((d_a, d_b))
         return moved(line, d_a, d_b * line.shape), (jnp.abs(d_a) + jnp.abs(d_b), aa, ab, bb)
 
     last: tuple[Line[Array], tuple[Array, ...]] = lax.fori_loop(
@@ -109,4 +125,5 @@ def _steps(
 
 
 def _measured_from(lot: LogAges, x: Array) -> LogAges:
+    """The lot with its log ages measured from x."""
     return lot._replace(lower=lot.lower - x, upper=None if lot.upper is None else lot.upper - x)

@@ -18,9 +18,16 @@ from lotfit.numerics import roots
 from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, largest, materialise, total
 
+_ROOT_STEPS = 9
+# For a large shape ln(1 + CV^2) is (pi / shape)^2 / 6, which gives the search its start.
+_LOG_PI_OVER_ROOT_6 = 0.25
+
 
 def menon(rows: Rows) -> Estimate[Array]:
-    """ln T has variance (pi / shape)^2 / 6, and mean ln(scale) - Euler's constant / shape."""
+    """Menon's estimate, from the mean and the variance of the log failure times.
+
+    ln T has variance (pi / shape)^2 / 6, and mean ln(scale) - Euler's constant / shape.
+    """
     time, count, latest = _failures(rows)
     x = materialise(log_ratio(time, latest))
     mean = total(count * x) / total(count)
@@ -30,34 +37,46 @@ def menon(rows: Rows) -> Estimate[Array]:
 
 
 def variation(rows: Rows) -> tuple[Array, Array]:
-    """The mean, and the coefficient of variation, with the variance divided by n."""
+    """The failure times' mean and coefficient of variation, with the variance divided by n."""
     time, count, latest = _failures(rows)
-    mean = total(count * (time / latest)) / total(count)
+    relative_mean = total(count * (time / latest)) / total(count)
     # Measured from the latest time, close times keep their differences.
-    short = (latest - time) / latest
-    spread = total(count * (short - total(count * short) / total(count)) ** 2) / total(count)
-    return latest * mean, jnp.sqrt(spread) / mean
+    gap = (latest - time) / latest
+    mean_gap = total(count * gap) / total(count)
+    relative_variance = total(count * (gap - mean_gap) ** 2) / total(count)
+    return latest * relative_mean, jnp.sqrt(relative_variance) / relative_mean
 
 
 def by_variation(
     mean: Array, variation: Array, units: Array, z_critical: tuple[Array, Array]
 ) -> tuple[Estimate[Array], Array, Array]:
-    """The estimate, and bounds on its shape from Cohen's (29): var(CV) = CV^2 / 2n."""
-    varied = variation * (1 - jnp.stack([0 * units, *z_critical]) / jnp.sqrt(2 * units))
-    shape, lower, upper = jnp.where(varied <= 0, jnp.inf, jax.vmap(_shape_with)(varied))
+    """The estimate with this mean and coefficient of variation, and the bounds on its shape.
+
+    The bounds are from Cohen's (29): var(CV) = CV^2 / 2n.
+    """
+    z = jnp.stack([0 * units, *z_critical])  # for the estimate, and for each bound
+    variations = variation * (1 - z / jnp.sqrt(2 * units))
+    shape, lower, upper = jnp.where(variations <= 0, jnp.inf, jax.vmap(_shape_with)(variations))
     return point_estimate(mean, shape, (-weibull.log_mean(shape), 0 * shape)), lower, upper
 
 
 def _shape_with(variation: Array) -> Array:
+    """The Weibull shape that has this coefficient of variation."""
+    # ln ln(1 + CV^2) is nearly straight in ln shape, so Newton's method needs few steps.
     wanted = jnp.log(jnp.log1p(variation**2))
 
     def excess(log_shape: Array) -> Array:
         return jnp.log(weibull.log_spread(jnp.exp(log_shape))) - wanted
 
-    return jnp.exp(roots.root(jax.value_and_grad(excess), 0.25 - wanted / 2, 9))
+    start = _LOG_PI_OVER_ROOT_6 - wanted / 2
+    return jnp.exp(roots.root(jax.value_and_grad(excess), start, _ROOT_STEPS))
 
 
 def _failures(rows: Rows) -> tuple[Array, Array, Array]:
+    """Each row's failure time and count, and the latest failure time.
+
+    Any other row has count 0 and the latest time, whose logarithm is safe.
+    """
     failed = rows.are(Status.FAILED)
     latest = largest(jnp.where(failed, rows["time"], 0.0))
     return jnp.where(failed, rows["time"], latest), jnp.where(failed, rows["count"], 0.0), latest

@@ -18,10 +18,14 @@ from lotfit.numerics.masked import Rows, T, materialise, total
 
 # The threshold is sought on a grid of its gap to the first failure, down to this share of that age.
 _LEAST_GAP = 1e-9
-_GRID, _STEPS = 60, 9
+_GRID_POINTS = 60
+_GRID_POINTS_AT_ONCE = _GRID_POINTS // 3
+_ROOT_STEPS = 9  # between the best point's neighbours
 
 
 class Regression(NamedTuple, Generic[T]):
+    """A line through the median ranks, and how closely they follow it."""
+
     estimate: Estimate[T]
     correlation: T
     threshold: T
@@ -29,45 +33,61 @@ class Regression(NamedTuple, Generic[T]):
 
 
 def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> Regression[Array]:
-    """Each row is one failure, in order, with its `time` and its `median_rank`."""
-    used, first, n = failures.present, failures["time"][0], total(failures["count"])
+    """The least-squares line through the failures on the family's probability paper.
+
+    Each row is one failure, in order, with its `time` and its `median_rank`. x is the log age and y
+    the z of the rank; x is regressed on y unless `y_on_x`. With `threshold`, ages are measured from
+    the threshold that gives the highest correlation.
+    """
+    used, first_time, n = failures.present, failures["time"][0], total(failures["count"])
 
     def centred(values: Array) -> tuple[Array, Array]:
+        """The mean over the failures, and the deviations from it."""
         mean = total(jnp.where(used, values, 0.0)) / n
         return mean, materialise(jnp.where(used, values - mean, 0.0))
 
-    mean_y, y = centred(
-        FAMILIES[family].inverse_cumulative_hazard(-log1p(-failures["median_rank"]))
-    )
-    later = jnp.where(used, failures["time"] - first, 0.0)
+    cumulative_hazard = -log1p(-failures["median_rank"])
+    mean_y, y = centred(FAMILIES[family].inverse_cumulative_hazard(cumulative_hazard))
+    since_first = jnp.where(used, failures["time"] - first_time, 0.0)
 
-    def logs(gap: Array) -> tuple[Array, Array]:
-        """ln((t - threshold) / gap), centred."""
-        return centred(jnp.where(later < gap, log1p(later / gap), log(later + gap) - log(gap)))
+    def centred_log_ages(gap: Array) -> tuple[Array, Array]:
+        """ln((t - threshold) / gap), centred, for a threshold `gap` before the first failure."""
+        # log1p keeps the digits of close times, and the difference of logs cannot overflow.
+        is_close = since_first < gap
+        return centred(
+            jnp.where(is_close, log1p(since_first / gap), log(since_first + gap) - log(gap))
+        )
 
     def correlation(gap: Array) -> Array:
-        x = logs(gap)[1]
+        x = centred_log_ages(gap)[1]
         return total(x * y) / jnp.sqrt(total(x * x) * total(y * y))
 
-    def rise(at: Array) -> tuple[Array, Array]:
-        """A multiple of the correlation's slope in ln(gap / first), and that multiple's own."""
-        gap = first * jnp.exp(at)
-        x, share = logs(gap)[1], later / (later + gap)
-        change, bend = centred(-share)[1], share * (1 - share)
-        xx, xy, cx, cy = total(x * x), total(x * y), total(change * x), total(change * y)
-        slope = total(bend * y) * xx + cy * cx - (total(bend * x) + total(change * change)) * xy
-        return cy * xx - cx * xy, slope
+    def gap_at(log_share: Array) -> Array:
+        return first_time * jnp.exp(log_share)
 
-    gap, edge = first, jnp.zeros_like(first)
+    def correlation_slope(log_share: Array) -> tuple[Array, Array]:
+        """A positive multiple of the correlation's slope in ln gap, and its own derivative."""
+        gap = gap_at(log_share)
+        x = centred_log_ages(gap)[1]
+        share = since_first / (since_first + gap)
+        dx, d2x = centred(-share)[1], share * (1 - share)  # the derivatives of x in ln gap
+        xx, xy, dx_x, dx_y = total(x * x), total(x * y), total(dx * x), total(dx * y)
+        derivative = total(d2x * y) * xx + dx_y * dx_x - (total(d2x * x) + total(dx * dx)) * xy
+        return dx_y * xx - dx_x * xy, derivative
+
+    gap, edge = first_time, jnp.zeros_like(first_time)
     if threshold:
-        grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID)
-        scan = lax.map(lambda at: correlation(first * jnp.exp(at)), grid, batch_size=_GRID // 3)
-        best = jnp.argmax(scan)
-        bracket = grid[jnp.minimum(best + 1, _GRID - 1)], grid[jnp.maximum(best - 1, 0)]
-        at = roots.root(rise, grid[best], _STEPS, bracket)
-        gap = first * jnp.exp(at)
-        edge = jnp.where(at == 0, -1.0, jnp.where(at == grid[-1], 1.0, 0.0))
-    mean_x, x = logs(gap)
+        grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID_POINTS)  # of ln(gap / first time)
+        correlations = lax.map(
+            lambda log_share: correlation(gap_at(log_share)), grid, batch_size=_GRID_POINTS_AT_ONCE
+        )
+        best = jnp.argmax(correlations)
+        bracket = grid[jnp.minimum(best + 1, _GRID_POINTS - 1)], grid[jnp.maximum(best - 1, 0)]
+        log_share = roots.root(correlation_slope, grid[best], _ROOT_STEPS, bracket)
+        gap = gap_at(log_share)
+        at_age_zero, at_first_failure = log_share == 0, log_share == grid[-1]
+        edge = jnp.where(at_age_zero, -1.0, jnp.where(at_first_failure, 1.0, 0.0))
+    mean_x, x = centred_log_ages(gap)
     shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
     estimate = point_estimate(gap, shape, (mean_x, mean_y))
-    return Regression(estimate, jnp.minimum(correlation(gap), 1), first - gap, edge)
+    return Regression(estimate, jnp.minimum(correlation(gap), 1), first_time - gap, edge)

@@ -29,87 +29,111 @@ ROUGHNESS = np.array([0.03, *np.geomspace(0.1, 26, 7)])
 _WEIBULL_ODDS, _MANY_FAILURES = 50.0, 200.0
 STEPS = 2
 TOLERANCE = 1e-6  # on the gain in log-likelihood that the last step promised
-_LONGEST_STEP, _SHORTEST_SHARE = 10.0, 1e-6
+_RELATIVE_ROUNDING = 1e-13  # of a log-likelihood
+_LONGEST_STEP = 10.0  # in any one parameter
+# A step that fails is cut by this factor, and given up once it is so small a share of Newton's.
+_STEP_CUT, _SHORTEST_SHARE = 4, 1e-6
 
 
 class Climb(NamedTuple, Generic[T]):
-    """Under one roughness."""
+    """The search for the penalised maximum under one roughness, at its best point so far."""
 
     point: T
     value: T
     step: T  # Newton's, from there
     share: T  # of that step, to be tried next
-    gain: T
+    gain: T  # the rise that the whole step promises
 
 
 class Posterior(NamedTuple, Generic[T]):
+    """The curve's mean and covariance, averaged over the roughnesses."""
+
     mean: T
     covariance: T
     walk: T  # the mean of tau^2
 
 
 def trial_of(state: Climb[Any]) -> Any:
+    """The point to try next: the best so far, and a share of Newton's step from it."""
     return state.point + state.share[..., None] * state.step
 
 
 def start(point: Array) -> Climb[Array]:
+    """The state whose first trial is `point`. Its value is -inf, so that any trial climbs."""
     zero = jnp.zeros(())
-    return Climb(point, zero - jnp.inf, 0 * point, zero, zero + jnp.inf)
+    return Climb(point, value=zero - jnp.inf, step=0 * point, share=zero, gain=zero + jnp.inf)
 
 
 def step(
     state: Climb[Array], here: tuple[Array, Array, Array], bends: Array, roughness: Array
 ) -> tuple[Climb[Array], Array, Array]:
-    """Judge the trial, where the value, score and information are `here`.
+    """The next state, with the covariance and the log evidence at the trial just judged.
 
-    The covariance and the log evidence are the trial's. A climb that has ended tries its best
-    point.
+    `here` holds the trial's log-likelihood, score and information, without the penalty. A climb
+    that has ended tries its best point, so the covariance and the evidence are then the maximum's.
     """
     trial, (value, score, information) = trial_of(state), here
-    walked = bends @ trial / roughness
-    value, score = value - walked @ walked / 2, score - walked @ bends / roughness
+    scaled_bends = bends @ trial / roughness  # standard normal, under the prior
+    value = value - scaled_bends @ scaled_bends / 2
+    score = score - scaled_bends @ bends / roughness
     covariance, log_determinant = inverse(information + (bends.T @ bends) / roughness**2)
-    newton = covariance @ score
-    gain = score @ newton / 2
-    share = jnp.where(gain < TOLERANCE, 0.0, jnp.minimum(1, _LONGEST_STEP / jnp.abs(newton).max()))
-    climbed = (value >= state.value - 1e-13 * jnp.abs(value)) & jnp.isfinite(gain)
-    ends = (state.share == 0) & (state.value > -jnp.inf)  # rounding hides any further rise
-    onward = Climb(trial, value, *(jnp.where(ends, 0.0, each) for each in (newton, share, gain)))
-    shorter = state._replace(share=jnp.where(state.share > _SHORTEST_SHARE, state.share / 4, 0.0))
-    evidence = value - log_determinant / 2 - len(bends) * log(roughness)
-    return choose(climbed, onward, shorter), covariance, evidence
+
+    newton_step = covariance @ score
+    gain = score @ newton_step / 2
+    converged = gain < TOLERANCE
+    allowed_share = jnp.minimum(1, _LONGEST_STEP / jnp.abs(newton_step).max())
+    share = jnp.where(converged, 0.0, allowed_share)
+
+    did_not_fall = value >= state.value - _RELATIVE_ROUNDING * jnp.abs(value)
+    climbed = did_not_fall & jnp.isfinite(gain)
+    has_ended = (state.share == 0) & (state.value > -jnp.inf)  # rounding hides any further rise
+    newton_step, share, gain = (
+        jnp.where(has_ended, 0.0, each) for each in (newton_step, share, gain)
+    )
+    onward = Climb(trial, value, newton_step, share, gain)
+    can_shorten = state.share > _SHORTEST_SHARE
+    shorter = state._replace(share=jnp.where(can_shorten, state.share / _STEP_CUT, 0.0))
+    log_evidence = value - log_determinant / 2 - len(bends) * log(roughness)
+    return choose(climbed, onward, shorter), covariance, log_evidence
 
 
 def average(
     points: Array, covariances: Array, evidence: Array, failures: Array
 ) -> Posterior[Array]:
-    """Over `ROUGHNESS`."""
-    odds = _WEIBULL_ODDS * jnp.sqrt(1 + failures / _MANY_FAILURES)
-    weights = jax.nn.softmax(evidence.at[0].add(log(odds)))
+    """The posterior, from the curve, covariance and log evidence under each of `ROUGHNESS`."""
+    weibull_odds = _WEIBULL_ODDS * jnp.sqrt(1 + failures / _MANY_FAILURES)
+    weights = jax.nn.softmax(evidence.at[0].add(log(weibull_odds)))
     mean = weights @ points
-    apart = points - mean[None, :]
-    spread = covariances + apart[:, :, None] * apart[:, None, :]
-    return Posterior(mean, jnp.sum(weights[:, None, None] * spread, axis=0), weights @ ROUGHNESS**2)
+    deviations = points - mean[None, :]
+    within_and_between = covariances + deviations[:, :, None] * deviations[:, None, :]
+    covariance = jnp.sum(weights[:, None, None] * within_and_between, axis=0)
+    return Posterior(mean, covariance, weights @ ROUGHNESS**2)
 
 
 def start_all(level: Array) -> Climb[Array]:
-    """From the Weibull."""
+    """A first state for each roughness, at the Weibull: f is `level` in every bin."""
     return jax.vmap(start)(jnp.full((len(ROUGHNESS), flexible.BINS), level))
 
 
 def smooth(
     rows: Rows, grid: Grid[Array], state: Climb[Array]
 ) -> tuple[Climb[Array], Posterior[Array]]:
-    """One round for one lot. The posterior stands once every gain is within the tolerance."""
+    """One lot's state and posterior, after a round of `STEPS` steps under each roughness.
+
+    The posterior stands once every gain is within the tolerance.
+    """
     lot, bends = flexible.binned(rows, grid), flexible.bends(grid)
 
     @jax.vmap
-    def under(state: Climb[Array], roughness: Array) -> tuple[Climb[Array], Array, Array]:
+    def step_each(state: Climb[Array], roughness: Array) -> tuple[Climb[Array], Array, Array]:
         return step(state, flexible.log_likelihood(lot, trial_of(state)), bends, roughness)
 
-    blank = jnp.zeros((len(ROUGHNESS), flexible.BINS, flexible.BINS)), state.value
-    state, covariances, evidence = lax.fori_loop(
-        0, STEPS, lambda _, last: under(last[0], jnp.asarray(ROUGHNESS)), (state, *blank)
+    # The loop only carries the covariances and the evidence out, so any first values will do.
+    placeholders = jnp.zeros((len(ROUGHNESS), flexible.BINS, flexible.BINS)), state.value
+    state, covariances, log_evidence = lax.fori_loop(
+        0, STEPS, lambda _, last: step_each(last[0], jnp.asarray(ROUGHNESS)), (state, *placeholders)
     )
-    failures = jnp.sum(lot.exact) + (0.0 if lot.units is None else jnp.sum(lot.units))
-    return state, average(state.point, covariances, evidence, failures)
+    exact_failures = jnp.sum(lot.exact)
+    interval_failures = 0.0 if lot.units is None else jnp.sum(lot.units)
+    failures = exact_failures + interval_failures
+    return state, average(state.point, covariances, log_evidence, failures)

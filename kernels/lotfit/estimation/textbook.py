@@ -13,11 +13,19 @@ from lotfit.models.existence import first_that_holds
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, total
 
+# From a tiny start the steps are tiny too, and would pass for convergence. So at the end Newton's
+# step must also be less than the shape over this.
+_LEAST_SHAPE_OVER_STEP = 4
+
 
 def iterate(
     rows: Rows, start: Array, newton: Array, tolerance: Array, max_steps: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Status, shape, scale and steps, counting the first step that moves less than `tolerance`."""
+    """The status, the shape, the scale and the number of steps, iterating from the shape `start`.
+
+    The steps are Newton's if `newton`, and otherwise the simple procedure's. The count includes the
+    first step that moves less than `tolerance`.
+    """
     latest, _ = cohen.latest_time(rows)
     u, count, failing, _ = cohen.measured(rows, latest)
     lag = -total(failing * u) / total(failing)
@@ -25,27 +33,37 @@ def iterate(
     def newton_step(shape: Array, at: cohen.Cumulants) -> Array:
         return (1 / shape - at.mean - lag) / (at.variance + 1 / shape**2)
 
-    def going(state: tuple[Array, Array, Array]) -> Array:
+    def goes_on(state: tuple[Array, Array, Array]) -> Array:
         shape, move, steps = state
-        return (lag > 0) & (shape > 0) & (move >= tolerance) & (steps < max_steps)
+        can_step = (lag > 0) & (shape > 0)
+        still_moving = can_step & (move >= tolerance)
+        return still_moving & (steps < max_steps)
+
+    def simple_step(shape: Array, at: cohen.Cumulants) -> Array:
+        return (1 / (at.mean + lag) - shape) / 2
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         shape, _, steps = state
         at = cohen.cumulants(shape, u, None, count)
-        move = jnp.where(newton > 0, newton_step(shape, at), (1 / (at.mean + lag) - shape) / 2)
+        move = jnp.where(newton > 0, newton_step(shape, at), simple_step(shape, at))
         return shape + move, jnp.abs(move), steps + 1
 
     zero = jnp.zeros_like(start)
-    shape, move, steps = lax.while_loop(going, step, (start, zero + jnp.inf, zero))
+    shape, move, steps = lax.while_loop(goes_on, step, (start, zero + jnp.inf, zero))
     at = cohen.cumulants(shape, u, None, count)
     scale = jnp.exp(log(latest) + log_ratio(at.weight, total(failing)) / shape)
-    # From a tiny start the steps are tiny too, and would pass for convergence.
-    arrived = (shape > 0) & (move < tolerance) & (jnp.abs(newton_step(shape, at)) < shape / 4)
+    settled = (shape > 0) & (move < tolerance)
+    near_root = jnp.abs(newton_step(shape, at)) < shape / _LEAST_SHAPE_OVER_STEP
+    converged = settled & near_root
     status = first_that_holds(
         (lag <= 0, SolverStatus.FAILURES_LAST),
-        (~((start > 0) & (start < jnp.inf)), SolverStatus.NO_SPREAD),
-        (~arrived, SolverStatus.ITERATION_FAILED),
-        (~((scale > 0) & (scale < jnp.inf)), SolverStatus.SCALE_OUT_OF_RANGE),
+        (~_is_positive_and_finite(start), SolverStatus.NO_SPREAD),
+        (~converged, SolverStatus.ITERATION_FAILED),
+        (~_is_positive_and_finite(scale), SolverStatus.SCALE_OUT_OF_RANGE),
         otherwise=SolverStatus.SOLVED,
     )
     return status, shape, scale, steps
+
+
+def _is_positive_and_finite(value: Array) -> Array:
+    return (value > 0) & (value < jnp.inf)

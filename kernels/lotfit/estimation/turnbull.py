@@ -16,9 +16,19 @@ from lotfit.data.ties import with_ties_restored
 from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.rows import Status, is_failure
 
-_CYCLES_A_DIGIT = 200
-_TOLERANCE = 1e-5  # enough for a picture
-_ALMOST_ONE = 1 - 1e-12
+_TOLERANCE = 1e-5  # on a hazard's change in one EM step: enough for a picture
+_NEGLIGIBLE_HAZARD = 1e-20  # growth by less than this is none
+_CYCLES_A_DIGIT = 200  # the most that are run, for each digit of the tolerance
+_LEAP_CUT = 3  # a leap that lowers the likelihood is shortened by this factor
+# A leap cuts a hazard, or its distance from 1, by at most this factor.
+_MOST_HAZARD_CUT = 10
+
+# These keep logarithms and quotients finite.
+_HIGHEST_HAZARD = 1 - 1e-12
+_LOWEST_LOG_SURVIVAL = -600
+_LEAST_INTERVAL_CHANCE = 1e-30
+_LEAST_AT_RISK = 1e-300
+_LEAST_SQUARED_DIFFERENCE = 1e-100
 
 
 class Steps(NamedTuple):
@@ -33,44 +43,49 @@ class Steps(NamedTuple):
 
 
 class _Sample(NamedTuple):
+    """A lot's rows, with their ages turned into places among the steps."""
+
     first: Ints  # each failed row's first step
     beyond: Ints  # and the step after its last
-    units: Floats
-    others: Floats  # at each step: suspensions still to come, less entries still to come
+    units: Floats  # on each failed row
+    others_at_risk: Floats  # at each step: suspensions still to come, less entries still to come
 
     def covering(self, weights: Floats) -> Floats:
         """At each step, the total weight of the failed rows that include it."""
-        size = len(self.others) + 1
+        size = len(self.others_at_risk) + 1
         changes = np.bincount(self.first, weights, size) - np.bincount(self.beyond, weights, size)
         return np.asarray(np.maximum(changes.cumsum()[:-1], 0))
 
     def hazards(self, failures: Floats) -> Floats:
-        at_risk = failures[::-1].cumsum()[::-1] + self.others
-        hazard: Floats = failures / np.maximum(at_risk, failures + 1e-300)
-        return np.minimum(hazard, _ALMOST_ONE)
+        """The hazard at each step, if these are the failures there: the M step."""
+        at_risk = failures[::-1].cumsum()[::-1] + self.others_at_risk
+        hazard: Floats = failures / np.maximum(at_risk, failures + _LEAST_AT_RISK)
+        return np.minimum(hazard, _HIGHEST_HAZARD)
 
     def expect(self, hazard: Floats) -> tuple[Floats, float]:
-        """The failures to expect at each step, given the rows; and the log-likelihood."""
-        falls = np.log1p(-hazard)
-        log_alive = np.concatenate(([0.0], falls.cumsum()))
-        alive = np.exp(np.maximum(log_alive, -600))
-        within = np.maximum(-np.expm1(log_alive[self.beyond] - log_alive[self.first]), 1e-30)
-        chance = alive[self.first] * within
-        failures = hazard * alive[:-1] * self.covering(self.units / chance)
-        return failures, float(self.units @ np.log(chance) + self.others @ falls)
+        """The failures expected at each step given the rows, and the log-likelihood: the E step."""
+        log_step_survival = np.log1p(-hazard)
+        log_survival = np.concatenate(([0.0], log_step_survival.cumsum()))  # up to each step
+        survival = np.exp(np.maximum(log_survival, _LOWEST_LOG_SURVIVAL))
+        # Each failed row's likelihood: to reach its interval, and then to fail within it.
+        fails_within = -np.expm1(log_survival[self.beyond] - log_survival[self.first])
+        chance = survival[self.first] * np.maximum(fails_within, _LEAST_INTERVAL_CHANCE)
+        failures = hazard * survival[:-1] * self.covering(self.units / chance)
+        log_likelihood = self.units @ np.log(chance) + self.others_at_risk @ log_step_survival
+        return failures, float(log_likelihood)
 
 
 def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """A valid lot's rows, as the arguments of `turnbull`."""
+    """A valid lot's rows as the `entry`, `lower`, `upper` and `count` that `turnbull` takes.
+
+    An exact failure's interval begins at the float just below its age.
+    """
     lots = with_ties_restored(lots[np.array([lot])])
     rows = np.flatnonzero(lots.filled("count") > 0)
     # A valid lot has exact failures at 0 only if they are to be dropped.
     rows = rows[(lots.time[rows] > 0) | (lots.status[rows] != int(Status.FAILED))]
-    time, status, entry = (
-        lots.time[rows],
-        lots.status[rows],
-        np.nan_to_num(lots.filled("entry")[rows]),
-    )
+    time, status = lots.time[rows], lots.status[rows]
+    entry = np.nan_to_num(lots.filled("entry")[rows])
     upper = np.where(status == int(Status.INTERVAL), lots.filled("time_upper")[rows], time)
     lower = np.where(status == int(Status.LEFT), entry, np.maximum(time, entry))
     lower = np.where(status == int(Status.FAILED), np.nextafter(time, 0), lower)
@@ -81,46 +96,79 @@ def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats,
 def turnbull(
     entry: Floats, lower: Floats, upper: Floats, count: Floats, tolerance: float = _TOLERANCE
 ) -> Steps:
-    """Units watched from `entry` failed in (lower, upper]. A suspension's `upper` is infinite."""
+    """The steps of the nonparametric maximum-likelihood estimate.
+
+    Each row's units were watched from `entry`, and failed in (lower, upper]. A suspension's `upper`
+    is infinite.
+    """
     failed = np.isfinite(upper)
-    # Probability can only sit where an upper end, or an entry, comes straight after a lower end.
-    ends, starts = np.unique(np.concatenate((upper[failed], entry))), np.sort(lower)
-    earlier = np.searchsorted(starts, ends)
-    holds = np.diff(earlier, prepend=0) > 0
-    age = ends[holds]
-    exact = starts[earlier[holds] - 1] == np.nextafter(age, 0)
+    age, exact = _step_ages(entry, lower, upper[failed])
 
     def still_to_come(ages: Floats, units: Floats) -> Floats:
+        """At each step, the units whose age is that step's or later."""
         totals = np.bincount(np.searchsorted(age, ages, "right"), units, len(age) + 1)
         return np.asarray(totals[::-1].cumsum()[::-1][1:], float)
 
-    first, beyond = (np.searchsorted(age, end[failed], "right") for end in (lower, upper))
-    others = still_to_come(lower[~failed], count[~failed]) - still_to_come(entry, count)
-    sample = _Sample(first, beyond, count[failed], others)
-    failures = sample.covering(sample.units / (beyond - first))
-    if (beyond - first == 1).all():
-        return Steps(age, exact, sample.hazards(failures), failures, True, False)
+    first = np.searchsorted(age, lower[failed], "right")
+    beyond = np.searchsorted(age, upper[failed], "right")
+    others_at_risk = still_to_come(lower[~failed], count[~failed]) - still_to_come(entry, count)
+    sample = _Sample(first, beyond, count[failed], others_at_risk)
+    # To begin with, each row's failures are shared evenly among its steps.
+    steps_per_row = beyond - first
+    failures = sample.covering(sample.units / steps_per_row)
+    if (steps_per_row == 1).all():
+        return Steps(age, exact, sample.hazards(failures), failures, settled=True, overlap=False)
     hazard, settled = _maximise(sample, sample.hazards(failures), tolerance)
-    return Steps(age, exact, hazard, sample.expect(hazard)[0], settled, True)
+    return Steps(age, exact, hazard, sample.expect(hazard)[0], settled, overlap=True)
+
+
+def _step_ages(entry: Floats, lower: Floats, failed_by: Floats) -> tuple[Floats, Mask]:
+    """The ages at which the estimate can rise, and whether each is an exact failure's.
+
+    Probability can only sit where an upper end, or an entry, comes straight after a lower end.
+    """
+    ends, starts = np.unique(np.concatenate((failed_by, entry))), np.sort(lower)
+    starts_before = np.searchsorted(starts, ends)
+    follows_a_start = np.diff(starts_before, prepend=0) > 0
+    age = ends[follows_a_start]
+    latest_start = starts[starts_before[follows_a_start] - 1]
+    return age, latest_start == np.nextafter(age, 0)
 
 
 def _maximise(sample: _Sample, hazard: Floats, tolerance: float) -> tuple[Floats, bool]:
-    """Expectation-maximisation, with a leap along each two steps, since alone it crawls."""
+    """The hazards of highest likelihood, sought from `hazard`, and whether they settled.
+
+    Expectation-maximisation alone crawls, so each two of its steps are followed by a leap.
+    """
     for _ in range(round(-_CYCLES_A_DIGIT * math.log10(tolerance))):
         once = sample.hazards(sample.expect(hazard)[0])
         # At the maximum no hazard wants to grow, however small it has become.
-        if (once <= hazard * (1 + tolerance) + 1e-20).all() and (hazard - once).max() < tolerance:
+        none_grows = (once <= hazard * (1 + tolerance) + _NEGLIGIBLE_HAZARD).all()
+        if none_grows and (hazard - once).max() < tolerance:
             return once, True
-        failures, to_beat = sample.expect(once)
+        failures, log_likelihood = sample.expect(once)
         twice = sample.hazards(failures)
-        step, bend = once - hazard, twice - 2 * once + hazard
-        reach = np.sqrt(step @ step / (bend @ bend + 1e-100))
-        start, hazard = hazard, twice
-        while reach > 1:
-            leap = start + 2 * reach * step + reach**2 * bend
-            failures, score = sample.expect(np.clip(leap, twice / 10, 0.9 + twice / 10))
-            if score >= to_beat:
-                hazard = sample.hazards(failures)
-                break
-            reach /= 3
+        hazard = _extrapolated(sample, hazard, once, twice, log_likelihood)
     return hazard, False
+
+
+def _extrapolated(
+    sample: _Sample, start: Floats, once: Floats, twice: Floats, to_beat: float
+) -> Floats:
+    """The hazards after a leap along the parabola of two EM steps, and one EM step from there.
+
+    The leap is shortened until its log-likelihood reaches `to_beat`. Failing that, `twice` stands.
+    """
+    step, second_difference = once - start, twice - 2 * once + start
+    leap_length = np.sqrt(
+        step @ step / (second_difference @ second_difference + _LEAST_SQUARED_DIFFERENCE)
+    )
+    while leap_length > 1:  # a leap of length 1 lands on `twice`
+        leap = start + 2 * leap_length * step + leap_length**2 * second_difference
+        lowest = twice / _MOST_HAZARD_CUT
+        highest = (1 - 1 / _MOST_HAZARD_CUT) + lowest
+        failures, log_likelihood = sample.expect(np.clip(leap, lowest, highest))
+        if log_likelihood >= to_beat:
+            return sample.hazards(failures)
+        leap_length /= _LEAP_CUT
+    return twice
