@@ -17,13 +17,20 @@ from lotfit.numerics.masked import Rows
 
 
 def shape_profile(rows: Rows, estimate: Estimate[Array], *, model: Model) -> tuple[Array, Array]:
-    """From a fit with a fixed shape: the profile likelihood's slope and curvature in ln shape."""
+    """The profile log-likelihood's first and second derivatives in ln shape.
+
+    They are taken at `estimate`, which is a fit with a fixed shape.
+    """
     here = log_likelihood(model, risk_intervals(rows, estimate.reference_time), estimate.parameters)
-    return here.gradient[1], here.hessian[1, 1] - here.hessian[0, 1] ** 2 / here.hessian[0, 0]
+    # The intercept follows the shape, which takes away some of the curvature.
+    second_derivative = here.hessian[1, 1] - here.hessian[0, 1] ** 2 / here.hessian[0, 0]
+    return here.gradient[1], second_derivative
 
 
 def chi_square_tail(statistic: Array, freedom: Array) -> Array:
-    """NaN without a degree of freedom."""
-    known = (freedom > 0) & jnp.isfinite(statistic)
-    half = jnp.where(known, jnp.maximum(statistic, 0), 0) / 2
-    return jnp.where(known, gammaincc(jnp.where(known, freedom, 1) / 2, half), jnp.nan)
+    """The upper tail of chi-square; NaN without a degree of freedom or a finite statistic."""
+    defined = (freedom > 0) & jnp.isfinite(statistic)
+    # `gammaincc` iterates, so it is given harmless arguments where its answer is not wanted.
+    half_statistic = jnp.where(defined, jnp.maximum(statistic, 0), 0) / 2
+    half_freedom = jnp.where(defined, freedom, 1) / 2
+    return jnp.where(defined, gammaincc(half_freedom, half_statistic), jnp.nan)

@@ -10,6 +10,7 @@ So the nuisance climbs within it, and Lagrange's multiplier gives the profile's 
 runs in Wald standard errors from the estimate, and so does not depend on any unit.
 """
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 import jax
@@ -32,11 +33,17 @@ from lotfit.numerics.roots import Search, choose
 STEPS = 8
 # A bound beyond these is given as endless: in standard errors, and in ln shape.
 _FARTHEST_COEFFICIENT, _FARTHEST_SHAPE = 1e5, 11.5
-_LONGEST_SHAPE_MOVE = 1.5
+_LONGEST_SHAPE_MOVE = 1.5  # in ln shape
+_MOST_TRUSTED_GAIN = 1  # in log-likelihood: a step that promises less is counted as if taken
 _FIRST_REACH, _GROW = 4.0, 1.5  # how far the nuisance may follow the quantity in one move
+
+# From the search's x to the normal and the level of its hyperplane.
+_HyperplaneAt = Callable[[Array], tuple[Array, Array]]
 
 
 class Target(NamedTuple, Generic[T]):
+    """The bound that is sought. At the search's x, the quantity is value + stride * x."""
+
     bound: ProfileTarget[T]
     value: T  # the estimate, on the link scale
     stride: T  # its standard error, towards the bound
@@ -44,29 +51,39 @@ class Target(NamedTuple, Generic[T]):
 
 
 class Profile(NamedTuple, Generic[T]):
+    """The state of the search for one bound."""
+
     done: T
     search: Search[T]
-    point: T
-    radius: T
-    reach: T
+    point: T  # (a, b, g), from which the nuisance climbs
+    radius: T  # the trust radius of that climb
+    reach: T  # how far the nuisance may follow the quantity in one move
 
 
 def start(
     estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: Regression
 ) -> tuple[Target[Array], Profile[Array]]:
-    bound, g = profile.aim(estimate, which, at, z, model)
-    error = jnp.sqrt(delta_method(estimate, g, g))
-    far = (profile.ends_of(bound.constraint, bound.side)[1] - bound.side * g.value) / error
+    """The target of one bound's search, and its first state, which is at the estimate.
+
+    `which` picks the quantity from `profile.profiled`, and `z` is the signed critical value.
+    """
+    bound, quantity = profile.aim(estimate, which, at, z, model)
+    error = jnp.sqrt(delta_method(estimate, quantity, quantity))
+    end_of_range = profile.ends_of(bound.constraint, bound.side)[1]
+    far = (end_of_range - bound.side * quantity.value) / error
     far = jnp.where(bound.constraint.held >= FIRST_COEFFICIENT, _FARTHEST_COEFFICIENT, far)
     far = jnp.where(bound.constraint.held == LOG_SHAPE, _FARTHEST_SHAPE / error, far)
     # No reliability at age 0 is below 1, and an absent level has no bounds.
-    still = (g.value == -jnp.inf) | ~(error > 0)
+    cannot_vary = (quantity.value == -jnp.inf) | ~(error > 0)
     search = roots.begin(jnp.zeros(()), bound.z_critical)
-    search = search._replace(x=jnp.where(still | (far > 0), 0.0, jnp.inf))
+    # An estimate that is already at the end of its range has an endless bound.
+    search = search._replace(x=jnp.where(cannot_vary | (far > 0), 0.0, jnp.inf))
+    # In the estimate's own frame, b is 1 and g is 0.
     point = jnp.zeros(len(estimate.parameters)).at[0].set(estimate.parameters[0]).at[1].set(1)
-    limits = jnp.array(ascent.FIRST_RADIUS), jnp.array(_FIRST_REACH)
-    target = Target(bound, g.value, jnp.where(still, 0.0, bound.side * error), far)
-    return target, Profile(still | (far <= 0), search, point, *limits)
+    radius, reach = jnp.array(ascent.FIRST_RADIUS), jnp.array(_FIRST_REACH)
+    stride = jnp.where(cannot_vary, 0.0, bound.side * error)
+    done = cannot_vary | (far <= 0)
+    return Target(bound, quantity.value, stride, far), Profile(done, search, point, radius, reach)
 
 
 def profile_round(
@@ -78,6 +95,10 @@ def profile_round(
     *,
     model: Regression,
 ) -> Profile[Array]:
+    """The search's state after one round of `STEPS` passes over the rows.
+
+    In each the nuisance climbs, or if it is near enough to its maximum, the quantity moves on.
+    """
     within = frame_at(rows, estimate)
 
     def hyperplane(x: Array) -> tuple[Array, Array]:
@@ -88,46 +109,83 @@ def profile_round(
     ) -> tuple[Profile[Array], ascent.Ascent]:
         state, solver = both
         solver = ascent.judged(solver, ascent.local(model, within, solver.trial, free_shape))
-        best, search = solver.best, state.search
-        (normal, level), (turn, rise) = jax.jvp(hyperplane, (search.x,), (jnp.ones(()),))
-        move, along = ascent.direction(best, (normal, level)), sums(best.covariance, normal)
-        gain = jnp.abs(jnp.sum(best.score * move)) / 2
-        multiplier = jnp.sum(along * best.score) / jnp.sum(along * normal)
-        slope = multiplier * (rise - jnp.sum(turn * (best.point + move)))
-        drop = target.bound.maximum - best.value - jnp.where(gain < 1, gain, 0.0)
-        stopped = solver.radius < ascent.NOISY_STEP
-        ends = jnp.zeros(()), target.far
-        onward, ready, done = profile.next_value(
-            target.bound, search, ends, drop, slope, gain, stopped
-        )
-        # At the estimate itself the profile has no slope to go by.
-        first = (search.x == 0) & (target.bound.z_critical > 0)
-        wald = jnp.minimum(target.bound.z_critical, target.far)
-        onward = choose(first, search._replace(x=wald, low=0 * wald), onward)
-        ready, done = ready | first, done & ~first
+        best = solver.best
+        nuisance_step, gain, slope = _step_and_slope(best, hyperplane, state.search.x)
+        onward, ready, done = _next_search(target, state.search, solver, gain, slope)
+        onward, was_cut = _within_reach(target, state, onward, done, best, hyperplane)
 
-        # The nuisance follows, to where the quadratic has its maximum. A leap might land on a wall.
-        of_shape = target.bound.constraint.held == LOG_SHAPE
-        most = jnp.where(of_shape, _LONGEST_SHAPE_MOVE / jnp.abs(target.stride), jnp.inf)
-        leap = jnp.clip(onward.x - search.x, -most, most)
-        excess = (
-            ascent.length(best, ascent.direction(best, hyperplane(search.x + leap))) / state.reach
-        )
-        cut = ((excess > 1) | (jnp.abs(leap) == most)) & ~done
-        leap /= jnp.fmax(excess, 1)
-        onward = choose(cut, onward._replace(x=search.x + leap, last=jnp.abs(leap)), onward)
+        # The nuisance follows the quantity, to where the quadratic has its maximum.
         point = best.point + ascent.direction(best, hyperplane(onward.x))
-        radius, reach = jnp.array(ascent.FIRST_RADIUS), state.reach * jnp.where(cut, _GROW, 1.0)
-        moved = (
+        radius = jnp.array(ascent.FIRST_RADIUS)
+        reach = state.reach * jnp.where(was_cut, _GROW, 1.0)
+        quantity_moved = (
             Profile(done.astype(float), onward, point, radius, reach),
             ascent.begin(point, radius),
         )
-        stays = state._replace(point=best.point, radius=solver.radius), ascent.onward(solver, move)
-        return choose(state.done > 0, both, choose(ready & (best.value > -jnp.inf), moved, stays))
+        nuisance_moved = (
+            state._replace(point=best.point, radius=solver.radius),
+            ascent.onward(solver, nuisance_step),
+        )
+        was_done = state.done > 0
+        moves_on = ready & (best.value > -jnp.inf)
+        return choose(was_done, both, choose(moves_on, quantity_moved, nuisance_moved))
 
     advanced: Profile[Array]
     advanced, _ = lax.fori_loop(0, STEPS, step, (state, ascent.begin(state.point, state.radius)))
     return advanced
+
+
+def _step_and_slope(
+    best: ascent.Local, hyperplane: _HyperplaneAt, x: Array
+) -> tuple[Array, Array, Array]:
+    """The nuisance's step in the hyperplane at x, the gain it promises, and the profile's slope."""
+    (normal, level), (d_normal, d_level) = jax.jvp(hyperplane, (x,), (jnp.ones(()),))
+    step = ascent.direction(best, (normal, level))
+    along = sums(best.covariance, normal)
+    gain = jnp.abs(jnp.sum(best.score * step)) / 2
+    multiplier = jnp.sum(along * best.score) / jnp.sum(along * normal)  # Lagrange's
+    slope = multiplier * (d_level - jnp.sum(d_normal * (best.point + step)))
+    return step, gain, slope
+
+
+def _next_search(
+    target: Target[Array], search: Search[Array], solver: ascent.Ascent, gain: Array, slope: Array
+) -> tuple[Search[Array], Array, Array]:
+    """The search at its next x, whether the nuisance is ready for that, and whether it is done."""
+    bound = target.bound
+    drop = bound.maximum - solver.best.value - jnp.where(gain < _MOST_TRUSTED_GAIN, gain, 0.0)
+    stopped = solver.radius < ascent.NOISY_STEP
+    ends = jnp.zeros(()), target.far
+    onward, ready, done = profile.next_value(bound, search, ends, drop, slope, gain, stopped)
+    # At the estimate itself the profile has no slope to go by, so the Wald bound comes first.
+    at_estimate = (search.x == 0) & (bound.z_critical > 0)
+    wald = jnp.minimum(bound.z_critical, target.far)
+    onward = choose(at_estimate, search._replace(x=wald, low=0 * wald), onward)
+    return onward, ready | at_estimate, done & ~at_estimate
+
+
+def _within_reach(
+    target: Target[Array],
+    state: Profile[Array],
+    onward: Search[Array],
+    done: Array,
+    best: ascent.Local,
+    hyperplane: _HyperplaneAt,
+) -> tuple[Search[Array], Array]:
+    """The search `onward` with its move cut to what the nuisance can follow, and whether it was.
+
+    A longer move might land on a wall of the likelihood. The move that ends a search is not cut.
+    """
+    x = state.search.x
+    of_shape = target.bound.constraint.held == LOG_SHAPE
+    longest = jnp.where(of_shape, _LONGEST_SHAPE_MOVE / jnp.abs(target.stride), jnp.inf)
+    move = jnp.clip(onward.x - x, -longest, longest)
+    nuisance_step = ascent.direction(best, hyperplane(x + move))
+    length_over_reach = ascent.length(best, nuisance_step) / state.reach
+    too_long = (length_over_reach > 1) | (jnp.abs(move) == longest)
+    is_cut = too_long & ~done
+    move /= jnp.fmax(length_over_reach, 1)
+    return choose(is_cut, onward._replace(x=x + move, last=jnp.abs(move)), onward), is_cut
 
 
 def _hyperplane(
@@ -135,11 +193,17 @@ def _hyperplane(
 ) -> tuple[Array, Array]:
     """The normal and the level, once the quantity has changed so much on its link scale."""
     shape, design = within.plane.shape, within.design
-    z, x = (jnp.where(jnp.isnan(each), value + change, each) for each in constraint[1:3])
-    at_use = jnp.concatenate([jnp.stack([jnp.ones(()), shape * x]), -design.at_use])
-    places = jnp.arange(len(at_use), dtype=float)
+    # A life or a reliability: a + b x - g'w = z. The quantity is whichever of z and x is NaN.
+    z, x = (
+        jnp.where(jnp.isnan(each), value + change, each)
+        for each in (constraint.level, constraint.x)
+    )
+    normal_at_use = jnp.concatenate([jnp.stack([jnp.ones(()), shape * x]), -design.at_use])
+
+    # The shape: b = exp(change). A coefficient: g_k - b times a constant = 0.
+    places = jnp.arange(len(normal_at_use), dtype=float)
     held = jnp.where(places == constraint.held, 1.0, 0.0)
-    unit = jnp.sum(held[FIRST_COEFFICIENT:] * design.unit)
-    ratio = held - jnp.where(places == LOG_SHAPE, change * unit * shape, 0.0)
-    multiple = jnp.where(constraint.held == LOG_SHAPE, jnp.exp(change), 0.0)
-    return choose(constraint.held == INTERCEPT, (at_use, z), (ratio, multiple))
+    term_unit = jnp.sum(held[FIRST_COEFFICIENT:] * design.unit)
+    normal = held - jnp.where(places == LOG_SHAPE, change * term_unit * shape, 0.0)
+    level = jnp.where(constraint.held == LOG_SHAPE, jnp.exp(change), 0.0)
+    return choose(constraint.held == INTERCEPT, (normal_at_use, z), (normal, level))

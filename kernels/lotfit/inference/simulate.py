@@ -15,11 +15,16 @@ from lotfit.estimation import cohen
 from lotfit.numerics.elementary import log, log_ratio
 from lotfit.numerics.masked import Rows, T, largest, materialise, running_total, total
 
-_GOLDEN = 0x9E3779B97F4A7C15
+_ROUGH_STEPS = 3  # of `cohen.solve`, unless the draw is thorough
+_GOLDEN = 0x9E3779B97F4A7C15  # SplitMix64's increment: 2^64 over the golden ratio
+_MANTISSA_BITS = 52
 
 
 class Draw(NamedTuple, Generic[T]):
-    """The fitted line is z = intercept + shape * (true z). The shape is NaN without a maximum."""
+    """The fit of one simulated lot, whose line is z = intercept + shape * (true z).
+
+    The shape is NaN without a maximum.
+    """
 
     status: T
     failures: T
@@ -30,9 +35,10 @@ class Draw(NamedTuple, Generic[T]):
 
 
 def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Array]:
-    """Of each slot's units, `count` leave the test in it, out of those `at_risk`.
+    """The fit of the simulated lot with this `number`, among those of the `seed`.
 
-    `limit` is the cumulative hazard at which its group is suspended, and `place` its place there.
+    Of each slot's units, `count` leave the test in it, out of those `at_risk`. `limit` is the
+    cumulative hazard at which its group is suspended, and `place` its place in that group.
     """
     used, at_risk, place = slots.present, slots["at_risk"], slots["place"]
     gaps = jnp.where(used, -log(_uniform(seed, number, len(used))) / at_risk, 0.0)
@@ -41,26 +47,36 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     latest = largest(age)
     u = materialise(jnp.where(used, log_ratio(age, latest), 0.0))
     failing = (used & (life < slots["limit"])).astype(jnp.float64)
-    steps = None if thorough else 3
-    estimate, failures, _ = cohen.solve(cohen.Measured(u, slots["count"], failing), latest, steps)
+
+    rough_steps = None if thorough else _ROUGH_STEPS
+    lot = cohen.Measured(u, slots["count"], failing)
+    estimate, failures, _ = cohen.solve(lot, latest, rough_steps)
     intercept, log_shape = estimate.parameters
-    unbounded = (failures == 0) | (estimate.status == int(SolverStatus.FAILURES_LAST))
-    shape = jnp.where(unbounded, jnp.nan, jnp.exp(log_shape))
-    at_truth = failures * (log_ratio(failures, total(slots["count"] * age)) - 1)
-    error, deviance = jnp.sqrt(estimate.covariance[1, 1]), 2 * (estimate.log_likelihood - at_truth)
+    no_maximum = (failures == 0) | (estimate.status == int(SolverStatus.FAILURES_LAST))
+    shape = jnp.where(no_maximum, jnp.nan, jnp.exp(log_shape))
+    # The true shape is 1, so the profile log-likelihood there is the exponential's maximum.
+    exposure = total(slots["count"] * age)
+    at_true_shape = failures * (log_ratio(failures, exposure) - 1)
+    error = jnp.sqrt(estimate.covariance[1, 1])
+    deviance = 2 * (estimate.log_likelihood - at_true_shape)
     return Draw(estimate.status, failures, shape, intercept - shape * log(latest), error, deviance)
 
 
 def _uniform(seed: Array, number: Array, slots: int) -> Array:
-    """SplitMix64, whose k-th number needs no others: padding and neighbours cannot change it."""
+    """A uniform number strictly between 0 and 1 for each slot of one draw.
+
+    They are SplitMix64's, whose k-th number needs no others, so padding and neighbours cannot
+    change it.
+    """
     stream = _mix(_mix(seed.astype(jnp.uint64)) + number.astype(jnp.uint64) * jnp.uint64(_GOLDEN))
     bits = _mix(stream + jnp.arange(1, slots + 1, dtype=jnp.uint64) * jnp.uint64(_GOLDEN))
-    whole: Array = (bits >> 12).astype(jnp.int64).astype(jnp.float64)
-    uniform: Array = materialise((whole + 0.5) * 2.0**-52)
+    whole: Array = (bits >> (64 - _MANTISSA_BITS)).astype(jnp.int64).astype(jnp.float64)
+    uniform: Array = materialise((whole + 0.5) * 2.0**-_MANTISSA_BITS)
     return uniform
 
 
 def _mix(x: Array) -> Array:
+    """The 64 bits of x, scrambled by SplitMix64's output function."""
     x = (x ^ (x >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> 27)) * jnp.uint64(0x94D049BB133111EB)
     return jnp.bitwise_xor(x, x >> 31)

@@ -41,18 +41,24 @@ _LARGEST_VALUE = 1e5  # of a log-likelihood whose rounding does not show in its 
 
 
 class Tangent(NamedTuple, Generic[T]):
+    """One bound, and the line at which it is reached."""
+
     bound: T  # NaN until it is found
     line: Line[T]  # where the search stands; NaN before it starts
 
 
 class Pole(NamedTuple):
-    """A point if `finite` is 1, and a direction if it is 0."""
+    """Where the lines of constant quantity meet, in the plane of the intercept and the shape.
+
+    It is a point if `finite` is 1, and a direction if it is 0.
+    """
 
     a: Array
     b: Array
     finite: Array
 
     def seen_from(self, line: Line[Array]) -> tuple[Array, Array]:
+        """The way from `line` to the pole, in the intercept and the shape."""
         return self.a - self.finite * line.intercept, self.b - self.finite * line.shape
 
 
@@ -66,34 +72,38 @@ def tangents(
     model: LocationScale,
     quantities: Sequence[Quantity],
 ) -> list[Tangent[Array]]:
-    """One round, for the lower and the upper bound of each quantity in turn."""
+    """The lower and the upper bound of each quantity in turn, after one round of steps.
+
+    Each search goes on from its line in `before`, or starts afresh if that is NaN.
+    """
     lot, family = log_ages(rows, ages(rows), estimate.reference_time), model.family
     # The sum of ln t is no part of `line_log_likelihood`.
     offset = total(lot.exact * lot.lower) + total(lot.exact) * log(estimate.reference_time)
     maximum = materialise(estimate.log_likelihood + offset)
     constraints = [each.constraint(model, estimate, at) for each in quantities]
-    wanted = [
+    targets = [
         (_pole(each), z if q.rises else -z)
         for each, q in zip(constraints, quantities, strict=True)
         for z in z_critical
     ]
-    stacked = jax.tree.map(lambda *each: jnp.stack(each), *zip(wanted, before, strict=True))
+    stacked = jax.tree.map(lambda *each: jnp.stack(each), *zip(targets, before, strict=True))
     lines, found = jax.vmap(partial(_search, family, lot, estimate, maximum))(*stacked)
-    usable = jnp.abs(maximum) + jnp.abs(offset) < _LARGEST_VALUE
+    keeps_digits = jnp.abs(maximum) + jnp.abs(offset) < _LARGEST_VALUE
     log_shapes, results = materialise(log(lines.shape)), []
     for k in range(len(before)):
         quantity, limits = quantities[k // 2], constraints[k // 2]
         theta = Jet(lines.intercept[k]), Jet(log_shapes[k])
         psi = quantity.on_link_scale(model, theta, estimate.reference_time, at).value
-        stands = found[k] & usable & (psi > limits.lowest) & (psi < limits.highest)
+        accepted = found[k] & keeps_digits & (psi > limits.lowest) & (psi < limits.highest)
         bound = jnp.where(
-            stands, quantity.inverse_link(model, psi, estimate.reference_time), jnp.nan
+            accepted, quantity.inverse_link(model, psi, estimate.reference_time), jnp.nan
         )
         results.append(Tangent(bound, Line(lines.intercept[k], lines.shape[k])))
     return results
 
 
 def _pole(constraint: Constraint[Array]) -> Pole:
+    """The pole of the shape, of a life or of a reliability, whichever the constraint holds."""
     of_shape, of_life = constraint.held == LOG_SHAPE, jnp.isnan(constraint.x)
     a = jnp.where(of_shape, 1.0, jnp.where(of_life, constraint.level, -constraint.x))
     return Pole(a, jnp.where(of_shape | of_life, 0.0, 1.0), jnp.where(of_life, 1.0, 0.0))
@@ -104,41 +114,48 @@ def _search(
     lot: LogAges,
     estimate: Estimate[Array],
     maximum: Array,
-    wanted: tuple[Pole, Array],
+    target: tuple[Pole, Array],
     before: Line[Array],
 ) -> tuple[Line[Array], Array]:
-    (pole, z), covariance = wanted, estimate.covariance
-    best, free = Line(estimate.parameters[0], exp(estimate.parameters[1])), covariance[1, 1] > 0
+    """The line at one bound after a round of steps, and whether it is the tangent point.
+
+    `target` holds the pole, and the critical value, whose sign says which tangent is sought.
+    """
+    (pole, z), covariance = target, estimate.covariance
+    best = Line(estimate.parameters[0], exp(estimate.parameters[1]))
+    free_shape = covariance[1, 1] > 0
     # The quantity grows along this normal to the way to its pole. Start at its Wald bound.
     way_a, way_b = pole.seen_from(best)
     normal = way_b, jnp.where(pole.b > 0, -way_a, way_a * (1 - 2 * pole.finite)) * best.shape
     d_a, d_b = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
-    reach = materialise(z / jnp.sqrt(d_a * normal[0] + d_b * normal[1]))
-    wald = Line(best.intercept + reach * d_a, best.shape * exp(reach * d_b))
+    multiple = materialise(z / jnp.sqrt(d_a * normal[0] + d_b * normal[1]))
+    wald = Line(best.intercept + multiple * d_a, best.shape * exp(multiple * d_b))
     line = choose(jnp.isnan(before.intercept), wald, before)
 
     goal = lot, pole, maximum, jnp.abs(z)
-    rough = _steps(family, free, *in_float32((line, *goal)))[0]
+    rough = _steps(family, free_shape, *in_float32((line, *goal)))[0]
     line = Line(
-        rough.intercept.astype(float), jnp.where(free, rough.shape.astype(float), best.shape)
+        rough.intercept.astype(float), jnp.where(free_shape, rough.shape.astype(float), best.shape)
     )
-    line, residual = _steps(family, free, line, *goal)
-    beyond = normal[0] * (line.intercept - best.intercept) + normal[1] * (
-        line.shape / best.shape - 1
-    )
-    return line, (residual < _TOLERANCE**2) & (beyond * z > 0) & ~cancels(lot, line.shape)
+    line, squared_length = _steps(family, free_shape, line, *goal)
+    change_by_intercept = normal[0] * (line.intercept - best.intercept)
+    quantity_change = change_by_intercept + normal[1] * (line.shape / best.shape - 1)
+    converged = squared_length < _TOLERANCE**2
+    # The steps may also settle on the other tangent, which lies on the wrong side of the estimate.
+    on_wanted_side = quantity_change * z > 0
+    return line, converged & on_wanted_side & ~cancels(lot, line.shape)
 
 
 def _steps(
     family: Family,
-    free: Array,
+    free_shape: Array,
     line: Line[Array],
     lot: LogAges,
     pole: Pole,
     maximum: Array,
     z: Array,
 ) -> tuple[Line[Array], Array]:
-    """Where they end, and the squared length of the last."""
+    """The line after `STEPS` Newton steps towards a tangent, and the last one's squared length."""
 
     def step(_: int, state: tuple[Line[Array], Array]) -> tuple[Line[Array], Array]:
         line = state[0]
@@ -146,17 +163,18 @@ def _steps(
         score_a, score_b = here.gradient[0], here.gradient[1]
         aa, ab, bb = (here.hessian[pair] for pair in pairs(2))
         # The first equation is for the root of the deviance, which is nearly linear.
-        root = jnp.sqrt(2 * jnp.maximum(maximum - here.value, 0))
-        excess = root * (root - z)
+        root_deviance = jnp.sqrt(2 * jnp.maximum(maximum - here.value, 0))
+        excess = root_deviance * (root_deviance - z)
         # The second is for the slope towards the pole, or else keeps the shape as it is.
-        to_pole = jnp.where(free, score_a * way_a + score_b * way_b, 0.0)
-        to_pole_a = jnp.where(free, aa * way_a + ab * way_b - pole.finite * score_a, 0.0)
-        to_pole_b = jnp.where(free, ab * way_a + bb * way_b - pole.finite * score_b, 1.0)
-        inverse = 1 / (score_a * to_pole_b - score_b * to_pole_a)
-        d_a = materialise((excess * to_pole_b + to_pole * score_b) * inverse)
-        d_b = materialise(-(excess * to_pole_a + to_pole * score_a) * inverse)
-        length = jnp.abs(aa * d_a**2 + 2 * ab * d_a * d_b + bb * d_b**2)
-        return moved(line, d_a, d_b), length + (root - z) ** 2 + (d_b / line.shape) ** 2
+        to_pole = jnp.where(free_shape, score_a * way_a + score_b * way_b, 0.0)
+        to_pole_a = jnp.where(free_shape, aa * way_a + ab * way_b - pole.finite * score_a, 0.0)
+        to_pole_b = jnp.where(free_shape, ab * way_a + bb * way_b - pole.finite * score_b, 1.0)
+        inverse_det = 1 / (score_a * to_pole_b - score_b * to_pole_a)
+        d_a = materialise((excess * to_pole_b + to_pole * score_b) * inverse_det)
+        d_b = materialise(-(excess * to_pole_a + to_pole * score_a) * inverse_det)
+        squared_length = jnp.abs(aa * d_a**2 + 2 * ab * d_a * d_b + bb * d_b**2)
+        onward = moved(line, d_a, d_b)
+        return onward, squared_length + (root_deviance - z) ** 2 + (d_b / line.shape) ** 2
 
     last: tuple[Line[Array], Array] = lax.fori_loop(0, STEPS, step, (line, z))
     return last

@@ -11,6 +11,12 @@ from lotfit.declarations.arrays import Floats, Mask
 from lotfit.estimation.estimate import Estimate
 from lotfit.runtime.trees import pick
 
+# A group has slots for so many standard deviations more failures than expected, and a few more.
+# The 0.0001 keeps a sum that is whole, but for round-off, from falling on either side.
+_SPARE_DEVIATIONS, _SPARE_SLOTS = 5, 2.0001
+_HALF_ROUNDED_UP = 0.5001  # so that round-off does not decide which way half a unit goes
+_LARGEST_Z = 600  # keeps a cumulative hazard finite and above 0
+
 
 class Line(NamedTuple):
     """The fitted Weibulls, from which lots are simulated."""
@@ -22,68 +28,91 @@ class Line(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Estimate[Floats]) -> Self:
+        """The lines of these estimates."""
         (intercept, log_shape), time = estimate.parameters, estimate.reference_time
         return cls(np.log(time), intercept, np.exp(log_shape), estimate.covariance[1, 1])
 
     def z_at(self, age: Floats | float) -> Floats:
+        """The log cumulative hazard at this age."""
         return self.intercept + self.shape * (np.log(age) - self.log_reference_time)
 
 
 def is_type2(rows: Ordered, lots: int) -> Mask:
-    """Whether every suspension was made at a failure's time. A complete lot has none."""
-    at_failure = np.roll(rows.failed, 1) & (np.roll(rows.time, 1) == rows.time) & (rows.place > 0)
-    return np.asarray(rows.per_lot(~rows.failed & ~at_failure & (rows.time > 0), lots) == 0)
+    """Whether each lot's suspensions were all made at failure times. A complete lot has none."""
+    follows_failure = np.roll(rows.failed, 1) & (rows.place > 0)
+    at_failure = follows_failure & (np.roll(rows.time, 1) == rows.time)
+    suspended_elsewhere = ~rows.failed & ~at_failure & (rows.time > 0)
+    return np.asarray(rows.per_lot(suspended_elsewhere, lots) == 0)
 
 
 def by_failures(rows: Ordered, lots: int) -> Ragged:
-    """Type II: suspended units leave at the failure before them, whenever that comes."""
+    """Each lot's slots under type II censoring, one for each failure.
+
+    Suspended units leave at the failure before them, whenever that comes.
+    """
     row, at_risk = each_failure(rows)
     sizes = np.bincount(rows.lot[row], minlength=lots)
     place = places(sizes)
-    left = np.where(np.roll(place, -1) > 0, np.roll(at_risk, -1), 0)
-    return _slots(sizes, np.full(len(row), np.inf), at_risk - left, at_risk, place)
+    has_next = np.roll(place, -1) > 0
+    remaining = np.where(has_next, np.roll(at_risk, -1), 0)
+    return _slots(sizes, np.full(len(row), np.inf), at_risk - remaining, at_risk, place)
 
 
 def by_ages(rows: Ordered, line: Line, type1: bool) -> Ragged:
-    """Groups of units are suspended at set ages, and the line says how many may fail by then."""
-    lots, last = len(line.shape), np.roll(rows.place, -1) == 0
+    """Each lot's slots when groups of units are suspended at set ages.
+
+    The line says how many of a group may fail by its age, and so how many slots it needs.
+    """
+    lots = len(line.shape)
+    group_size = _group_sizes(rows, type1)
+    used = (group_size > 0) & (rows.time > 0)
+    lot, group_size = rows.lot[used], group_size[used]
+    z = pick(line, lot).z_at(rows.time[used])
+    # A group whose row is a failure is the last of its lot, and runs until all have failed.
+    limit = np.where(rows.failed[used], np.inf, np.exp(np.clip(z, -_LARGEST_Z, _LARGEST_Z)))
+
+    expected = -group_size * np.expm1(-limit)
+    most_failures = np.ceil(expected + _SPARE_DEVIATIONS * np.sqrt(expected) + _SPARE_SLOTS)
+    slots = np.minimum(group_size, most_failures).astype(np.int64)
+    group, place = np.repeat(np.arange(len(slots)), slots), places(slots)
+    at_risk = group_size[group] - place
+    is_last_slot = place == slots[group] - 1
+    leaving = np.where(is_last_slot, at_risk, 1)  # the last slot takes all the rest
+    return _slots(np.bincount(lot[group], minlength=lots), limit[group], leaving, at_risk, place)
+
+
+def _group_sizes(rows: Ordered, type1: bool) -> Floats:
+    """How many units were due to be suspended at each row's age, had none of them failed."""
+    is_last_row = np.roll(rows.place, -1) == 0
     units = rows.at_risk[rows.place == 0][rows.lot]
     if type1:  # those that failed would have run to the end
-        due = np.where(rows.failed, 0, rows.count)
-        gone = running(np.add, due, rows.place)
+        suspended = np.where(rows.failed, 0, rows.count)
+        due_so_far = running(np.add, suspended, rows.place)
     else:  # they would have been suspended like the others: the Kaplan-Meier estimate
-        kept = running(
-            np.multiply, np.where(rows.failed, 1, 1 - rows.count / rows.at_risk), rows.place
-        )
-        gone = np.floor(units * (1 - kept) + 0.5001)
-    gone[last] = units[last]
-    size = gone - np.where(rows.place > 0, np.roll(gone, 1), 0)
-    used = (size > 0) & (rows.time > 0)
-    lot, size = rows.lot[used], size[used]
-    z = pick(line, lot).z_at(rows.time[used])
-    limit = np.where(rows.failed[used], np.inf, np.exp(np.clip(z, -600, 600)))
-
-    # Slots for five standard deviations more failures than expected. The last takes all the rest.
-    expected = -size * np.expm1(-limit)
-    slots = np.minimum(size, np.ceil(expected + 5 * np.sqrt(expected) + 2.0001)).astype(np.int64)
-    group, place = np.repeat(np.arange(len(slots)), slots), places(slots)
-    at_risk = size[group] - place
-    leaving = np.where(place == slots[group] - 1, at_risk, 1)
-    return _slots(np.bincount(lot[group], minlength=lots), limit[group], leaving, at_risk, place)
+        share_staying = np.where(rows.failed, 1, 1 - rows.count / rows.at_risk)
+        share_kept = running(np.multiply, share_staying, rows.place)
+        due_so_far = np.floor(units * (1 - share_kept) + _HALF_ROUNDED_UP)
+    due_so_far[is_last_row] = units[is_last_row]
+    sizes: Floats = due_so_far - np.where(rows.place > 0, np.roll(due_so_far, 1), 0)
+    return sizes
 
 
 def distinct(schemes: Ragged) -> tuple[Ragged, np.ndarray]:
     """The different type II schemes, and which of them each lot has."""
     at_risk = schemes.columns["at_risk"]
-    seen: dict[bytes, int] = {}
+    first_lot_with: dict[bytes, int] = {}
     spans = zip(schemes.starts.tolist(), schemes.sizes.tolist(), strict=True)
     # A Python step per lot, but each saves thousands of simulated fits.
-    same = [seen.setdefault(at_risk[a : a + n].tobytes(), k) for k, (a, n) in enumerate(spans)]
-    first, which = np.unique(same, return_inverse=True)
+    first_alike = [
+        first_lot_with.setdefault(at_risk[start : start + size].tobytes(), lot)
+        for lot, (start, size) in enumerate(spans)
+    ]
+    first, which = np.unique(first_alike, return_inverse=True)
     return replace(schemes[first], index=np.arange(len(first))), which
 
 
 def _slots(
     sizes: np.ndarray, limit: Floats, leaving: Floats, at_risk: Floats, place: np.ndarray
 ) -> Ragged:
+    """The slots, under the column names that `simulate.draw` reads."""
     return Ragged.of(sizes, limit=limit, count=leaving, at_risk=at_risk, place=place.astype(float))
