@@ -31,24 +31,29 @@ class PlainFit(NamedTuple):
 def fit_plain(
     slabs: list[Slab], first: list[Exposure[Floats]], shape: float | None
 ) -> PlainFit | None:
-    if (solution := fit_fleet(slabs, first, shape)) is None:
+    """The fleet's Weibull fit and the test of its curve; None if there is no maximum.
+
+    `first` holds the exposures at shape 1, and `shape` is None for a free shape.
+    """
+    solution = fit_fleet(slabs, first, shape)
+    if solution is None:
         return None
     curve = FleetCurve(slabs, first, solution)
-    return PlainFit(
-        slabs, solution, curve, diagnostics.one_curve(slabs[0].device, curve, not shape)
-    )
+    verdict = diagnostics.one_curve(slabs[0].device, curve, free_shape=not shape)
+    return PlainFit(slabs, solution, curve, verdict)
 
 
 def _as_rounded(plain: PlainFit) -> Iterator[PlainFit]:
-    """If failure ages lie on steps, the fits under each way in which they may have been rounded."""
+    """The fits under each way in which the failure ages may have been rounded.
+
+    There are none unless those ages lie on steps that are wide enough to matter.
+    """
     step = rounding.common_step([slab.lots for slab in plain.slabs])
-    for way in rounding.ROUNDINGS if step > _FINEST_ROUNDING * plain.curve.grid.last else ():
-        slabs = [
-            replace(
-                s, lots=classify(rounding.as_intervals(s.lots, np.full(len(s.lots), step), way))
-            )
-            for s in plain.slabs
-        ]
+    steps_matter = step > _FINEST_ROUNDING * plain.curve.grid.last
+    if not steps_matter:
+        return
+    for way in rounding.ROUNDINGS:
+        slabs = [_with_intervals(slab, step, way) for slab in plain.slabs]
         first = in_parallel(lambda slab: slab.exposure(1.0), slabs)
         try:
             found = fit_plain(slabs, first, plain.solution.fleet.fixed_shape)
@@ -58,29 +63,48 @@ def _as_rounded(plain: PlainFit) -> Iterator[PlainFit]:
             yield found
 
 
+def _with_intervals(slab: Slab, step: float, way: rounding.Rounding) -> Slab:
+    """The slab with each exact failure as the interval from which it would have been rounded."""
+    lots = rounding.as_intervals(slab.lots, np.full(len(slab.lots), step), way)
+    return replace(slab, lots=classify(lots))
+
+
 class Assessment(NamedTuple):
+    """The verdicts on the pooled model's two assumptions: a Weibull curve, and one shape."""
+
     curve: diagnostics.Verdict
     shapes: diagnostics.Verdict
     fair: PlainFit  # with rounded ages as intervals, where that was looked into
 
 
 def assess(plain: PlainFit, always_unround: bool) -> Assessment:
-    free = plain.solution.fleet.fixed_shape is None
-    curve, shapes, fair = (
-        plain.verdict,
-        diagnostics.one_shape(plain.solution.standings, free),
-        plain,
-    )
+    """The verdicts on a plain fit, once the innocent causes of a misfit have been ruled out.
+
+    Rounded ages are looked into if either verdict is bad, or if `always_unround`.
+    """
+    free_shape = plain.solution.fleet.fixed_shape is None
+    curve = plain.verdict
+    shapes = diagnostics.one_shape(plain.solution.standings, free_shape)
+    fair = plain
     if curve.p < SUSPECT or shapes.clear or always_unround:
-        for other in _as_rounded(plain):
-            fair = other if fair is plain else fair
-            curve = curve if other.verdict.p <= curve.p else other.verdict
-            if not curve.p < SUSPECT:
+        # The way of rounding is unknown, so the curve gets the kindest verdict. A p-value of NaN,
+        # from a test that could not be made, condemns nothing.
+        for unrounded in _as_rounded(plain):
+            if fair is plain:
+                fair = unrounded
+            no_kinder = unrounded.verdict.p <= curve.p
+            if not no_kinder:
+                curve = unrounded.verdict
+            still_suspect = curve.p < SUSPECT
+            if not still_suspect:
                 break
+    # Rounding, or a curve that is no Weibull, can each make one shape look like many.
     if shapes.clear and fair is not plain:
-        unrounded = diagnostics.one_shape(fair.solution.standings, free)
-        shapes = shapes if unrounded.clear else unrounded
+        without_rounding = diagnostics.one_shape(fair.solution.standings, free_shape)
+        if not without_rounding.clear:
+            shapes = without_rounding
     if shapes.clear and curve.p < SUSPECT:
-        freed = diagnostics.one_shape_about_any_curve(fair.curve)
-        shapes = shapes if freed.clear else freed
+        about_any_curve = diagnostics.one_shape_about_any_curve(fair.curve)
+        if not about_any_curve.clear:
+            shapes = about_any_curve
     return Assessment(curve, shapes, fair)

@@ -24,17 +24,24 @@ from lotfit.runtime.trees import pick, place
 from lotfit.runtime.workers import in_parallel
 
 _MOST_STEPS = 200
+_FIRST_ROUGHNESS = 5  # the place in `smoothing.ROUGHNESS` of the one to begin with
+_GAIN_TOLERANCE = 1e-4  # on the gain that the last step promises. That step is taken unseen
+# A roughness is given up if it would be this far behind in log evidence, even with this multiple of
+# the gain that it promises.
+_MOST_EVIDENCE_DEFICIT, _GAIN_MULTIPLE = 15.0, 1.1
+
+_LAST_AGE_MARGIN = 1e-12  # relative: keeps the last age within the last bin, despite round-off
+_LEAST_EXPECTED = 1e-300  # of a lot's failures, so that they have a logarithm
 _QUIET = np.errstate(all="ignore")  # odd ages may overflow, which shows in the result
-_FIRST = 5  # the roughness to begin with
-_TOLERANCE = 1e-4  # on the gain that the last step promises. That step is taken unseen
-# A roughness is given up if it would be this far behind in log evidence, even with more than the
-# gain that it promises.
-_HOPELESS, _OPTIMISM = 15.0, 1.1
-_SHARED = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3))  # the level, spread and odds, in pairs
+# The level, ln spread and the log odds, in pairs.
+_HESSIAN_PAIRS = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3))
 
 
 class Bins(NamedTuple):
-    """(lots, bins). Failures within intervals are shared out as the curve in hand expects."""
+    """A slab's failures and exposure, each as an array of (lots, bins).
+
+    Failures within intervals are shared out as the curve in hand expects.
+    """
 
     failures: Floats
     exposure: Floats
@@ -51,33 +58,39 @@ class Flexible(NamedTuple):
     bins: list[Bins]
 
     def standing(self, k: int) -> tuple[Standing[Floats], Floats]:
-        """Of a slab's lots, with each bin's share of their expected failures."""
+        """The standing of slab k's lots, and each bin's share of their expected failures."""
         at, expected = _standing(self.bins[k], self.point)
         return at, self.bins[k].exposure * np.exp(self.point[:BINS]) / expected[:, None]
 
 
 class FleetCurve:
+    """A fleet's rows in age bins, and its log posterior as a function of the curve in them.
+
+    A point holds f in each bin, ln spread and the log odds. `weibull` is the Weibull fit's point.
+    """
+
     def __init__(
         self, slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], weibull: Solution
     ) -> None:
         fleet, self._slabs, self._device = weibull.fleet, slabs, slabs[0].device
-        last = np.nanmax([np.fmax.reduce(each.log_last) for each in first])
-        earliest = min(each.log_first.min() for each in first)
-        self.grid = Grid(math.exp(last) * (1 + 1e-12), fleet.shape, math.exp(earliest))
-        level = fleet.parameters[1] + fleet.shape * (last - fleet.centre)
+        log_last = np.nanmax([np.fmax.reduce(each.log_last) for each in first])
+        log_first = min(each.log_first.min() for each in first)
+        last_age = math.exp(log_last) * (1 + _LAST_AGE_MARGIN)
+        self.grid = Grid(last_age, fleet.shape, math.exp(log_first))
+        level = fleet.parameters[1] + fleet.shape * (log_last - fleet.centre)
         self.weibull = np.append(np.full(BINS, level), fleet.parameters[2:])
         self._inspected = any(slab.inspected for slab in slabs)
-        self._read(self.weibull, weibull.log_frailties(slabs) if self._inspected else None)
+        self._bin_rows(self.weibull, weibull.log_frailties(slabs) if self._inspected else None)
 
     @cached_property
     def layout(self) -> tuple[Floats, Floats]:
-        """The bins' centres, and the walk's steps."""
+        """The bins' centres, and the matrix that takes a point to the walk's steps."""
         centres, bends = self._device.roomy.once(flexible.layout, self.grid)
         return centres[:BINS], np.pad(bends, ((0, 0), (0, 2)))
 
     @cached_property
     def intervals(self) -> tuple[Floats, Floats]:
-        """The fleet's distinct intervals with failures: their units, and their overlaps."""
+        """The units that failed in each distinct interval, and its overlap with each bin."""
         if not self._inspected:
             return np.empty(0), np.empty((0, BINS))
         lower, upper, units = _distinct_intervals(self._slabs)
@@ -85,45 +98,58 @@ class FleetCurve:
 
     @_QUIET
     def evaluate(self, point: Floats, complete: bool = False) -> tuple[float, Floats, Floats]:
-        """The log posterior, its score and its information; if `complete`, that of exact ages."""
-        parts = in_parallel(lambda k: self._frailties(k, point), range(len(self._slabs)))
+        """The log posterior at `point`, its score and its information.
+
+        If `complete`, the information is what it would be if every failure's age were exact.
+        """
+        parts = in_parallel(lambda k: self._frailty_terms(k, point), range(len(self._slabs)))
         value, score, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
-        shares = overlaps * m / (overlaps @ m)[:, None]
-        off = point[BINS:] - PRIOR_MEAN[2:]
+        shares = overlaps * m / (overlaps @ m)[:, None]  # of each interval's failures, by bin
+        from_prior = point[BINS:] - PRIOR_MEAN[2:]
         value += self.exact @ point[:BINS] + units @ np.log(overlaps @ m)
-        value -= PRIOR_WEIGHT[2:] @ off**2 / 2
-        diagonal = -score[:BINS]
+        value -= PRIOR_WEIGHT[2:] @ from_prior**2 / 2
+        diagonal = -score[:BINS]  # the part that `_frailty_terms` leaves out
         if not complete:
             information[:BINS, :BINS] += (shares.T * units) @ shares
             diagonal -= units @ shares
-        score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * off)
+        score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * from_prior)
         return value, score, information + np.diag(np.append(diagonal, PRIOR_WEIGHT[2:]))
 
     def smooth(self) -> Flexible | None:
-        """None if the curve is beyond float64."""
-        posterior = self._smoothed(self.weibull)
+        """The flexible fit of the fleet's curve; None if that is beyond float64."""
+        posterior = self._posterior(self.weibull)
         if self._inspected:  # how much of its interval a failed unit lasted depends on the curve
-
-            def median(k: int) -> Any:
-                each = _standing(self.bins[k], posterior.mean)[0], (0, 0, *posterior.mean[BINS:])
-                return self._slabs[k].device.over_values(frailty.posterior, *each).median
-
-            self._read(posterior.mean, in_parallel(median, range(len(self._slabs))))
-            posterior = self._smoothed(posterior.mean)
-        shared = self._device.roomy.once(curves.shared, self.grid, posterior)
-        covariance, curve, slopes = shared
-        if not (np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()):
+            self._bin_rows(posterior.mean, self._median_log_frailties(posterior.mean))
+            posterior = self._posterior(posterior.mean)
+        covariance, curve, slopes = self._device.roomy.once(curves.shared, self.grid, posterior)
+        usable = np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()
+        if not usable:
             return None
         return Flexible(self.grid, posterior.mean, covariance, curve, slopes, self.bins)
 
+    def _median_log_frailties(self, point: Floats) -> list[Floats]:
+        """Each lot's posterior median log frailty under the curve at `point`, slab by slab."""
+
+        def of_slab(k: int) -> Any:
+            at, _ = _standing(self.bins[k], point)
+            parameters = (0, 0, *point[BINS:])  # the shape and the level are already within f
+            return self._slabs[k].device.over_values(frailty.posterior, at, parameters).median
+
+        return in_parallel(of_slab, range(len(self._slabs)))
+
     @_QUIET
-    def _read(self, point: Floats, log_frailties: list[Floats] | None) -> None:
+    def _bin_rows(self, point: Floats, log_frailties: list[Floats] | None) -> None:
+        """Set `bins` from the rows, and `exact` to the fleet's exact failures in each bin.
+
+        The curve at `point` and the lots' frailties only matter for failures within intervals.
+        """
+
         def of_slab(k: int) -> Bins:
-            slab, level = self._slabs[k], 0.0 if log_frailties is None else log_frailties[k]
+            slab = self._slabs[k]
+            level = 0.0 if log_frailties is None else log_frailties[k]
             f = np.broadcast_to(point[:BINS], (len(slab.lots), BINS)) if self._inspected else None
-            found = slab.over_rows(flexible.as_if_exact, self.grid, f, level)
-            return Bins(*found)
+            return Bins(*slab.over_rows(flexible.as_if_exact, self.grid, f, level))
 
         self.bins = in_parallel(of_slab, range(len(self._slabs)))
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
@@ -131,63 +157,91 @@ class FleetCurve:
         self.exact = sum(each.failures.sum(axis=0) for each in self.bins) - shared_out
 
     @_QUIET
-    def _frailties(self, k: int, point: Floats) -> tuple[float, Floats, Floats]:
-        """One slab's sum. Its information lacks the diagonal that goes with the score."""
+    def _frailty_terms(self, k: int, point: Floats) -> tuple[float, Floats, Floats]:
+        """The sum of slab k's log frailty integrals, with its score and its information.
+
+        The information lacks a diagonal in f, which is minus the score there.
+        """
         at, expected = _standing(self.bins[k], point)
         exposure, m = self.bins[k].exposure, np.exp(point[:BINS])
         lots = self._slabs[k].device.over_values(
             frailty.marginal_log_likelihood, at, (0.0, 0.0, *point[BINS:])
         )
-        by_y = lots.gradient[1] - at.failures
-        yy, ys, yo, ss, so, oo = (lots.hessian[pair] for pair in _SHARED)
-        by_f, *across = m * ((np.array([by_y, ys, yo]) / expected) @ exposure)
-        within = (exposure.T * ((yy - by_y) / expected / expected)) @ exposure * np.outer(m, m)
-        own = np.array([[ss.sum(), so.sum()], [so.sum(), oo.sum()]])
-        hessian = np.block([[within, np.transpose(across)], [np.array(across), own]])
-        score = np.append(by_f, [lots.gradient[2].sum(), lots.gradient[3].sum()])
+        # Each lot's derivatives in its y, in ln spread (s) and in the log odds (o). The level moves
+        # y, and also the hazards at the failures, which are no part of the integral.
+        score_y = lots.gradient[1] - at.failures
+        yy, ys, yo, ss, so, oo = (lots.hessian[pair] for pair in _HESSIAN_PAIRS)
+
+        # By the chain rule, with dy / df = exposure * m / expected.
+        score_f, *mixed = m * ((np.array([score_y, ys, yo]) / expected) @ exposure)
+        lot_weights = (yy - score_y) / expected / expected
+        curve_block = (exposure.T * lot_weights) @ exposure * np.outer(m, m)
+        frailty_block = np.array([[ss.sum(), so.sum()], [so.sum(), oo.sum()]])
+        hessian = np.block([[curve_block, np.transpose(mixed)], [np.array(mixed), frailty_block]])
+        score = np.append(score_f, [lots.gradient[2].sum(), lots.gradient[3].sum()])
         return lots.value.sum(), score, -hessian
 
-    def _smoothed(self, start: Floats) -> smoothing.Posterior[Floats]:
-        """A middling roughness goes first. From its curve, the others have little way to go."""
-        start = self._climbed(start, smoothing.ROUGHNESS[[_FIRST]])[0][0]
-        found = self._climbed(start, smoothing.ROUGHNESS)
+    def _posterior(self, start: Floats) -> smoothing.Posterior[Floats]:
+        """The posterior of the parameters, averaged over the roughnesses.
+
+        A middling roughness goes first. From its curve, the others have little way to go.
+        """
+        points, _, _ = self._maxima(start, smoothing.ROUGHNESS[[_FIRST_ROUGHNESS]])
+        maxima = self._maxima(points[0], smoothing.ROUGHNESS)
         failures = sum(each.failures.sum() for each in self.bins)
-        return smoothing.Posterior(*self._device.roomy.once(smoothing.average, *found, failures))
+        return smoothing.Posterior(*self._device.roomy.once(smoothing.average, *maxima, failures))
 
     @_QUIET
-    def _climbed(self, start: Floats, roughness: Floats) -> tuple[Floats, Floats, Floats]:
-        """The curve, covariance and log evidence of each, as a lot of the solver."""
+    def _maxima(self, start: Floats, roughness: Floats) -> tuple[Floats, Floats, Floats]:
+        """The penalised maximum under each roughness, with its covariance and its log evidence.
+
+        The device takes each roughness as if it were a lot.
+        """
         device, count, size = self._device.roomy, len(roughness), len(start)
         state = device.over_values(smoothing.start, np.tile(start, (count, 1)))
         covariances, evidence = np.zeros((count, size, size)), np.zeros(count)
         going, bends = np.arange(count), np.tile(self.layout[1], (count, 1, 1))
         for _ in range(_MOST_STEPS):
             trials = smoothing.trial_of(state)[going]
-            distinct, back = np.unique(trials, axis=0, return_inverse=True)
-            found = zip(*map(self.evaluate, distinct), strict=True)
-            here = tuple(np.array(each)[back.ravel()] for each in found)  # 2-D in NumPy 2.0.0
-            each = pick(state, going), here, bends[going], roughness[going]
-            place((state, covariances, evidence), going, device.over_values(smoothing.step, *each))
-            behind = evidence + _OPTIMISM * state.gain < np.fmax.reduce(evidence) - _HOPELESS
-            stands = (state.point[going] == trials).all(axis=1) & behind[going]
-            stands |= ~np.isfinite(state.value[going])
-            if not len(going := going[(state.gain[going] >= _TOLERANCE) & ~stands]):
-                return (
-                    state.point + state.step * (state.gain < _TOLERANCE)[:, None],
-                    covariances,
-                    evidence,
-                )
+            here = self._evaluate_each(trials)
+            stepped = device.over_values(
+                smoothing.step, pick(state, going), here, bends[going], roughness[going]
+            )
+            place((state, covariances, evidence), going, stepped)
+
+            hoped_for = evidence + _GAIN_MULTIPLE * state.gain
+            far_behind = hoped_for < np.fmax.reduce(evidence) - _MOST_EVIDENCE_DEFICIT
+            # The evidence is the trial's, so it only tells if the trial was accepted.
+            accepted = (state.point[going] == trials).all(axis=1)
+            overflowed = ~np.isfinite(state.value[going])
+            given_up = (accepted & far_behind[going]) | overflowed
+            still_climbing = state.gain[going] >= _GAIN_TOLERANCE
+            going = going[still_climbing & ~given_up]
+            if not len(going):
+                converged = state.gain < _GAIN_TOLERANCE
+                return state.point + state.step * converged[:, None], covariances, evidence
         raise ArithmeticError("the fleet's curve did not settle")
+
+    def _evaluate_each(self, points: Floats) -> tuple[Floats, ...]:
+        """The values, scores and informations at these points. Equal points are evaluated once."""
+        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        found = zip(*map(self.evaluate, distinct), strict=True)
+        return tuple(np.array(each)[which.ravel()] for each in found)  # 2-D in NumPy 2.0.0
 
 
 @_QUIET
 def _standing(bins: Bins, point: Floats) -> tuple[Standing[Floats], Floats]:
-    expected = np.maximum(bins.exposure @ np.exp(point[:BINS]), 1e-300)
+    """The lots' standing under the curve at `point`, and their failures expected at that rate.
+
+    The curve stands in for the shape, so every term in the shape is 0.
+    """
+    expected = np.maximum(bins.exposure @ np.exp(point[:BINS]), _LEAST_EXPECTED)
     at: Standing[Any] = Standing(bins.failures.sum(axis=1), np.log(expected), 0, 0, (0, 0, 0))
     return at, expected
 
 
 def _distinct_intervals(slabs: Sequence[Slab]) -> Floats:
+    """The lower ends, upper ends and failed units of the fleet's distinct intervals, in order."""
     import polars
 
     parts = []
@@ -197,5 +251,7 @@ def _distinct_intervals(slabs: Sequence[Slab]) -> Floats:
         used = (left | (lots.status == int(Status.INTERVAL))) & (count > 0)
         lower = np.fmax(np.where(left, 0, lots.time), np.fmax(lots.filled("entry"), 0))
         upper = np.where(left, lots.time, lots.filled("time_upper"))
-        parts.append(polars.DataFrame({"a": lower[used], "b": upper[used], "n": count[used]}))
-    return polars.concat(parts).group_by("a", "b").sum().sort("a", "b").to_numpy().T
+        columns = {"lower": lower[used], "upper": upper[used], "units": count[used]}
+        parts.append(polars.DataFrame(columns))
+    merged = polars.concat(parts).group_by("lower", "upper").sum()
+    return merged.sort("lower", "upper").to_numpy().T

@@ -15,17 +15,29 @@ from lotfit.pipeline.fleet.curve import Bins, FleetCurve
 from lotfit.runtime.device import Device
 
 # A monitor looks every week, so one look must seldom raise a false alarm.
-_CLEAR = 3e-4
+_ALARM_P = 3e-4
+_LEAST_DIVISOR = 1e-300
+
+# The test of the curve.
 _FEWEST_FAILURES, _FEWEST_INTERVALS = 10, 3
-_HEAVY_TAIL = 25.0  # with about so few failures, the far tail is twice as long as chi-square's
-_DISTINCT = 1e-9  # a term adds something if the others leave this much of its information
+_TESTED_TERMS = 3
+_HEAVY_TAIL_FAILURES = 25.0  # with about so few, the far tail is twice as long as chi-square's
+_RANK_TOLERANCE = 1e-9  # a term adds something if the others leave this much of its information
 _LEAST_DEPARTURE = 0.03  # of the log hazard, as a root mean square over the failures
+
+# The tests of the shapes.
 _FITTING_ROUNDS = 10
+_FEWEST_LOT_FAILURES, _LEAST_LOT_INFORMATION = 2, 1e-3  # of a lot that takes part
 _LEAST_SPREAD = 0.15  # of the log shape
 _MOST_PER_LOT = 9.0  # of chi-square, so that a few odd failures do not condemn the fleet
 
+# Failures that are shared out among bins are not whole, so counts are compared with this slack.
+_HALF_A_FAILURE = 0.5
+
 
 class Verdict(NamedTuple):
+    """The result of a test. Its defaults say that the test could not be made."""
+
     p: float = math.nan
     size: float = math.nan  # of the departure
     clear: bool = False  # whether to warn
@@ -33,78 +45,128 @@ class Verdict(NamedTuple):
 
 @np.errstate(all="ignore")
 def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
-    """The score test for a cubic in the share of the failures that have come by each age.
+    """The verdict on whether the fleet's shared curve is a Weibull.
 
-    It is that of the fleet's whole likelihood, so it holds however the lots were censored.
+    It is the score test for a cubic in the share of the failures that have come by each age. That
+    is from the fleet's whole likelihood, so it holds however the lots were censored.
     """
     _, score, information = curve.evaluate(curve.weibull, complete=True)
     failures = sum(each.failures.sum(axis=0) for each in curve.bins)
-    coarse = len(curve.intervals[0]) < _FEWEST_INTERVALS and curve.exact.sum() < 0.5
-    if (total := np.sum(failures)) < _FEWEST_FAILURES - 0.5 or coarse:
+    few_intervals = len(curve.intervals[0]) < _FEWEST_INTERVALS
+    too_coarse = few_intervals and curve.exact.sum() < _HALF_A_FAILURE
+    total = np.sum(failures)
+    too_few_failures = total < _FEWEST_FAILURES - _HALF_A_FAILURE
+    if too_few_failures or too_coarse:
         return Verdict()
+
     expected = failures - score[:BINS]
-    share = (np.cumsum(expected) - expected / 2) / total - 0.5
-    terms = np.pad([share**0, curve.layout[0], share, share**2, share**3], ((0, 0), (0, 2)))
-    terms = np.vstack([np.eye(BINS + 2)[BINS:], terms])
-    fitted = 3 + free_shape
-    terms = terms[: fitted + 3]
-    terms /= np.sqrt(np.abs(np.diag(terms @ information @ terms.T)) + 1e-300)[:, None]
+    centred_share = (np.cumsum(expected) - expected / 2) / total - 0.5
+    fitted = 4 if free_shape else 3  # ln spread, the log odds, the level and perhaps the shape
+    terms = _terms(curve.layout[0], centred_share)[: fitted + _TESTED_TERMS]
+    # Each term is scaled to information 1, so that one tolerance serves them all.
+    terms /= np.sqrt(np.abs(np.diag(terms @ information @ terms.T)) + _LEAST_DIVISOR)[:, None]
     if not np.isfinite(terms @ information @ terms.T + score.sum()).all():
         return Verdict()
-    across = terms @ information @ terms[:fitted].T
-    rest = terms[fitted:] - across[fitted:] @ np.linalg.pinv(across[:fitted]) @ terms[:fitted]
-    variances, axes = np.linalg.eigh(rest @ information @ rest.T)
-    used = variances > _DISTINCT
-    statistic = np.sum((score @ rest.T @ axes)[used] ** 2 / variances[used])
-    statistics = statistic / np.array([1, 1 + _HEAVY_TAIL / total])
-    p, cautious = device.over_values(chi_square_tail, statistics, used.sum()).tolist()
+
+    statistic, freedom = _score_statistic(terms, fitted, score, information)
+    statistics = statistic / np.array([1, 1 + _HEAVY_TAIL_FAILURES / total])
+    p, cautious_p = device.over_values(chi_square_tail, statistics, freedom).tolist()
     size = math.sqrt(statistic / total)
-    return Verdict(p, size, cautious < _CLEAR and size > _LEAST_DEPARTURE)
+    return Verdict(p, size, cautious_p < _ALARM_P and size > _LEAST_DEPARTURE)
+
+
+def _terms(log_age: Floats, share: Floats) -> Floats:
+    """The directions in which the fleet's parameters may move, one in each row.
+
+    They are ln spread, the log odds, and for f: a constant, the log age and a cubic in `share`.
+    """
+    of_curve = np.pad([share**0, log_age, share, share**2, share**3], ((0, 0), (0, 2)))
+    of_frailty = np.eye(BINS + 2)[BINS:]
+    return np.vstack([of_frailty, of_curve])
+
+
+def _score_statistic(
+    terms: Floats, fitted: int, score: Floats, information: Floats
+) -> tuple[float, int]:
+    """The score statistic of the terms after the first `fitted`, and its degrees of freedom."""
+    # Only the part of a tested term that the fitted ones cannot mimic counts.
+    with_fitted = terms @ information @ terms[:fitted].T
+    regression = with_fitted[fitted:] @ np.linalg.pinv(with_fitted[:fitted])
+    tested = terms[fitted:] - regression @ terms[:fitted]
+    variances, axes = np.linalg.eigh(tested @ information @ tested.T)
+    used = variances > _RANK_TOLERANCE
+    return np.sum((score @ tested.T @ axes)[used] ** 2 / variances[used]), used.sum()
 
 
 def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdict:
-    """Whether the lots' scores for the shape scatter more than their information allows."""
-    each = [
-        (
-            at.failures,
-            at.failures + at.rise[1] - at.failures * at.slope,
-            at.failures * (1 + at.curve),
-        )
-        for at in standings
-    ]
-    return _scatter(*np.concatenate(each, axis=1), free_shape=free_shape)
+    """The verdict on whether the lots share one Weibull shape.
+
+    They do not if their scores for ln shape, each at the lot's own rate, scatter more than their
+    information allows.
+    """
+    by_slab = []
+    for at in standings:
+        score = at.failures + at.rise[1] - at.failures * at.slope
+        information = at.failures * (1 + at.curve)
+        by_slab.append((at.failures, score, information))
+    return _scatter_test(*np.concatenate(by_slab, axis=1), free_shape=free_shape)
 
 
 @np.errstate(all="ignore")
 def one_shape_about_any_curve(curve: FleetCurve) -> Verdict:
-    """The same with a free hazard in each bin, so that no lot is blamed for what they all do."""
-    by_lot = [each.failures.sum(axis=1) for each in curve.bins]
-    by_bin, m = sum(each.failures.sum(axis=0) for each in curve.bins), np.ones(BINS)
+    """The verdict of `one_shape`, but about a free hazard in each bin instead of the Weibull.
 
-    def rates() -> Iterator[tuple[Bins, Floats, Floats]]:
-        for bins, failures in zip(curve.bins, by_lot, strict=True):
-            yield bins, failures, failures / np.maximum(bins.exposure @ m, 1e-300)
+    So no lot is blamed for what they all do.
+    """
+    failures_by_lot = [each.failures.sum(axis=1) for each in curve.bins]
+    failures_by_bin = sum(each.failures.sum(axis=0) for each in curve.bins)
 
+    def lot_rates(bin_rates: Floats) -> Iterator[tuple[Bins, Floats, Floats]]:
+        """Each slab's bins, its lots' failures, and the rates at which they would expect those."""
+        for bins, failures in zip(curve.bins, failures_by_lot, strict=True):
+            yield bins, failures, failures / np.maximum(bins.exposure @ bin_rates, _LEAST_DIVISOR)
+
+    bin_rates = np.ones(BINS)
     for _ in range(_FITTING_ROUNDS):  # the lots' rates and the bins', in turn
-        m = by_bin / np.maximum(sum(rate @ bins.exposure for bins, _, rate in rates()), 1e-300)
-    x, each = curve.grid.shape * curve.layout[0], []
-    for bins, failures, rate in rates():
-        first, second = (rate * (bins.exposure @ (m * x**k)) for k in (1, 2))
-        each.append((failures, bins.failures @ x - first, second - first**2 / np.fmax(failures, 1)))
-    return _scatter(*np.concatenate(each, axis=1), free_shape=True)
+        exposure = sum(rate @ bins.exposure for bins, _, rate in lot_rates(bin_rates))
+        bin_rates = failures_by_bin / np.maximum(exposure, _LEAST_DIVISOR)
+
+    # A change of a lot's ln shape tilts its log hazard in proportion to x.
+    x = curve.grid.shape * curve.layout[0]
+    by_slab = []
+    for bins, failures, rate in lot_rates(bin_rates):
+        expected_x, expected_xx = (rate * (bins.exposure @ (bin_rates * x**k)) for k in (1, 2))
+        score = bins.failures @ x - expected_x
+        information = expected_xx - expected_x**2 / np.fmax(failures, 1)
+        by_slab.append((failures, score, information))
+    return _scatter_test(*np.concatenate(by_slab, axis=1), free_shape=True)
 
 
-def _scatter(failures: Floats, score: Floats, information: Floats, *, free_shape: bool) -> Verdict:
-    used = (failures > 1.5) & (information > 1e-3)
-    if (freedom := int(used.sum()) - free_shape) < 1:
+def _scatter_test(
+    failures: Floats, score: Floats, information: Floats, *, free_shape: bool
+) -> Verdict:
+    """The verdict of a chi-square test that the lots' scores for ln shape all have mean 0.
+
+    Its size is the standard deviation of ln shape among the lots.
+    """
+    enough_failures = failures > _FEWEST_LOT_FAILURES - _HALF_A_FAILURE
+    used = enough_failures & (information > _LEAST_LOT_INFORMATION)
+    freedom = int(used.sum())
+    if free_shape:
+        freedom -= 1
+    if freedom < 1:
         return Verdict()
     squares = score[used] ** 2 / information[used]
     # Few failures give a score heavy tails, so this is a chi-square with fewer degrees of freedom.
-    cube = np.mean(2 + 6 / failures[used]) / (9 * freedom)
+    variance_of_square = np.mean(2 + 6 / failures[used])
+    variance_of_root = variance_of_square / (9 * freedom)
 
-    def tail(statistic: float) -> float:
-        return NormalDist().cdf(-((statistic / freedom) ** (1 / 3) - 1 + cube) / math.sqrt(cube))
+    def upper_tail(statistic: float) -> float:
+        """The p-value, from the cube root of the mean square, which is nearly normal."""
+        cube_root = (statistic / freedom) ** (1 / 3)
+        return NormalDist().cdf(-(cube_root - 1 + variance_of_root) / math.sqrt(variance_of_root))
 
     spread = math.sqrt(max(squares.sum() - freedom, 0) / information[used].sum())
     capped = np.minimum(squares, np.maximum(_MOST_PER_LOT, failures[used] / 2)).sum()
-    return Verdict(tail(squares.sum()), spread, tail(capped) < _CLEAR and spread > _LEAST_SPREAD)
+    p = upper_tail(squares.sum())
+    return Verdict(p, spread, upper_tail(capped) < _ALARM_P and spread > _LEAST_SPREAD)

@@ -24,21 +24,37 @@ from lotfit.runtime.workers import in_parallel
 # spread of identical lots off 0, where each lot's bounds would have no width.
 PRIOR_MEAN = np.array([0, 0, math.log(0.5), math.log(0.03)])
 PRIOR_WEIGHT = np.array([0, 0, 1.0, 1.0])
+_LOWEST_LOG_EXPECTED = -1e6  # the y of a lot without exposure
+
+# The start.
+_FIRST_SHAPE_TIMES_LAG = 1.5  # the b of `estimation.cohen`
+# A large fleet is first fitted roughly on a sample of its lots, if those have enough failures.
+_SAMPLE_LOTS = 2000
+_MOST_UNSAMPLED_LOTS, _FEWEST_SAMPLE_FAILURES = 4 * _SAMPLE_LOTS, 100
+_SAMPLE_STEP_TOLERANCE = 1e-2
+
+# Newton's method.
 _LONGEST_STEPS = (1.0, math.inf, 1.0, 2.0)
 _MOST_STEPS = 400
 # So many steps that gain less than this between them are creeping towards a limit.
-_IDLE_STEPS, _CREEPING = 30, 1e-5
+_IDLE_STEPS, _LEAST_GAIN = 30, 1e-5
 _FARTHEST_LOG_SHAPE = 12.0  # from its start: a shape that gets so far is running to 0 or infinity
-# With intervals the fleet is fitted again from its own answer, until that moves by less than this.
-# An answer that is still drifting at the end is running off.
-_MOST_ANCHORS, _ANCHORED, _DRIFTING = 60, 1e-9, 1e-4
-_SAMPLE, _ROUGH_STEP = 2000, 1e-2
+_FARTHEST_UNSETTLED_LOG_SHAPE = _FARTHEST_LOG_SHAPE / 3  # the same, once the steps have run out
 # How far ln shape may move before the rows are read again: at first, and once steps are short.
 _LEEWAY, _LAST_LEEWAY, _SHORT_STEP = 1e-6, 1e-10, 1e-4
+
+# With intervals the fleet is fitted again from its own answer, until that moves by less than the
+# tolerance. An answer that still moves by more than the last of these at the end is running off.
+_MOST_REFITS, _REFIT_TOLERANCE, _MOST_FINAL_CHANGE = 60, 1e-9, 1e-4
 
 
 @dataclass(frozen=True)
 class Slab:
+    """A part of the fleet's lots, and the device that works on it.
+
+    `anchor` is a guess at each lot's ln H(last) and at the shape: see `frailty.exposure`.
+    """
+
     device: Device
     lots: Ragged
     results: ResultBuilder
@@ -50,28 +66,41 @@ class Slab:
 
     @property
     def inspected(self) -> bool:
+        """Whether any of its lots has left or interval rows."""
         return bool((self.lots.kinds & int(Kind.INSPECTED)).any())
 
     def over_rows(self, kernel: Callable[..., Any], *each: Any) -> Any:
-        """The rows are read several times, which repays the finer widths."""
+        """The kernel's result for each lot, given its rows and `each`.
+
+        The rows are read several times, which repays the finer widths unless they are few.
+        """
         if self.device.is_small(self.lots):
             return over_kinds(self.device, kernel, self.lots, *each)
         return fast_over_kinds(self.device, kernel, self.lots, *each)
 
     def exposure(self, shape: float) -> Exposure[Floats]:
+        """Each lot's exposure at this shape, from one pass over the rows."""
         return cast("Exposure[Floats]", self.over_rows(frailty.exposure, shape, self.anchor))
 
 
-def _moved(at: Standing[Floats], by: Floats) -> Standing[Floats]:
-    """After a change of the parameters, by Taylor series. The shape's must be tiny."""
-    turn, bend, (rise, steep, bent) = by[0], at.slope + at.curve, at.rise
-    return Standing(
-        at.failures,
-        at.y + by[1] + turn * (at.slope + turn * bend / 2),
-        at.slope + turn * bend,
-        at.curve * math.exp(2 * turn),
-        (rise + turn * (steep + turn * bent / 2), steep + turn * bent, bent * math.exp(turn)),
+def _moved(at: Standing[Floats], change: Floats) -> Standing[Floats]:
+    """The lots' standing after a change of the fleet's parameters, without reading the rows.
+
+    It comes by Taylor series, so the change of ln shape must be tiny.
+    """
+    step, level_step = change[0], change[1]
+    second_derivative = at.slope + at.curve  # of y, in ln shape
+    y = at.y + level_step + step * (at.slope + step * second_derivative / 2)
+    slope = at.slope + step * second_derivative
+    curve = at.curve * math.exp(2 * step)  # a variance of log ages, times the shape squared
+    # The failures' sum of shape ln(t / centre), and its two derivatives in ln shape.
+    value, first, second = at.rise
+    failure_sums = (
+        value + step * (first + step * second / 2),
+        first + step * second,
+        second * math.exp(step),
     )
+    return Standing(at.failures, y, slope, curve, failure_sums)
 
 
 @dataclass(frozen=True)
@@ -88,113 +117,165 @@ class Fleet:
         return self.fixed_shape or math.exp(self.parameters[0])
 
     def standing(self, slab: Slab) -> Standing[Floats]:
+        """The standing of the slab's lots at these parameters, from one pass over the rows."""
         at = slab.exposure(self.shape)
-        rise = self.shape * (at.log_last - self.centre)
-        y = self.parameters[1] + rise + at.log_value
-        rises = tuple(np.nan_to_num(each + at.failures * rise) for each in at.rise)
-        slope, curve = np.nan_to_num(rise + at.slope), np.nan_to_num(at.curve)
-        return Standing(at.failures, np.fmax(y, -1e6), slope, curve, rises)
+        # An exposure is measured from its lot's last age, and a standing from the fleet's centre.
+        shift = self.shape * (at.log_last - self.centre)
+        y = self.parameters[1] + shift + at.log_value
+        # A lot without any age has NaN here, and is to add nothing.
+        failure_sums = tuple(np.nan_to_num(each + at.failures * shift) for each in at.rise)
+        slope, curve = np.nan_to_num(shift + at.slope), np.nan_to_num(at.curve)
+        return Standing(at.failures, np.fmax(y, _LOWEST_LOG_EXPECTED), slope, curve, failure_sums)
 
 
 class Solution(NamedTuple):
+    """The fitted fleet, and the standing of each slab's lots in it."""
+
     fleet: Fleet
     standings: list[Standing[Floats]]
 
     def log_frailties(self, slabs: Sequence[Slab]) -> list[Floats]:
-        def median(k: int) -> Floats:
-            each = self.standings[k], tuple(self.fleet.parameters)
-            return np.asarray(slabs[k].device.over_values(frailty.posterior, *each).median)
+        """Each lot's posterior median log frailty, slab by slab."""
 
-        return in_parallel(median, range(len(slabs)))
+        def of_slab(k: int) -> Floats:
+            at, parameters = self.standings[k], tuple(self.fleet.parameters)
+            return np.asarray(slabs[k].device.over_values(frailty.posterior, at, parameters).median)
+
+        return in_parallel(of_slab, range(len(slabs)))
 
 
 def fit_fleet(
     slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], shape: float | None
 ) -> Solution | None:
-    """None if there is no maximum. `first` holds the exposures at shape 1."""
+    """The fleet at the maximum of its posterior; None if there is no maximum.
+
+    `first` holds the exposures at shape 1, and `shape` is None for a free shape.
+    """
     found = _from_scratch(slabs, first, shape)
     if not any(slab.inspected for slab in slabs):
         return found
-    for _ in range(_MOST_ANCHORS):
+    # The likelihood of an interval is only right near its anchor, which has to follow the answer.
+    for _ in range(_MOST_REFITS):
         if found is None:
             return None
-        fleet, anchored = found.fleet, []
-        for slab, at, log_frailty in zip(slabs, first, found.log_frailties(slabs), strict=True):
-            level = fleet.parameters[1] + log_frailty + fleet.shape * (at.log_last - fleet.centre)
-            anchored.append(replace(slab, anchor=(level, fleet.shape)))
-        if found := _maximise(anchored, fleet):
-            change = np.abs(found.fleet.parameters - fleet.parameters).max()
-            if change < _ANCHORED:
+        before = found.fleet
+        found = _maximise(_anchored(slabs, first, found), before)
+        if found:
+            change = np.abs(found.fleet.parameters - before.parameters).max()
+            if change < _REFIT_TOLERANCE:
                 return found
-    return found if found and change < _DRIFTING else None
+    return found if found and change < _MOST_FINAL_CHANGE else None
+
+
+def _anchored(
+    slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], solution: Solution
+) -> list[Slab]:
+    """The slabs, with each lot anchored at its own line under the solution."""
+    fleet, anchored = solution.fleet, []
+    for slab, at, log_frailty in zip(slabs, first, solution.log_frailties(slabs), strict=True):
+        level = fleet.parameters[1] + log_frailty + fleet.shape * (at.log_last - fleet.centre)
+        anchored.append(replace(slab, anchor=(level, fleet.shape)))
+    return anchored
 
 
 def _from_scratch(
     slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], shape: float | None
 ) -> Solution | None:
-    failures, last, logs = map(
-        np.concatenate, zip(*((e.failures, e.log_last, e.rise[1]) for e in first), strict=True)
-    )
-    latest = np.nanmax(last)
-    lag = -np.nansum(logs + failures * (last - latest)) / failures.sum()
-    if shape is None and lag <= 0:
+    """The maximum under the slabs' own anchors, from a rough start; None if there is none."""
+    failures = np.concatenate([each.failures for each in first])
+    log_last = np.concatenate([each.log_last for each in first])
+    failure_log_ages = np.concatenate([each.rise[1] for each in first])  # sums of ln(t / last)
+    # The lag is how far the failures' mean log age falls short of the fleet's latest.
+    log_latest = np.nanmax(log_last)
+    lag = -np.nansum(failure_log_ages + failures * (log_last - log_latest)) / failures.sum()
+    if shape is None and lag <= 0:  # the likelihood rises with the shape for ever
         return None
-    start = PRIOR_MEAN + np.array([math.log(shape or 1.5 / lag), 0, 0, 0])
-    fleet = Fleet(float(latest - lag), start, np.zeros((4, 4)), shape)
-    if len(failures) > 4 * _SAMPLE:  # a sample leaves the whole fleet only the last few steps
-        some = np.arange(0, len(slabs[0].lots), max(1, len(slabs[0].lots) // _SAMPLE))
-        sample = replace(slabs[0], lots=slabs[0].lots[some].compacted())
-        if sample.failures.sum() > 100:
-            rough = _maximise([sample], _levelled([sample], fleet), len(some) / len(failures))
-            if rough and (found := _maximise(slabs, rough.fleet)):
-                return found
+    first_shape = shape or _FIRST_SHAPE_TIMES_LAG / lag
+    start = PRIOR_MEAN + np.array([math.log(first_shape), 0, 0, 0])
+    fleet = Fleet(float(log_latest - lag), start, np.zeros((4, 4)), shape)
+
+    lots = len(failures)
+    if lots > _MOST_UNSAMPLED_LOTS:  # a sample leaves the whole fleet only the last few steps
+        rough = _fit_sample(slabs[0], fleet, lots)
+        if rough and (found := _maximise(slabs, rough.fleet)):
+            return found
     return _maximise(slabs, _levelled(slabs, fleet))
 
 
+def _fit_sample(slab: Slab, fleet: Fleet, lots_in_fleet: int) -> Solution | None:
+    """A rough maximum from evenly spaced lots of the slab; None if they cannot give one."""
+    stride = max(1, len(slab.lots) // _SAMPLE_LOTS)
+    chosen = np.arange(0, len(slab.lots), stride)
+    sample = replace(slab, lots=slab.lots[chosen].compacted())
+    if sample.failures.sum() > _FEWEST_SAMPLE_FAILURES:
+        return _maximise([sample], _levelled([sample], fleet), len(chosen) / lots_in_fleet)
+    return None
+
+
 def _levelled(slabs: Sequence[Slab], fleet: Fleet) -> Fleet:
-    """With the typical rate at which the fleet would have as many failures as it has."""
-    y = np.concatenate(in_parallel(lambda slab: fleet.standing(slab).y, slabs))
-    level = math.log(sum(slab.failures.sum() for slab in slabs)) - np.logaddexp.reduce(y)
-    return replace(fleet, parameters=fleet.parameters + np.array([0, level, 0, 0]))
+    """The fleet with the typical rate at which it would expect as many failures as it has."""
+    log_expected = np.concatenate(in_parallel(lambda slab: fleet.standing(slab).y, slabs))
+    failures = sum(slab.failures.sum() for slab in slabs)
+    level_step = math.log(failures) - np.logaddexp.reduce(log_expected)
+    return replace(fleet, parameters=fleet.parameters + np.array([0, level_step, 0, 0]))
 
 
 def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Solution | None:
-    """Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer."""
+    """The maximum that Newton's method reaches from `fleet`; None if it runs off or is level.
+
+    Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer.
+    """
     device, free_shape = slabs[0].device, fleet.fixed_shape is None
-    read_at, read = fleet.parameters, in_parallel(fleet.standing, slabs)
+    read_at, as_read = fleet.parameters, in_parallel(fleet.standing, slabs)
 
     def standings(trial: Fleet) -> list[Standing[Floats]]:
-        """Only the shape needs the rows, and it settles long before the spread does."""
-        nonlocal read_at, read
-        leeway = _LEEWAY if np.abs(solver.best.steps).max() > _SHORT_STEP else _LAST_LEEWAY
+        """The lots' standings at the trial, for which the rows are read only if the shape moved.
+
+        Only the shape needs the rows, and it settles long before the spread does.
+        """
+        nonlocal read_at, as_read
+        leeway = _LEEWAY if _step_length(solver) > _SHORT_STEP else _LAST_LEEWAY
         if abs(trial.parameters[0] - read_at[0]) > leeway:
-            read_at, read = trial.parameters, in_parallel(trial.standing, slabs)
-        return [_moved(each, trial.parameters - read_at) for each in read]
+            read_at, as_read = trial.parameters, in_parallel(trial.standing, slabs)
+        return [_moved(each, trial.parameters - read_at) for each in as_read]
 
     solver = device.over_values(newton.start, tuple(fleet.parameters[:, None]))
-    values = [-math.inf] * _IDLE_STEPS
+    best_values = [-math.inf] * _IDLE_STEPS
     for _ in range(_MOST_STEPS):
         trial = replace(fleet, parameters=np.ravel(solver.trial))
         here = _log_posterior(slabs, standings(trial), trial, share * PRIOR_WEIGHT)
         solver, point, triangle = device.over_values(_newton_step, solver, here, free_shape)
-        found = replace(fleet, parameters=np.ravel(point), covariance=np.empty((4, 4)))
-        for (i, j), entry in triangle.items():
-            found.covariance[i, j] = found.covariance[j, i] = entry[0]
-        runs_off = abs(found.parameters[0] - fleet.parameters[0]) > _FARTHEST_LOG_SHAPE
-        values.append(float(solver.best.value[0]))
-        runs_off |= values[-1] - values[-_IDLE_STEPS] < _CREEPING
-        if runs_off or solver.status == int(SolverStatus.LEVEL):
+        found = replace(fleet, parameters=np.ravel(point), covariance=_symmetric(triangle))
+        best_values.append(float(solver.best.value[0]))
+
+        log_shape_moved = abs(found.parameters[0] - fleet.parameters[0])
+        runs_off = log_shape_moved > _FARTHEST_LOG_SHAPE
+        creeps = best_values[-1] - best_values[-_IDLE_STEPS] < _LEAST_GAIN
+        if runs_off or creeps or solver.status == int(SolverStatus.LEVEL):
             return None
-        rough = share < 1 and np.abs(solver.best.steps).max() < _ROUGH_STEP
-        if rough or solver.status == int(SolverStatus.SOLVED):
+        will_do_for_sample = share < 1 and _step_length(solver) < _SAMPLE_STEP_TOLERANCE
+        if will_do_for_sample or solver.status == int(SolverStatus.SOLVED):
             return Solution(found, standings(found))
-    if abs(found.parameters[0] - fleet.parameters[0]) > _FARTHEST_LOG_SHAPE / 3:
+    if log_shape_moved > _FARTHEST_UNSETTLED_LOG_SHAPE:
         return None  # still climbing, up a ridge that leads ever further
     raise ArithmeticError("the fleet's parameters did not settle")
 
 
+def _step_length(solver: newton.Newton[Floats]) -> float:
+    """The longest of Newton's steps from the best point, in uncorrelated coordinates."""
+    return float(np.abs(solver.best.steps).max())
+
+
+def _symmetric(triangle: dict[tuple[int, int], Floats]) -> Floats:
+    """The covariance matrix, from its upper triangle as the device gives it for a single lot."""
+    matrix = np.empty((4, 4))
+    for (i, j), entry in triangle.items():
+        matrix[i, j] = matrix[j, i] = entry[0]
+    return matrix
+
+
 def _newton_step(solver: newton.Newton[Array], here: Jet, free_shape: Array) -> tuple[Any, ...]:
-    """A kernel: the solver's next state, its best point and the covariance there."""
+    """The solver's next state, its best point and the covariance there. This is a kernel."""
     free: list[Array | bool] = [free_shape > 0, True, True, True]
     solver = newton.step(solver, newton.quadratic(solver.trial, here, free), _LONGEST_STEPS)
     return solver, newton.solution(solver.best), newton.covariance(solver.best, free)
@@ -203,14 +284,15 @@ def _newton_step(solver: newton.Newton[Array], here: Jet, free_shape: Array) -> 
 def _log_posterior(
     slabs: Sequence[Slab], standings: Sequence[Standing[Floats]], fleet: Fleet, prior_weight: Floats
 ) -> Jet:
-    """The sum over the lots, and the prior. Its entries are plain numbers."""
+    """The lots' marginal log-likelihoods plus the log prior, as a jet of plain numbers."""
 
     def of_slab(k: int) -> Jet:
-        each = standings[k], tuple(fleet.parameters)
-        lots: Jet = slabs[k].device.over_values(frailty.marginal_log_likelihood, *each)
+        at, parameters = standings[k], tuple(fleet.parameters)
+        lots: Jet = slabs[k].device.over_values(frailty.marginal_log_likelihood, at, parameters)
         return lots.map(np.sum)
 
-    off = fleet.parameters - PRIOR_MEAN
-    curves = {(k, k): -weight for k, weight in enumerate(prior_weight)}
-    prior = Jet(-prior_weight @ off**2 / 2, dict(enumerate(-prior_weight * off)), curves)
-    return sum(in_parallel(of_slab, range(len(slabs))), prior)
+    from_prior = fleet.parameters - PRIOR_MEAN
+    hessian = {(k, k): -weight for k, weight in enumerate(prior_weight)}
+    gradient = dict(enumerate(-prior_weight * from_prior))
+    log_prior = Jet(-prior_weight @ from_prior**2 / 2, gradient, hessian)
+    return sum(in_parallel(of_slab, range(len(slabs))), log_prior)
