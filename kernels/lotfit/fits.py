@@ -9,10 +9,11 @@ import numpy as np
 
 from lotfit.data.frames import as_frame
 from lotfit.data.names import Names, as_texts, join_names
-from lotfit.declarations.arrays import Bytes, Column, Floats, Ints
+from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.declarations.columns import covariance_columns
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.remarks import Remark, append_to, code_of
 from lotfit.declarations.values import Number
 from lotfit.text import fleet, layout, summaries, wording
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
 # Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
-FORMAT = 2
+FORMAT = 3
 _SHOWN_LOTS = 10
 _OTHERS_NAMES = {
     "beta": "shape",
@@ -57,8 +58,11 @@ class Fits:
         outcomes: Bytes,
         columns: Mapping[str, Column],
         options: Options | None = None,
+        unlisted: Mapping[str, Column] | None = None,
     ) -> None:
         self._options = options
+        # The remarks, and lives that the columns cannot hold. Older results have none.
+        self._unlisted = dict(unlisted or {})
         # Names and outcomes become text only when asked for, which a bulk caller may never do.
         self._names = copy.copy(names)
         self._outcomes = outcomes
@@ -69,13 +73,14 @@ class Fits:
         options = self._options and {
             f.name: getattr(self._options, f.name) for f in fields(Options)
         }
-        return {"version": FORMAT, **table, "options": options}
+        return {"version": FORMAT, **table, "options": options, "unlisted": self._unlisted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         mark = "_" if format_of(state) == 1 else ""
         self._names, self._outcomes = state[f"{mark}names"], state[f"{mark}outcomes"]
         self._columns = state[f"{mark}columns"]
         self._options = Options(**state["options"]) if state.get("options") else None
+        self._unlisted = state.get("unlisted", {})
 
     @staticmethod
     def concat(parts: Sequence["Fits"]) -> "Fits":
@@ -84,11 +89,13 @@ class Fits:
             raise ValueError("parts must be one or more results with the same columns")
         if len(parts) == 1:
             return parts[0]
+        unlisted = dict.fromkeys(name for part in parts for name in part._unlisted)
         return Fits(
             join_names([part._names for part in parts]),
             np.concatenate([part._outcomes for part in parts]),
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns},
             parts[0]._options if len({_deciding(part._options) for part in parts}) == 1 else None,
+            {name: np.concatenate([part._kept(name) for part in parts]) for name in unlisted},
         )
 
     @property
@@ -176,10 +183,9 @@ class Fits:
     def curves(
         self, ages: float | Iterable[float], *, confidence: float | None = None
     ) -> "polars.DataFrame":
-        """Each lot's reliability and hazard at these ages, from the estimates and their covariance.
+        """Each lot's reliability and hazard at these ages, from its fitted life.
 
         Nothing is fitted again, so the bounds are Wald's, even for `pool` or other `bounds`.
-        The models `competing` and `flexible` keep no parameters: fit them with `reliability_at`.
 
         Args:
             ages: In the unit of the data. With `terms`, the curves are at the use condition.
@@ -192,10 +198,10 @@ class Fits:
         """
         from lotfit.pipeline.curves import fitted_curves, options_behind
 
-        options = self._options or options_behind(self._table())
+        options = self._options or options_behind(self._everything())
         if confidence is not None:
             options = replace(options, confidence=Number(0, 1).check("confidence", confidence))
-        return as_frame(fitted_curves(self._table(), options, ages))
+        return as_frame(fitted_curves(self._everything(), options, ages))
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The table as a pandas DataFrame. Needs pandas, which lotfit does not install."""
@@ -213,6 +219,22 @@ class Fits:
     def _table(self) -> dict[str, Column]:
         return {name: self[name] for name in self.columns}
 
+    def _everything(self) -> dict[str, Column]:
+        return self._unlisted | self._table()
+
+    def _kept(self, name: str) -> Column:
+        """An unlisted column, which is blank if these results lack it."""
+        if name not in self._unlisted:
+            self._unlisted[name] = np.full(len(self), "", object)
+        return self._unlisted[name]
+
+    def _remark(self, lots: Ints | Mask, remark: Remark, text: str | Texts) -> None:
+        """Add a sentence, or one each, to these lots' messages, and its code to their remarks."""
+        append_to(self["message"], lots, text)
+        append_to(self._kept("remarks"), lots, code_of(remark))
+        if "remarks" in self._columns:
+            self._columns["remarks"] = self._unlisted["remarks"]
+
     def _page(self, width: int) -> layout.Page:
         page = summaries.page(table := self._table(), self._options, width, _SHOWN_LOTS)
         if len(self) <= summaries.MOST_BLOCKS:
@@ -222,7 +244,8 @@ class Fits:
     def _select(self, which: slice | Ints) -> "Fits":
         names = self._names[which] if isinstance(which, slice) else self["lot"][which]
         columns = {name: values[which] for name, values in self._columns.items()}
-        return Fits(names, self._outcomes[which], columns, self._options)
+        unlisted = {name: values[which] for name, values in self._unlisted.items()}
+        return Fits(names, self._outcomes[which], columns, self._options, unlisted)
 
 
 class PooledFits(Fits):
@@ -250,6 +273,6 @@ class PooledFits(Fits):
 
     @classmethod
     def _of(cls, fits: Fits, summary: dict[str, Any]) -> Self:
-        pooled = cls(fits._names, fits._outcomes, fits._columns, fits._options)
+        pooled = cls(fits._names, fits._outcomes, fits._columns, fits._options, fits._unlisted)
         pooled.summary = summary
         return pooled

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from lotfit.data.frames import as_frame
-from lotfit.declarations.columns import fit_columns, with_bounds
+from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import CompareOptions, FitOptions, PoolOptions
 from lotfit.declarations.options import Options
@@ -16,7 +16,7 @@ from lotfit.declarations.values import Choice, Number, Whole
 from lotfit.fits import Fits, PooledFits
 from lotfit.lots import Lots, require_lots, require_several
 from lotfit.pipeline.compare import compare_lots, screened
-from lotfit.pipeline.fit import fit_lots, fit_slab
+from lotfit.pipeline.fit import fit_lots, fit_slab, room_for
 from lotfit.pipeline.iterate import iterate_lots
 from lotfit.pipeline.nonparametric import steps_of
 from lotfit.pipeline.pool import pool_lots
@@ -159,7 +159,7 @@ def fit_on(
 def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
     """`fit` as one slab on this thread, for a caller that shares the work out itself."""
     lots, options = lots._bound(options)
-    results = ResultBuilder.allocate(fit_columns(options), len(lots)).part(0, len(lots))
+    results = room_for(len(lots), options).part(0, len(lots))
     fit_slab(device, lots._rows, options, results)
     return _finish(lots, results, options)
 
@@ -177,6 +177,5 @@ def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:
 
 
 def _finish(lots: Lots, results: ResultBuilder, options: Options | None = None) -> Fits:
-    return lots._located(
-        Fits(lots._names, results.outcomes, results.table(), options), options or Options()
-    )
+    fits = Fits(lots._names, results.outcomes, results.table(), options, results.unlisted())
+    return lots._located(fits, options or Options())

@@ -53,7 +53,9 @@ __all__ = [  # noqa: RUF022  (by purpose)
     "require_several",
     "split_by_mode",
     # Inside `Fits`.
+    "add_remark",
     "columns_in",
+    "everything_in",
     "locate_faults",
     "make_pooled",
     "options_in",
@@ -91,6 +93,8 @@ locate_faults = Lots._located
 make_pooled = Lots._pooled
 select = Fits._select
 columns_in = Fits._table
+everything_in = Fits._everything
+add_remark = Fits._remark
 
 
 class Table(NamedTuple):
@@ -99,10 +103,12 @@ class Table(NamedTuple):
     names: Names
     outcomes: Bytes
     columns: dict[str, Column]
+    options: Options | None
+    unlisted: dict[str, Column]
 
 
 def table_in(fits: Fits) -> Table:
-    return Table(fits._names, fits._outcomes, fits._columns)
+    return Table(fits._names, fits._outcomes, fits._columns, fits._options, fits._unlisted)
 
 
 def options_in(fits: Fits) -> Options | None:

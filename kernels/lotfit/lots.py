@@ -25,6 +25,7 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints, Mask, Texts
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.remarks import Remark, with_remark
 from lotfit.declarations.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
 from lotfit.declarations.terms import Term
 from lotfit.fits import FORMAT, Fits, PooledFits, format_of
@@ -144,8 +145,7 @@ class Lots:
         That is the files' lines of invalid rows, and that forecasts by mode overlap.
         """
         if self._are_modes and options.horizon is not None:
-            messages, forecast = fits["message"], ~np.isnan(fits["forecast"])
-            messages[forecast] = [self._with_overlap(text, options) for text in messages[forecast]]
+            fits._remark(~np.isnan(fits["forecast"]), Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
         if self._describe is None:
             return fits
         invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
@@ -157,11 +157,6 @@ class Lots:
             fits["message"][invalid[lot]] = text.rstrip()
         return fits
 
-    def _with_overlap(self, message: str, options: Options) -> str:
-        """A message about these lots, which also says so if their forecasts overlap."""
-        overlap = self._are_modes and options.horizon is not None
-        return f"{message} {modes.ONE_MODE_ALONE}".lstrip() if overlap else message
-
     def _bound(self, options: Options) -> tuple["Lots", Options]:
         rows, options = bind(self._rows, options)
         if rows is self._rows:
@@ -172,8 +167,8 @@ class Lots:
 
     def _pooled(self, fits: Fits, summary: dict[str, Any], options: Options) -> PooledFits:
         """The results of pooling these lots, from its table and its summary."""
-        if summary["outcome"] == "ok":
-            summary = summary | {"message": self._with_overlap(summary["message"], options)}
+        if summary["outcome"] == "ok" and self._are_modes and options.horizon is not None:
+            summary = summary | with_remark(summary, Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
         return PooledFits._of(fits, summary)
 
     def _span(self, start: int, stop: int) -> "Lots":

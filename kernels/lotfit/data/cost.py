@@ -11,6 +11,7 @@ from lotfit.data.running import MANY_PERIODS
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.columns import forecasts
 from lotfit.declarations.options import Options
+from lotfit.declarations.recipes import MODELS, Charge
 from lotfit.declarations.rows import Status, is_failure
 
 # Results and bookkeeping make a lot cost about as much as this many more rows.
@@ -27,14 +28,6 @@ _ROWS_A_TURN = 1 << 16  # of Python's work, between which a server's other threa
 _LOG_RANK_STEPS_A_LOT, _MOST_LOG_RANK_STEPS = 4, 30_000
 
 
-class Charge(NamedTuple):
-    """The time of some work, in rows of a plain Weibull fit."""
-
-    call: float  # for any number of lots, beyond what the plain fit takes for one
-    lot: float
-    row: float
-
-
 class Cost(NamedTuple):
     call: int
     lots: Ints
@@ -42,25 +35,12 @@ class Cost(NamedTuple):
 
 
 # `python -m benchmarks.charges` measures these, and compares each job's charge with its time.
-_FITS = {
-    "weibull": Charge(0, 2 * ROWS_PER_LOT, 1),
-    "exponential": Charge(100_000, 40, 1),
-    "line": Charge(150_000, 150, 5),  # other families, and other kinds of row
-    "best": Charge(500_000, 1800, 15),
-    "rank": Charge(150_000, 50, 20),
-    "rank with threshold": Charge(200_000, 5000, 30),
-    "moments": Charge(100_000, 850, 1),
-    "menon": Charge(100_000, 50, 1),
-    "threshold": Charge(400_000, 8000, 30),
-    "defective": Charge(500_000, 11_000, 65),
-    "mixture": Charge(1_200_000, 220_000, 4000),
-    "competing": Charge(300_000, 9000, 30),
-    "flexible": Charge(800_000, 80_000, 500),
-    "regression": Charge(250_000, 400, 8),
-    "pool": Charge(2_000_000, 1000, 150),
-    "flexible pool": Charge(5_000_000, 5000, 100),
-    "compare": Charge(900_000, 500, 70),
-}
+# A model's charge is in its recipe. These are of the fits that take a path of their own.
+_BY_COHEN = {"weibull": Charge(0, 2 * ROWS_PER_LOT, 1), "exponential": Charge(100_000, 40, 1)}
+_BEST = Charge(500_000, 1800, 15)
+_RANKS_WITH_THRESHOLD = Charge(200_000, 5000, 30)
+_POOL, _FLEXIBLE_POOL = Charge(2_000_000, 1000, 150), Charge(5_000_000, 5000, 100)
+_COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
 _RESIDUAL_LIFE = Charge(3000, 850, 0)
@@ -68,9 +48,6 @@ _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
 _FORECAST = Charge(100_000, 2000, 0)
-# For each row that a forecast reads, in each period: by model, or else for one straight line.
-_FORECAST_ROWS = {"mixture": 20, "flexible": 40, "competing": 4, "defective": 10}
-_FORECAST_ROW = 4
 _MEASURED_MODES = 2  # the competing model's charges are for so many, and grow with them
 _LOG_RANK_STEP = 0.5  # for each row, if lots enter late. Otherwise a few steps are enough
 _TANGENTS = Charge(80_000, 1100, 1)  # both likelihood bounds of one column
@@ -82,15 +59,17 @@ _SIMULATION = Charge(300, 50, 2)
 def charge_for(
     options: Options, job: str = "fit", inspected: bool = False, truncated: bool = False
 ) -> Charge:
-    kind = _kind_of_fit(options, job, simple=not (inspected or truncated))
-    own = len(options.model_facts.own_parameters)
+    """The charge of a job with these options, for lots with such rows."""
+    basic = _of_estimates(options, job, simple=not (inspected or truncated))
+    is_fastest = basic is _BY_COHEN["weibull"]
+    own = len(options.recipe.own_parameters)
     values = len(options.b_life) + len(options.reliability_at)
     profiled = (2 + own + values) * (options.bounds in ("likelihood", "simulated"))
     searched = truncated or (own and not options.terms)
     size = (own + 2) ** 2 / 9 if options.terms else 1  # matrices grow as the parameters' square
     parts = (
-        (_FITS[kind]._replace(call=_FITS[kind].call / size), size),
-        (_STEPS, kind == "weibull" and not options.has_default_columns),
+        (basic._replace(call=basic.call / size), size),
+        (_STEPS, is_fastest and not options.has_default_columns),
         (_VALUE, values - 1),
         (_RESIDUAL_LIFE, len(options.residual_life_at)),
         (_SAMPLE_MOMENTS, options.sample_moments),
@@ -98,25 +77,25 @@ def charge_for(
         (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
         (_FORECAST, len(forecasts(options))),
         (_PROFILE if searched else _TANGENTS, profiled * size),
-        (_TANGENTS._replace(call=0), profiled * (kind != "weibull")),
+        (_TANGENTS._replace(call=0), profiled * (not is_fastest)),
         (_SIMULATION, options.simulations * options.simulates),
     )
     return Charge(*(sum(each[k] * times for each, times in parts) for k in range(3)))
 
 
-def _kind_of_fit(options: Options, job: str, simple: bool) -> str:
-    if job != "fit":
-        return job if options.model == "single" else f"{options.model} {job}"
-    if options.terms:
-        return "regression"
-    if options.estimator.ranks:
-        return "rank with threshold" if options.threshold else "rank"
-    if options.estimator.moments:
-        return options.method
-    if options.threshold or options.model != "single":
-        return "threshold" if options.threshold else options.model
-    has_its_own = options.distribution == "best" or (simple and options.distribution in _FITS)
-    return options.distribution if has_its_own else "line"
+def _of_estimates(options: Options, job: str, simple: bool) -> Charge:
+    """The charge of the default columns. `simple` rows are exact or right-censored."""
+    if job == "compare":
+        return _COMPARE
+    if job == "pool":
+        return _POOL if options.recipe.is_parametric else _FLEXIBLE_POOL
+    if options.threshold and options.estimator.ranks:
+        return _RANKS_WITH_THRESHOLD
+    if options.distribution == "best":
+        return _BEST
+    if simple and options.recipe is MODELS["single"] and options.distribution in _BY_COHEN:
+        return _BY_COHEN[options.distribution]
+    return options.recipe.charge
 
 
 def row_cost(options: Options) -> int:
@@ -136,7 +115,7 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
     inspected = bool(lots.status.max(initial=0) > int(Status.RIGHT))
     call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
     each = lot + row * rows + _forecasting(lots, options)
-    if options.model_facts.by_mode:
+    if options.recipe.by_mode:
         each = each * np.maximum(most_modes(lots) / _MEASURED_MODES, 1)
     if job == "compare" and "entry" in lots.columns and not inspected:
         each = each + _LOG_RANK_STEP * log_rank_steps(len(lots)) * rows
@@ -150,7 +129,7 @@ def _forecasting(lots: Ragged, options: Options) -> Ints | int:
     rows = lots.sizes
     if options.periods >= MANY_PERIODS:  # then only the running ones are read
         rows = lots.total(lots.status == int(Status.RIGHT)).astype(np.int64)
-    return rows * len(forecasts(options)) * _FORECAST_ROWS.get(options.model, _FORECAST_ROW)
+    return rows * len(forecasts(options)) * options.recipe.forecast_charge
 
 
 def most_modes(lots: Ragged) -> Ints:

@@ -10,9 +10,7 @@ from lotfit.declarations.rows import Status
 
 # Bytes for each padded row of a lot in hand, in the kernel that takes most and on the host beside
 # it. `python -m benchmarks.memory` checks that these are enough.
-_PLAIN_ROW = 70  # the Weibull's fast path
-_GENERAL_ROW = 500  # the general solver, the profile likelihood, or the test of fit
-_MODEL_ROWS = {"defective": 700, "mixture": 1200, "flexible": 1200, "threshold": 700}
+_PLAIN_ROW = 70  # the Weibull's fast path. Any other fit's is in its recipe
 _TERM_ROW = 60  # more for each coefficient
 # A job that holds all its lots at once also takes so much for each of their rows, and each lot.
 _WHOLE_ROW, _WHOLE_LOT = 150, 1500
@@ -29,7 +27,7 @@ def footprint(lots: Ragged, options: Options, job: str, at_once: int) -> int:
     widest = np.partition(sizes, -min(at_once, len(sizes)))[-at_once:]
     padded = np.sum(2 ** np.ceil(np.log2(np.maximum(widest, 1))))
     working = int(padded) * _bytes_a_row(lots, options, job)
-    if options.model_facts.by_mode:
+    if options.recipe.by_mode:
         copied = int(lots.sizes @ most_modes(lots))
         working += _COPIED_ROW * min(copied, at_once * MOST_COPIED_ROWS)
     if job == "fit":
@@ -42,6 +40,5 @@ def _bytes_a_row(lots: Ragged, options: Options, job: str) -> int:
     is_simple = "entry" not in lots.columns and lots.status.max(initial=0) <= int(Status.RIGHT)
     if job == "fit" and is_simple and options.has_default_columns and not options.check:
         return _PLAIN_ROW
-    model = "threshold" if options.threshold else options.model
-    terms = len(options.model_facts.own_parameters) if options.terms else 0
-    return _MODEL_ROWS.get(model, _GENERAL_ROW) + _TERM_ROW * terms
+    terms = len(options.recipe.own_parameters) if options.terms else 0
+    return options.recipe.bytes_a_row + _TERM_ROW * terms

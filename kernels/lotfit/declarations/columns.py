@@ -18,6 +18,8 @@ PARAMETERS = {
 SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
 CANDIDATES = ("exponential", "weibull", "lognormal", "loglogistic")  # for `best`, simplest first
 LEVEL_TESTS = ("p_one_shape", "p_terms")
+KEPT_LIFE = ("own_life", "shared_life")  # of bytes: see `pipeline.kept_lives`
+UNLISTED = ("remarks", *KEPT_LIFE)
 # Every column that does not hold floats.
 OTHER_TYPES: dict[str, type] = {
     "units": np.int64,
@@ -26,6 +28,7 @@ OTHER_TYPES: dict[str, type] = {
     "flagged": np.bool_,
     "distribution": object,
     "message": object,
+    "remarks": object,
 }
 
 
@@ -83,7 +86,7 @@ def fit_columns(options: Options) -> tuple[str, ...]:
     for name in lives(options):
         names += with_bounds(name)
     names += ["mean", *COVARIANCE, "log_likelihood"]
-    for name in (own := options.model_facts.own_parameters):
+    for name in (own := options.recipe.own_parameters):
         names += with_bounds(name)
     names += [f"se_{label}" for label in labels_of(options.regressors)]
     names += covariance_columns(("shape", "scale", *own))[len(COVARIANCE) :]
@@ -104,13 +107,20 @@ def fit_columns(options: Options) -> tuple[str, ...]:
         names += [f"aicc_{name}" for name in CANDIDATES] * options.check
     if options.check:
         names += ["p_fit", *(LEVEL_TESTS if options.terms else ())]
-    return (*names, "message")
+    return (*names, "message", *["remarks"] * options.remarks)
 
 
 def pool_columns(options: Options) -> tuple[str, ...]:
     """The test of fit is the fleet's, and so is in the summary."""
     added = (*with_bounds("hazard_ratio"), "expected_failures", "p_worse", "flagged")
-    return (*fit_columns(replace(options, check=False))[:-1], *added, "message")
+    of_fit = fit_columns(replace(options, check=False))
+    place = of_fit.index("message")
+    return (*of_fit[:place], *added, *of_fit[place:])
+
+
+def unlisted_columns(options: Options) -> tuple[str, ...]:
+    """What results keep for each lot beside their table."""
+    return ("remarks",) if options.recipe.is_parametric else UNLISTED
 
 
 # The keys of every pooled fleet's summary. `periods` adds its forecasts.
@@ -121,6 +131,7 @@ SUMMARY = (
     *("spread", "outlier_share", "p_one_shape", "shape_spread", "p_fit"),
     *with_bounds("forecast"),
     "message",
+    "remarks",
 )
 
 
@@ -136,4 +147,5 @@ COMPARISON = (
     *("outcome", "lots", "lots_compared", "units", "failures", "shape"),
     *(f"{what}_{test}" for test in TESTS for what in ("p", "statistic", "df")),
     "message",
+    "remarks",
 )

@@ -7,7 +7,20 @@ from typing import Any
 
 from lotfit.declarations.columns import CANDIDATES
 from lotfit.declarations.options import DECLARED, Options
+from lotfit.declarations.recipes import ANY, MODELS, USUALLY, Accepted
 from lotfit.declarations.terms import check_terms
+
+# What the other jobs accept, in place of `USUALLY`, and why they take no more.
+_JOBS: dict[str, tuple[Accepted, str]] = {
+    "pool": (
+        {"distribution": ("weibull", "exponential"), "model": ("single", "flexible"), "shape": ANY},
+        "pool has a model and bounds of its own",
+    ),
+    "compare": (
+        {"distribution": CANDIDATES, "shape": ANY, "bounds": ANY, "horizon": (None,)},
+        "compare tests one plain distribution for each lot",
+    ),
+}
 
 
 def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
@@ -21,12 +34,7 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value
     options = Options(**checked)
-    first = (
-        {"pool": _pool_conflicts, "compare": _compare_conflicts}[job](options)
-        if job != "fit"
-        else ()
-    )
-    for conflict, reason in (*first, *_model_conflicts(options), *_conflicts(options)):
+    for conflict, reason in (*_unaccepted(options, job), *_conflicts(options)):
         if conflict:
             raise ValueError(reason)
     check_terms(options.regressors, [name for name, _ in options.at])
@@ -34,6 +42,7 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
 
 
 def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
+    """For each rule that holds whatever the recipe: whether it is broken, and what to say."""
     distribution, fixed = options.distribution, options.shape is not None
     yield (
         distribution == "exponential" and options.shape not in (None, 1),
@@ -47,26 +56,7 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
         options.parameters == "gamma-theta" and distribution not in ("weibull", "exponential"),
         f"parameters gamma-theta describe a Weibull; use mu-sigma with distribution {distribution}",
     )
-    method, can, weibull = options.method, options.estimator, distribution == "weibull"
-    yield options.threshold and can.moments, f"threshold needs method mle or rank, not {method}"
-    yield (
-        not can.likelihood and (fixed or distribution == "exponential"),
-        f"method {method} estimates the shape; for a fixed shape or an exponential use method mle",
-    )
-    yield (
-        not can.likelihood and distribution == "best",
-        f"distribution best compares likelihoods, so it needs method mle, not {method}",
-    )
-    yield (
-        can.moments and not weibull,
-        f"method {method} is for distribution weibull, not {distribution}",
-    )
-    yield (
-        not can.likelihood and options.bounds in ("likelihood", "simulated", "exact"),
-        f"bounds {options.bounds} belong to the maximum-likelihood estimate, not to method "
-        f"{method}",
-    )
-    plain_weibull = can.likelihood and weibull and not fixed
+    plain_weibull = distribution == "weibull" and not fixed
     yield (
         options.correction not in ("auto", "none") and not plain_weibull,
         f"correction {options.correction} is for a Weibull shape estimated by method mle",
@@ -89,59 +79,38 @@ def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:
     )
 
 
-def _pool_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
-    allowed = {
-        "distribution": ("weibull", "exponential"),
-        "model": ("single", "flexible"),
-        "bounds": ("wald", "none"),
-    }
-    for refused, chosen in _outside(options, allowed):
-        yield refused, f"{chosen} is for fit: pool has a model and bounds of its own"
+def _unaccepted(options: Options, job: str) -> Iterator[tuple[bool, str]]:
+    """The same for the values that the job, or the recipe, does not accept."""
+    if job in _JOBS:
+        accepted, reason = _JOBS[job]
+        for name in _outside(options, accepted):
+            yield True, f"{_spelt(options, name)} is for fit: {reason}"
+    own_word = {"model": (options.model,)} if options.recipe is MODELS[options.model] else {}
+    for name in _outside(options, {**own_word, **options.recipe.accepts}):
+        yield True, _refusal(options, _spelt(options, name))
 
 
-def _compare_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
-    allowed = {"distribution": CANDIDATES, "model": ("single",), "horizon": (None,)}
-    for refused, chosen in _outside(options, allowed):
-        yield refused, f"{chosen} is for fit: compare tests one plain distribution for each lot"
+def _outside(options: Options, accepted: Accepted) -> list[str]:
+    """The options whose values are not accepted."""
+    return [
+        name
+        for name, values in {**USUALLY, **accepted}.items()
+        if values is not ANY and getattr(options, name) not in values
+    ]
 
 
-def _model_conflicts(options: Options) -> Iterator[tuple[bool, str]]:
-    allowed: dict[str, tuple[Any, ...]]
-    allowed = {"distribution": ("weibull",), "bounds": ("wald", "likelihood", "none")}
+def _refusal(options: Options, chosen: str) -> str:
+    """Why the recipe turns a choice away, naming the option that chose the recipe."""
     if options.terms:
-        allowed |= {"distribution": CANDIDATES, "model": ("single",), "terms": (options.terms,)}
-        for refused, chosen in _outside(options, allowed):
-            yield refused, f"{chosen} cannot go with terms"
-        return
-    if not options.model_facts.parametric:
-        allowed |= {"bounds": ("wald", "none"), "shape": (None,), "parameters": ("shape-scale",)}
-        allowed |= {"residual_life_at": ((),)}
-    if not options.model_facts.profiled:
-        allowed |= {"bounds": ("wald", "none")}
-    if options.model == "mixture":
-        allowed |= {"shape": (None,)}
+        return f"{chosen} cannot go with terms"
     if options.model != "single":
-        for refused, chosen in _outside(options, allowed):
-            yield refused, f"{chosen} is for model single, not {options.model}"
-    elif options.model_facts.own_parameters:
-        for refused, chosen in _outside(options, allowed | {"threshold": (True,)}):
-            yield refused, f"{chosen} cannot go with a threshold by method mle"
+        return f"{chosen} is for model single, not {options.model}"
+    if options.method != "mle":
+        return f"{chosen} needs method mle, not method {options.method}"
+    return f"{chosen} cannot go with a threshold by method mle"
 
 
-def _outside(
-    options: Options, allowed: Mapping[str, tuple[Any, ...]]
-) -> Iterator[tuple[bool, str]]:
-    """Whether each option is outside these values, or the plain likelihood's, and its spelling."""
-    plain = {
-        "method": ("mle",),
-        "terms": ((),),
-        "correction": ("auto", "none"),
-        "threshold": (False,),
-        "sample_moments": (False,),
-    }
-    for name, values in {**plain, **allowed}.items():
-        value = getattr(options, name)
-        yield (
-            value not in values,
-            name if value is True or isinstance(value, tuple) else f"{name} {value}",
-        )
+def _spelt(options: Options, name: str) -> str:
+    """An option as a message names it: with its value, unless it is a switch or a list."""
+    value = getattr(options, name)
+    return name if value is True or isinstance(value, tuple) else f"{name} {value}"

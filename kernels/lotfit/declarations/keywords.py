@@ -11,6 +11,8 @@ class CompareOptions(TypedDict, total=False):
     """Fix the shape at this value (Weibayes)."""
     drop_zeros: bool | None
     """Leave out exact failures at time 0."""
+    remarks: bool | None
+    """Add remarks, the codes of what message says."""
 
 
 class _Shared(CompareOptions, total=False):

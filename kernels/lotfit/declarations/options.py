@@ -6,7 +6,8 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from lotfit.declarations.methods import METHODS, MODELS, REGRESSION, THRESHOLD, Method, ModelFacts
+from lotfit.declarations.methods import METHODS, Method
+from lotfit.declarations.recipes import LINES, MODELS, REGRESSION, THRESHOLD, Recipe
 from lotfit.declarations.terms import Term, labels_of, parse_term
 from lotfit.declarations.values import (
     Assignments,
@@ -106,6 +107,7 @@ class Options:
     warranty: float | None = _option(None, Number(), "Forecast no failure beyond this age.")
     check: bool = _option(False, Switch(), "Add p_fit, a test that the distribution fits.", _FIT)
     drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.", _ALL)
+    remarks: bool = _option(False, Switch(), "Add remarks, the codes of what message says.", _ALL)
     worse_than: float = _option(
         2.0, Number(), "Pooling: the hazard ratio that makes a lot bad.", _POOL
     )
@@ -127,17 +129,21 @@ class Options:
     def estimator(self) -> Method:
         return METHODS[self.method]
 
-    @property
-    def model_facts(self) -> ModelFacts:
+    @cached_property
+    def recipe(self) -> Recipe:
+        """The row of the table of models that these options choose."""
         if self.terms:
             names = (f"coef_{label}" for label in labels_of(self.regressors))
             return REGRESSION._replace(own_parameters=tuple(names))
-        return THRESHOLD if self.threshold and self.estimator.likelihood else MODELS[self.model]
+        if self.model != "single":
+            return MODELS[self.model]
+        return THRESHOLD if self.threshold and self.method == "mle" else LINES[self.method]
 
     @cached_property
     def has_default_columns(self) -> bool:
         """Whether one kernel can give them all, as it can with `p_fit` too."""
         free = {"confidence": self.confidence, "sides": self.sides, "check": self.check}
+        free["remarks"] = self.remarks
         return self == Options(b_life=self.b_life[:1], **free)  # type: ignore[arg-type]
 
     @property
@@ -151,7 +157,7 @@ class Options:
     @property
     def checks(self) -> bool:
         """A forecast rests on the fit, so that is tested unasked."""
-        return (self.check or self.horizon is not None) and self.model_facts.checked
+        return (self.check or self.horizon is not None) and self.recipe.checked
 
     @property
     def simulates(self) -> bool:

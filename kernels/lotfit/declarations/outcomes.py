@@ -67,7 +67,6 @@ FLEET_MISFIT = (
     "One Weibull clearly does not fit this fleet's ages, so its lives and forecasts may mislead. "
     'Use model="flexible".'
 )
-TOO_LOW = "With so few failures in each lot, allow for a low"
 _FIX_SHAPE = "Fix the shape with the `shape` option, or pool this lot with similar ones."
 
 EXPLANATIONS: dict[SolverStatus, tuple[Outcome, str]] = {

@@ -1,6 +1,6 @@
-"""What a flexible curve says: its cumulative hazard with bounds, and its forecasts.
+"""What a flexible curve says: its cumulative hazard with bounds.
 
-Each is the log of a sum of the bins' hazards, so its slope in f_j is bin j's share of that sum, and
+That is the log of a sum of the bins' hazards, so its slope in f_j is bin j's share of that sum, and
 the delta method gives its variance (Meeker and Escobar, 1998, appendix B).
 """
 
@@ -11,11 +11,10 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from lotfit.estimation.smoothing import Posterior
-from lotfit.inference.forecast import Outlook, Window, at_risk, overall_hazard
 from lotfit.models import flexible
 from lotfit.models.flexible import BINS, Grid
 from lotfit.numerics.elementary import exp, log
-from lotfit.numerics.masked import Rows, T, materialise
+from lotfit.numerics.masked import T, materialise
 
 
 class Curve(NamedTuple, Generic[T]):
@@ -61,25 +60,3 @@ def shared(grid: Grid[Array], posterior: Posterior[Array]) -> tuple[Array, Curve
     whole = onward @ posterior.covariance @ onward.T + posterior.walk * jnp.pad(walk, (0, others))
     own = Posterior(mean, posterior.covariance[:BINS, :BINS], posterior.walk)
     return whole, curve(grid, own), jnp.pad(shares(grid, mean)[1], ((0, 0), (0, others)))
-
-
-def outlook(
-    rows: Rows, grid: Grid[Array], f: Array, level: Array, window: Window[Array], *, later: bool
-) -> Outlook[Array]:
-    """For a lot with exp(level) times the curve's hazard. The gradient is in f, in all the bins."""
-    units, age, length = at_risk(rows, window)
-    m = materialise(flexible.multipliers(grid, f) * exp(level))[None, :]
-    start = age + window.start
-    within = grid.overlaps(start, start + length, 2 * BINS) * m
-    before = grid.overlaps(age, start, 2 * BINS) * m
-    sums = materialise([jnp.sum(each, axis=1) for each in (within, before)[: 1 + later]])
-    ahead, *weights = overall_hazard(units, sums[0], sums[1] if later else None)
-    by_within, by_before = (each[:, None] for each in materialise(weights))
-    slopes = within * by_within + before * by_before if later else within * by_within
-    return ahead._replace(gradient=jnp.sum(slopes, axis=0))
-
-
-def variance(grid: Grid[Array], posterior: Posterior[Array], gradient: Array) -> Array:
-    onward, walk = flexible.extension(grid)
-    watched = gradient @ onward
-    return watched @ posterior.covariance @ watched + posterior.walk * (gradient @ walk @ gradient)

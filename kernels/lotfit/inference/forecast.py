@@ -11,19 +11,16 @@ exceeds exp(g), so chance and the uncertainty of g add up on one scale.
 
 from typing import Any, Generic, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from lotfit.declarations.rows import Status
-from lotfit.estimation.estimate import Estimate
-from lotfit.inference.wald import delta_method
-from lotfit.models.model import Model
-from lotfit.models.risk_intervals import Interval
-from lotfit.numerics import cumulant_mixture, jet
+from lotfit.inference.fitted.life import FittedLife, Stretch
+from lotfit.numerics import cumulant_mixture
 from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
-from lotfit.numerics.elementary import expm1, log, log1p, log_ratio
-from lotfit.numerics.jet import Jet
+from lotfit.numerics.elementary import expm1, log, log1p
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -33,7 +30,7 @@ class Outlook(NamedTuple, Generic[T]):
     running: T
     expected: T  # at the estimate
     log_hazard: T  # g
-    gradient: Any  # of g, in the working parameters
+    gradient: Any  # of g, in the life's parameters
     variance: T  # of g, by the delta method
 
 
@@ -71,34 +68,18 @@ def overall_hazard(
     return Outlook(n, expected, g, (), 0 * n), lasting * per_failure, -failing * per_failure
 
 
-def outlook(
-    rows: Rows,
-    estimate: Estimate[Array],
-    window: Window[Array],
-    threshold: Array,
-    *,
-    model: Model,
-    later: bool,
-) -> Outlook[Array]:
-    """Unless `later`, the window starts now."""
-    (units, age, length), theta = at_risk(rows, window), jet.variables(estimate.parameters)
-    theta = model.of_rows(theta, rows)
-
-    def gathered(age: Array, length: Array) -> Jet:
-        exposed = (units > 0) & (age + length > 0)
-        top = jnp.where(exposed, log_ratio(age + length, estimate.reference_time), 0.0)
-        log_width = jnp.where(age > 0, log(materialise(log1p(length / age))), jnp.inf)
-        found = jet.exp(model.log_cumulative_hazard(theta, materialise(Interval(top, log_width))))
-        return jet.where(exposed, Jet(found.value, found.gradient), 0.0)
-
-    within = gathered(age - threshold + window.start, length)
-    before = gathered(age - threshold, window.start) if later else Jet(jnp.zeros(()))
-    ahead, *weights = overall_hazard(units, within.value, before.value if later else None)
-    slopes = jet.total(within * weights[0] + before * weights[1]).gradient
-    g = Jet(ahead.log_hazard, dict(sorted(slopes.items())))
-    return ahead._replace(
-        gradient=tuple(g.gradient.values()), variance=delta_method(estimate, g, g)
+def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool) -> Outlook[Array]:
+    """The lot's forecast, with its variance. Unless `later`, the window starts now."""
+    units, age, length = at_risk(rows, window)
+    within = life.gathered(rows, Stretch(units, age + window.start, length))
+    before = life.gathered(rows, Stretch(units, age, window.start + 0 * age)) if later else None
+    ahead, by_within, by_before = overall_hazard(
+        units, within.hazard, None if before is None else before.hazard
     )
+    gradient = within.gradient(materialise(by_within))
+    if before is not None:
+        gradient = jax.tree.map(jnp.add, gradient, before.gradient(materialise(by_before)))
+    return ahead._replace(gradient=gradient, variance=life.variance(gradient))
 
 
 def interval(

@@ -56,7 +56,7 @@ class Mixture(Model):
         return -_average(odds, -jet.exp(first), -jet.exp(second))
 
     def runs_off(self, at: Start[Array], free_shape: Array) -> list[tuple[Array, SolverStatus]]:
-        """Signs of a spike or an empty part, with room to overshoot the steepest shape and return."""
+        """Signs of a spike or an empty part, with room to overshoot the steepest shape."""
         shapes = jnp.exp(jnp.stack([at.parameters[LOG_SHAPE], at.parameters[LOG_SHAPE_2]]))
         odd = (shapes.max() > 3 * STEEPEST) | (shapes.min() < _FLATTEST)
         return [

@@ -104,8 +104,8 @@ class Model(ABC):
         pairs = zip(self.parameters, reported, strict=True)
         return tuple(each.link.forward(value, reference_time) for each, value in pairs)
 
-    def reference_time(self, reported: tuple[Array, ...], first_failure: Array) -> Array:
-        """A reference time for `from_columns`. The first failure is NaN where it is not known."""
+    def reference_time(self, reported: tuple[Array, ...]) -> Array:
+        """A reference time for `from_columns`."""
         return reported[0]
 
     def of_rows(self, theta: Parameters, rows: Rows) -> Parameters:

@@ -9,7 +9,6 @@ the log age beyond a first guess at the plane. Without truncation the log-likeli
 (a, b, g) (Burridge, 1981), and near the guess those are hardly correlated, whatever the units.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 

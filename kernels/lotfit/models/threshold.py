@@ -18,7 +18,7 @@ from jax import Array
 from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models import lognormal
 from lotfit.models.location_scale import LocationScale, standardised, with_intercept
-from lotfit.models.model import INTERCEPT, LOG_SHAPE, Parameters, ProfiledModel, Start
+from lotfit.models.model import LOG_SHAPE, Parameters, ProfiledModel, Start
 from lotfit.models.parameters import GAP_ODDS, SCALE, SHAPE, Parameter
 from lotfit.models.risk_intervals import AGE_ZERO, Interval, ages
 from lotfit.numerics import jet
@@ -99,10 +99,10 @@ class Threshold(ProfiledModel):
     def from_columns(self, reported: Parameters, reference_time: Array) -> Parameters:
         return self.from_line(with_intercept(super().from_columns(reported, reference_time)))
 
-    def reference_time(self, reported: tuple[Array, ...], first_failure: Array) -> Array:
-        """The first failure, which limits the threshold. Without rows, any later age will do."""
+    def reference_time(self, reported: tuple[Array, ...]) -> Array:
+        """Only a fit needs the first failure. Afterwards, any age past the threshold will do."""
         scale, _, threshold = reported
-        return jnp.where(jnp.isnan(first_failure), threshold + scale, first_failure)
+        return threshold + scale
 
     def has_one_maximum(self, inspected: bool, truncated: bool) -> bool:
         return True  # the first is the one wanted

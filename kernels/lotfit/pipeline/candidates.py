@@ -1,26 +1,17 @@
-"""The models that the options choose between, and lots once one is fitted to them."""
+"""A model that is to be fitted, and lots once one is."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints, Mask
-from lotfit.declarations.columns import CANDIDATES
-from lotfit.declarations.methods import THRESHOLD
-from lotfit.declarations.options import Options
 from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate
-from lotfit.models.defective import Defective
-from lotfit.models.location_scale import LocationScale
-from lotfit.models.mixture import Mixture
+from lotfit.inference.fitted.life import FittedLife
+from lotfit.inference.fitted.parametric import ParametricLife
 from lotfit.models.model import Model
-from lotfit.models.regression import Regression
-from lotfit.models.threshold import Threshold
+from lotfit.pipeline.bands import Bands
 from lotfit.runtime.trees import pick
-
-MODELS = {"defective": Defective, "mixture": Mixture}  # the others are, or start from, plain fits
 
 
 class Candidate(NamedTuple):
@@ -45,21 +36,17 @@ class Fitted(NamedTuple):
     censoring: Censoring[Floats | float] = Censoring(math.nan, math.nan)  # from Cohen's path alone
     threshold: Floats | float = 0.0  # the model describes the life beyond it
 
+    @property
+    def life(self) -> ParametricLife:
+        return ParametricLife(self.estimate, self.threshold, self.candidate.model)
+
     def pick(self, which: Mask | Ints) -> "Fitted":
         return Fitted(self.lots[which], self.candidate, *pick(self[2:], which))
 
 
-def candidates(options: Options) -> list[Candidate]:
-    """One, or for `best` all of them, the simplest first."""
-    kind: Callable[..., Model]
-    kind, shape = MODELS.get(options.model, LocationScale), options.shape or math.nan
-    kind = Threshold if options.model_facts is THRESHOLD else kind
-    if options.terms:
-        kind = partial(Regression, coefficients=len(options.model_facts.own_parameters))
-    return [
-        Candidate(name, kind(), 1.0)
-        if name == "exponential"
-        else Candidate(name, kind(name), shape)
-        for name in CANDIDATES
-        if options.distribution in ("best", name)
-    ]
+class Living(NamedTuple):
+    """Some lots whose life is no `Model`'s, so that it has no parameters to report."""
+
+    lots: Ragged
+    life: FittedLife
+    bands: Bands | None = None

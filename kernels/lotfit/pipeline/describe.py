@@ -1,46 +1,26 @@
 """Turn estimates into result columns, with Wald bounds."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
-from operator import itemgetter
-
 import numpy as np
 
 from lotfit.declarations import columns
 from lotfit.declarations.arrays import Floats, Ints
 from lotfit.declarations.options import Options
+from lotfit.declarations.remarks import Remark
 from lotfit.inference import bias, wald
 from lotfit.inference.quantities import (
     PARAMETER_SETS,
-    Life,
-    Quantity,
-    Reliability,
-    ResidualLife,
 )
 from lotfit.inference.sample_moments import sample_moments
 from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.curves import may_have_failed
 from lotfit.pipeline.kinds import over_kinds
+from lotfit.pipeline.lives import Lives, asked_for
 from lotfit.pipeline.results import ResultBuilder
-from lotfit.runtime.buckets import FEW_VALUES
 from lotfit.runtime.device import Device
-from lotfit.runtime.trees import pick
-
-# Of a lot and a value: as many as a small job's program takes, and as a large one's does.
-_FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12
-
-
-def asked_for(options: Options) -> Iterator[tuple[str, Quantity, float]]:
-    """The column, quantity and `at` of each B-life, reliability and residual life, in order."""
-    for quantity, wanted in (
-        (Life(), columns.lives),
-        (Reliability(), columns.reliabilities),
-        (ResidualLife(), columns.residual_lives),
-    ):
-        yield from ((name, quantity, at) for name, at in wanted(options).items())
 
 
 def describe(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
-    """What a method cannot give is NaN in its estimate, and so here."""
+    """Write the columns. What a method cannot give is NaN in its estimate, and here."""
     lots, candidate, estimate, censoring, threshold = fitted
     index, model, z_critical = lots.index, candidate.model, options.z_critical
     if options.design == "type2":
@@ -52,11 +32,10 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
     put_basics(index, basics, candidate, options, results, threshold)
     _correct(device, fitted, basics, options, results)
-    at_once = _FEW_PAIRS if len(others) * len(index) <= _MANY_PAIRS // 2 else _MANY_PAIRS
-    for quantity, alike in groupby(others, key=itemgetter(1)):
-        while some := list(islice(alike, max(1, at_once // len(index)))):
-            names, _, ats = zip(*some, strict=True)
-            _put_several(device, fitted, quantity, names, np.array(ats), options, results)
+    if others:
+        Lives(device, fitted.life, z_critical).describe(index, others, results)
+    if "threshold_lower" in results.rows:
+        _doubt_early_ages(index, options, results)
     for name in columns.parameter_sets(options):
         joint = device.over_values(
             wald.jointly, estimate, model=model, quantities=PARAMETER_SETS[name]
@@ -67,34 +46,11 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
         results.put(index, columns.SAMPLE_MOMENTS, moments)
 
 
-def _put_several(
-    device: Device,
-    fitted: Fitted,
-    quantity: Quantity,
-    names: Sequence[str],
-    ats: Floats,
-    options: Options,
-    results: ResultBuilder,
-) -> None:
-    """One launch takes each lot once for each value, so that a few lots need few launches."""
-    index, is_life, estimate = fitted.lots.index, quantity == Life(), fitted.estimate
-    if len(ats) > 1:
-        estimate = pick(estimate, np.tile(np.arange(len(index)), len(ats)))
-    beyond = ats[:, None] - np.broadcast_to(0.0 if is_life else fitted.threshold, len(index))
-    static = {"model": fitted.candidate.model, "quantity": quantity}
-    found = device.over_values(wald.bounded, estimate, beyond.ravel(), options.z_critical, **static)
-    # A unit younger than the threshold has that wait to add to its residual life.
-    wait = -np.minimum(beyond, 0) * (quantity == ResidualLife())
-    values = np.reshape(found, (3, *beyond.shape)) + (fitted.threshold if is_life else wait)
-    for name, bounded in zip(names, values.swapaxes(0, 1), strict=True):
-        results.put(index, columns.with_bounds(name), bounded)
-
-
-def doubt_early_ages(index: Ints, options: Options, results: ResultBuilder) -> None:
-    """The delta method sees no doubt before the threshold, though that may lie earlier."""
-    estimate, least = (results.column(name)[index] for name in ("threshold", "threshold_lower"))
+def _doubt_early_ages(index: Ints, options: Options, results: ResultBuilder) -> None:
+    """Take back the lower bounds on reliability that the delta method cannot give."""
+    own = {name: results.column(name)[index] for name in ("threshold", "threshold_lower")}
     for name, age in columns.reliabilities(options).items():
-        results.column(f"{name}_lower")[index[(age <= estimate) & (age > least)]] = np.nan
+        results.column(f"{name}_lower")[index[may_have_failed(age, own)]] = np.nan
 
 
 def put_basics(
@@ -105,7 +61,8 @@ def put_basics(
     results: ResultBuilder,
     threshold: Floats | float = 0.0,
 ) -> None:
-    names = ["shape", "scale", *options.model_facts.own_parameters]
+    """Write the columns that every parametric fit has. A fixed shape gets no bounds."""
+    names = ["shape", "scale", *options.recipe.own_parameters]
     for name, values in zip(names, basics.parameters, strict=True):
         if name != "shape" or (options.estimator.likelihood and candidate.free):
             _put(index, name, values, results)
@@ -134,6 +91,7 @@ def _correct(
     options: Options,
     results: ResultBuilder,
 ) -> None:
+    """Write `shape_corrected`, by the chosen correction."""
     index = fitted.lots.index
     (shape, *_), (scale, *_), failures = *basics.parameters[:2], results.failures[index]
     if options.correction == "johnson":
@@ -145,4 +103,8 @@ def _correct(
     elif options.correction != "none":  # simulation writes over this where it can
         results.put(index, ["shape_corrected"], [basics.shape_corrected])
     if least := {"johnson": 2, "rba": 2, "rba-median": 2, "simulated": 3}.get(options.correction):
-        results.note(index[failures < least], f"This correction needs {least} failures.")
+        results.note(
+            index[failures < least],
+            Remark.TOO_FEW_TO_CORRECT,
+            f"This correction needs {least} failures.",
+        )

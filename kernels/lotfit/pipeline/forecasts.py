@@ -1,26 +1,24 @@
 """The `forecast` columns of separate fits."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 from lotfit.data.ragged import Ragged
 from lotfit.data.running import MANY_PERIODS, running_units
-from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.arrays import Floats
 from lotfit.declarations.columns import forecasts, with_bounds
 from lotfit.declarations.options import Options
 from lotfit.inference import forecast
+from lotfit.inference.fitted.binned import BinnedLife
+from lotfit.inference.fitted.life import FittedLife
 from lotfit.inference.forecast import Outlook, Window
 from lotfit.numerics.cumulant_mixture import Part
-from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
-LookAhead = Callable[[Window[float]], Outlook[Floats]]
-
 
 def windows(options: Options) -> dict[str, Window[float]]:
+    """The window of each forecast, by its column."""
     warranty = options.warranty or math.inf
     return {name: Window(*span, warranty) for name, span in forecasts(options).items()}
 
@@ -31,18 +29,24 @@ def rows_to_forecast(lots: Ragged, options: Options) -> Ragged:
     return running_units(lots) if options.periods >= MANY_PERIODS else lots
 
 
-def look_ahead(device: Device, fitted: Fitted, options: Options) -> LookAhead:
-    rows = rows_to_forecast(fitted.lots, options)
-    run = partial(device.frugal.over_rows, forecast.outlook, rows, fitted.estimate)
-    model = fitted.candidate.model
-    return lambda window: run(window, fitted.threshold, model=model, later=window.start > 0)
+def look_ahead(
+    device: Device, rows: Ragged, life: FittedLife, window: Window[float]
+) -> Outlook[Floats]:
+    """Each lot's outlook for one window."""
+    has_matrices = isinstance(life, BinnedLife) and life.posterior.covariance is not None
+    suited = device.roomy if has_matrices else device.frugal
+    later = window.start > 0
+    ahead: Outlook[Floats] = suited.over_rows(forecast.outlook, rows, life, window, later=later)
+    return ahead
 
 
-def forecast_each(
-    device: Device, index: Ints, look: LookAhead, options: Options, results: ResultBuilder
+def put_forecasts(
+    device: Device, lots: Ragged, life: FittedLife, options: Options, results: ResultBuilder
 ) -> None:
+    """Write each forecast, with its prediction interval."""
+    rows = rows_to_forecast(lots, options)
     for name, window in windows(options).items():
-        ahead = look(window)
+        ahead = look_ahead(device, rows, life, window)
         hazard = (Part(1.0, ahead.log_hazard, ahead.variance, 0.0),)
         bounds = device.over_values(forecast.interval, ahead.running, hazard, options.z_critical)
-        results.put(index, with_bounds(name), (ahead.expected, *bounds))
+        results.put(lots.index, with_bounds(name), (ahead.expected, *bounds))

@@ -7,7 +7,7 @@ import numpy as np
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import EXPLANATIONS, SolverStatus
+from lotfit.declarations.outcomes import SolverStatus
 from lotfit.estimation import moments, textbook
 from lotfit.models.model import LOG_SHAPE
 from lotfit.pipeline.kinds import simple
@@ -31,7 +31,7 @@ def iterate_lots(
         rows = screen(lots.span(begin, end), Options(), results)
         rows = simple(only_simple(rows, "`iterate`", "Use `fit`.", results))
         failing = results.failures[rows.index] > 0
-        results.refuse(rows.index[~failing], *EXPLANATIONS[SolverStatus.NO_FAILURES])
+        results.refuse(rows.index[~failing], SolverStatus.NO_FAILURES)
         if len(rows := rows[failing]):
             first = _first_shape(device, rows, start)
             status, *estimates, steps = device.over_rows(

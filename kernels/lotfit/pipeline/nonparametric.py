@@ -5,6 +5,7 @@ import numpy as np
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints
 from lotfit.declarations.options import Options
+from lotfit.declarations.remarks import Remark
 from lotfit.estimation.kaplan_meier import RiskSets, product_limit, risk_sets
 from lotfit.estimation.turnbull import censoring_intervals, turnbull
 from lotfit.pipeline.kinds import Kind
@@ -39,14 +40,20 @@ def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilde
     np.minimum.at(emptied, lot, age)
     later = lots.columns["entry"] >= emptied[lots.index].repeat(lots.sizes)
     text = "All the units at risk failed before others entered, so the estimate stays at 0 wrongly."
-    results.note(lots.index[lots.total(later & (lots.filled("count") > 0)) > 0], text)
+    results.note(
+        lots.index[lots.total(later & (lots.filled("count") > 0)) > 0],
+        Remark.RISK_SET_EMPTIED,
+        text,
+    )
 
 
 def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:
     steps = turnbull(*censoring_intervals(lot, 0), tolerance=_TOLERANCE)
     if not steps.settled:
         results.note(
-            lot.index, "Turnbull's iteration did not settle, so its steps are approximate."
+            lot.index,
+            Remark.STEPS_APPROXIMATE,
+            "Turnbull's iteration did not settle, so its steps are approximate.",
         )
     rises = steps.failures > _LEAST_FAILURES
     failures, hazard = steps.failures[rises], steps.hazard[rises]

@@ -1,7 +1,7 @@
 """`pool`: lots that borrow strength from each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,16 @@ import numpy as np
 from lotfit.data.faults import without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
-from lotfit.declarations.columns import forecasts, pool_columns, summary_keys, with_bounds
+from lotfit.declarations.columns import (
+    forecasts,
+    pool_columns,
+    summary_keys,
+    unlisted_columns,
+    with_bounds,
+)
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import EXPLANATIONS, FLEET_MISFIT, Outcome, SolverStatus
+from lotfit.declarations.outcomes import FLEET_MISFIT, Outcome, SolverStatus, explained
+from lotfit.declarations.remarks import Remark, outcome_of, with_remark
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import WIDEST_SPREAD, Exposure
 from lotfit.pipeline.estimators.flexible import local_shape
@@ -29,14 +36,14 @@ from lotfit.text.wording import counted
 
 
 class _NoModel(Exception):
-    """Its arguments are the outcome and the message for every lot."""
+    """Its arguments are the cause and the message for every lot."""
 
 
 def pool_lots(
     devices: Sequence[Device], lots: Ragged, options: Options
 ) -> tuple[ResultBuilder, dict[str, Any]]:
     """Each lot's results, and the fleet's summary."""
-    whole = ResultBuilder.allocate(pool_columns(options), len(lots))
+    whole = ResultBuilder.allocate(pool_columns(options), len(lots), unlisted_columns(options))
 
     def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
         results = whole.part(start, stop)
@@ -44,7 +51,7 @@ def pool_lots(
 
     admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
     found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
-    found |= {"outcome": "ok", "message": ""}
+    found |= {"outcome": "ok", "message": "", "remarks": ""}
     pooled, left_out = whole.ok, _left_out(lots, whole, options)
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
@@ -52,14 +59,17 @@ def pool_lots(
         for name in ("units", "failures")
     }
     try:
+        if not pooled.any():
+            raise _NoModel(Remark.NO_LOTS, _NO_LOTS)
         if not found["failures"]:
-            raise _NoModel(Outcome.NO_FAILURES, _NO_FAILURES if pooled.any() else _NO_LOTS)
+            raise _NoModel(Remark.NO_FAILURES, _NO_FAILURES)
         found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
     except (_NoModel, ArithmeticError) as ending:
-        outcome, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
-        whole.refuse(np.flatnonzero(pooled), outcome, text)
-        found |= {"outcome": outcome.name.lower(), "message": text}
-    found["message"] = f"{found['message']} {left_out}".strip()
+        cause, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
+        whole.refuse(np.flatnonzero(pooled), cause, text)
+        found |= {"outcome": outcome_of(cause).name.lower(), **with_remark(found, cause, text)}
+    if left_out:
+        found |= with_remark(found, Remark.LOTS_LEFT_OUT, left_out)
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
     found["flagged"] = int(whole.column("flagged").sum())
     whole.note_overflows(options)
@@ -68,7 +78,7 @@ def pool_lots(
 
 _NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
 _UNSETTLED = (
-    Outcome.NOT_CONVERGED,
+    SolverStatus.NOT_CONVERGED,
     "The fleet's model did not converge. Give a `shape`, and please report these data.",
 )
 _NO_LOTS = "Every lot is invalid or empty."
@@ -94,27 +104,27 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
     lots, results = slab.lots, slab.results
     empty = results.units[lots.index] == 0
-    results.refuse(
-        lots.index[empty], Outcome.NO_FAILURES, "This lot has no units, and was left out."
-    )
+    results.refuse(lots.index[empty], Remark.EMPTY, "This lot has no units, and was left out.")
     if not len((slab := replace(slab, lots=lots[~empty])).lots):
         return slab, None
     first = slab.exposure(1.0)
     instant = np.isnan(first.log_last) & (slab.failures > 0)
     text = "No unit was seen running, so this lot has no rate, and was left out."
-    results.refuse(slab.lots.index[instant], Outcome.UNSUPPORTED, text)
+    results.refuse(slab.lots.index[instant], Remark.NEVER_RUNNING, text)
     return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
 
 
 def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+    """The summary of the admitted lots, whose own results are written on the way."""
     if (plain := fit_plain(slabs, first, options.fixed_shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
-        raise _NoModel(Outcome.NO_MAXIMUM, text)
-    (fleet, standings), parametric = plain.solution, options.model_facts.parametric
+        raise _NoModel(Remark.NO_COMMON_SHAPE, text)
+    (fleet, standings), parametric = plain.solution, options.recipe.is_parametric
     found = summary.describe_fleet(fleet, options)
     if not 0 < found["scale"] < math.inf:
         raise _NoModel(
-            Outcome.OUT_OF_RANGE, "The typical scale is beyond float64. Give a larger `shape`."
+            SolverStatus.SCALE_OUT_OF_RANGE,
+            "The typical scale is beyond float64. Give a larger `shape`.",
         )
     curve, shapes, fair = assess(plain, always_unround=not parametric)
     found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
@@ -127,7 +137,8 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
 
     if not parametric:
         if (smooth := fair.curve.smooth()) is None:
-            raise _NoModel(*EXPLANATIONS[SolverStatus.CURVE_OUT_OF_RANGE])
+            cause = SolverStatus.CURVE_OUT_OF_RANGE
+            raise _NoModel(cause, explained(cause)[1])
         local = map(float, local_shape(smooth.curve, options))
         found |= dict(zip(with_bounds("shape"), local, strict=True))
         found |= dict.fromkeys(with_bounds("scale"), math.nan)
@@ -143,22 +154,30 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
             total = [float(results.column(each)[lot]) for each in with_bounds(name)]
         found |= dict(zip(with_bounds(name), total, strict=True))
     failures = np.concatenate([slab.failures for slab in slabs])
-    warnings = _warnings(curve.clear and parametric, shapes.clear, found["spread"], failures)
-    return found | {"message": " ".join(warnings)}
+    said = {"message": "", "remarks": ""}
+    for warning in _warnings(curve.clear and parametric, shapes.clear, found["spread"], failures):
+        said = with_remark(said, *warning)
+    return found | said
 
 
-def _warnings(misfit: bool, several_shapes: bool, spread: float, failures: Floats) -> list[str]:
-    warnings = [FLEET_MISFIT] * misfit
+def _warnings(
+    misfit: bool, several_shapes: bool, spread: float, failures: Floats
+) -> Iterator[tuple[Remark, str]]:
+    """What the summary must say of the fleet's model."""
+    if misfit:
+        yield Remark.MISFIT, FLEET_MISFIT
     if several_shapes:
-        warnings.append(
+        text = (
             "One shape does not fit all these lots, so the pooled results may mislead. Pool only "
             "lots that fail in the same way, or use `fit`."
         )
+        yield Remark.SEVERAL_SHAPES, text
     if spread > 0.9 * WIDEST_SPREAD:
-        warnings.append(
+        text = (
             "These lots differ more than the model allows, so lots with few failures are drawn too "
             "far towards the others. Check that they are one product."
         )
+        yield Remark.SPREAD_TOO_WIDE, text
     if len(failures) < 5 or failures.sum() < 10:
-        warnings.append("With so few lots or failures, the spread between lots is mostly assumed.")
-    return warnings
+        text = "With so few lots or failures, the spread between lots is mostly assumed."
+        yield Remark.SPREAD_ASSUMED, text

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.declarations.columns import OTHER_TYPES
+from lotfit.declarations.columns import OTHER_TYPES, UNLISTED
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import Outcome, SolverStatus, explained
+from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.declarations.remarks import Cause, Remark, append_to, code_of, outcome_of
 
 _NEVER_ZERO = {"var_scale", "var_theta", "theta", "shape_lower", "scale_lower"}
 _FEW_NUMBERS = 1000  # for which a first look at all of them is the quickest
@@ -24,15 +25,19 @@ class ResultBuilder:
     columns: Sequence[str]
     rows: dict[str, int]  # each float column's row in `numbers`
     numbers: Floats
-    extras: dict[str, Column]  # the columns of other types
+    extras: dict[str, Column]  # the columns of other types, and the unlisted ones
     outcomes: Bytes
 
     @classmethod
-    def allocate(cls, columns: Sequence[str], lots: int) -> Self:
+    def allocate(
+        cls, columns: Sequence[str], lots: int, unlisted: Sequence[str] = ("remarks",)
+    ) -> Self:
         """Room for a whole job. Each worker then clears its own `part`."""
         rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
         extras: dict[str, Column] = {
-            name: np.empty(lots, OTHER_TYPES[name]) for name in columns if name not in rows
+            name: np.empty(lots, OTHER_TYPES.get(name, object))
+            for name in dict.fromkeys((*columns, *unlisted))
+            if name not in rows
         }
         return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
 
@@ -51,13 +56,14 @@ class ResultBuilder:
         return part
 
     def blank(self, lots: int) -> Self:
-        return self.allocate(self.columns, lots).part(0, lots)
+        return self.allocate(self.columns, lots, tuple(self.extras)).part(0, lots)
 
     def place(self, lots: Ints, theirs: Self) -> None:
         """Replace the results of these lots."""
         self.outcomes[lots] = theirs.outcomes
-        for name in self.columns:
-            self.column(name)[lots] = theirs.column(name)
+        self.numbers[:, lots] = theirs.numbers
+        for name, column in self.extras.items():
+            column[lots] = theirs.extras[name]
 
     @property
     def ok(self) -> Mask:
@@ -86,19 +92,18 @@ class ResultBuilder:
             if sides in ("two", side):
                 self.put(lots, [f"{name}_{side}"], [values])
 
-    def note(self, lots: Ints, text: str | Sequence[str]) -> None:
-        """Add one sentence, or one each, to the lots' messages."""
+    def note(self, lots: Ints, cause: Cause, text: str | Sequence[str]) -> None:
+        """Add one sentence, or one each, to the lots' messages, and its code to their remarks."""
         if len(lots):
-            before = self.extras["message"][lots]
-            before[before != ""] += " "
-            self.extras["message"][lots] = before + np.asarray(text, dtype=object)
+            append_to(self.extras["message"], lots, text)
+            append_to(self.extras["remarks"], lots, code_of(cause))
 
     def note_overflows(self, options: Options) -> None:
         """Say so where a derived value has left the range of float64."""
         numbers = self.numbers
         if numbers.size < _FEW_NUMBERS and numbers.all() and not np.isinf(numbers).any():
             return
-        if not options.model_facts.all_fail:
+        if not options.recipe.all_fail:
             numbers = numbers[[k for name, k in self.rows.items() if not _LIFE.match(name)]]
         beyond = np.isinf(numbers).any(axis=0)
         for name in _NEVER_ZERO & self.rows.keys():
@@ -106,22 +111,29 @@ class ResultBuilder:
         text = (
             "Some derived values are unbounded or beyond float64, and are given as infinity or 0."
         )
-        self.note(np.flatnonzero(beyond), text)
+        self.note(np.flatnonzero(beyond), Remark.BEYOND_FLOAT64, text)
 
-    def refuse(self, lots: Ints, outcome: Outcome, text: str | Sequence[str]) -> None:
-        """End the lots' fits without estimates."""
+    def refuse(self, lots: Ints, cause: Cause, text: str | Sequence[str] | None = None) -> None:
+        """End the lots' fits without estimates. A solver's status has a text of its own."""
+        assert outcome_of(cause) != Outcome.OK, f"{cause} ends no fit"
+        if text is None:
+            text = EXPLANATIONS[cause][1] if isinstance(cause, SolverStatus) else cause.meaning
         if len(lots):
-            self.outcomes[lots] = outcome
+            self.outcomes[lots] = outcome_of(cause)
             self.numbers[:, lots] = np.nan
-            self.note(lots, text)
+            self.note(lots, cause, text)
 
     def record(self, lots: Ints, statuses: Column) -> Mask:
         """Refuse the lots that a kernel did not solve, and say which it did."""
         solved: Mask = statuses == int(SolverStatus.SOLVED)
         if not solved.all():
             for status in np.unique(statuses[~solved]):
-                self.refuse(lots[statuses == status], *explained(status))
+                self.refuse(lots[statuses == status], SolverStatus(int(status)))
         return solved
 
     def table(self) -> dict[str, Column]:
         return {name: self.column(name) for name in self.columns}
+
+    def unlisted(self) -> dict[str, Column]:
+        """The remarks, and any other columns that are kept but not shown."""
+        return {name: self.extras[name] for name in UNLISTED if name in self.extras}

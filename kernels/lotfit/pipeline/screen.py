@@ -6,7 +6,7 @@ from lotfit.data.covariates import with_terms
 from lotfit.data.faults import LARGEST_COUNT, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.remarks import Remark
 from lotfit.declarations.rows import is_failure
 from lotfit.pipeline.kinds import classify
 from lotfit.pipeline.results import ResultBuilder
@@ -14,13 +14,13 @@ from lotfit.pipeline.results import ResultBuilder
 
 def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     """The valid ones of compact lots, with their kinds."""
-    lots, remarks = without_zeros(lots) if options.drop_zeros else (lots, {})
+    lots, dropped = without_zeros(lots) if options.drop_zeros else (lots, {})
     _count_units(lots, results)
     invalid, rows, causes = find_faults(lots, options.regressors)
     messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
-    results.refuse(invalid, Outcome.INVALID, messages)
-    results.note(np.fromiter(remarks, np.int64), list(remarks.values()))
-    if not options.model_facts.by_mode:
+    results.refuse(invalid, Remark.BAD_ROW, messages)
+    results.note(np.fromiter(dropped, np.int64), Remark.ZEROS_DROPPED, list(dropped.values()))
+    if not options.recipe.by_mode:
         lots = with_terms(lots, options.regressors) if options.terms else lots.unlabelled()
     return classify(lots)[results.ok]
 

@@ -101,7 +101,7 @@ def _fleet() -> Ragged:
 def disagreement(device: Device, lots: Ragged, options: Options) -> float:
     """The worst relative error of maximum, log-likelihood and covariance; NaN if a fit fails."""
     fits = fit_lots([device], lots, options).table()
-    names = "shape", "scale", *options.model_facts.own_parameters
+    names = "shape", "scale", *options.recipe.own_parameters
     at, family = [fits[name] for name in names], options.distribution
     lots = classify(with_terms(lots, options.regressors))
     value, score, hessian = over_kinds(

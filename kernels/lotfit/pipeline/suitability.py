@@ -5,12 +5,13 @@ import numpy as np
 from lotfit.data.cost import MOST_RANKED_FAILURES
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.remarks import Remark
 from lotfit.pipeline.kinds import Kind
 from lotfit.pipeline.results import ResultBuilder
 
 
 def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
+    """The lots that the options can take. The others are refused, with what to use instead."""
     needs_simple = {
         f"method {options.method}": (not options.estimator.likelihood, "method mle"),
         "bounds simulated": (options.bounds == "simulated", "bounds likelihood"),
@@ -28,24 +29,25 @@ def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
         text = (
             "`bounds exact` need exact failure ages, which this lot lacks. Use bounds likelihood."
         )
-        results.refuse(lots.index[inspected], Outcome.UNSUPPORTED, text)
+        results.refuse(lots.index[inspected], Remark.UNSUITABLE_ROWS, text)
         lots = lots[~inspected]
     if options.estimator.ranks:  # every failure gets a rank of its own
         many = results.failures[lots.index] > np.maximum(MOST_RANKED_FAILURES, lots.sizes)
         most = f"at most {MOST_RANKED_FAILURES:,} failures"
         text = f"Rank regression expands counts to {most}. Use `mle`."
-        results.refuse(lots.index[many], Outcome.UNSUPPORTED, text)
+        results.refuse(lots.index[many], Remark.TOO_MANY_FAILURES, text)
         return lots[~many]
     if options.estimator.moments:
         censored = results.failures[lots.index] < results.units[lots.index]
         text = f"`method {options.method}` cannot use suspensions. Use method mle."
-        results.refuse(lots.index[censored], Outcome.UNSUPPORTED, text)
+        results.refuse(lots.index[censored], Remark.UNSUITABLE_ROWS, text)
         return lots[~censored]
     return lots
 
 
 def only_simple(lots: Ragged, who: str, advice: str, results: ResultBuilder) -> Ragged:
+    """The lots of exact and right-censored rows. The others are refused."""
     other = lots.kinds != int(Kind.SIMPLE)
     text = f"{who} cannot use left, interval or truncated rows, which this lot has. {advice}"
-    results.refuse(lots.index[other], Outcome.UNSUPPORTED, text)
+    results.refuse(lots.index[other], Remark.UNSUITABLE_ROWS, text)
     return lots[~other]

@@ -29,7 +29,7 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
     if summary["outcome"] != "ok":
         return {"warning": f"The lots could not be pooled. {summary['message']}"}
     curve = f"on a flexible curve: shape {_bounded(summary, 'shape')} at the greatest age"
-    if options.model_facts.parametric:
+    if options.recipe.is_parametric:
         curve = f"as Weibulls: shape {_bounded(summary, 'shape')}, typical scale "
         curve += _bounded(summary, "scale")
     model = (

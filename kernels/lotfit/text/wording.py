@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from lotfit.declarations.arrays import Column
-from lotfit.declarations.methods import MODELS
 from lotfit.declarations.options import Options
 
 Results = Mapping[str, Column]  # every column of a `Fits`
@@ -91,7 +90,7 @@ def method(options: Options) -> str:
     family = options.distribution.capitalize()
     if options.distribution == "best":
         family = "Best distribution (lowest AICc)"
-    family += options.model_facts.title
+    family += options.recipe.title
     if options.terms:
         family += f" on {', '.join(options.terms)}, at {use_condition(options)}"
     if options.threshold:
@@ -120,7 +119,7 @@ def cautions(fits: Results, options: Options) -> list[str]:
     if not options.estimator.likelihood or "flagged" in fits:
         return [""] * len(fits["outcome"])
     fewest, text = 0, ""
-    is_plain = options.model_facts is MODELS["single"]
+    is_plain = options.recipe.is_one_line
     if is_plain and options.has_fixed_weibull_shape and options.bounds in ("wald", "likelihood"):
         fewest = _FEW_FOR_A_FIXED_SHAPE
         text = (

@@ -106,11 +106,11 @@ class Job:
 
     def deliver(self, request: Request, response: Any) -> list[Any]:
         names = names_in(self._lots)[request.start : request.stop]
-        names, outcomes, columns = table_in(packed.decode_fits(response.packed, names))
+        names, outcomes, columns, _, unlisted = table_in(packed.decode_fits(response.packed, names))
         if self._parsed.levels:  # this request may have lacked some of them
             absent = partial(np.full, len(outcomes), np.nan)
             columns = {c: columns.get(c, absent()) for c in fit_columns(self._parsed)}
-        fits = Fits(names, outcomes, columns, self._parsed)
+        fits = Fits(names, outcomes, columns, self._parsed, unlisted)
         first = request.start + response.packed.first_index
         if first != self._delivered or first + len(fits) > request.stop:
             raise ServerError(f"{self._to.address} answered out of order", StatusCode.DATA_LOSS)

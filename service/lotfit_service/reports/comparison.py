@@ -1,7 +1,6 @@
 """A comparison of lots in words."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,26 @@ import numpy as np
 from lotfit import Fits
 from lotfit.declarations.columns import TESTS
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import TOO_LOW
+from lotfit.declarations.remarks import Remark
 from lotfit.text import wording
 from lotfit_service.reports import choosing
 
 _MOST_LOTS = 20
+_USUAL = 0.95
 _NAMES = ("One distribution", "One shape", "One scale, given one shape", "Log-rank")
 
 
 def verdict(found: dict[str, Any], options: Options, fits: Fits | None = None) -> str:
     """At the level 1 - confidence. With their `fits`, it names the best of lots that differ."""
     level, p = 1 - options.confidence, found["p_same_distribution"]
-    fairer = re.search(rf"{TOO_LOW} p_same_distribution: it is nearer (\S+)\.", found["message"])
+    # The first of these is judged at the usual level. At a stricter one, any such remark counts.
+    doubt = Remark.DIFFERENCE_IN_DOUBT if options.confidence <= _USUAL else Remark.P_TOO_LOW
     lots = f"The {found['lots_compared']:,} lots"
     if found["outcome"] != "ok":
         said = "The lots' distributions could not be compared."
     elif p >= level:
         said = f"{lots} show no clear difference ({wording.p_value(p)}), which is no proof of none."
-    elif fairer and float(fairer[1]) >= level:
+    elif doubt.is_in(found["remarks"]):
         said = f"{lots} may differ ({wording.p_value(p)}), but see what follows."
     elif found["p_same_shape"] < level:
         said = f"{lots} differ ({wording.p_value(p)}), also in shape: which is best depends on age."

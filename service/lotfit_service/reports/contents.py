@@ -14,8 +14,8 @@ from lotfit.declarations.arrays import Column, Floats
 from lotfit.declarations.columns import forecasts, with_bounds
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import FLEET_MISFIT, MISFIT
-from lotfit.hosting import columns_in
+from lotfit.declarations.remarks import Remark
+from lotfit.hosting import add_remark, columns_in, everything_in
 from lotfit.pipeline.plotting import axes
 from lotfit.pipeline.plotting.stresses import LifeStress
 from lotfit.pipeline.plotting.traces import Trace, age_range
@@ -49,7 +49,7 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
     """Each lot's fit and its check. One that fails gets a flexible forecast, and a better model."""
     options = {**options, "check": True}
     fits = lotfit.fit(lots, device=device, **options)
-    failing = np.flatnonzero([MISFIT in text for text in fits["message"]])
+    failing = np.flatnonzero([Remark.MISFIT.is_in(each) for each in everything_in(fits)["remarks"]])
     if options.get("terms"):  # the other models take no covariates
         return fits
     if len(failing) and (names := forecasts(parse_options(options))):
@@ -61,10 +61,11 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
         ok = flexible["outcome"] == "ok"
         for column in (each for name in names for each in with_bounds(name)):
             fits[column][failing[ok]] = flexible[column][ok]
-        fits["message"][failing[ok]] += f" {_FLEXIBLE}"
+        add_remark(fits, failing[ok], Remark.FORECAST_IS_FLEXIBLE, _FLEXIBLE)
     if len(failing):
         some = failing[:_MOST_COMPARED]
-        fits["message"][some] += rivals.best_models(choosing.subset(lots, some), options, device)
+        said = rivals.best_models(choosing.subset(lots, some), options, device)
+        add_remark(fits, some[said != ""], Remark.BETTER_MODEL, said[said != ""])
     return fits
 
 
@@ -79,7 +80,7 @@ def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str
         given["model"] = "flexible"
     fits = lotfit.pool(lots, device=device, **given)
     said = fleet.sentences(columns_in(fits), fits.summary, parse_options(given))
-    if FLEET_MISFIT in fits.summary["message"] and said["forecast"]:
+    if Remark.MISFIT.is_in(fits.summary["remarks"]) and said["forecast"]:
         given |= {"model": "flexible", "shape": None}
         if (flexible := lotfit.pool(lots, device=device, **given)).summary["outcome"] == "ok":
             warning = f"{said['warning']} This section does, for its flags and its forecast."

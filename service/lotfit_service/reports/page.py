@@ -13,7 +13,7 @@ from lotfit import Lots
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import ReportOptions
 from lotfit.declarations.signatures import takes_options
-from lotfit.hosting import columns_in, rows_in
+from lotfit.hosting import everything_in, rows_in
 from lotfit.pipeline.plotting.traces import traces
 from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
 
@@ -54,7 +54,7 @@ def report(
         raise ValueError("there are no lots to report on")
     drawn = traces(
         rows_in(lots),
-        columns_in(fits),
+        everything_in(fits),
         parsed,
         most=_MOST_POINTS,
         shared=False,

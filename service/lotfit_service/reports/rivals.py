@@ -1,6 +1,7 @@
 """Which model fits a lot best, by BIC = -2 log-likelihood + parameters ln(failures)."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,22 @@ import numpy as np
 import lotfit
 from lotfit import Lots
 from lotfit.declarations.arrays import Floats, Texts
+from lotfit.declarations.recipes import MODELS, THRESHOLD, Recipe
 from lotfit.declarations.rows import Status, is_failure
 from lotfit.hosting import modes_in, rows_in
 
-# The options, and the number of parameters.
-_RIVALS: dict[str, tuple[dict[str, Any], int]] = {
-    "a single Weibull": ({}, 2),
-    "a lognormal": ({"distribution": "lognormal"}, 2),
-    "a minimum life (threshold)": ({"threshold": True}, 3),
-    'model="defective"': ({"model": "defective"}, 3),
-    'model="mixture"': ({"model": "mixture"}, 5),
-}
+_LINE = 2  # parameters
+_LINES = {"a single Weibull": {}, "a lognormal": {"distribution": "lognormal"}}
+
+
+def _rivals() -> Iterator[tuple[str, dict[str, Any], Recipe]]:
+    """The name, options and recipe of each model that is to be tried."""
+    for name, given in _LINES.items():
+        yield name, given, MODELS["single"]
+    yield THRESHOLD.rival, {"threshold": True}, THRESHOLD
+    for word, recipe in MODELS.items():
+        if recipe.rival:
+            yield recipe.rival, {"model": word}, recipe
 
 
 def best_models(lots: Lots, options: dict[str, Any], device: str) -> Texts:
@@ -28,14 +34,17 @@ def best_models(lots: Lots, options: dict[str, Any], device: str) -> Texts:
         fits = lotfit.fit(lots, device=device, drop_zeros=options.get("drop_zeros"), **given)
         return np.asarray(parameters * np.log(fits["failures"]) - 2 * fits["log_likelihood"])
 
-    scores = {name: score(*rival) for name, rival in _RIVALS.items()}
-    if modes_in(lots):
-        # That likelihood includes the modes. So take off what it would have from their shares.
-        modes, labels = _shares(lots)
-        scores['model="competing"'] = score({"model": "competing"}, modes + 1) + 2 * labels
+    scores = {}
+    for name, given, recipe in _rivals():
+        if not recipe.by_mode:
+            scores[name] = score(given, _LINE + len(recipe.own_parameters))
+        elif modes_in(lots):
+            # That likelihood includes the modes. So take off what it would have from their shares.
+            modes, labels = _shares(lots)
+            scores[name] = score(given, modes + 1) + 2 * labels
     names, table = list(scores), np.nan_to_num(np.array(list(scores.values())), nan=np.inf)
     said = [
-        f" By BIC, {names[best]} fits best, {each[other] - each[best]:.0f} ahead of {names[other]}."
+        f"By BIC, {names[best]} fits best, {each[other] - each[best]:.0f} ahead of {names[other]}."
         if np.isfinite(each[other])
         else ""
         for each, (best, other) in zip(table.T, np.argsort(table.T)[:, :2], strict=True)

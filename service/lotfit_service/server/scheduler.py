@@ -256,7 +256,7 @@ class Scheduler:
             ends = pairwise(accumulate((len(piece.lots) for piece in pieces), initial=0))
             tables = (table_in(select(fits, slice(*each))) for each in ends)
             parts = [
-                Fits(names_in(piece.lots), table.outcomes, table.columns)
+                Fits(*table._replace(names=names_in(piece.lots)))
                 for piece, table in zip(pieces, tables, strict=True)
             ]
         for piece, part in zip(pieces, parts, strict=True):

@@ -216,7 +216,7 @@ class PoolResponse(_message.Message):
     def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ..., summary: _Optional[_Union[FleetSummary, _Mapping]] = ...) -> None: ...
 
 class FleetSummary(_message.Message):
-    __slots__ = ("outcome", "message", "lots", "lots_pooled", "units", "failures", "flagged", "shape", "shape_lower", "shape_upper", "scale", "scale_lower", "scale_upper", "spread", "outlier_share", "p_one_shape", "shape_spread", "forecast", "forecast_lower", "forecast_upper", "p_fit", "values")
+    __slots__ = ("outcome", "message", "lots", "lots_pooled", "units", "failures", "flagged", "shape", "shape_lower", "shape_upper", "scale", "scale_lower", "scale_upper", "spread", "outlier_share", "p_one_shape", "shape_spread", "forecast", "forecast_lower", "forecast_upper", "p_fit", "values", "remarks")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -246,6 +246,7 @@ class FleetSummary(_message.Message):
     FORECAST_UPPER_FIELD_NUMBER: _ClassVar[int]
     P_FIT_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
     outcome: Outcome
     message: str
     lots: int
@@ -268,7 +269,8 @@ class FleetSummary(_message.Message):
     forecast_upper: float
     p_fit: float
     values: _containers.ScalarMap[str, float]
-    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_pooled: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., flagged: _Optional[int] = ..., shape: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., spread: _Optional[float] = ..., outlier_share: _Optional[float] = ..., p_one_shape: _Optional[float] = ..., shape_spread: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., p_fit: _Optional[float] = ..., values: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    remarks: str
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_pooled: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., flagged: _Optional[int] = ..., shape: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., spread: _Optional[float] = ..., outlier_share: _Optional[float] = ..., p_one_shape: _Optional[float] = ..., shape_spread: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., p_fit: _Optional[float] = ..., values: _Optional[_Mapping[str, float]] = ..., remarks: _Optional[str] = ...) -> None: ...
 
 class CompareRequest(_message.Message):
     __slots__ = ("lots", "options", "packed")
@@ -281,7 +283,7 @@ class CompareRequest(_message.Message):
     def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ...) -> None: ...
 
 class CompareResponse(_message.Message):
-    __slots__ = ("outcome", "message", "lots", "lots_compared", "units", "failures", "shape", "same_distribution", "same_shape", "same_scale", "log_rank")
+    __slots__ = ("outcome", "message", "lots", "lots_compared", "units", "failures", "shape", "same_distribution", "same_shape", "same_scale", "log_rank", "remarks")
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     MESSAGE_FIELD_NUMBER: _ClassVar[int]
     LOTS_FIELD_NUMBER: _ClassVar[int]
@@ -293,6 +295,7 @@ class CompareResponse(_message.Message):
     SAME_SHAPE_FIELD_NUMBER: _ClassVar[int]
     SAME_SCALE_FIELD_NUMBER: _ClassVar[int]
     LOG_RANK_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
     outcome: Outcome
     message: str
     lots: int
@@ -304,7 +307,8 @@ class CompareResponse(_message.Message):
     same_shape: ChiSquareTest
     same_scale: ChiSquareTest
     log_rank: ChiSquareTest
-    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_compared: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., same_distribution: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_shape: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_scale: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., log_rank: _Optional[_Union[ChiSquareTest, _Mapping]] = ...) -> None: ...
+    remarks: str
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_compared: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., same_distribution: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_shape: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., same_scale: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., log_rank: _Optional[_Union[ChiSquareTest, _Mapping]] = ..., remarks: _Optional[str] = ...) -> None: ...
 
 class ChiSquareTest(_message.Message):
     __slots__ = ("p", "statistic", "df")
@@ -408,7 +412,7 @@ class PackedLots(_message.Message):
     def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ..., covariates: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
 
 class Estimate(_message.Message):
-    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance")
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance", "remarks")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -443,6 +447,7 @@ class Estimate(_message.Message):
     FLAGGED_FIELD_NUMBER: _ClassVar[int]
     PARAMETER_NAMES_FIELD_NUMBER: _ClassVar[int]
     FULL_COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
     lot: str
     index: int
     outcome: Outcome
@@ -470,38 +475,43 @@ class Estimate(_message.Message):
     flagged: bool
     parameter_names: _containers.RepeatedScalarFieldContainer[str]
     full_covariance: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ..., parameter_names: _Optional[_Iterable[str]] = ..., full_covariance: _Optional[_Iterable[float]] = ...) -> None: ...
+    remarks: str
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ..., parameter_names: _Optional[_Iterable[str]] = ..., full_covariance: _Optional[_Iterable[float]] = ..., remarks: _Optional[str] = ...) -> None: ...
 
 class PackedEstimates(_message.Message):
-    __slots__ = ("first_index", "lot", "outcome", "columns")
+    __slots__ = ("first_index", "lot", "outcome", "columns", "unlisted")
     FIRST_INDEX_FIELD_NUMBER: _ClassVar[int]
     LOT_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    UNLISTED_FIELD_NUMBER: _ClassVar[int]
     first_index: int
     lot: _containers.RepeatedScalarFieldContainer[str]
     outcome: bytes
     columns: _containers.RepeatedCompositeFieldContainer[PackedColumn]
-    def __init__(self, first_index: _Optional[int] = ..., lot: _Optional[_Iterable[str]] = ..., outcome: _Optional[bytes] = ..., columns: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
+    unlisted: _containers.RepeatedCompositeFieldContainer[PackedColumn]
+    def __init__(self, first_index: _Optional[int] = ..., lot: _Optional[_Iterable[str]] = ..., outcome: _Optional[bytes] = ..., columns: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ..., unlisted: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
 
 class PackedColumn(_message.Message):
-    __slots__ = ("name", "floats", "integers", "text_codes", "flags", "texts")
+    __slots__ = ("name", "floats", "integers", "text_codes", "flags", "texts", "blobs")
     NAME_FIELD_NUMBER: _ClassVar[int]
     FLOATS_FIELD_NUMBER: _ClassVar[int]
     INTEGERS_FIELD_NUMBER: _ClassVar[int]
     TEXT_CODES_FIELD_NUMBER: _ClassVar[int]
     FLAGS_FIELD_NUMBER: _ClassVar[int]
     TEXTS_FIELD_NUMBER: _ClassVar[int]
+    BLOBS_FIELD_NUMBER: _ClassVar[int]
     name: str
     floats: bytes
     integers: bytes
     text_codes: bytes
     flags: bytes
     texts: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ...) -> None: ...
+    blobs: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ..., blobs: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at", "remarks")
     class AtEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -535,6 +545,7 @@ class Options(_message.Message):
     WARRANTY_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
     AT_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -561,4 +572,5 @@ class Options(_message.Message):
     warranty: float
     terms: _containers.RepeatedScalarFieldContainer[str]
     at: _containers.ScalarMap[str, str]
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    remarks: bool
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ..., remarks: _Optional[bool] = ...) -> None: ...

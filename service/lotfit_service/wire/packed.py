@@ -1,7 +1,7 @@
 """The packed form: whole columns as little-endian bytes."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from lotfit.data.covariates import covariates_in
 from lotfit.data.names import Names, coded
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Column, Texts
+from lotfit.declarations.columns import KEPT_LIFE
 from lotfit.declarations.rows import COVARIATE, DEFAULTS, ROW_COLUMNS, Status
 from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -92,13 +93,16 @@ def decode_lots(message: Given, covariates: Collection[str] = ()) -> Lots:
 
 
 def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> None:
-    names, outcomes, columns = table_in(fits)
+    names, outcomes, columns, _, unlisted = table_in(fits)
     message.first_index = first_index
     message.outcome = outcomes.tobytes()
     if not isinstance(names, range):
         message.lot.extend(names.tolist())
     for name, values in columns.items():
         _encode(values, message.columns.add(name=name))
+    for name, values in unlisted.items():
+        if any(values):
+            _encode_texts(values, message.unlisted.add(name=name), name in KEPT_LIFE)
 
 
 def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
@@ -106,7 +110,8 @@ def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:
     outcomes = _column("outcome", message.outcome, "u1")
     columns = {column.name: _decode(column, len(outcomes)) for column in message.columns}
     first = message.first_index
-    return Fits(names[first : first + len(outcomes)], outcomes, columns)
+    unlisted = {column.name: _decode(column, len(outcomes)) for column in message.unlisted}
+    return Fits(names[first : first + len(outcomes)], outcomes, columns, None, unlisted)
 
 
 def _encode(values: Column, column: pb.PackedColumn) -> None:
@@ -127,19 +132,21 @@ def _decode(column: pb.PackedColumn, length: int) -> Column:
     values = _column(name, getattr(column, kind), _DTYPES[kind], length)
     if kind != "text_codes":
         return values.copy()
-    if length and values.max() >= len(column.texts):
-        raise ValueError(f"{name} holds the code {values.max()}, but {len(column.texts)} texts")
-    return np.array(column.texts[:], object)[values]
+    distinct = column.blobs[:] or column.texts[:]
+    if length and values.max() >= len(distinct):
+        raise ValueError(f"{name} holds the code {values.max()}, but {len(distinct)} texts")
+    return np.array(distinct, object)[values]
 
 
-def _encode_texts(values: Texts, column: pb.PackedColumn) -> None:
+def _encode_texts(values: Texts, column: pb.PackedColumn, are_bytes: bool = False) -> None:
     filled = np.flatnonzero(values)  # most lots have no message
     texts = values[filled].tolist()
-    distinct = dict.fromkeys([""] * (len(texts) < len(values)) + texts)
+    blank: Any = b"" if are_bytes else ""
+    distinct = dict.fromkeys([blank] * (len(texts) < len(values)) + texts)
     numbers = {text: number for number, text in enumerate(distinct)}
     codes = np.zeros(len(values), "<u4")
     codes[filled] = list(map(numbers.__getitem__, texts))
-    column.texts.extend(numbers)
+    (column.blobs if are_bytes else column.texts).extend(numbers)
     column.text_codes = codes.tobytes()
 
 

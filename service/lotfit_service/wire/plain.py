@@ -146,7 +146,7 @@ def encode_fits(fits: Fits, first_index: int) -> bytes:
     """The field `estimates`, which every kind of response has in the same place."""
     if not len(fits):
         return b""
-    _, outcomes, columns = table_in(fits)
+    _, outcomes, columns, _, unlisted = table_in(fits)
     floats, parameters = tuple(c for c in columns if c not in OTHER_TYPES), fits.parameter_names
     tags, sources, deciding = _doubles(floats, parameters)
     numbers = np.array([columns[name] for name in floats]).T
@@ -158,6 +158,8 @@ def encode_fits(fits: Fits, first_index: int) -> bytes:
     names = [columnar.delimited(_NUMBERS["parameter_names"], n.encode()) for n in parameters]
     ends = [b"".join(names) if len(names) > 2 else b""] * len(fits)
     texts = {name: values for name, values in others.items() if values.dtype == object}
+    if "remarks" in unlisted:  # whether or not they were asked for as a column
+        texts["remarks"] = unlisted["remarks"]
     for name, values in (texts | {"lot": fits["lot"]}).items():
         for lot, text in enumerate(values.tolist()):
             if text:

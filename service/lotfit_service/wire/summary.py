@@ -21,8 +21,7 @@ def encode_summary(summary: dict[str, Any]) -> pb.FleetSummary:
 def decode_summary(message: pb.FleetSummary, options: Options) -> dict[str, Any]:
     present = {field.name: value for field, value in message.ListFields()}
     present |= message.values
-    words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
-    return {name: present.get(name, math.nan) for name in summary_keys(options)} | words
+    return {name: present.get(name, math.nan) for name in summary_keys(options)} | _words(message)
 
 
 def encode_comparison(found: dict[str, Any]) -> pb.CompareResponse:
@@ -38,5 +37,10 @@ def decode_comparison(message: pb.CompareResponse) -> dict[str, Any]:
     present = {field.name: value for field, value in message.ListFields()}
     for test in present.keys() & TESTS:
         present |= {f"{what}_{test}": getattr(present[test], what) for what in _OF_A_TEST}
-    words = {"outcome": Outcome(message.outcome).name.lower(), "message": message.message}
-    return {name: present.get(name, math.nan) for name in COMPARISON} | words
+    return {name: present.get(name, math.nan) for name in COMPARISON} | _words(message)
+
+
+def _words(message: pb.FleetSummary | pb.CompareResponse) -> dict[str, str]:
+    """The fields that are text, which are never absent."""
+    outcome = Outcome(message.outcome).name.lower()
+    return {"outcome": outcome, "message": message.message, "remarks": message.remarks}

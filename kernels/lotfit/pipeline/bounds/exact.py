@@ -6,18 +6,19 @@ import numpy as np
 
 from lotfit.data.ordering import in_order
 from lotfit.declarations.options import Options
+from lotfit.declarations.remarks import Remark
 from lotfit.inference import wald
 from lotfit.inference.exact import log_gamma_quantile
 from lotfit.inference.quantities import Scale
 from lotfit.pipeline.bounds.censoring_schemes import is_type2
 from lotfit.pipeline.candidates import Fitted
-from lotfit.pipeline.describe import asked_for
+from lotfit.pipeline.lives import asked_for
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
 _TAKEN_AS_TYPE2 = (
-    "the test is taken to have ended at its last failure. If it ended at a set time, give "
-    "design type1, which lowers the lower bounds"
+    "The test is taken to have ended at its last failure. If it ended at a set time, give "
+    "design type1, which lowers the lower bounds."
 )
 
 
@@ -29,7 +30,9 @@ def exact_bounds(device: Device, fitted: Fitted, options: Options, results: Resu
     if options.design == "auto":
         ends_at_failure = is_type2(in_order(lots), len(lots))
         has_survivors = results.units[lots.index] > failures
-        results.note(lots.index[ends_at_failure & has_survivors], _TAKEN_AS_TYPE2)
+        results.note(
+            lots.index[ends_at_failure & has_survivors], Remark.TAKEN_AS_TYPE2, _TAKEN_AS_TYPE2
+        )
     orders = failures + ~ends_at_failure, failures
     for side, order, z in zip(("lower", "upper"), orders, options.z_critical, strict=True):
         if math.isnan(z):

@@ -1,7 +1,7 @@
 """Profile likelihood bounds, for many lots and columns at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -9,16 +9,19 @@ import numpy as np
 
 from lotfit.declarations.arrays import Floats, Mask
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import Outcome
+from lotfit.declarations.remarks import Remark
 from lotfit.estimation.line import Line
 from lotfit.inference import plane_profile, profile
 from lotfit.inference.quantities import SHAPE, Quantity, parameters_of
 from lotfit.inference.tangents import tangents
+from lotfit.models.location_scale import LocationScale
+from lotfit.models.model import ProfiledModel
 from lotfit.models.regression import Regression
 from lotfit.pipeline.candidates import Fitted
-from lotfit.pipeline.describe import asked_for
 from lotfit.pipeline.kinds import Kind, fast_over_kinds, over_kinds
+from lotfit.pipeline.lives import asked_for
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.rounds import in_rounds
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
 
@@ -27,6 +30,10 @@ _BASIC_BOUNDS = 6  # of the shape, the scale and the first B-life, which share o
 _COVARIANCES_AT_ONCE = 1 << 19  # each search has a copy of its lot's estimate
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
 _APART = 1e-9  # bounds that are closer, relatively, are the same
+_TOO_FLAT = (
+    "The profile likelihood never reaches its level for {}: a threshold just below the first "
+    "failure fits as well. So the data set no limit there, and the bound is the end of its range."
+)
 
 
 class Wanted(NamedTuple):
@@ -47,8 +54,9 @@ class Bound(NamedTuple):
 def profile_bounds(
     device: Device, fitted: Fitted, wanted: Wanted, options: Options, results: ResultBuilder
 ) -> None:
+    """Write the bounds on the parameters, lives and reliabilities, in place of Wald's."""
     lots, model = fitted.lots, fitted.candidate.model
-    names = "shape", "scale", *options.model_facts.own_parameters
+    names = "shape", "scale", *options.recipe.own_parameters
     parameters = zip(names, parameters_of(model).values(), repeat(1.0), strict=False)
     bounds = [
         Bound(f"{name}_{side}", quantity, at, z)
@@ -63,87 +71,113 @@ def profile_bounds(
         )
         whose &= not math.isnan(bound.z_critical)
     values = np.full(asked.shape, np.nan)
-    if not model.own_parameters:
+    if isinstance(model, LocationScale):
         ends = range(_BASIC_BOUNDS, len(bounds) + 1, 2)
         for group in map(slice, (0, *ends), ends):
-            _by_tangents(device, fitted, wanted, bounds[group], asked[group], values[group])
-    _by_profile(device, fitted, wanted, bounds, asked & np.isnan(values), values)
+            values[group] = _by_tangents(device, fitted, wanted, bounds[group], asked[group])
+    too_flat = _by_profile(device, fitted, wanted, bounds, asked & np.isnan(values), values)
     for bound, whose, found in zip(bounds, asked, values, strict=True):
         results.put(pick(lots.index, whose), [bound.column], [pick(found, whose)])
     failed = (asked & np.isnan(values)).any(axis=0)
     text = "A likelihood bound was not found. This is a fault in lotfit: please report it."
-    results.refuse(lots.index[failed], Outcome.NOT_CONVERGED, text)
+    results.refuse(lots.index[failed], Remark.BOUND_NOT_FOUND, text)
+    if len(flat := np.flatnonzero(too_flat.any(axis=0) & ~failed)):
+        columns = np.array([bound.column for bound in bounds])
+        texts = [_TOO_FLAT.format(", ".join(columns[too_flat[:, lot]])) for lot in flat]
+        results.note(lots.index[flat], Remark.PROFILE_TOO_FLAT, texts)
 
 
 def _by_tangents(
-    device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask, values: Floats
-) -> None:
-    going = asked.any(axis=0) & (fitted.lots.kinds & int(Kind.TRUNCATED) == 0)
-    which, lines = np.flatnonzero(going), [Line(math.nan, math.nan)] * len(bounds)
-    static = {"model": fitted.candidate.model, "quantities": tuple(b.quantity for b in bounds[::2])}
-    for _ in range(_TANGENT_ROUNDS):
-        if not len(which):
-            break
-        whole = len(which) == len(going)
-        some = fitted if whole else fitted.pick(which)
-        z = tuple(each.z_critical * pick(wanted.z_multiplier, which) for each in bounds[:2])
-        found = fast_over_kinds(
-            device, tangents, some.lots, some.estimate, bounds[-1].at, z, lines, **static
-        )
-        where = slice(None) if whole else which
-        values[:, where] = [each.bound for each in found]
-        left = np.flatnonzero((asked[:, where] & np.isnan(values[:, where])).any(axis=0))
-        which, lines = which[left], pick([each.line for each in found], left)
+    device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask
+) -> Floats:
+    """(bounds, lots): those that the fast method finds, and NaN for the rest."""
+    lots, quantities = len(fitted.lots), tuple(bound.quantity for bound in bounds[::2])
+    is_suited = fitted.lots.kinds & int(Kind.TRUNCATED) == 0
+    values = np.full(asked.shape, np.nan)
+    lines = [Line(*np.full((2, lots), np.nan)) for _ in bounds]
+
+    def advance(going: Mask, before: tuple[list[Floats], list[Line[Floats]]]) -> Any:
+        some = fitted.pick(going)
+        z = tuple(each.z_critical * pick(wanted.z_multiplier, going) for each in bounds[:2])
+        given = some.lots, some.estimate, bounds[-1].at, z, before[1]
+        model = fitted.candidate.model
+        found = fast_over_kinds(device, tangents, *given, model=model, quantities=quantities)
+        return [each.bound for each in found], [each.line for each in found]
+
+    def lacks_a_bound(_: Any) -> Mask:
+        return np.asarray(is_suited & (asked & np.isnan(values)).any(axis=0))
+
+    in_rounds((list(values), lines), advance, lacks_a_bound, _TANGENT_ROUNDS)
+    return values
 
 
 def _by_profile(
     device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask, values: Floats
-) -> None:
+) -> Mask:
+    """(bounds, lots): where a profile ends before its level. The bounds go into `values`."""
     profiled = profile.profiled(fitted.candidate.model)
     table = np.array([(profiled.index(each.quantity), each.at, each.z_critical) for each in bounds])
     jobs, lots = np.nonzero(asked)
     search = _search_plane if isinstance(fitted.candidate.model, Regression) else _search
     at_once = _COVARIANCES_AT_ONCE // len(fitted.estimate.covariance)
+    too_flat = np.zeros(asked.shape, bool)
     for first in range(0, len(lots), at_once):
         job, some = jobs[first : first + at_once], lots[first : first + at_once]
         which, at, z = table[job].T
         z = z * pick(wanted.z_multiplier, some)
-        values[job, some] = search(device, fitted.pick(some), which, at, z)
+        values[job, some], done = search(device, fitted.pick(some), which, at, z)
+        too_flat[job, some] = done == profile.TOO_FLAT
+    return too_flat
 
 
-def _search(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:
-    lots, model = fitted.lots, fitted.candidate.model
+def _search(
+    device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats
+) -> tuple[Floats, Floats]:
+    """One bound for each lot, and how its search ended."""
+    model = fitted.candidate.model
+    assert isinstance(model, ProfiledModel), "its recipe accepts likelihood bounds"
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
     _finish_search(device, profile.profile_round, fitted, (target,), state, _MOST_ROUNDS)
-    # The nuisance may have several peaks. Those on either side of the one found are tried too.
-    smooth = [
-        model.has_one_maximum(True, bool(kind & Kind.TRUNCATED)) for kind in range(Kind.BOTH + 1)
-    ]
-    rugged = ~np.array(smooth)[lots.kinds]
-    axes = _OTHER_PEAK * np.eye(len(state.nuisance.trial))
-    on_edge = np.isinf(fitted.estimate.parameters[-1])  # the peak may lie inside
-    for whose, shifts in ((on_edge, 0 * axes[0]), *((rugged, each) for each in (*-axes, *axes))):
+    for whose, shifts in _other_starts(fitted, model, state):
         some = np.flatnonzero(whose & (state.done > 0) & np.isfinite(state.search.x))
-        if len(some):
-            other = device.over_values(profile.again, pick(state, some), tuple(shifts))
-            given = fitted.pick(some), pick((target,), some)
-            _finish_search(device, profile.profile_round, *given, other, _OTHER_ROUNDS)
-            further = (other.done > 0) & (
-                other.search.x > state.search.x[some] + _APART * np.abs(state.search.x[some])
-            )
-            place(state, some[further], pick(other, further))
+        if not len(some):
+            continue
+        other = device.over_values(profile.again, pick(state, some), tuple(shifts), model=model)
+        given = fitted.pick(some), pick((target,), some)
+        _finish_search(device, profile.profile_round, *given, other, _OTHER_ROUNDS)
+        before = state.search.x[some]
+        is_further = (other.done > 0) & (other.search.x > before + _APART * np.abs(before))
+        place(state, some[is_further], pick(other, is_further))
     ended = state.done, state.search.x
-    return np.asarray(device.over_values(profile.finish, target, *ended, which, model=model))
+    return device.over_values(profile.finish, target, *ended, which, model=model), state.done
 
 
-def _search_plane(device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats) -> Floats:
+def _other_starts(
+    fitted: Fitted, model: ProfiledModel, state: profile.Profile[Floats]
+) -> Iterator[tuple[Mask, Floats]]:
+    """The lots whose nuisance may have a higher peak at their bound, and the shift towards it."""
+    axes = _OTHER_PEAK * np.eye(len(state.nuisance.trial))
+    is_on_edge = np.isinf(fitted.estimate.parameters[-1])
+    yield is_on_edge | profile.is_on_edge(state.nuisance.trial, model), 0 * axes[0]
+    is_truncated = fitted.lots.kinds & int(Kind.TRUNCATED) > 0
+    is_smooth = np.where(
+        is_truncated, model.has_one_maximum(True, True), model.has_one_maximum(True, False)
+    )
+    for shifts in (*-axes, *axes):
+        yield ~is_smooth, shifts
+
+
+def _search_plane(
+    device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats
+) -> tuple[Floats, Floats]:
+    """The same as `_search`, for a regression."""
     estimate, model = fitted.estimate, fitted.candidate.model
     target, state = device.over_values(plane_profile.start, estimate, which, at, z, model=model)
     _finish_search(
         device, plane_profile.profile_round, fitted, (estimate, target), state, _MOST_ROUNDS
     )
     ended = state.done, target.bound.side * (target.value + target.stride * state.search.x)
-    return np.asarray(device.over_values(profile.finish, target.bound, *ended, which, model=model))
+    return device.over_values(profile.finish, target.bound, *ended, which, model=model), state.done
 
 
 def _finish_search(
@@ -154,13 +188,11 @@ def _finish_search(
     state: profile.Profile[Floats] | plane_profile.Profile[Floats],
     rounds: int,
 ) -> None:
-    lots, candidate = fitted[:2]
-    for _ in range(rounds):
-        if not (going := state.done == 0).any():
-            break
-        each = pick((*given, state, candidate.free), going)
-        place(
-            state,
-            going,
-            over_kinds(device, kernel, lots[going], *each, model=candidate.model),
-        )
+    """Take `state` to the end of its searches, or through so many rounds of `kernel`."""
+    lots, candidate = fitted.lots, fitted.candidate
+
+    def advance(going: Mask, before: Any) -> Any:
+        each = *pick(given, going), before, candidate.free
+        return over_kinds(device, kernel, lots[going], *each, model=candidate.model)
+
+    in_rounds(state, advance, lambda at: at.done == 0, rounds)

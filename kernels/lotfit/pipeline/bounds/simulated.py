@@ -11,6 +11,7 @@ from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.columns import lives, reliabilities
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.inference.simulate import Draw, draw
 from lotfit.pipeline.bounds import censoring_schemes as schemes
 from lotfit.pipeline.bounds.censoring_schemes import Line
@@ -31,6 +32,7 @@ def simulate(device: Device, fitted: Fitted, options: Options, results: ResultBu
     modest &= np.bincount(rows.lot, minlength=len(lots)) <= MOST_SIMULATED_ROWS
     results.note(
         lots.index[~modest],
+        Remark.TOO_LARGE_TO_SIMULATE,
         "This lot is too large to simulate, so bounds are by likelihood and the correction is "
         "`auto`.",
     )
@@ -58,7 +60,7 @@ def simulate(device: Device, fitted: Fitted, options: Options, results: ResultBu
                     )
     if options.bounds == "simulated":
         text = "Too few simulated lots had an estimate, so bounds are by likelihood."
-        results.note(lots.index[modest & ~bounded], text)
+        results.note(lots.index[modest & ~bounded], Remark.SIMULATION_FAILED, text)
     return Wanted(~bounded, ~(bounded & pivotal), z_multiplier)
 
 

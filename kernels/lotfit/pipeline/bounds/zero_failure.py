@@ -6,14 +6,14 @@ import sys
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.declarations.methods import MODELS
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.inference import wald, zero_failure
 from lotfit.inference.quantities import ResidualLife, Scale
 from lotfit.pipeline.candidates import Candidate
-from lotfit.pipeline.describe import asked_for
 from lotfit.pipeline.kinds import over_kinds
+from lotfit.pipeline.lives import asked_for
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
@@ -24,18 +24,18 @@ def describe_zero_failure(
     """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
     if options.terms:
         text = "No unit failed, so the effect of the terms cannot be estimated."
-        results.refuse(lots.index, Outcome.NO_FAILURES, text)
+        results.refuse(lots.index, Remark.NO_FAILURES, text)
         return
-    if options.distribution == "best" or options.model_facts is not MODELS["single"]:
+    if options.distribution == "best" or not options.recipe.is_one_line:
         choice = "a distribution" if options.distribution == "best" else "a plain Weibull"
         text = f"No unit failed. For lower bounds on life, choose {choice} and give a `shape`."
-        results.refuse(lots.index, Outcome.NO_FAILURES, text)
+        results.refuse(lots.index, Remark.NO_FAILURES, text)
         return
     if candidate.free:
-        results.refuse(lots.index, *EXPLANATIONS[SolverStatus.NO_FAILURES])
+        results.refuse(lots.index, SolverStatus.NO_FAILURES)
         return
     text = "No unit failed, so there is no estimate. Only lower bounds on life can be given."
-    results.refuse(lots.index, Outcome.NO_FAILURES, text)
+    results.refuse(lots.index, Remark.LOWER_BOUNDS_ONLY, text)
     if math.isnan(options.z_critical[0]) or not len(lots := lots[results.units[lots.index] > 0]):
         return
     model = candidate.model

@@ -3,19 +3,24 @@
 A lot that fails the quick score test gets a second look, and keeps the higher p-value.
 """
 
+from typing import Any
+
 import numpy as np
 
 from lotfit.data import rounding
 from lotfit.data.ragged import Ragged
-from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import MISFIT
+from lotfit.declarations.remarks import Remark
 from lotfit.inference import goodness_of_fit
+from lotfit.inference.goodness_of_fit import RatioTest
 from lotfit.pipeline.candidates import Fitted
 from lotfit.pipeline.kinds import Kind, classify, fast_over_kinds, over_kinds
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.rounds import in_rounds
 from lotfit.runtime.device import Device
-from lotfit.runtime.trees import pick, place
+from lotfit.runtime.trees import pick
 
 FEWEST_FAILURES = 5
 SUSPECT = 0.06  # below this, rounded ages are allowed for
@@ -32,10 +37,11 @@ def check(device: Device, fitted: Fitted, options: Options, results: ResultBuild
 def put(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
     if options.check:
         results.put(index, ["p_fit"], [p])
-    results.note(index[p < _CLEAR], MISFIT)
+    results.note(index[p < _CLEAR], Remark.MISFIT, MISFIT)
 
 
 def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:
+    """Each lot's p-value. The score test needs exact ages, and the likelihood's own estimate."""
     lots, p = fitted.lots, np.full(len(fitted.lots), np.nan)
     quick = (lots.kinds & int(Kind.INSPECTED) == 0) & by_likelihood
     if quick.any():
@@ -74,16 +80,14 @@ def _allow_for_rounding(device: Device, fitted: Fitted, p: Floats) -> None:
 
 
 def _ratio_test(device: Device, fitted: Fitted) -> Floats:
-    """A climb that has not ended has too high a p-value, which is the safe side."""
-    lots, candidate = fitted[:2]
-    state: goodness_of_fit.RatioTest[Floats]
+    """The likelihood-ratio p-values. That of an unfinished climb is too high, which is safe."""
+    lots, candidate = fitted.lots, fitted.candidate
+
+    def advance(going: Mask, state: RatioTest[Floats]) -> Any:
+        given = pick((fitted.estimate, fitted.threshold, candidate.free), going)
+        kernel = goodness_of_fit.ratio_test
+        return over_kinds(device, kernel, lots[going], state, *given, model=candidate.model)
+
     state = device.over_values(goodness_of_fit.start_ratio_test, np.zeros(len(lots)))
-    for _ in range(_MOST_ROUNDS):
-        if not (going := state.done == 0).any():
-            break
-        each = pick((state, fitted.estimate, fitted.threshold, candidate.free), going)
-        found = over_kinds(
-            device, goodness_of_fit.ratio_test, lots[going], *each, model=candidate.model
-        )
-        place(state, going, found)
+    in_rounds(state, advance, lambda state: state.done == 0, _MOST_ROUNDS)
     return np.asarray(state.p)

@@ -5,6 +5,7 @@ import numpy as np
 from lotfit.data.covariates import by_level
 from lotfit.declarations.columns import LEVEL_TESTS
 from lotfit.declarations.options import Options
+from lotfit.declarations.remarks import Remark
 from lotfit.declarations.rows import ROW_COLUMNS
 from lotfit.models.location_scale import LocationScale
 from lotfit.pipeline.candidates import Fitted
@@ -16,12 +17,17 @@ from lotfit.runtime.device import Device
 
 MOST_LEVELS = 64
 _CLEAR = 0.01
-_WARNINGS = (
-    "The shape differs between the stress levels, which suggests different failure mechanisms. "
-    "Life at use may mislead: look at the probability plot.",
-    "These terms do not describe how life changes between the stress levels, so life at use may "
-    "mislead. Look at the life-stress plot, and try other terms or leave out the harshest level.",
-)
+_WARNINGS = {
+    Remark.SHAPE_VARIES_BY_LEVEL: (
+        "The shape differs between the stress levels, which suggests different failure mechanisms. "
+        "Life at use may mislead: look at the probability plot."
+    ),
+    Remark.TERMS_MISFIT: (
+        "These terms do not describe how life changes between the stress levels, so life at use "
+        "may mislead. Look at the life-stress plot, and try other terms or leave out the harshest "
+        "level."
+    ),
+}
 
 
 def check_levels(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
@@ -40,8 +46,8 @@ def check_levels(device: Device, fitted: Fitted, options: Options, results: Resu
     narrower = estimate.log_likelihood, np.exp(estimate.parameters[1]), 1.0 + np.asarray(used)
     line = candidate._replace(model=LocationScale(candidate.model.family_name))
     tests = homogeneity(device, samples, family, line, narrower)
-    for name, test, warning in zip(LEVEL_TESTS, tests[:2], _WARNINGS, strict=True):
+    for name, test, warning in zip(LEVEL_TESTS, tests[:2], _WARNINGS.items(), strict=True):
         p = test.p(device, corrected=True)
         if options.check:
             results.put(lots.index, [name], [p])
-        results.note(lots.index[p < _CLEAR], warning)
+        results.note(lots.index[p < _CLEAR], *warning)

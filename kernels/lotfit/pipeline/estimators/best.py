@@ -1,13 +1,30 @@
 """Choose each lot's best distribution: the one with the lowest AICc, counting failures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from lotfit.declarations.arrays import Ints
+from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import SolverStatus
-from lotfit.pipeline.candidates import Fitted
+from lotfit.declarations.remarks import Remark
+from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.recipes import candidates
 from lotfit.pipeline.results import ResultBuilder
+
+
+def solved_by(
+    fit: Callable[[Candidate], Fitted], options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that `fit` solves, by the candidate that is chosen for them. It refuses the rest."""
+    fits = [fit(candidate) for candidate in candidates(options)]
+    index = fits[0].lots.index
+    chosen = choose_models(fits, results) if len(fits) > 1 else np.zeros(len(index), np.int64)
+    for k, fitted in enumerate(fits):
+        own = chosen == k
+        own[own] = results.record(index[own], fitted.estimate.status[own])
+        if own.any():
+            yield fitted.pick(own)
 
 
 def choose_models(fits: Sequence[Fitted], results: ResultBuilder) -> Ints:
@@ -36,11 +53,14 @@ def choose_models(fits: Sequence[Fitted], results: ResultBuilder) -> Ints:
     ]
     few = failures <= 3
     results.note(
-        lots[ok & few], "AICc needs four failures to weigh two parameters, so this is exponential."
+        lots[ok & few],
+        Remark.TOO_FEW_TO_CHOOSE,
+        "AICc needs four failures to weigh two parameters, so this is exponential.",
     )
     for model, fitted in zip(models, solved, strict=True):
         results.note(
             lots[ok & ~few & ~fitted],
+            Remark.CANDIDATE_LEFT_OUT,
             f"The {model.distribution} has no estimate, and was left out.",
         )
     return np.asarray(best, np.int64)

@@ -1,5 +1,7 @@
 """`model="competing"`: fit each mode of each lot, and describe the whole unit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lotfit.data import modes
@@ -7,61 +9,75 @@ from lotfit.data.cost import MOST_COPIED_ROWS
 from lotfit.data.faults import row_in_lot
 from lotfit.data.ragged import Ragged, runs
 from lotfit.declarations.arrays import Floats, Ints, Texts
-from lotfit.declarations.columns import lives, reliabilities, with_bounds
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import Outcome, SolverStatus, explained
+from lotfit.declarations.outcomes import SolverStatus, explained
+from lotfit.declarations.remarks import Cause, Remark
 from lotfit.declarations.rows import is_failure
 from lotfit.estimation.estimate import Estimate
-from lotfit.inference import series
-from lotfit.inference.forecast import Outlook, Window
 from lotfit.models import competing
 from lotfit.models.competing import Series
-from lotfit.pipeline.candidates import Candidate
+from lotfit.pipeline.candidates import Candidate, Living
 from lotfit.pipeline.checks import fit as check
 from lotfit.pipeline.estimators.likelihood import by_line
-from lotfit.pipeline.forecasts import forecast_each, rows_to_forecast
+from lotfit.pipeline.kept_lives import in_series, keep_series
 from lotfit.pipeline.kinds import Kind, classify
+from lotfit.pipeline.recipes import candidates
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import joined, pick
 
-_WIDTHS = (4, 16, modes.MOST_MODES)  # of the vectors of modes
 _SOLVED = int(SolverStatus.SOLVED)
 _FEWEST_FAILURES = 2
 _MERGE = "Merge it with another mode, or use `by_mode` with a `shape`."
 
 
-def fit_competing(
-    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
-) -> None:
-    """For lots with failures."""
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Living]:
+    """The lots in which every mode has an estimate."""
     lots = lots.compacted()
-    found, owners = modes.find_modes(lots), np.repeat(np.arange(len(lots)), lots.sizes)
+    found = modes.find_modes(lots)
+    lot, mode = _pairs_to_fit(lots, found, results)
+    if not len(lot):
+        return
+    lines, failures, p = _fit_modes(device, lots, found, lot, mode, candidates(options)[0], options)
+    names = np.array(found.names, object)[mode]
+    _refuse_unfitted(lots.index[lot], names, lines.status, failures, results)
+    if not (fitted := results.ok[lots.index[lot]]).any():
+        return
+    solved, count = np.unique(lot[fitted], return_counts=True)
+    series = _as_series(pick(lines, fitted))
+    keep_series(lots.index[solved], series, count, results)
+    log_likelihood = np.add.reduceat(lines.log_likelihood[fitted], count.cumsum() - count)
+    results.put(lots.index[solved], ["log_likelihood"], [log_likelihood])
+    for some, life in in_series(solved, series, count):
+        mean = device.roomy.over_values(competing.mean, life.modes)
+        results.put(lots.index[some], ["mean"], [mean])
+        yield Living(lots[some], life)
+    if options.checks and (tested := fitted & (failures >= check.FEWEST_FAILURES)).any():
+        _check(lots.index[lot[tested]], p[tested], options, results)
+    is_vague = (lots.kinds[solved] & int(Kind.INSPECTED) > 0) & (count > 1)
+    results.note(
+        lots.index[solved[is_vague]], Remark.MODES_WITHIN_INTERVALS, modes.WITHIN_INTERVALS
+    )
+
+
+def _pairs_to_fit(lots: Ragged, found: modes.Modes, results: ResultBuilder) -> tuple[Ints, Ints]:
+    """The lot and the mode of each pair of them. Lots whose modes are unsound are refused."""
+    owners = np.repeat(np.arange(len(lots)), lots.sizes)
     without, first = np.unique(owners[found.missing], return_index=True)
     rows = np.flatnonzero(found.missing)[first] - lots.starts[without]
     messages = [f"{row_in_lot(row)}: {modes.NO_MODE}" for row in rows]
-    results.refuse(lots.index[without], Outcome.INVALID, messages)
+    results.refuse(lots.index[without], Remark.NO_MODE, messages)
     # Each lot's modes are in its own order of appearance, so that its neighbours change nothing.
     keys, first = np.unique(owners * len(found.names) + found.of_row, return_index=True)
     lot, mode = np.divmod(keys[np.argsort(first)], len(found.names))
-    many = np.bincount(lot[mode > 0], minlength=len(lots)) > _WIDTHS[-1]
-    text = f"This lot has over {_WIDTHS[-1]} failure modes. Check the column of modes."
-    results.refuse(lots.index[many & results.ok[lots.index]], Outcome.UNSUPPORTED, text)
-    if not (used := (mode > 0) & results.ok[lots.index[lot]]).any():
-        return
-    lot, names = lot[used], np.array(found.names, object)[mode[used]]
-    estimate, failures, p = _fit_modes(device, lots, found, lot, mode[used], candidate, options)
-    _refuse_unfitted(lots.index[lot], names, estimate.status, failures, results)
-    count = np.bincount(lot, minlength=len(lots))
-    for fewest, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
-        if (some := results.ok[lots.index] & (count > fewest) & (count <= width)).any():
-            own = pick(estimate, some[lot])
-            _describe(device, lots[some], own, count[some], width, options, results)
-    tested = results.ok[lots.index[lot]] & (failures >= check.FEWEST_FAILURES)
-    if options.checks and tested.any():
-        _check(lots.index[lot[tested]], p[tested], options, results)
-    vague = results.ok[lots.index] & (lots.kinds & int(Kind.INSPECTED) > 0) & (count > 1)
-    results.note(lots.index[vague], modes.WITHIN_INTERVALS)
+    is_a_mode = mode > 0  # 0 stands for the rows that are no failures
+    has_too_many = np.bincount(lot[is_a_mode], minlength=len(lots)) > modes.MOST_MODES
+    text = f"This lot has over {modes.MOST_MODES} failure modes. Check the column of modes."
+    results.refuse(lots.index[has_too_many & results.ok[lots.index]], Remark.TOO_MANY_MODES, text)
+    used = is_a_mode & results.ok[lots.index[lot]]
+    return lot[used], mode[used]
 
 
 def _fit_modes(
@@ -93,62 +109,26 @@ def _fit_modes(
 def _refuse_unfitted(
     index: Ints, names: Texts, status: Floats, failures: Floats, results: ResultBuilder
 ) -> None:
-    """A lot's message names its first mode that cannot be fitted."""
+    """Refuse each lot that has a mode without an estimate, and name the first such mode."""
     bad = np.flatnonzero((status != _SOLVED) | (failures < _FEWEST_FAILURES))
     for k in bad[np.unique(index[bad], return_index=True)[1]]:
-        outcome, text = explained(status[k])
+        cause: Cause = SolverStatus(int(status[k]))
+        _, text = explained(status[k])
         if failures[k] < _FEWEST_FAILURES:
-            outcome = Outcome.UNSUPPORTED if outcome == Outcome.OK else outcome
+            cause = Remark.RARE_MODE if status[k] == _SOLVED else cause
             text = f"One failure is too few for a Weibull. {_MERGE}"
-        results.refuse(index[[k]], outcome, f"Mode {names[k]!r:.80}: {text}")
+        results.refuse(index[[k]], cause, f"Mode {names[k]!r:.80}: {text}")
 
 
-def _describe(
-    device: Device,
-    lots: Ragged,
-    estimate: Estimate[Floats],
-    count: Ints,
-    width: int,
-    options: Options,
-    results: ResultBuilder,
-) -> None:
-    inside = np.arange(width) < count[:, None]
-
-    def padded(values: Floats, padding: float = 0.0) -> Floats:
-        vectors = np.full(inside.shape, padding)
-        vectors[inside] = values
-        return vectors
-
-    (intercept, log_shape), covariance = estimate.parameters, estimate.covariance
-    unit = Series(
-        padded(np.log(estimate.reference_time)),
-        padded(intercept, -np.inf),
-        np.exp(padded(log_shape)),
-        (padded(covariance[0, 0]), padded(covariance[0, 1]), padded(covariance[1, 1])),
-    )
-    for kernel, wanted in ((series.life, lives), (series.reliability, reliabilities)):
-        for name, at in wanted(options).items():
-            values = device.over_values(kernel, unit, at, options.z_critical)
-            results.put(lots.index, with_bounds(name), values)
-    both = (
-        device.roomy.over_values(competing.mean, unit),
-        padded(estimate.log_likelihood).sum(axis=1),
-    )
-    results.put(lots.index, ("mean", "log_likelihood"), both)
-
-    running = rows_to_forecast(lots, options)
-
-    def look(window: Window[float]) -> Outlook[Floats]:
-        ahead: Outlook[Floats] = device.frugal.over_rows(
-            series.outlook, running, unit, window, later=window.start > 0
-        )
-        return ahead
-
-    forecast_each(device, lots.index, look, options, results)
+def _as_series(lines: Estimate[Floats]) -> Series[Floats]:
+    """The modes of all the lots, one after another."""
+    (intercept, log_shape), covariance = lines.parameters, lines.covariance
+    entries = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    return Series(np.log(lines.reference_time), intercept, np.exp(log_shape), entries)
 
 
 def _check(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
-    """A lot's p-value is that of its worst mode, by Bonferroni's rule."""
+    """Write each lot's p-value: that of its worst mode, by Bonferroni's rule."""
     lots, first = np.unique(index, return_index=True)
     tests = np.add.reduceat(np.isfinite(p), first, dtype=int)
     check.put(lots, np.minimum(np.fmin.reduceat(p, first) * tests, 1), options, results)

@@ -1,7 +1,7 @@
 """The default job, with one kernel from the rows to the columns.
 
-It does what the steps of `job` do, and saves the host its passes over the rows and the copies
-between the steps. Any lot that is out of the ordinary is left to those steps.
+It does what the steps of `pipeline.fit` do, and saves the host its passes over the rows and the
+copies between them. Any lot that is out of the ordinary is left to those steps.
 """
 
 import jax.numpy as jnp
@@ -20,9 +20,10 @@ from lotfit.inference.goodness_of_fit import score_test_of, sums_of, with_cohens
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics.elementary import log_ratio
 from lotfit.numerics.masked import Rows, materialise
-from lotfit.pipeline.candidates import candidates
 from lotfit.pipeline.checks.fit import FEWEST_FAILURES, need_second_look
-from lotfit.pipeline.describe import asked_for, put_basics
+from lotfit.pipeline.describe import put_basics
+from lotfit.pipeline.lives import asked_for
+from lotfit.pipeline.recipes import candidates
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 

@@ -1,7 +1,9 @@
 """Find each lot's maximum-likelihood estimate."""
 
 import math
+from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -9,46 +11,52 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Mask
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.estimation import cohen, line, maximum_likelihood
 from lotfit.estimation.cohen import Censoring
 from lotfit.estimation.estimate import Estimate, pairs
 from lotfit.models.location_scale import LocationScale
 from lotfit.models.model import Model
 from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.estimators.best import solved_by
 from lotfit.pipeline.kinds import Kind, fast_over_kinds, over_kinds, simple
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.rounds import GAVE_UP, best_of_starts, in_rounds, is_climbing
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather, pick, place
 
 _LINE_ROUNDS, _HELD_ROUNDS, _MOST_ROUNDS = 4, 2, 300
-_GOING = int(SolverStatus.NOT_CONVERGED)
-GAVE_UP = SolverStatus.NOT_CONVERGED, SolverStatus.STALLED
 _Found = tuple[Estimate[Floats], Censoring[Floats]]
 
 
-def by_likelihood(
-    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
-) -> Fitted:
-    """For lots with failures."""
-    if (nested := candidate.model.nested) is not None:
-        simpler = by_likelihood(device, lots, candidate._replace(model=nested), options, results)
-        return _beyond_nested(device, simpler, candidate, options, results)
-    return by_line(device, lots, candidate)
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that have a maximum."""
+
+    def fit(candidate: Candidate) -> Fitted:
+        if candidate.model.nested is not None:
+            return _beyond_nested(device, lots, candidate, options, results)
+        if isinstance(candidate.model, LocationScale):
+            return by_line(device, lots, candidate)
+        return Fitted(lots, candidate, _by_newton(device, lots, candidate))
+
+    return solved_by(fit, options, results)
 
 
 def by_line(device: Device, lots: Ragged, candidate: Candidate) -> Fitted:
-    """For a model that is one straight line."""
+    """The fits of a model that is one straight line, each by the fastest path that suits it."""
     # Other families take the path of inspected lots, whatever their rows.
     paths = np.where(candidate.model == LocationScale(), lots.kinds, int(Kind.INSPECTED))
     parts = []
     for path in np.flatnonzero(np.bincount(paths)):
         fast = _by_plain_steps if path & Kind.INSPECTED else _by_cohen
         parts.append((paths == path, fast(device, lots[paths == path], candidate)))
-    estimate, censoring = gather(parts)
+    found, censoring = gather(parts)
     # Whatever the fast paths leave, the general solver settles.
-    if (left := estimate.status == _GOING).any():
-        place(estimate, left, _by_newton(device, lots[left], candidate))
-    return Fitted(lots, candidate, estimate, censoring)  # type: ignore[arg-type]
+    if (left := is_climbing(found)).any():
+        place(found, left, _by_newton(device, lots[left], candidate))
+    return Fitted(lots, candidate, found, censoring)  # type: ignore[arg-type]
 
 
 def _unknown(lots: Ragged) -> Censoring[Floats]:
@@ -56,39 +64,35 @@ def _unknown(lots: Ragged) -> Censoring[Floats]:
 
 
 def _by_plain_steps(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
-    model, blank = candidate.model, np.full((8, len(lots)), np.nan)
-    estimate = Estimate(
-        blank[0],
-        blank[1],
-        tuple(blank[2:4]),
-        dict(zip(pairs(2), blank[4:7], strict=True)),
-        blank[7],
-    )
-    estimate.status[:] = _GOING
-    going = lots.kinds & int(Kind.TRUNCATED) == 0
-    for _ in range(_LINE_ROUNDS):
-        if going.any():
-            before = pick(estimate.parameters, going)
-            found = fast_over_kinds(
-                device,
-                line.solve,
-                lots[going],
-                before,
-                candidate.shape_of(lots[going]),
-                model=model,
-            )
-            place(estimate, going, found)
-            going &= (estimate.status == _GOING) & np.isfinite(estimate.log_likelihood)
-    return estimate, _unknown(lots)
+    """The estimates that Newton's steps reach without safeguards. The rest stay unfinished."""
+
+    def blank() -> Floats:
+        return np.full(len(lots), np.nan)
+
+    status = np.full(len(lots), float(SolverStatus.NOT_CONVERGED))
+    covariance = {pair: blank() for pair in pairs(2)}
+    found = Estimate(status, blank(), (blank(), blank()), covariance, np.zeros(len(lots)))
+    is_truncated = lots.kinds & int(Kind.TRUNCATED) > 0
+
+    def advance(going: Mask, before: Estimate[Floats]) -> Any:
+        given = before.parameters, candidate.shape_of(lots[going])
+        return fast_over_kinds(device, line.solve, lots[going], *given, model=candidate.model)
+
+    def is_hopeful(at: Estimate[Floats]) -> Mask:
+        return np.asarray(is_climbing(at) & np.isfinite(at.log_likelihood) & ~is_truncated)
+
+    in_rounds(found, advance, is_hopeful, _LINE_ROUNDS)
+    return found, _unknown(lots)
 
 
 def _has_one_maximum(model: Model, lots: Ragged) -> Mask:
+    """The lots for which one start is enough. The list is in the order of `Kind`."""
     by_kind = [model.has_one_maximum(i, t) for t, i in product((False, True), repeat=2)]
     return np.array(by_kind)[lots.kinds]
 
 
 def _by_cohen(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
-    """A short round for lots of one kind, and a longer one for the few that it leaves."""
+    """Weibull fits to lots of one kind: a short round, and a longer one for the few it leaves."""
     entry = ["entry"] * bool(lots.kinds[0] & Kind.TRUNCATED)
     lots = lots.having(*simple(lots).columns, *entry)
     if not candidate.free:
@@ -99,49 +103,65 @@ def _by_cohen(device: Device, lots: Ragged, candidate: Candidate) -> _Found:
         found = device.over_rows(cohen.thorough, counted)
     else:
         found = device.over_rows(cohen.quick, lots, counted="count" in lots.columns)
-        if (again := found[0].status == _GOING).any():
+        if (again := is_climbing(found[0])).any():
             place(found, again, device.frugal.over_rows(cohen.thorough, counted[again]))
     return found[0], _unknown(lots) if entry else found[1]
 
 
 def _beyond_nested(
-    device: Device, simpler: Fitted, candidate: Candidate, options: Options, results: ResultBuilder
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> Fitted:
-    """The maximum may lie at the edge where the model is its nested one, beyond Newton's reach."""
-    lots, plain = simpler.lots, simpler.estimate
-    estimate = _by_newton(device, lots, candidate, plain)
-    if (unsettled := np.isin(estimate.status, (*GAVE_UP, SolverStatus.LEVEL))).any():
-        each = lots[unsettled], pick(estimate, unsettled)
-        estimate.status[unsettled] = over_kinds(
-            device, maximum_likelihood.explain, *each, model=candidate.model
+    """The fits of a model that becomes a plain line at an edge, which no climb reaches."""
+    model = candidate.model
+    assert model.nested is not None
+    plain = by_line(device, lots, candidate._replace(model=model.nested))
+    found = _by_newton(device, lots, candidate, plain.estimate)
+    if (unsettled := np.isin(found.status, (*GAVE_UP, SolverStatus.LEVEL))).any():
+        given = lots[unsettled], pick(found, unsettled)
+        found.status[unsettled] = over_kinds(
+            device, maximum_likelihood.explain, *given, model=model
         )
-    edge = estimate.status == int(SolverStatus.NESTED_FITS_BEST)
-    own = (math.inf,) * len(candidate.model.own_parameters)
-    covariance = dict.fromkeys(pairs(len(estimate.parameters)), 0.0) | plain.covariance
-    embedded = plain._replace(parameters=(*plain.parameters, *own), covariance=covariance)  # type: ignore[arg-type]
-    place(estimate, edge, pick(embedded, edge))
-    solved = estimate.status == int(SolverStatus.SOLVED)
-    results.note(lots.index[edge & solved], options.model_facts.if_nested)
-    facts = (np.where(edge, each, np.nan) for each in simpler.censoring)
-    return Fitted(lots, candidate, estimate, Censoring(*facts))
+    on_edge = found.status == int(SolverStatus.NESTED_FITS_BEST)
+    # Such a model's reference time has a meaning, which its likelihood bounds rely on.
+    line = _moved(plain.estimate, found.reference_time) if model.starts_nested else plain.estimate
+    place(found, on_edge, pick(_embedded(line, len(model.parameters)), on_edge))
+    text = options.recipe.if_nested.format(family=model.family_name.replace("weibull", "Weibull"))
+    is_solved = found.status == int(SolverStatus.SOLVED)
+    results.note(lots.index[on_edge & is_solved], Remark.NESTED_FIT, text)
+    facts = (np.where(on_edge, each, np.nan) for each in plain.censoring)
+    return Fitted(lots, candidate, found, Censoring(*facts))
+
+
+@np.errstate(all="ignore")  # an unsolved lot may hold anything
+def _moved(line: Estimate[Floats], time: Floats) -> Estimate[Floats]:
+    """The same lines, with their intercepts measured at another reference time."""
+    (intercept, log_shape), before = line.parameters, line.covariance
+    rise = np.exp(log_shape) * (np.log(time) - np.log(line.reference_time))
+    both = before[0, 1] + rise * before[1, 1]
+    covariance = before | {(0, 0): before[0, 0] + rise * (before[0, 1] + both), (0, 1): both}
+    theta = intercept + rise, log_shape
+    return line._replace(reference_time=time, parameters=theta, covariance=covariance)
+
+
+def _embedded(line: Estimate[Any], size: int) -> Estimate[Any]:
+    """A line as an estimate of `size` parameters, whose own ones are infinite and certain."""
+    own = (math.inf,) * (size - len(line.parameters))
+    covariance = dict.fromkeys(pairs(size), 0.0) | line.covariance
+    return line._replace(parameters=(*line.parameters, *own), covariance=covariance)
 
 
 def _by_newton(
     device: Device, lots: Ragged, candidate: Candidate, nested: Estimate[Floats] | None = None
 ) -> Estimate[Floats]:
     """The highest of the maxima that the model's starts lead to."""
-    model = candidate.model
     best = _climb(device, lots, candidate, nested, 1.0)
-    which = np.flatnonzero(
-        ~_has_one_maximum(model, lots) & ((best.log_likelihood > -np.inf) | (best.status == _GOING))
-    )
-    for shape_multiple in model.other_starts if candidate.free and len(which) else ():
-        other = _climb(device, lots[which], candidate, pick(nested, which), shape_multiple)
-        margin = 1e-11 + 1e-13 * np.abs(np.nan_to_num(other.log_likelihood))
-        # On a tie, a climb that ended beats one that did not.
-        margin[np.isin(best.status[which], GAVE_UP)] *= -1
-        higher = other.log_likelihood > best.log_likelihood[which] + margin
-        place(best, which[higher], pick(other, higher))
+    has_climbed = (best.log_likelihood > -np.inf) | is_climbing(best)
+    which = np.flatnonzero(has_climbed & ~_has_one_maximum(candidate.model, lots) & candidate.free)
+
+    def climb_from(shape_multiple: float) -> Estimate[Floats]:
+        return _climb(device, lots[which], candidate, pick(nested, which), shape_multiple)
+
+    best_of_starts(best, which, climb_from)
     return best
 
 
@@ -152,6 +172,7 @@ def _climb(
     simpler: Estimate[Floats] | None,
     shape_multiple: float,
 ) -> Estimate[Floats]:
+    """The end of one climb for each lot. `simpler` is the nested model's fit, if there is one."""
     model = candidate.model
     state: maximum_likelihood.Climb[Floats] = over_kinds(
         device,
@@ -187,14 +208,11 @@ def finish_climb(
     nested: Floats | float = -math.inf,
     rounds: int = _MOST_ROUNDS,
 ) -> Estimate[Floats]:
-    model = candidate.model
-    for _ in range(rounds):
-        if not (going := state.estimate.status == _GOING).any():
-            break
-        each = pick((state, candidate.free, nested), going)
-        place(
-            state,
-            going,
-            over_kinds(device, maximum_likelihood.climb, lots[going], *each, model=model),
-        )
+    """The ends of these climbs, or where they stand after so many rounds."""
+
+    def advance(going: Mask, before: maximum_likelihood.Climb[Floats]) -> Any:
+        given = lots[going], before, candidate.free, pick(nested, going)
+        return over_kinds(device, maximum_likelihood.climb, *given, model=candidate.model)
+
+    in_rounds(state, advance, lambda at: is_climbing(at.estimate), rounds)
     return state.estimate

@@ -3,6 +3,7 @@
 Many starts are improved side by side by EM, and the most promising are polished by Newton's method.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.declarations.rows import Status, is_failure
 from lotfit.estimation import em, newton
 from lotfit.estimation.estimate import Estimate, pairs
@@ -22,9 +24,11 @@ from lotfit.models.location_scale import LocationScale
 from lotfit.models.mixture import FEWEST_FAILURES, STEEPEST
 from lotfit.models.model import LOG_SHAPE
 from lotfit.pipeline.candidates import Candidate, Fitted
-from lotfit.pipeline.estimators.likelihood import GAVE_UP, by_likelihood, finish_climb
+from lotfit.pipeline.estimators.best import solved_by
+from lotfit.pipeline.estimators.likelihood import by_line, finish_climb
 from lotfit.pipeline.kinds import Kind, over_kinds
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.rounds import GAVE_UP
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick, place
 
@@ -46,10 +50,19 @@ _CHANCE = 11.0  # about the deviance that a mixture gains on one lot in twenty o
 _SOLVED = int(SolverStatus.SOLVED)
 
 
-def by_mixture(
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that have an allowed maximum."""
+    return solved_by(
+        lambda each: _by_mixture(device, lots, each, options, results), options, results
+    )
+
+
+def _by_mixture(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> Fitted:
-    """For lots with failures."""
+    """Each lot's highest allowed maximum, or the reason that none was found."""
     failures = results.failures[lots.index]
     reference_time, starts, promise = _starts(device, lots)
     promise[failures < 2 * FEWEST_FAILURES] = -np.inf
@@ -62,14 +75,16 @@ def by_mixture(
     best.status[search.unfinished > best.log_likelihood + _SAME_HEIGHT] = SolverStatus.NOT_CONVERGED
     solved = best.status == _SOLVED
     single = candidate._replace(model=LocationScale())
-    plain = by_likelihood(device, lots, single, options, results).estimate.log_likelihood
+    plain = by_line(device, lots, single).estimate.log_likelihood
     needless = solved & (
         plain > best.log_likelihood - np.maximum(_CHANCE, 3 * np.log(failures)) / 2
     )
     text = "A single Weibull fits about as well, so the two parts may be chance."
-    results.note(lots.index[needless], text)
+    results.note(lots.index[needless], Remark.ONE_PART_SUFFICES, text)
     text = "Another maximum is nearly as high, so the parts could be quite different."
-    results.note(lots.index[solved & (rival > best.log_likelihood - _NEARLY)], text)
+    results.note(
+        lots.index[solved & (rival > best.log_likelihood - _NEARLY)], Remark.RIVAL_MAXIMUM, text
+    )
     return Fitted(lots, candidate, best)
 
 
@@ -156,6 +171,7 @@ def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
 
 
 def _as_if_exact(lots: Ragged) -> Ragged:
+    """Simple lots, in which each failure within an interval lies at its middle."""
     lots = lots.compacted()
     time, status = lots.time, lots.status
     time = np.where(status == int(Status.INTERVAL), time / 2 + lots.filled("time_upper") / 2, time)
@@ -188,6 +204,8 @@ def _in_order(points: Floats) -> Floats:
 
 
 def _blank(reference_time: Floats, points: Floats) -> Climb[Floats]:
+    """Climbs that stand at these points, (lots, parameters), and know of no limits."""
+
     def full(value: float) -> Floats:
         return np.full(len(points), value, float)
 

@@ -1,24 +1,38 @@
 """Estimates by moments."""
 
+from collections.abc import Iterator
+
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.options import Options
 from lotfit.estimation import moments
 from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.estimators.best import solved_by
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
 
-def by_menon(device: Device, lots: Ragged, candidate: Candidate, *_: object) -> Fitted:
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that have an estimate."""
+    if options.method == "menon":
+        return solved_by(lambda each: _by_menon(device, lots, each), options, results)
+    return solved_by(
+        lambda each: _by_moments(device, lots, each, options, results), options, results
+    )
+
+
+def _by_menon(device: Device, lots: Ragged, candidate: Candidate) -> Fitted:
+    """The fits from the mean and variance of the log ages."""
     return Fitted(lots, candidate, device.over_rows(moments.menon, simple(lots)))
 
 
-def by_moments(
+def _by_moments(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> Fitted:
+    """The fits from the ages' coefficient of variation. It also writes the shape's bounds."""
     summary, units = device.over_rows(moments.variation, simple(lots)), results.units[lots.index]
-    estimate, *bounds = device.over_values(
-        moments.by_variation, *summary, units, options.z_critical
-    )
+    found, *bounds = device.over_values(moments.by_variation, *summary, units, options.z_critical)
     results.put(lots.index, ("shape_lower", "shape_upper"), bounds)
-    return Fitted(lots, candidate, estimate)
+    return Fitted(lots, candidate, found)

@@ -1,5 +1,7 @@
 """Estimates by rank regression."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lotfit.data.ordering import each_failure, in_order, median_ranks
@@ -7,21 +9,27 @@ from lotfit.data.ragged import Ragged, runs
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.estimation import ranks
 from lotfit.pipeline.candidates import Candidate, Fitted
+from lotfit.pipeline.estimators.best import solved_by
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import gather
 
 
-def by_ranks(
-    device: Device,
-    lots: Ragged,
-    candidate: Candidate,
-    options: Options,
-    results: ResultBuilder,
-    y_on_x: bool,
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that have an estimate."""
+    return solved_by(lambda each: _by_ranks(device, lots, each, options, results), options, results)
+
+
+def _by_ranks(
+    device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> Fitted:
+    """The lines through each lot's median ranks. It also writes the columns of this method."""
+    y_on_x = options.method == "rank-y"
     static = {"family": candidate.model.family_name, "threshold": options.threshold}
     parts = []
     for start, stop in runs(results.failures[lots.index], device.plan.slab_rows):
@@ -35,10 +43,12 @@ def by_ranks(
         solved = fitted.estimate.status == int(SolverStatus.SOLVED)
         results.note(
             lots.index[solved & (fitted.edge < 0)],
+            Remark.NESTED_FIT,
             "The best threshold lies at the edge, 0: these failures show no minimum life.",
         )
         results.note(
             lots.index[solved & (fitted.edge > 0)],
+            Remark.THRESHOLD_AT_FIRST_FAILURE,
             "The best threshold lies at the edge, just below the first failure, so the shape says "
             "little. Fit without `threshold`.",
         )
@@ -48,6 +58,7 @@ def by_ranks(
 def _regress(
     device: Device, lots: Ragged, results: ResultBuilder, y_on_x: bool, **static: object
 ) -> ranks.Regression[Floats]:
+    """The regressions of some lots, on a row for each failed unit."""
     rows = in_order(lots)
     row, at_risk = each_failure(rows)
     columns = {"time": rows.time[row], "median_rank": median_ranks(rows, row, at_risk)}

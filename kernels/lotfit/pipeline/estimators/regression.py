@@ -1,6 +1,7 @@
 """`terms`: a regression for each lot, or the covariate that stands in its way."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
+from lotfit.declarations.outcomes import EXPLANATIONS, SolverStatus
+from lotfit.declarations.remarks import Remark
 from lotfit.declarations.rows import TERM, is_failure
 from lotfit.declarations.terms import Term, labels_of
 from lotfit.estimation import plane
@@ -17,16 +19,18 @@ from lotfit.estimation.estimate import Estimate
 from lotfit.models.regression import FIRST_COEFFICIENT
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.kinds import Kind, fast_over_kinds
+from lotfit.pipeline.recipes import candidates
 from lotfit.pipeline.results import ResultBuilder
+from lotfit.pipeline.rounds import best_of_starts, in_rounds, is_climbing
 from lotfit.runtime.device import Device
-from lotfit.runtime.trees import pick, place
+from lotfit.runtime.trees import pick
 
 # A row of millions of units, beside rows of a few, makes a narrow ridge that takes thousands.
 _MOST_ROUNDS, _TRUNCATED_ROUNDS = 10_000, 300
 _HOTTEST_USE = 250.0  # in Celsius. A use condition above it is more likely in kelvins
 _VAGUE = 9.0  # a variance of ln(scale) at which 95% bounds span a factor of 100,000
 _CLEAR = 2.0  # standard errors from 0, at which a coefficient is more than noise
-_GOING, _SOLVED = int(SolverStatus.NOT_CONVERGED), int(SolverStatus.SOLVED)
+_SOLVED = int(SolverStatus.SOLVED)
 _OF_ONE_TERM = (
     SolverStatus.CONSTANT_COVARIATE,
     SolverStatus.ONE_STRESS,
@@ -34,10 +38,20 @@ _OF_ONE_TERM = (
 )
 
 
-def by_regression(
+def estimate(
+    device: Device, lots: Ragged, options: Options, results: ResultBuilder
+) -> Iterator[Fitted]:
+    """The lots that have a maximum."""
+    (candidate,) = candidates(options)
+    if (fitted := _by_regression(device, lots, candidate, options, results)) is not None:
+        yield fitted
+        _describe_terms(fitted, options, results)  # now that the other columns are written
+
+
+def _by_regression(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> Fitted | None:
-    """For lots with failures. It refuses those without an estimate, and returns any others."""
+    """The lots that have an estimate, if any do. It refuses the others."""
     terms = options.regressors
     lots, present = _with_sound_factors(lots, terms, results)
     if not len(lots):
@@ -87,10 +101,10 @@ def _causes(
         yield SolverStatus(other), np.broadcast_to(status == other, is_noise.shape)
 
 
-def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+def _describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> None:
     """Add the standard errors, and blank the levels that a lot does not have."""
     index, labels = fitted.lots.index, labels_of(options.regressors)
-    names = "shape", "scale", *options.model_facts.own_parameters
+    names = "shape", "scale", *options.recipe.own_parameters
     for k, label in enumerate(labels, 2):
         variance = fitted.estimate.covariance[k, k]
         results.put(index, [f"se_{label}"], [np.sqrt(variance)])
@@ -103,11 +117,11 @@ def describe_terms(fitted: Fitted, options: Options, results: ResultBuilder) -> 
         f"The failures say very little about life at this value of {_named(options.regressors)}: "
         "go by the bounds, and not by the estimate."
     )
-    results.note(index[_is_vague(fitted.estimate)], text)
+    results.note(index[_is_vague(fitted.estimate)], Remark.VAGUE_AT_USE, text)
     for term in options.regressors:
         if term.function == "arrhenius" and float(term.at) > _HOTTEST_USE:
             text = f"arrhenius takes Celsius: check that {term.covariate!r} is not in kelvins."
-            results.note(index, text)
+            results.note(index, Remark.MAYBE_KELVINS, text)
 
 
 @np.errstate(over="ignore")
@@ -135,12 +149,15 @@ def _with_sound_factors(
         present[:, own], name = units[1:].T, repr(term.covariate)
         _refuse_other_levels(lots.index, term, units, results)
         constant = EXPLANATIONS[SolverStatus.CONSTANT_COVARIATE][1].format(name)
-        causes = {constant: units.sum(axis=0) == 1}
+        has_one_level = (units.sum(axis=0) == 1) & results.ok[lots.index]
+        results.refuse(lots.index[has_one_level], SolverStatus.CONSTANT_COVARIATE, constant)
         for level, lacks in zip((term.at, *term.levels), units & ~failed, strict=True):
-            text = f"No unit failed at the level {level!r} of {name}, so its effect has no limit."
-            causes[f"{text} Merge it with another level, or leave out its rows."] = lacks
-        for text, holds in causes.items():
-            results.refuse(lots.index[holds & results.ok[lots.index]], Outcome.NO_MAXIMUM, text)
+            text = (
+                f"No unit failed at the level {level!r} of {name}, so its effect has no limit. "
+                "Merge it with another level, or leave out its rows."
+            )
+            blamed = lots.index[lacks & results.ok[lots.index]]
+            results.refuse(blamed, Remark.LEVEL_WITHOUT_FAILURES, text)
     sound = results.ok[lots.index]
     return lots[sound], present[sound]
 
@@ -155,7 +172,7 @@ def _refuse_other_levels(index: Ints, term: Term, units: Mask, results: ResultBu
             f"No unit has the level {term.at!r} of {term.covariate!r}, which `at` asks about. This "
             f"lot has {own:.300}."
         )
-        results.refuse(index[lacking & (patterns == pattern)], Outcome.UNSUPPORTED, text)
+        results.refuse(index[lacking & (patterns == pattern)], Remark.LEVEL_ABSENT, text)
 
 
 def _refuse(
@@ -164,13 +181,13 @@ def _refuse(
     """Refuse the lots, not yet refused, in which some coefficient is `blamed`."""
     if not (blamed := blamed & results.ok[index, None]).any():
         return
-    (outcome, text), owners = EXPLANATIONS[status], [term for term in terms for _ in term.labels]
+    (_, text), owners = EXPLANATIONS[status], [term for term in terms for _ in term.labels]
     patterns = blamed @ (1 << np.arange(len(owners)))
     for pattern in np.unique(patterns[patterns > 0]).tolist():
         guilty = [term for k, term in enumerate(owners) if pattern >> k & 1]
         alone = status in _OF_ONE_TERM
         names = _named(guilty[:1] if alone else guilty)
-        results.refuse(index[patterns == pattern], outcome, text.format(names))
+        results.refuse(index[patterns == pattern], status, text.format(names))
 
 
 def _named(terms: Sequence[Term]) -> str:
@@ -193,36 +210,34 @@ def _highest(
     terms: Sequence[Term],
     state: plane.Climb[Floats],
 ) -> plane.Found[Floats]:
-    """Truncated rows may give several peaks, or a limit that is higher than any."""
-    best, model = _climb(device, lots, candidate, state), candidate.model
-    which = np.flatnonzero(lots.kinds & int(Kind.TRUNCATED))
-    for multiple in model.other_starts if candidate.free and len(which) else ():
-        _, state = _start(device, lots[which], candidate, terms, multiple)
-        other = _climb(device, lots[which], candidate, state)
-        before, value = best.estimate.log_likelihood[which], other.estimate.log_likelihood
-        margin = 1e-9 + 1e-12 * np.abs(np.nan_to_num(value))
-        # On a tie, a maximum beats a climb that did not end at one.
-        margin[(other.estimate.status == _SOLVED) & (best.estimate.status[which] != _SOLVED)] *= -1
-        place(best, which[value > before + margin], pick(other, value > before + margin))
+    """The highest end of a climb. Truncated rows may give several peaks, or a limit above all."""
+    best = _climb(device, lots, candidate, state)
+    which = np.flatnonzero((lots.kinds & int(Kind.TRUNCATED) > 0) & candidate.free)
+
+    def climb_from(shape_multiple: float) -> plane.Found[Floats]:
+        _, start = _start(device, lots[which], candidate, terms, shape_multiple)
+        return _climb(device, lots[which], candidate, start)
+
+    best_of_starts(best, which, climb_from, lambda found: found.estimate)
     return best
 
 
 def _climb(
-    device: Device, lots: Ragged, candidate: Candidate, state: plane.Climb[Floats]
+    device: Device, lots: Ragged, candidate: Candidate, start: plane.Climb[Floats]
 ) -> plane.Found[Floats]:
-    model, free = candidate.model, candidate.free
-    both = fast_over_kinds(device, plane.climb, lots, state, free, model=model)
+    """The end of each lot's climb from this start."""
+
+    def advance(going: Mask, before: tuple[plane.Climb[Floats], Any]) -> Any:
+        given = lots[going], before[0], candidate.free
+        return fast_over_kinds(device, plane.climb, *given, model=candidate.model)
+
+    both = advance(np.ones(len(lots), bool), (start, None))
     found: plane.Found[Floats] = both[1]
-    truncated = lots.kinds & int(Kind.TRUNCATED) > 0
-    for done in range(_MOST_ROUNDS):
-        going = (found.estimate.status == _GOING) & ~(truncated & (done >= _TRUNCATED_ROUNDS))
-        if not going.any():
-            break
-        again = fast_over_kinds(
-            device, plane.climb, lots[going], pick(both[0], going), free, model=model
-        )
-        place(both, going, again)
+    is_unfinished = in_rounds(
+        both, advance, lambda _: is_climbing(found.estimate), _TRUNCATED_ROUNDS
+    )
     # Only truncation bends the likelihood's ridges. Elsewhere an endless climb is our own fault.
-    endless = (found.estimate.status == _GOING) & truncated
-    found.estimate.status[endless] = SolverStatus.ENDLESS_RIDGE
+    is_endless = is_unfinished & (lots.kinds & int(Kind.TRUNCATED) > 0)
+    found.estimate.status[is_endless] = SolverStatus.ENDLESS_RIDGE
+    in_rounds(both, advance, lambda _: is_climbing(found.estimate), _MOST_ROUNDS)
     return found

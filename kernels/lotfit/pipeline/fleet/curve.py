@@ -16,6 +16,7 @@ from lotfit.declarations.arrays import Floats
 from lotfit.declarations.rows import Status
 from lotfit.estimation import smoothing
 from lotfit.inference import curves
+from lotfit.inference.fitted.binned import BinnedLife
 from lotfit.models import flexible, frailty
 from lotfit.models.flexible import BINS, Grid
 from lotfit.models.frailty import Exposure, Standing
@@ -50,7 +51,7 @@ class Bins(NamedTuple):
 class Flexible(NamedTuple):
     """A flexible fit. Slopes and the covariance are in f in all the bins, and the frailty's two."""
 
-    grid: Grid[Any]
+    life: BinnedLife  # of the typical lot
     point: Floats
     covariance: Floats
     curve: curves.Curve[Floats]
@@ -126,7 +127,10 @@ class FleetCurve:
         usable = np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()
         if not usable:
             return None
-        return Flexible(self.grid, posterior.mean, covariance, curve, slopes, self.bins)
+        own = smoothing.Posterior(posterior.mean[:BINS], covariance[:BINS, :BINS], posterior.walk)
+        return Flexible(
+            BinnedLife(self.grid, own), posterior.mean, covariance, curve, slopes, self.bins
+        )
 
     def _median_log_frailties(self, point: Floats) -> list[Floats]:
         """Each lot's posterior median log frailty under the curve at `point`, slab by slab."""

@@ -3,28 +3,37 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.columns import lives, reliabilities, with_bounds
 from lotfit.declarations.options import Options
 from lotfit.estimation.estimate import Estimate
+from lotfit.estimation.smoothing import Posterior
 from lotfit.inference import forecast
+from lotfit.inference.fitted.binned import BinnedLife
 from lotfit.inference.forecast import Outlook, Window
+from lotfit.inference.quantities import ResidualLife
 from lotfit.models import frailty
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import Standing
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics import cumulant_mixture
 from lotfit.numerics.cumulant_mixture import Part
+from lotfit.pipeline.bands import Bands
 from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.describe import describe
 from lotfit.pipeline.estimators import flexible
 from lotfit.pipeline.fleet.curve import Flexible
 from lotfit.pipeline.fleet.weibull import Fleet, Slab
 from lotfit.pipeline.forecasts import look_ahead, rows_to_forecast, windows
+from lotfit.pipeline.kept_lives import keep_curves, keep_frailties, recall
+from lotfit.pipeline.lives import Lives, asked_for
 
 # The slopes of ln shape, and of the typical log rate.
 _OF_LOG_SHAPE, _OF_LEVEL = np.eye(4)[:2, :, None]
@@ -51,6 +60,10 @@ class Members(ABC):
         )
         # How the lot's log frailty follows the fleet's errors.
         self._of_frailty, self._of_mean = (self._slopes(np.array(each)) for each in gradients)
+
+    @cached_property
+    def _running(self) -> Ragged:
+        return rows_to_forecast(self._slab.lots, self._options)
 
     def describe(self) -> dict[str, Share]:
         """Fill in the results, and return these lots' share of each of the fleet's forecasts."""
@@ -122,7 +135,6 @@ class WeibullMembers(Members):
         )
         candidate = Candidate("weibull", LocationScale(), fleet.fixed_shape or math.nan)
         self._fitted = Fitted(slab.lots, candidate, estimate)
-        self._look = look_ahead(slab.device, self._fitted, options)
 
     def _slopes(self, gradient: Floats) -> Floats:
         return gradient
@@ -150,7 +162,7 @@ class WeibullMembers(Members):
                 self._put(with_bounds(name)[1:], np.exp(-hazards))
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        ahead = self._look(window)
+        ahead = look_ahead(self._slab.device, self._running, self._fitted.life, window)
         a, by_shape = ahead.gradient
         return ahead, a, a * _OF_LEVEL + by_shape * _OF_LOG_SHAPE
 
@@ -159,7 +171,6 @@ class FlexibleMembers(Members):
     def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
         (at, self._shares), self._fleet = fleet.standing(k), fleet
         super().__init__(slab, at, np.append([0, 0], fleet.point[BINS:]), fleet.covariance, options)
-        self._running = rows_to_forecast(slab.lots, options)
 
     def _slopes(self, gradient: Floats) -> Floats:
         beyond = np.zeros_like(self._shares.T)
@@ -174,12 +185,33 @@ class FlexibleMembers(Members):
         for z, end in zip((-lower, -upper), ends, strict=True):
             squares = np.maximum((end - self._median)[:, None] ** 2 + z**2 * shared, 0)
             bands.append(bands[0] + np.sign(z) * np.sqrt(squares))
-        index, results = self._slab.lots.index, self._slab.results
-        flexible.put_lives(index, curve.log_age, np.array(bands), self._options, results)
+        pooled = Bands.of(curve.log_age, *bands)
+        for name, hazard in lives(self._options).items():
+            self._put(with_bounds(name), pooled.life(hazard))
+        for name, age in reliabilities(self._options).items():
+            self._put(with_bounds(name), pooled.reliability(age))
+        self._put(["mean"], [pooled.mean()])
         self._put(with_bounds("shape"), flexible.local_shape(curve, self._options))
+        self._keep_lives()
+        self._describe_residual_lives()
+
+    def _keep_lives(self) -> None:
+        index, results = self._slab.lots.index, self._slab.results
+        as_one_row = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self._fleet.life)
+        keep_curves(index, as_one_row, results)
+        variance = self._variance + self._shared(self._of_frailty)
+        with_f = (self._covariance @ self._of_frailty)[:BINS].T
+        keep_frailties(index, self._median, variance, with_f, results)
+
+    def _describe_residual_lives(self) -> None:
+        """With Wald bounds, as for a Weibull fleet."""
+        device, results, options = self._slab.device, self._slab.results, self._options
+        if asked := [each for each in asked_for(options) if each[1] == ResidualLife()]:
+            for index, life in recall(device, results.extras, options, self._slab.lots.index):
+                Lives(device, life, options.z_critical).describe(index, asked, results)
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        slab, fleet = self._slab, self._fleet
-        f = np.broadcast_to(fleet.point[:BINS], (len(slab.lots), BINS))
-        ahead = flexible.look_ahead(slab.device, self._running, fleet.grid, f, self._median, window)
+        f = self._fleet.point[:BINS] + self._median[:, None]
+        life = BinnedLife(self._fleet.life.grid, Posterior(f, None, None))
+        ahead = look_ahead(self._slab.device, self._running, life, window)
         return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))

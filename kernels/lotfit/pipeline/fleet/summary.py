@@ -59,7 +59,7 @@ def total_forecast(
         math.sqrt(math.log1p((variance + slopes @ covariance @ slopes) / survivors**2)) / hazard
     )
     log_variance = math.log1p(min(relative, 1e6) ** 2)
-    if not options.model_facts.parametric:  # a curve's doubt is normal on the log scale
+    if not options.recipe.is_parametric:  # a curve's doubt is normal on the log scale
         log_variance = min(relative, 1e6) ** 2
     own = math.log1p((math.sqrt(variance) / (expected or 1)) ** 2)
     mixture = (Part(1.0, math.log(hazard) - own / 2, log_variance, 0.0),)

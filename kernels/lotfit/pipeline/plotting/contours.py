@@ -16,10 +16,10 @@ from lotfit.models.likelihood import log_likelihood
 from lotfit.models.model import Model
 from lotfit.models.risk_intervals import risk_intervals
 from lotfit.numerics.masked import Rows
-from lotfit.pipeline.candidates import candidates
 from lotfit.pipeline.compare import screened
 from lotfit.pipeline.estimators.likelihood import by_line
 from lotfit.pipeline.kinds import over_kinds
+from lotfit.pipeline.recipes import candidates
 from lotfit.runtime.device import find_devices
 
 _RAYS, _MOST_ROUNDS, _TOLERANCE = 240, 60, 1e-7

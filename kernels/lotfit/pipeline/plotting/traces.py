@@ -1,18 +1,20 @@
 """All that goes on the paper for each lot: its points, its line and its band."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lotfit.data.covariates import bind
 from lotfit.data.ragged import Ragged
-from lotfit.declarations.arrays import Column, Floats, Texts
+from lotfit.declarations.arrays import Floats, Texts
 from lotfit.declarations.columns import named, with_bounds
 from lotfit.declarations.options import Options
 from lotfit.declarations.rows import Status, is_failure
+from lotfit.inference.quantities import Life, Reliability
+from lotfit.pipeline.curves import read_off
 from lotfit.pipeline.fit import fit_lots
+from lotfit.pipeline.kept_lives import Table
 from lotfit.pipeline.plotting import axes
 from lotfit.pipeline.plotting.positions import NO_POINTS, Points, positions, suspensions
 from lotfit.pipeline.plotting.stresses import (
@@ -27,6 +29,7 @@ from lotfit.runtime.device import find_devices
 # How far beyond the points, as a factor on age, the paper follows a line.
 _FARTHEST = 10
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_NEED_NO_ROWS = ("wald", "none")  # the kinds of bounds
 _DECIDING = (
     *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
     *("terms", "at", "levels"),
@@ -52,7 +55,7 @@ class Trace(NamedTuple):
 
 def traces(
     lots: Ragged,
-    fits: Mapping[str, Column],
+    fits: Table,
     options: Options,
     *,
     most: int,
@@ -67,14 +70,14 @@ def traces(
     if not len(lots):
         return []
     lots, options = bind(lots, options)
-    terms, own = options.regressors, options.model_facts.own_parameters if options.terms else ()
+    terms, own = options.regressors, options.recipe.own_parameters if options.terms else ()
     coefficients = np.array([fits[name] for name in own]).reshape(-1, len(lots)).T
     coefficients[np.isnan(coefficients) & (fits["outcome"] == "ok")[:, None]] = 0  # absent levels
     drawn = []
     for lot, outcome in enumerate(fits["outcome"]):
         rows, points = lots.span(lot, lot + 1), NO_POINTS
         levels: tuple[Level, ...] = ()
-        fitted = partial(_share_failed, rows, options, device)
+        fitted = partial(_share_failed, fits, lot, options)
         if outcome != "invalid" and terms:
             points, levels = levels_of(rows, terms, coefficients[lot], fitted, most)
         elif outcome != "invalid":
@@ -90,9 +93,8 @@ def traces(
     if shared:
         extents[:] = bottom, top
     rungs = axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
-    lives = _lives(
-        lots, options, np.append(rungs, (options.b_life[0], *PERCENTS) if terms else ()), device
-    )
+    marked_at_use = (options.b_life[0], *PERCENTS) if terms else ()
+    lives = _lives(lots, fits, options, np.append(rungs, marked_at_use), device)
     for lot, (first, last) in enumerate(np.searchsorted(rungs, extents)):
         shown, stress = slice(first, last + 1), None
         if terms and fits["outcome"][lot] != "invalid":
@@ -121,29 +123,39 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
     )
 
 
-def _lives(lots: Ragged, options: Options, rungs: Floats, device: str) -> Floats:
-    """Line and band are B-lives from `fit` itself, so they cannot disagree with its results."""
-    percents = tuple(rungs.tolist())
-    fits = _fit(lots, options, device, b_life=tuple(dict.fromkeys(percents)))
-    return np.array([[fits[name] for name in with_bounds(named("b", p))] for p in percents]).T
+def reliabilities_at(
+    lots: Ragged, fits: Table, options: Options, ages: Floats, device: str
+) -> Floats:
+    """(lots, 3, ages): the reliabilities, with their bounds."""
+    if options.bounds in _NEED_NO_ROWS:
+        return read_off(fits, options, Reliability(), ages).transpose(2, 0, 1)
+    return _bounded_by_rows(lots, options, device, "reliability_", reliability_at=ages)
 
 
-def reliabilities_at(lots: Ragged, options: Options, ages: Floats, device: str) -> Floats:
-    """(lots, 3, ages): with their bounds, and likewise from `fit` itself."""
+def _lives(lots: Ragged, fits: Table, options: Options, percents: Floats, device: str) -> Floats:
+    """(lots, 3, percents): the B-lives, with their bounds."""
+    if options.bounds in _NEED_NO_ROWS:
+        hazards = -np.log1p(-percents / 100)
+        return read_off(fits, options, Life(), hazards).transpose(2, 0, 1)
+    return _bounded_by_rows(lots, options, device, "b", b_life=percents)
+
+
+def _share_failed(fits: Table, lot: int, options: Options, age: float) -> float:
+    """The share of one lot's units that its fitted life has failing by an age."""
+    row = {name: column[lot : lot + 1] for name, column in fits.items()}
+    return 1 - float(read_off(row, options, Reliability(), np.array([age]))[0, 0, 0])
+
+
+def _bounded_by_rows(
+    lots: Ragged, options: Options, device: str, prefix: str, **wanted: Floats
+) -> Floats:
+    """(lots, 3, values) of one option, from `fit` itself: such bounds need the rows again."""
+    ((option, values),) = wanted.items()
     lots, options = bind(lots, options)
-    fits = _fit(lots, options, device, reliability_at=tuple(dict.fromkeys(ages.tolist())))
-    return np.array([[fits[n] for n in with_bounds(named("reliability_", a))] for a in ages]).T
-
-
-def _share_failed(lot: Ragged, options: Options, device: str, age: float) -> float:
-    fits = _fit(lot, options, device, reliability_at=(age,), bounds="none")
-    return 1 - float(fits[named("reliability_", age)][0])
-
-
-def _fit(lots: Ragged, options: Options, device: str, **wanted: Any) -> dict[str, Column]:
-    """With the options that decide the line and the band, and only the columns wanted."""
-    kept = {name: getattr(options, name) for name in _DECIDING}
-    return fit_lots(find_devices(device), lots, Options(**kept | wanted)).table()
+    given = {name: getattr(options, name) for name in _DECIDING}
+    given[option] = tuple(dict.fromkeys(values.tolist()))
+    fits = fit_lots(find_devices(device), lots, Options(**given)).table()
+    return np.array([[fits[name] for name in with_bounds(named(prefix, v))] for v in values]).T
 
 
 def _modes(lot: Ragged, ages: Floats) -> Texts | None:

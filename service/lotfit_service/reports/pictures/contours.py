@@ -61,9 +61,7 @@ def draw(axes: Axes, subject: Subject) -> Caption:
 
 
 def _require_two_parameters(options: Options) -> None:
-    plain = options.model == "single" and not (
-        options.terms or options.threshold or options.fixed_shape
-    )
+    plain = options.recipe.is_one_line and not options.fixed_shape
     if not plain or not options.estimator.likelihood or options.distribution == "best":
         raise ValueError(
             "kind contour needs a Weibull, lognormal or loglogistic with a free shape, by method "

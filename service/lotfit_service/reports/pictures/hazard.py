@@ -1,14 +1,9 @@
 """The fitted hazard: the rate at which the units that are left fail."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lotfit.declarations.arrays import Floats
-from lotfit.hosting import rows_in
-from lotfit.pipeline.plotting.traces import reliabilities_at
 from lotfit.text import wording
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, Caption, Subject
@@ -21,7 +16,8 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     last = subject.last_age()
     edges = last * np.linspace(0, 1, _AGES + 1) ** 1.5
     ages = edges[1:] / 2 + edges[:-1] / 2
-    hazards, legend = _hazards(subject, edges, ages), []
+    hazards = subject.fits.curves(ages)["hazard"].to_numpy().reshape(-1, len(ages))
+    legend = []
     for k, hazard in enumerate(hazards):
         axes.plot(ages, hazard, color=COLOURS[subject.look(k)], lw=1.6, gid=f"line-{k}")
         legend.append((Line2D([], [], color=COLOURS[subject.look(k)]), subject.label(k)))
@@ -34,12 +30,3 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     style.mark_even_ages(axes, subject, last)
     key = [f"{wording.method(subject.options)}. Rising is wear; falling is early failure."]
     return Caption("Hazard", legend, key, [()] * len(hazards))
-
-
-@np.errstate(divide="ignore", invalid="ignore")
-def _hazards(subject: Subject, edges: Floats, ages: Floats) -> Floats:
-    if subject.options.model_facts.parametric:
-        return subject.fits.curves(ages)["hazard"].to_numpy().reshape(-1, len(ages))
-    options = replace(subject.options, bounds="none")
-    alive = reliabilities_at(rows_in(subject.lots), options, edges, subject.device)[:, 0]
-    return np.asarray(-np.diff(np.log(alive)) / np.diff(edges))

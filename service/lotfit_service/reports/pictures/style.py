@@ -13,8 +13,8 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.options import Options
 from lotfit.declarations.rows import Status
-from lotfit.hosting import columns_in, rows_in
-from lotfit.pipeline.plotting.traces import Trace, traces
+from lotfit.hosting import everything_in, rows_in
+from lotfit.pipeline.plotting.traces import Trace, reliabilities_at, traces
 from lotfit.text import wording
 from lotfit_service.reports import choosing
 
@@ -37,10 +37,15 @@ class Subject(NamedTuple):
     first: int = 0  # lots already on the axes, whose colours these pass over
 
     def traces(self) -> list[Trace]:
-        rows, columns = rows_in(self.lots), columns_in(self.fits)
+        rows, columns = rows_in(self.lots), everything_in(self.fits)
         return traces(
             rows, columns, self.options, most=MOST_POINTS, shared=True, device=self.device
         )
+
+    def reliabilities(self, ages: Floats) -> Floats:
+        """(lots, 3, ages), with their bounds."""
+        rows, columns = rows_in(self.lots), everything_in(self.fits)
+        return reliabilities_at(rows, columns, self.options, ages, self.device)
 
     def look(self, k: int) -> int:
         """The number of a lot's colour and marker."""

@@ -8,9 +8,8 @@ from matplotlib.lines import Line2D
 
 import lotfit
 from lotfit.declarations.arrays import Floats
-from lotfit.hosting import rows_in, span
+from lotfit.hosting import select, span
 from lotfit.pipeline.plotting.positions import suspensions
-from lotfit.pipeline.plotting.traces import reliabilities_at
 from lotfit.text import wording
 from lotfit_service.reports.pictures import style
 from lotfit_service.reports.pictures.style import COLOURS, MOST_POINTS, Caption, Subject
@@ -21,7 +20,7 @@ _AGES, _MARGIN = 60, 1.04
 def draw(axes: Axes, subject: Subject) -> Caption:
     options, last = subject.options, _MARGIN * subject.last_age()
     ages = last * np.linspace(0, 1, _AGES) ** 1.5  # closer at first, where a curve may be steep
-    fitted = reliabilities_at(rows_in(subject.lots), options, ages, subject.device)
+    fitted = subject.reliabilities(ages)
     opacity, edge = style.bound_style(len(fitted))
     legend, lowest = [], 1.0
     for k, (line, *bounds) in enumerate(fitted):
@@ -63,7 +62,7 @@ def _draw_steps(axes: Axes, subject: Subject, k: int) -> Floats:
     # The steps take survival to the first entry as given, so they start from the fitted curve.
     start = 1.0
     if first and subject.fits["outcome"][k] == "ok":
-        start = reliabilities_at(subject.lot(k), subject.options, ages[:1], subject.device)[0, 0, 0]
+        start = select(subject.fits, slice(k, k + 1)).curves(first)["reliability"][0]
     heights = start * np.append(1.0, steps["reliability"])
     ages, heights = np.append(ages, marks.max(initial=ages[-1])), np.append(heights, heights[-1])
     axes.step(ages, heights, where="post", color=COLOURS[subject.look(k)], lw=0.9, gid=f"steps-{k}")

@@ -1,0 +1,154 @@
+"""How results keep each lot's fitted life, so that nothing need be fitted twice.
+
+A parametric life is in the table itself: its parameters and their covariance. The others are in two
+unlisted columns of bytes, which hold little-endian float64. Stored results rely on this layout.
+
+- A series has `own_life`: log reference times, intercepts, shapes, and the three entries of the
+  covariance, each for every mode in turn.
+- A curve has `shared_life`: the grid's last age, shape and first age, the walk's variance, f, and
+  the upper triangle of f's covariance, row by row. The lots of a pool share one, and each adds its
+  `own_life`: its log frailty, the variance of that, and its covariances with f.
+"""
+
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lotfit.data.modes import MOST_MODES
+from lotfit.declarations.arrays import Column, Floats, Ints
+from lotfit.declarations.columns import KEPT_LIFE, covariance_columns
+from lotfit.declarations.options import Options
+from lotfit.estimation.smoothing import Posterior
+from lotfit.inference.fitted.binned import BinnedLife
+from lotfit.inference.fitted.life import FittedLife
+from lotfit.inference.fitted.parametric import ParametricLife, from_columns
+from lotfit.inference.fitted.series import SeriesLife
+from lotfit.models.competing import Series
+from lotfit.models.flexible import BINS, Grid
+from lotfit.pipeline.recipes import candidates
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.device import Device
+
+Table = Mapping[str, Column]  # results, with their unlisted columns
+Recalled = Iterator[tuple[Ints, FittedLife]]  # groups of lots, and their lives
+
+_OWN, _SHARED = KEPT_LIFE
+_FLOAT = np.dtype("<f8")
+_OF_A_MODE = 6  # numbers
+_WIDTHS = (4, 16, MOST_MODES)  # to which vectors of modes are padded, so that few kernels serve
+_TRIANGLE = np.triu_indices(BINS)
+_CURVES_AT_ONCE = 1 << 12
+
+
+def keep_series(index: Ints, modes: Series[Floats], count: Ints, results: ResultBuilder) -> None:
+    """`modes` has an entry for each mode of each lot in turn, and `count` each lot's number."""
+    numbers = np.array([*modes[:3], *modes.covariance], _FLOAT)
+    parts = np.split(numbers, count.cumsum()[:-1], axis=1)
+    results.column(_OWN)[index] = _as_column([part.tobytes() for part in parts])
+
+
+def keep_curves(index: Ints, life: BinnedLife, results: ResultBuilder) -> None:
+    """`life` has a row for each lot, or one for them all."""
+    grid, (f, covariance, walk) = life.grid, life.posterior
+    parts = grid.last, grid.shape, grid.first, walk, f, covariance[:, *_TRIANGLE]
+    results.column(_SHARED)[index] = _by_row(np.column_stack(parts))
+
+
+def keep_frailties(
+    index: Ints, log_frailty: Floats, variance: Floats, with_f: Floats, results: ResultBuilder
+) -> None:
+    """For lots that share a curve. `with_f` is (lots, bins)."""
+    results.column(_OWN)[index] = _by_row(np.column_stack([log_frailty, variance, with_f]))
+
+
+def recall(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
+    """The lives of these lots, which must have estimates."""
+    if options.recipe.is_parametric:
+        return _from_columns(device, table, options, index)
+    name = _OWN if options.recipe.by_mode else _SHARED
+    if len(index) and not (name in table and all(table[name][index])):
+        raise ValueError(
+            f"these results of model {options.model} come from an older lotfit, which kept no "
+            "curves: fit the lots again"
+        )
+    return (_series if options.recipe.by_mode else _curves)(table, index)
+
+
+def in_series(index: Ints, modes: Series[Floats], count: Ints) -> Iterator[tuple[Ints, SeriesLife]]:
+    """The lives of lots whose modes are given as for `keep_series`, by their padded width."""
+    for fewest, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
+        if not (some := (count > fewest) & (count <= width)).any():
+            continue
+        inside, theirs = np.arange(width) < count[some, None], some.repeat(count)
+        # A padding mode never fails: its intercept is -inf.
+        paddings = 0.0, -np.inf, 1.0, 0.0, 0.0, 0.0
+        vectors = [np.full(inside.shape, padding) for padding in paddings]
+        for vector, values in zip(vectors, (*modes[:3], *modes.covariance), strict=True):
+            vector[inside] = values[theirs]
+        log_time, intercept, shape, first, both, second = vectors
+        yield index[some], SeriesLife(Series(log_time, intercept, shape, (first, both, second)))
+
+
+def _from_columns(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
+    # At the use condition a regression is a plain line.
+    options = replace(options, terms=()) if options.terms else options
+    names = "shape", "scale", *options.recipe.own_parameters
+    has_shift = options.threshold and options.estimator.ranks
+    for candidate in candidates(options):
+        own = index
+        if options.distribution == "best":
+            own = index[table["distribution"][index] == candidate.distribution]
+        if len(own):
+            given = [table[name][own] for name in names], _covariance(table, names, own)
+            estimate = device.over_values(from_columns, *given, model=candidate.model)
+            threshold = table["threshold"][own] if has_shift else 0.0
+            yield own, ParametricLife(estimate, threshold, candidate.model)
+
+
+def _covariance(table: Table, names: tuple[str, ...], index: Ints) -> list[Floats]:
+    """Its entries. A parameter at the end of its range has none, which counts as 0."""
+    variance = table["var_scale"][index]
+    # Some methods give no covariance, and a variance beyond float64 has lost its digits.
+    is_known = ~np.isnan(table["var_shape"][index]) & (variance >= sys.float_info.min)
+    is_known &= variance < np.inf
+    entries = (table[name][index] for name in covariance_columns(names))
+    return [np.where(is_known, np.where(np.isnan(each), 0, each), np.nan) for each in entries]
+
+
+def _series(table: Table, index: Ints) -> Recalled:
+    if not len(index):
+        return
+    parts = [np.frombuffer(each, _FLOAT).reshape(_OF_A_MODE, -1) for each in table[_OWN][index]]
+    log_time, intercept, shape, first, both, second = np.hstack(parts)
+    count = np.array([part.shape[1] for part in parts])
+    yield from in_series(index, Series(log_time, intercept, shape, (first, both, second)), count)
+
+
+def _curves(table: Table, index: Ints) -> Recalled:
+    for start in range(0, len(index), _CURVES_AT_ONCE):
+        some = index[start : start + _CURVES_AT_ONCE]
+        head, f, triangle = np.split(_as_rows(table[_SHARED][some]), [4, 4 + BINS], axis=1)
+        last, shape, first, walk = head.T
+        covariance = np.empty((len(some), BINS, BINS))
+        covariance[:, *_TRIANGLE] = covariance[:, *_TRIANGLE[::-1]] = triangle
+        if _OWN in table and len(pooled := np.flatnonzero(table[_OWN][some])):
+            # A frailty adds the same number to f in every bin.
+            level, variance, with_f = np.split(_as_rows(table[_OWN][some[pooled]]), [1, 2], axis=1)
+            f[pooled] += level
+            covariance[pooled] += variance[:, :, None] + with_f[:, :, None] + with_f[:, None, :]
+        yield some, BinnedLife(Grid(last, shape, first), Posterior(f, covariance, walk))
+
+
+def _by_row(numbers: Floats) -> Column:
+    return _as_column([row.tobytes() for row in numbers.astype(_FLOAT, copy=False)])
+
+
+def _as_rows(column: Column) -> Floats:
+    return np.frombuffer(b"".join(column), _FLOAT).reshape(len(column), -1).astype(float)
+
+
+def _as_column(values: list[bytes]) -> Column:
+    """NumPy's own type for bytes would drop their trailing zeros."""
+    return np.array(values, object)

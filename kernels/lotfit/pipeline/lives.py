@@ -1,0 +1,99 @@
+"""Read B-lives, reliabilities, residual lives and hazards off the fitted lives of many lots."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import jax
+import numpy as np
+
+from lotfit.declarations import columns
+from lotfit.declarations.arrays import Floats, Ints
+from lotfit.declarations.options import Options
+from lotfit.inference import curves
+from lotfit.inference.fitted import life as kernels
+from lotfit.inference.fitted.binned import BinnedLife
+from lotfit.inference.fitted.life import FittedLife
+from lotfit.inference.fitted.parametric import ParametricLife
+from lotfit.inference.quantities import Life, Quantity, Reliability, ResidualLife
+from lotfit.pipeline.bands import Bands
+from lotfit.pipeline.results import ResultBuilder
+from lotfit.runtime.buckets import FEW_VALUES
+from lotfit.runtime.device import Device
+from lotfit.runtime.trees import pick
+
+Asked = tuple[str, Quantity, float]  # a column, its quantity, and the `at` of that
+
+_KERNELS = {
+    Life(): kernels.life_at,
+    Reliability(): kernels.reliability_at,
+    ResidualLife(): kernels.residual_life_at,
+}
+# Of a lot and a value: as many as a small job's program takes, and as a large one's does.
+_FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12
+
+
+def asked_for(options: Options) -> Iterator[Asked]:
+    """Each B-life, reliability and residual life that the options ask for, in order."""
+    for quantity, wanted in (
+        (Life(), columns.lives),
+        (Reliability(), columns.reliabilities),
+        (ResidualLife(), columns.residual_lives),
+    ):
+        yield from ((name, quantity, at) for name, at in wanted(options).items())
+
+
+class Lives:
+    """The lives of some lots. For a binned life, `bands` may be given in place of its own."""
+
+    def __init__(
+        self,
+        device: Device,
+        life: FittedLife,
+        z_critical: tuple[float, float],
+        bands: Bands | None = None,
+    ) -> None:
+        self._device = device if isinstance(life, ParametricLife) else device.roomy
+        self._life, self._z_critical, self._given_bands = life, z_critical, bands
+        self._lots = len(jax.tree.leaves(life)[0])
+
+    def read(self, quantity: Quantity, ats: Floats) -> Floats:
+        """(3, ats, lots): the quantity, its lower bound and its upper."""
+        if quantity == ResidualLife() or self._bands is None:
+            return self._over_pairs(_KERNELS[quantity], ats, self._z_critical)
+        along = self._bands.life if quantity == Life() else self._bands.reliability
+        return np.stack([along(at) for at in ats], axis=1)
+
+    def hazards(self, ages: Floats) -> Floats:
+        """(ages, lots)."""
+        return self._over_pairs(kernels.hazard_at, ages)
+
+    def describe(self, index: Ints, asked: Iterable[Asked], results: ResultBuilder) -> None:
+        """Write these columns, with their bounds."""
+        for quantity, alike in groupby(asked, key=itemgetter(1)):
+            names, _, ats = zip(*alike, strict=True)
+            found = self.read(quantity, np.array(ats))
+            for name, bounded in zip(names, found.swapaxes(0, 1), strict=True):
+                results.put(index, columns.with_bounds(name), bounded)
+
+    @cached_property
+    def _bands(self) -> Bands | None:
+        life = self._life
+        if self._given_bands is not None or not isinstance(life, BinnedLife):
+            return self._given_bands
+        curve = self._device.over_values(curves.curve, life.grid, life.posterior)
+        return Bands.around(curve, self._z_critical)
+
+    def _over_pairs(self, kernel: Callable[..., Any], ats: Floats, *more: Any) -> Floats:
+        """(..., ats, lots). A launch takes a lot once for each value, so few lots need few."""
+        pairs = _FEW_PAIRS if len(ats) * self._lots <= _MANY_PAIRS // 2 else _MANY_PAIRS
+        at_once, parts = max(1, pairs // self._lots), []
+        for first in range(0, len(ats), at_once):
+            some, life = ats[first : first + at_once], self._life
+            if len(some) > 1:
+                life = pick(life, np.tile(np.arange(self._lots), len(some)))
+            found = np.array(self._device.over_values(kernel, life, some.repeat(self._lots), *more))
+            parts.append(found.reshape(*found.shape[:-1], len(some), self._lots))
+        return np.concatenate(parts, axis=-2)
