@@ -18,6 +18,7 @@ from scripts.record_release import CURVE_AGES, as_recorded
 from tests.support.references import ROOT, assert_same
 
 RELEASES = (1, 2)
+CORRECTED = "The likelihood has no maximum with two", "No start leads to a maximum with two"
 
 
 @functools.cache
@@ -57,6 +58,9 @@ def assert_as_recorded(found, recorded, release):
     if release == 1:  # it did not test the fit
         messages = got["columns"]["message"]
         messages[:] = [text.replace(MISFIT, "").strip() for text in messages]
+    if "message" in got["columns"]:  # the second release claimed more than its search could show
+        said = recorded["columns"]["message"]
+        said[:] = [text.replace(*CORRECTED) for text in said]
     assert_columns(got["columns"], recorded["columns"])
     for name, wanted in (recorded["summary"] or {}).items():
         value = got["summary"][name]

@@ -44,9 +44,10 @@ class _RiskSets(NamedTuple):
     def in_each_lot(self, values: Floats) -> Floats:
         """The sum of the ages' values over each lot's units, while they are at risk."""
         reached = np.append(0, values.cumsum())
-        return np.asarray(
-            np.bincount(self.lot, self.units * (reached[self.stop] - reached[self.first]))
-        )
+        # A short stay is a small difference of long sums, so what those round off is summed too.
+        lost = np.append(0, (values - np.diff(reached)).cumsum())
+        during = reached[self.stop] - reached[self.first] + (lost[self.stop] - lost[self.first])
+        return np.asarray(np.bincount(self.lot, self.units * during))
 
 
 def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
@@ -71,21 +72,28 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
         np.bincount(lot, units * failed) - sets.in_each_lot(d / n),
         sets.in_each_lot(weight),
     )
-    # The scores add up to 0. Their round-off does not, and V could never produce that part of them.
-    score -= diagonal * score.sum() / (diagonal.sum() or 1.0)
 
     def times_variance(vector: Floats) -> Floats:
         checkpoint()
         return diagonal * vector - sets.in_each_lot(weight * sets.at_each_age(vector[lot]) / n)
 
-    statistic = _inverse_form(times_variance, diagonal, score, log_rank_steps(len(lots)))
-    return statistic, _rank(sets, np.append(0, (weight > 0).cumsum()), checkpoint)
+    # The scores of lots that are at risk together add up to 0, so one of each such group adds
+    # nothing. With it V would be singular, and round-off would grow without end.
+    group = _groups(sets, np.append(0, (weight > 0).cumsum()), checkpoint)
+    largest_first = np.argsort(-diagonal, kind="stable")
+    is_free = np.ones(len(group), bool)
+    is_free[largest_first[np.unique(group[largest_first], return_index=True)[1]]] = False
+    statistic = _inverse_form(times_variance, diagonal * is_free, score, log_rank_steps(len(lots)))
+    return statistic, int(is_free.sum())
 
 
 def _inverse_form(
     times_variance: Callable[[Floats], Floats], diagonal: Floats, score: Floats, most_steps: int
 ) -> float:
-    """U' inv(V) U by conjugate gradients, scaled by `diagonal`; NaN if the steps run out."""
+    """U' inv(V) U by conjugate gradients, scaled by `diagonal`; NaN if the steps run out.
+
+    Lots for which `diagonal` is 0 are left out.
+    """
     scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
     residual, direction = score, score * scale
     size = float(residual @ direction)
@@ -106,8 +114,8 @@ def _inverse_form(
     return math.nan
 
 
-def _rank(sets: _RiskSets, telling: Ints, checkpoint: Callable[[], None]) -> int:
-    """V's: the lots, less the groups of them that are never at risk together.
+def _groups(sets: _RiskSets, telling: Ints, checkpoint: Callable[[], None]) -> Ints:
+    """A number for each lot, which it shares with all that a chain of common risk links it to.
 
     `telling` counts the ages so far at which some units failed and some did not.
     """
@@ -122,4 +130,4 @@ def _rank(sets: _RiskSets, telling: Ints, checkpoint: Callable[[], None]) -> int
         np.minimum.at(least, stretch, group[lot])
         np.minimum.at(group, lot, least[stretch])
         if ((group := group[group]) == before).all():
-            return len(np.unique(lot)) - len(np.unique(group[lot]))
+            return group

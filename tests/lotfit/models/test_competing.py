@@ -120,7 +120,7 @@ def test_many_modes_are_fitted_a_few_at_a_time(monkeypatch):
     random = np.random.default_rng(0)
     time, mode = random.weibull(2, 120), np.resize([*"abcdefghi", None, None, None], 120)
     lots = lotfit.Lots(time, failed=mode != None, mode=mode)  # noqa: E711
-    monkeypatch.setattr(competing, "_ROWS_AT_ONCE", 250)
+    monkeypatch.setattr(competing, "MOST_COPIED_ROWS", 250)
     got = row(lotfit.fit(lots, model="competing", horizon=0.5, periods=2, check=True), 0)
     parts = lotfit.fit(lots.by_mode())
     ages = time[mode == None] + np.array([[0], [0.25], [0.5]])  # noqa: E711

@@ -77,17 +77,19 @@ def test_a_climb_that_runs_out_of_rounds_says_so(monkeypatch, entry):
     assert lotfit.fit(lots, threshold=True)["outcome"][0] == "not_converged"
 
 
-def test_a_peak_at_an_inspection_age_is_refused_as_a_corner():
-    time, upper = np.array([10.0, 11, 14, 30, 90, 400]), np.array([11.0, 14, 30, 90, 400, 2000])
-    count = np.array([30, 12, 10, 7, 4, 2])
+def test_a_peak_at_a_suspension_is_refused_as_a_corner():
+    time, upper = np.array([5.0, 20, 30, 50, 80]), np.array([20.0, 30, 50, 80, 200])
+    count = np.array([30, 12, 10, 7, 4])
 
     def profile(threshold):
-        data = stats.CensoredData(interval=np.repeat(np.c_[time, upper], count, 0) - threshold)
+        intervals = np.repeat(np.c_[time, upper], count, 0) - threshold
+        data = stats.CensoredData(interval=intervals.clip(0), right=[max(16 - threshold, 0)] * 30)
         shape, _, scale = stats.weibull_min.fit(data, floc=0)
         law = stats.weibull_min(shape, threshold, scale)
-        return count @ np.log(law.sf(time) - law.sf(upper))
+        return count @ np.log(law.sf(time) - law.sf(upper)) + 30 * law.logsf(16)
 
-    assert profile(9.9) < profile(10 - 1e-9)
-    lots = lotfit.Lots(time, time_upper=upper, count=count, status=["interval"] * 6)
+    assert profile(15.9) < profile(16) > profile(16.1)
+    status = ["interval"] * 5 + ["right"]
+    lots = lotfit.Lots([*time, 16], time_upper=[*upper, np.nan], count=[*count, 30], status=status)
     got = row(lotfit.fit(lots, threshold=True), 0)
     assert (got["outcome"], "corner" in got["message"]) == ("unsupported", True)

@@ -133,6 +133,15 @@ def test_products_keep_float64_under_the_hosts_precision(monkeypatch, precision)
     np.testing.assert_allclose(found, matrices @ matrices, rtol=1e-14)
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a signal for the main thread")
 @pytest.mark.parametrize("runner", ["over_slabs", "in_parallel"])
 def test_ctrl_c_ends_every_worker_at_its_next_launch(runner):
