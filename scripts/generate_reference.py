@@ -1,4 +1,4 @@
-"""Write the options' types from their declaration, and the API reference from the docstrings."""
+"""Write the options' types and the docs' tables from the declarations, and the API reference."""
 
 import inspect
 import re
@@ -9,6 +9,9 @@ import lotfit
 import lotfit_service
 from lotfit.declarations import values
 from lotfit.declarations.options import DECLARED, Declaration
+from lotfit.declarations.outcomes import EXPLANATIONS
+from lotfit.declarations.recipes import ANY, LINES, MODELS, REGRESSION, THRESHOLD, USUALLY
+from lotfit.declarations.remarks import Remark, code_of
 
 ROOT = Path(__file__).parents[1]
 TYPES = {
@@ -36,6 +39,24 @@ REFERENCE = """# API reference
 `make reference` writes this page from the docstrings. `**options` are the [options](options.md),
 which `help` lists for each function.
 """
+COMBINATIONS = """# Recipes and remarks
+
+`make reference` writes this page from the declarations.
+
+## What each recipe accepts
+
+The options choose one row. Anything outside it fails the whole call, with the reason. Options that
+are not here go with every row, within [a few rules](options.md#what-works-with-what).
+"""
+REMARKS = """
+## Remarks
+
+`message` is for people, and its wording may change. A program should decide by these codes. They
+are in the column `remarks`, set apart by spaces, with the option of that name. Summaries,
+comparisons and the wire always have them.
+
+| Code | Outcome that it brings | Meaning |
+| --- | --- | --- |"""
 
 
 def type_of(declared: Declaration) -> str:
@@ -105,9 +126,43 @@ def reference() -> Iterator[str]:
             yield from members(name, thing) if has_members else ()
 
 
+def listed(accepted: tuple[object, ...] | None, name: str) -> str:
+    """The words that a recipe accepts for an option."""
+    kind = DECLARED[name].kind
+    if isinstance(kind, values.Choice):
+        return ", ".join(f"`{word}`" for word in accepted or kind.words)
+    return "yes" if accepted is ANY else "no"
+
+
+def combinations() -> Iterator[str]:
+    yield COMBINATIONS
+    names = "distribution", "shape", "bounds", "correction", "parameters", "sample_moments"
+    yield "| Recipe | " + " | ".join(f"`{name}`" for name in names) + " |"
+    yield "| --- " * (len(names) + 1) + "|"
+    rows = {f"`model={word}`": recipe for word, recipe in MODELS.items()}
+    rows |= {"`threshold`": THRESHOLD, "`terms`": REGRESSION}
+    for word, recipe in LINES.items():
+        if recipe is not MODELS["single"]:
+            rows[f"`method={word}`" + ", `threshold` or not" * ("threshold" in recipe.accepts)] = (
+                recipe
+            )
+    for title, recipe in rows.items():
+        accepted = {**USUALLY, **recipe.accepts}
+        yield f"| {title} | " + " | ".join(listed(accepted[name], name) for name in names) + " |"
+    yield REMARKS
+    for remark in Remark:
+        outcome = f"`{remark.outcome.name.lower()}`" * (remark.outcome != lotfit.Outcome.OK)
+        yield f"| `{code_of(remark)}` | {outcome} | {remark.meaning} |"
+    for status, (ending, text) in EXPLANATIONS.items():
+        if ending != lotfit.Outcome.OK and status.name not in Remark.__members__:
+            meaning = text.split(". ")[0].rstrip(".").format("a covariate")
+            yield f"| `{code_of(status)}` | `{ending.name.lower()}` | {meaning}. |"
+
+
 def files() -> dict[Path, str]:
     return {
         ROOT / "kernels/lotfit/declarations/keywords.py": "\n".join(keywords()) + "\n",
+        ROOT / "docs/tables.md": "\n".join(combinations()) + "\n",
         ROOT / "docs/api.md": "\n\n".join(filter(None, reference())) + "\n",
     }
 

@@ -67,7 +67,8 @@ def compare(
         lines = [verdict, "", *comparison.lives(fits, parsed), "", *comparison.tests(found)]
         print(terminal.wrapped(lines))
     else:
-        delivery.write(pl.DataFrame([found]).fill_nan(None))
+        row = {name: value for name, value in found.items() if name != "remarks" or parsed.remarks}
+        delivery.write(pl.DataFrame([row]).fill_nan(None))
         terminal.say(verdict)
     if strict and found["outcome"] != "ok":
         raise typer.Exit(1)
