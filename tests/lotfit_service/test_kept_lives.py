@@ -18,6 +18,7 @@ from tests.support.servers import run
 from tests.support.sweep import made_lots
 
 LOTS = made_lots("censored", [2, 3, 2], merged=False)
+WORN_OUT = made_lots("complete", [2, 3, 2], merged=False)  # so that the curves have short tails
 JOBS = [("fit", "competing"), ("fit", "flexible"), ("pool", "flexible")]
 each_job = pytest.mark.parametrize(("job", "model"), JOBS)
 
@@ -39,14 +40,14 @@ def test_curves_are_the_reliabilities_and_their_slopes(job, model):
 
 @each_job
 def test_the_residual_life_is_the_area_under_the_curve(job, model):
-    fits = getattr(lotfit, job)(LOTS, model=model, residual_life_at=[0, 500])
-    for age in (0, 500):
+    fits = getattr(lotfit, job)(WORN_OUT, model=model, residual_life_at=[0, 1, 500])
+    for age in (1, 500):
         ages = np.linspace(age, 6000, 2001)
         alive = fits.curves(ages)["reliability"].to_numpy().reshape(len(fits), -1)
         value, lower, upper = (fits[f"residual_life_{age}{s}"] for s in ("", "_lower", "_upper"))
         assert value == approx(integrate.simpson(alive, x=ages) / alive[:, 0], rel=1e-4)
         assert ((lower < value) & (value < upper)).all()
-    assert fits["residual_life_0"] == approx(fits["mean"], rel=1e-3)
+    assert fits["residual_life_0"] == approx(fits["mean"], rel=1e-9)
 
 
 def test_a_series_residual_life_has_the_bounds_of_the_delta_method():

@@ -44,6 +44,7 @@ _COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
 _RESIDUAL_LIFE = Charge(3000, 850, 0)
+_RESIDUAL_LIFE_OF_CURVE = Charge(100_000, 12_000, 0)
 _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
@@ -71,7 +72,10 @@ def charge_for(
         (basic._replace(call=basic.call / size), size),
         (_STEPS, is_fastest and not options.has_default_columns),
         (_VALUE, values - 1),
-        (_RESIDUAL_LIFE, len(options.residual_life_at)),
+        (
+            _RESIDUAL_LIFE if options.recipe.is_parametric else _RESIDUAL_LIFE_OF_CURVE,
+            len(options.residual_life_at),
+        ),
         (_SAMPLE_MOMENTS, options.sample_moments),
         (_CHECK, options.checks),
         (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),

@@ -106,7 +106,7 @@ def start(
     psi = _chosen(which, [q.on_link_scale(model, theta, time, at).value for q in profiled(model)])
     own, first, far = side * g.value, side * psi, ends_of(constraint, side)[1]
     # The quantity may be infinite there, or not follow the parameters that have a variance.
-    from_nowhere = jnp.where(constraint.held == INTERCEPT, _FIRST_Z, 0.0) * model.has_spike
+    from_nowhere = jnp.where(model.has_spike & (constraint.held == INTERCEPT), _FIRST_Z, 0.0)
     fallback = jnp.where(jnp.isfinite(own), own + jnp.where(error > 0, error, 1.0), from_nowhere)
     first = jnp.where((first > own) & (first < jnp.inf), first, fallback)
     first = materialise(jnp.minimum(first, far))

@@ -10,14 +10,13 @@ from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
+from lotfit.numerics import quadrature
 from lotfit.numerics.elementary import exp, log
 from lotfit.numerics.masked import T, materialise
 
 _STEPS = 24
-_Z, _WIDTH = np.linspace(-25, 5.5, 306, retstep=True)  # the trapezoidal rule's, for the mean
 
 
 class Series(NamedTuple, Generic[T]):
@@ -55,9 +54,9 @@ def log_life(series: Series[Array], z: Array) -> Array:
 
 
 def mean(series: Series[Array]) -> Array:
-    """The integral of t exp(z - exp(z)) dz."""
-    logs = jax.vmap(lambda z: log_life(series, z))(jnp.asarray(_Z))
-    return jnp.sum(exp(logs + (_Z - np.exp(_Z)))) * float(_WIDTH)
+    """The mean age at which H reaches a unit exponential."""
+    log_ages = jax.vmap(lambda z: log_life(series, z))(jnp.asarray(quadrature.LOG_HAZARDS))
+    return jnp.sum(exp(log_ages) * jnp.asarray(quadrature.WEIGHTS))
 
 
 def variance(series: Series[Array], by_intercept: Array, by_log_shape: Array) -> Array:

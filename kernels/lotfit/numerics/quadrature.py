@@ -7,6 +7,15 @@ That integrand falls away fast on both sides, so the trapezoidal rule is exact t
 
 import numpy as np
 
-LOG_HAZARDS, _SPACING = np.linspace(-25, 5.5, 306, retstep=True)
+from lotfit.declarations.arrays import Floats
+
+
+def rule(nodes: int) -> tuple[Floats, Floats]:
+    """The values of ln H, and their weights."""
+    log_hazards, spacing = np.linspace(-25, 5.5, nodes, retstep=True)
+    return log_hazards, np.exp(log_hazards - np.exp(log_hazards)) * spacing
+
+
+NODES = 306  # enough for a smooth g
+LOG_HAZARDS, WEIGHTS = rule(NODES)
 HAZARDS = np.exp(LOG_HAZARDS)
-WEIGHTS = np.exp(LOG_HAZARDS - HAZARDS) * _SPACING

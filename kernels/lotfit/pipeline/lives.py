@@ -29,7 +29,6 @@ Asked = tuple[str, Quantity, float]  # a column, its quantity, and the `at` of t
 _KERNELS = {
     Life(): kernels.life_at,
     Reliability(): kernels.reliability_at,
-    ResidualLife(): kernels.residual_life_at,
 }
 # Of a lot and a value: as many as a small job's program takes, and as a large one's does.
 _FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12
@@ -61,7 +60,9 @@ class Lives:
 
     def read(self, quantity: Quantity, ats: Floats) -> Floats:
         """(3, ats, lots): the quantity, its lower bound and its upper."""
-        if quantity == ResidualLife() or self._bands is None:
+        if quantity == ResidualLife():
+            return self._residual_lives(ats)
+        if self._bands is None:
             return self._over_pairs(_KERNELS[quantity], ats, self._z_critical)
         along = self._bands.life if quantity == Life() else self._bands.reliability
         return np.stack([along(at) for at in ats], axis=1)
@@ -85,6 +86,16 @@ class Lives:
             return self._given_bands
         curve = self._device.over_values(curves.curve, life.grid, life.posterior)
         return Bands.around(curve, self._z_critical)
+
+    @np.errstate(invalid="ignore")
+    def _residual_lives(self, ages: Floats) -> Floats:
+        found = self._over_pairs(kernels.residual_life_at, ages, self._z_critical)
+        if 0 in ages and self._bands is not None:
+            # A new unit's is the `mean` column, which a curve gets from a coarser rule.
+            mean = self._bands.mean()
+            found[1:, ages == 0] *= np.where(mean < np.inf, mean / found[0, ages == 0], np.nan)
+            found[0, ages == 0] = mean
+        return found
 
     def _over_pairs(self, kernel: Callable[..., Any], ats: Floats, *more: Any) -> Floats:
         """(..., ats, lots). A launch takes a lot once for each value, so few lots need few."""

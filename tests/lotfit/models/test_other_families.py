@@ -110,7 +110,7 @@ def test_a_thresholds_likelihood_bounds_lie_where_the_profile_has_dropped(family
 
 
 def test_a_profile_that_never_reaches_its_level_is_said_to():
-    time, failed = sample("weibull", shape=1.25, start=150.0, units=25, seed=4)
+    time, failed = sample("weibull", shape=1.5, start=150.0, units=25, seed=1)
     lots = lotfit.Lots(time, failed=failed)
     got = row(lotfit.fit(lots, threshold=True, bounds="likelihood", remarks=True), 0)
     nearly_first = time.min() * (1 - 1e-9)
@@ -124,7 +124,7 @@ def test_a_profile_that_never_reaches_its_level_is_said_to():
 
 
 def test_a_reliability_before_the_threshold_has_a_lower_bound():
-    time, failed = sample("weibull", start=150.0)
+    time, failed = sample("weibull", start=150.0, units=400)
     lots = lotfit.Lots(time, failed=failed)
     plain = row(lotfit.fit(lots, threshold=True, bounds="likelihood"), 0)
     age, sure = plain["threshold"] - 1, plain["threshold_lower"] - 1

@@ -25,6 +25,8 @@ class BinnedLife(CurveLife):
     grid: Grid[Any]
     posterior: Posterior[Any]
 
+    nodes = 1024  # the curve has a corner at the end of each bin
+
     def at(self, log_age: Array) -> Reading:
         log_ages, log_hazards, gradients = self._ends_of_bins()
         k, share = _locate(log_age, log_ages)
@@ -39,6 +41,9 @@ class BinnedLife(CurveLife):
         k, share = _locate(log_hazard, log_hazards)
         inside = log_ages[k - 1] + share * (log_ages[k] - log_ages[k - 1])
         return jnp.where(log_hazard > log_hazards[-1], jnp.inf, inside)
+
+    def log_last_age(self) -> Array:
+        return self.grid.edges()[-1] + log(self.grid.last)
 
     def gathered(self, rows: Rows, stretch: Stretch) -> Gathered:
         multipliers = materialise(flexible.multipliers(self.grid, self.posterior.mean))

@@ -6,7 +6,7 @@ for a unit exponential X. Slopes of an age at a given H are those of an implicit
 """
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from lotfit.numerics.elementary import exp, log
 _AT_BIRTH = -1e5  # a log age that is 0 for any purpose
 # Beyond this ln H, an age and the age of failure differ only in their last digits.
 _LONG_DEAD = 16.0
+_NEGLIGIBLE = 1e-6  # if those that outlive the curve add more of a mean, it is taken as infinite
 
 
 class Reading(NamedTuple):
@@ -30,6 +31,8 @@ class Reading(NamedTuple):
 
 
 class CurveLife(FittedLife):
+    nodes: ClassVar[int] = quadrature.NODES  # of the integral for the residual life
+
     @abstractmethod
     def at(self, log_age: Array) -> Reading:
         """The curve at this age."""
@@ -37,6 +40,10 @@ class CurveLife(FittedLife):
     @abstractmethod
     def log_age_at(self, log_hazard: Array) -> Array:
         """The log age at which ln H has this value; infinite if it never does."""
+
+    def log_last_age(self) -> Array:
+        """Where the curve ends."""
+        return jnp.array(jnp.inf)
 
     def z_at(self, age: Array) -> Normal:
         here = self.at(_log_age(age))
@@ -57,21 +64,27 @@ class CurveLife(FittedLife):
         now = self.at(_log_age(age))
         reached = jnp.where(age > 0, now.log_hazard, -jnp.inf)
 
-        def failure_at(log_more: Array) -> tuple[Array, Array]:
-            """The age by which so much more hazard has been gathered, and its gradient."""
+        def failure_at(log_more: Array) -> tuple[Array, Array, Array]:
+            """The age by which so much more hazard has been gathered, and its gradient.
+
+            If the curve ends first, that end stands in for it, and the third result is true.
+            """
             level = jnp.logaddexp(reached, log_more)
             log_age = self.log_age_at(level)
             then = self.at(log_age)
             rise = now.gradient * jnp.exp(reached - level) - then.gradient
-            return exp(log_age), rise * (exp(log_age) / then.slope)
+            outlives = log_age > self.log_last_age()
+            gradient = jnp.where(outlives, 0.0, rise * (exp(log_age) / then.slope))
+            return exp(jnp.minimum(log_age, self.log_last_age())), gradient, outlives
 
-        ages, gradients = jax.vmap(failure_at)(jnp.asarray(quadrature.LOG_HAZARDS))
-        weights = jnp.asarray(quadrature.WEIGHTS)
+        log_hazards, weights = map(jnp.asarray, quadrature.rule(self.nodes))
+        ages, gradients, outlive = jax.vmap(failure_at)(log_hazards)
         further = jnp.sum(weights * (ages - age))
         variance = self.variance(jnp.tensordot(weights, gradients, 1) / further)
+        is_endless = jnp.sum(jnp.where(outlive, weights * ages, 0.0)) > _NEGLIGIBLE * further
         # So late, a unit fails before its hazard can change. That gives a value, but no bounds.
         is_late = reached > _LONG_DEAD
-        further = jnp.where(is_late, 1 / self.hazard(age), further)
+        further = jnp.where(is_late, 1 / self.hazard(age), jnp.where(is_endless, jnp.inf, further))
         is_unknown = now.slope == 0  # the curve ends before this age
         return Normal(
             jnp.where(is_unknown, jnp.nan, jnp.log(further)), jnp.where(is_late, jnp.nan, variance)
