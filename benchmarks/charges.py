@@ -55,12 +55,17 @@ JOBS: dict[str, dict[str, Any]] = {
     "likelihood, lognormal": LIKELIHOOD | {"distribution": "lognormal"},
     "likelihood, entry ages": LIKELIHOOD | {"rows": "entry"},
     "likelihood, defective": LIKELIHOOD | {"model": "defective"},
+    "likelihood, threshold": LIKELIHOOD | {"threshold": True},
     "simulated bounds": {"bounds": "simulated"},
     "simulated correction": {"correction": "simulated", "simulations": 500},
     "johnson, mu-sigma": {"correction": "johnson", "parameters": "mu-sigma"},
     "100 B-lives": {"b_life": HUNDRED},
     "100 reliabilities": {"reliability_at": HUNDRED},
     "100 residual lives": {"residual_life_at": HUNDRED},
+    **{
+        f"10 residual lives, {name}": {"residual_life_at": HUNDRED[:10], "model": name}
+        for name in ("competing", "flexible")
+    },
     "sample moments": {"sample_moments": True, "rows": "complete"},
     "check": {"check": True},
     "horizon": {"horizon": 100},

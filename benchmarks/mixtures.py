@@ -134,7 +134,21 @@ def coverage(lots: int = 1000, units: int = 100) -> None:
     table(["Model", "Failures a lot", f"`ok`, of {lots:,}", "B10 bounds cover, %"], rows)
 
 
-PARTS = {part.__name__: part for part in (search, hostile, coverage)}
+def profile(lots: int = 2000) -> None:
+    """The coverage of a threshold's 95% likelihood bounds on B10, in complete lots."""
+    random, rows = np.random.default_rng(7), []
+    for shape, failures in ((3, 80), (2, 20), (1.5, 80)):
+        law = stats.weibull_min(shape, 100, 100)
+        made = lotfit.Lots(law.rvs(lots * failures, random), sizes=[failures] * lots)
+        fits = lotfit.fit(made, threshold=True, bounds="likelihood", remarks=True)
+        ok = fits["outcome"] == "ok"
+        held = (fits["b10_lower"] <= law.ppf(0.1)) & (law.ppf(0.1) <= fits["b10_upper"])
+        endless = sum("profile_too_flat" in remarks for remarks in fits["remarks"])
+        rows.append((shape, failures, ok.sum(), f"{100 * held[ok].mean():.1f}", endless))
+    table(["Shape", "Failures", f"`ok`, of {lots:,}", "Cover, %", "With an endless bound"], rows)
+
+
+PARTS = {part.__name__: part for part in (search, hostile, coverage, profile)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

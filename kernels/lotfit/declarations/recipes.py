@@ -22,6 +22,7 @@ USUALLY: Accepted = {
     "sample_moments": (False,),
     "parameters": ANY,
 }
+_LINE = "location_scale.LocationScale"
 _PROFILED: Accepted = {"shape": ANY, "bounds": ("wald", "likelihood", "none")}
 _WITHOUT_A_SCALE: Accepted = {"parameters": ("shape-scale",)}
 
@@ -39,8 +40,8 @@ class Recipe(NamedTuple):
     # checks the bytes.
     charge: Charge
     accepts: Accepted
-    title: str = ""  # follows the name of the distribution
-    model: str = "location_scale.LocationScale"  # in `lotfit.models`
+    title: str = "{family}"
+    model: str = _LINE  # in `lotfit.models`
     estimator: str = "likelihood"  # in `lotfit.pipeline.estimators`
     own_parameters: tuple[str, ...] = ()  # result columns, beyond shape and scale
     life: str = "parametric"  # or "series" or "binned": the kind of `FittedLife`
@@ -63,7 +64,7 @@ class Recipe(NamedTuple):
     @property
     def is_one_line(self) -> bool:
         """Whether it is a straight line on probability paper, the same for every unit."""
-        return self.is_parametric and not self.own_parameters
+        return self.is_parametric and self.model == _LINE
 
 
 # By the word of the option `model`.
@@ -75,7 +76,7 @@ MODELS = {
     "defective": Recipe(
         Charge(500_000, 11_000, 65),
         {"distribution": FAMILIES, **_PROFILED},
-        " for a defective share",
+        "{family} for a defective share",
         model="defective.Defective",
         own_parameters=("share",),
         forecast_charge=10,
@@ -88,7 +89,7 @@ MODELS = {
     "mixture": Recipe(
         Charge(1_200_000, 220_000, 4000),
         {},
-        " mixture of two",
+        "{family} mixture of two",
         model="mixture.Mixture",
         estimator="mixture",
         own_parameters=("share", "shape_2", "scale_2"),
@@ -99,7 +100,7 @@ MODELS = {
     "competing": Recipe(
         Charge(300_000, 9000, 30),
         _WITHOUT_A_SCALE,
-        "s in series, one for each mode",
+        "{family}s in series, one for each mode",
         estimator="competing",
         life="series",
         rival='model="competing"',
@@ -107,7 +108,7 @@ MODELS = {
     "flexible": Recipe(
         Charge(800_000, 80_000, 500),
         _WITHOUT_A_SCALE,
-        " whose shape may drift",
+        "{family} whose shape may drift",
         estimator="flexible",
         life="binned",
         forecast_charge=40,
@@ -130,7 +131,7 @@ THRESHOLD = Recipe(
 REGRESSION = Recipe(
     Charge(250_000, 400, 8),
     {"terms": ANY, "distribution": (*FAMILIES, "exponential"), **_PROFILED},
-    " regression",
+    "{family} regression",
     model="regression.Regression",
     estimator="regression",
 )

@@ -110,6 +110,7 @@ def start(
 def _obstacles(
     design: regression.Design, watched: Array, origins: Array, inflation: Array
 ) -> Obstacles[Array]:
+    """For each coefficient, what in the design keeps it from being estimated."""
     rounding = _ROUNDING * (jnp.abs(design.centre) + jnp.abs(origins))
     one_stress = design.failures_range <= rounding
     highest = jnp.max(jnp.where(watched[None], design.w, 0.0), axis=1) * design.unit

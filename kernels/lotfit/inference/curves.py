@@ -42,6 +42,7 @@ def shares(grid: Grid[Array], f: Array) -> tuple[Array, Array]:
 
 
 def curve(grid: Grid[Array], posterior: Posterior[Array]) -> Curve[Array]:
+    """ln H and its variance at the end of each bin, and the local shape."""
     (log_hazard, slopes), slope = shares(grid, posterior.mean), flexible.last_slope(grid)
     return Curve(
         grid.edges() + log(grid.last),

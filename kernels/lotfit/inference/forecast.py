@@ -117,6 +117,7 @@ def averaged(running: Array, log_hazard: CumulantMixture) -> tuple[Array, Array,
 
 
 def _at_most(k: Array, n: Array, log_hazard: CumulantMixture) -> Array:
+    """The chance that at most k of n units fail: that the (k + 1)-th exponential exceeds exp(g)."""
     # The order statistic is a sum of exponentials, and close to a gamma with its mean and variance.
     first = n - k
     mean = 1 / first + log1p(k / (first + 0.5))

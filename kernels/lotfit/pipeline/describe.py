@@ -80,6 +80,7 @@ def _put(
     results: ResultBuilder,
     later: Floats | float = 0.0,
 ) -> None:
+    """Write a value and its bounds, all `later` by a threshold."""
     shifted = (value + later for value in values) if np.ndim(later) or later else values
     results.put(index, columns.with_bounds(name), shifted)
 

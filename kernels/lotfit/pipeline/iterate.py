@@ -46,6 +46,7 @@ def iterate_lots(
 
 
 def _first_shape(device: Device, lots: Ragged, start: str | float) -> Floats | float:
+    """The shape at which each lot's iteration starts: a given number, or an estimate."""
     if not isinstance(start, str):
         return start
     if start == "menon":

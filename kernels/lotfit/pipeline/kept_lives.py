@@ -92,6 +92,7 @@ def in_series(index: Ints, modes: Series[Floats], count: Ints) -> Iterator[tuple
 
 
 def _from_columns(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
+    """Parametric lives, from their reported parameters and covariance, by family."""
     # At the use condition a regression is a plain line.
     options = replace(options, terms=()) if options.terms else options
     names = "shape", "scale", *options.recipe.own_parameters
@@ -118,6 +119,7 @@ def _covariance(table: Table, names: tuple[str, ...], index: Ints) -> list[Float
 
 
 def _series(table: Table, index: Ints) -> Recalled:
+    """Series lives, from `own_life`."""
     if not len(index):
         return
     parts = [np.frombuffer(each, _FLOAT).reshape(_OF_A_MODE, -1) for each in table[_OWN][index]]
@@ -127,6 +129,7 @@ def _series(table: Table, index: Ints) -> Recalled:
 
 
 def _curves(table: Table, index: Ints) -> Recalled:
+    """Binned lives, from `shared_life`, each with its frailty if it has one."""
     for start in range(0, len(index), _CURVES_AT_ONCE):
         some = index[start : start + _CURVES_AT_ONCE]
         head, f, triangle = np.split(_as_rows(table[_SHARED][some]), [4, 4 + BINS], axis=1)

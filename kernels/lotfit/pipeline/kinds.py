@@ -60,6 +60,7 @@ def fast_over_kinds(
 def _over_groups(
     device: Device, kernel: Callable[..., Any], lots: Ragged, each: Any, static: dict[str, Any]
 ) -> Any:
+    """The kernel's results for all the lots, from one run for each kind."""
     parts = [
         (which, device.over_rows(kernel, part, *pick(each, which), **static))
         for which, part in _groups(lots, device.is_small(lots))
@@ -68,6 +69,7 @@ def _over_groups(
 
 
 def _groups(lots: Ragged, small: bool) -> Iterator[tuple[Mask, Ragged]]:
+    """The lots of each kind, with only the columns that their rows need."""
     kinds: Bytes = lots.kinds
     counted = {"count"} & lots.columns.keys()
     if small:  # one general program serves, which saves compiling several more

@@ -48,6 +48,7 @@ def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilde
 
 
 def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:
+    """The steps of one lot that has left or interval rows."""
     steps = turnbull(*censoring_intervals(lot, 0), tolerance=_TOLERANCE)
     if not steps.settled:
         results.note(

@@ -27,6 +27,7 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
 
 @np.errstate(invalid="ignore")  # the rows have not been checked yet
 def _count_units(lots: Ragged, results: ResultBuilder) -> None:
+    """Write `units` and `failures`. An impossible count adds nothing."""
     failed = is_failure(lots.status)
     if (count := lots.columns.get("count")) is None:
         results.units[:], results.failures[:] = lots.sizes, lots.total(failed)

@@ -90,7 +90,7 @@ def method(options: Options) -> str:
     family = options.distribution.capitalize()
     if options.distribution == "best":
         family = "Best distribution (lowest AICc)"
-    family += options.recipe.title
+    family = options.recipe.title.format(family=family)
     if options.terms:
         family += f" on {', '.join(options.terms)}, at {use_condition(options)}"
     if options.threshold:

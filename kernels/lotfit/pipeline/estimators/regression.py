@@ -197,6 +197,7 @@ def _named(terms: Sequence[Term]) -> str:
 def _start(
     device: Device, lots: Ragged, candidate: Candidate, terms: Sequence[Term], multiple: float
 ) -> tuple[plane.Obstacles[Floats], plane.Climb[Floats]]:
+    """What stands in each lot's way, and a climb from this multiple of the usual shape."""
     offsets = np.broadcast_to(origins(terms), (len(lots), len(labels_of(terms))))
     each = offsets, candidate.shape, multiple
     obstacles, state = fast_over_kinds(device, plane.start, lots, *each, model=candidate.model)

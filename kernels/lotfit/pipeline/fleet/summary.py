@@ -18,8 +18,9 @@ from lotfit.runtime.device import Device
 
 
 def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
+    """The summary's numbers for the typical lot, with Wald bounds, and for the frailties."""
     log_shape, level, log_spread, log_odds = fleet.parameters
-    slopes = np.array([level, -1, 0, 0]) / fleet.shape
+    slopes = np.array([level, -1, 0, 0]) / fleet.shape  # of ln(scale), in those four
     z_critical = np.array([0, *options.z_critical])
     with np.errstate(over="ignore"):
         shapes = np.exp(log_shape + z_critical * math.sqrt(fleet.covariance[0, 0] or math.nan))
@@ -48,6 +49,7 @@ def describe_frailty(log_spread: float, log_odds: float) -> dict[str, float]:
 def total_forecast(
     device: Device, shares: Sequence[Share], covariance: Floats, options: Options
 ) -> list[float]:
+    """The whole fleet's expected failures and their bounds, from the slabs' shares."""
     running, expected, variance, slopes = (
         np.sum(field, axis=0) for field in zip(*shares, strict=True)
     )
