@@ -35,9 +35,10 @@ def automatic(estimate: Estimate[Array], censoring: Censoring[Array], failures: 
     failure, and (r - 1) / r if not. The other terms cover lighter censoring, through the share that
     failed and through what the units' spread adds to the information.
     """
-    # The information on ln shape is r (1 + spread).
+    # The information on ln shape, 1 / its variance, is r (1 + spread).
     spread = jnp.maximum(1 / (failures * estimate.covariance[LOG_SHAPE, LOG_SHAPE]) - 1, 0)
     share = failures / censoring.aged_units
+    # Type II: the test ended at a failure. Type I: it ended at an age.
     type2_factor = (failures - 2) / (failures - _TYPE2_SPREAD_WEIGHT * spread / (1 + spread))
     type1_numerator = failures - 1 - _TYPE1_SHARE_WEIGHT * share * jnp.sqrt(share)
     type1_denominator = failures - _TYPE1_SPREAD_WEIGHT * spread / (_TYPE1_HALF_SPREAD + spread)
@@ -48,14 +49,25 @@ def automatic(estimate: Estimate[Array], censoring: Censoring[Array], failures: 
 
 
 def johnson(shape: Array, scale: Array, failures: Array) -> tuple[Array, Array]:
-    """The shape corrected by the bulletin's (1), and the scale by its (2) at that shape."""
+    """The shape and the scale, with Johnson's corrections for r failures.
+
+        b = shape (1 - exp(-((r - _JOHNSON_THRESHOLD) / _JOHNSON_SCALE)^_JOHNSON_SHAPE))
+        corrected scale = scale r^(1 / b) Gamma(r) / Gamma(r + 1 / b)
+
+    Here b is the corrected shape. Both are NaN below two failures.
+    """
     exponent = ((failures - _JOHNSON_THRESHOLD) / _JOHNSON_SCALE) ** _JOHNSON_SHAPE
     shape = shape * -jnp.expm1(-exponent)
     return shape, scale * jnp.exp(-_log_gamma_ratio(failures, 1 / shape))
 
 
 def reduced_bias(shape: Array, failures: Array, power: Array) -> Array:
-    """The shape times a power of C4, the factor that unbiases a normal standard deviation."""
+    """The shape times C4^power, for a `power` from `C4_POWERS`; NaN below two failures.
+
+    C4 is the mean of a normal sample's standard deviation over the true one. For r failures,
+
+        C4 = sqrt(2 / (r - 1)) Gamma(r / 2) / Gamma((r - 1) / 2)
+    """
     log_c4 = _log_gamma_ratio((failures - 1) / 2, jnp.asarray(0.5))
     factor = jnp.exp(power * log_c4)
     return jnp.where(failures >= 2, shape * factor, jnp.nan)

@@ -19,8 +19,14 @@ _STEPS = 12
 
 
 def log_gamma_quantile(order: Array, z: Array) -> Array:
-    """ln of the gamma's value that is exceeded as often as a standard normal exceeds z."""
+    """ln of the gamma's value that is exceeded as often as a standard normal exceeds z.
+
+    The gamma has scale 1 and the shape parameter `order`. Its value is found by a root search, or
+    for a large order from a series.
+    """
+    # The search runs even where the series is used, so its order is capped.
     small, tail = jnp.minimum(order, _SERIES_FROM), normal_below(-jnp.abs(z))
+    # The upper tail falls with x and the lower rises, but `roots.root` needs a falling function.
     sign = jnp.where(z > 0, 1.0, -1.0)
 
     def excess(log_x: Array) -> tuple[Array, Array]:
@@ -30,7 +36,7 @@ def log_gamma_quantile(order: Array, z: Array) -> Array:
         density = jnp.exp(small * log_x - x - gammaln(small))  # per unit of ln x
         return sign * jnp.log(chance / tail), -density / chance
 
-    # Far down the lower tail the series fails, but there the chance is about x^order / order!.
+    # Far down the lower tail the cube-root rule fails, but the chance is about x^order / order!.
     far_down = (jnp.log(normal_below(z)) + gammaln(small + 1)) / small
     start = jnp.fmax(_log_cube_root_rule(small, z), far_down)
     found = roots.root(excess, start, _STEPS)
@@ -38,12 +44,19 @@ def log_gamma_quantile(order: Array, z: Array) -> Array:
 
 
 def _log_cube_root_rule(order: Array, z: Array) -> Array:
-    """The Wilson-Hilferty approximation; NaN where it would be negative."""
+    """ln of the gamma's quantile at the normal's z, roughly; NaN where that would be negative.
+
+    This is Wilson and Hilferty's rule: the cube root of gamma / order is nearly normal, with the
+    variance v = 1 / (9 order) and the mean 1 - v.
+    """
     return jnp.log(order) + 3 * jnp.log(1 - 1 / (9 * order) + z / (3 * jnp.sqrt(order)))
 
 
 def _log_series(order: Array, z: Array) -> Array:
-    """The Cornish-Fisher expansion, in powers of 1 / sqrt(order)."""
+    """ln of the gamma's quantile at the normal's z, for a large order.
+
+    The Cornish-Fisher expansion gives quantile / order - 1, in powers of 1 / sqrt(order).
+    """
     terms = (
         z,
         (z**2 - 1) / 3,

@@ -23,12 +23,18 @@ from lotfit.numerics.cumulant_mixture import CumulantMixture, Part
 from lotfit.numerics.elementary import expm1, log, log1p
 from lotfit.numerics.masked import Rows, T, largest, materialise, total
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)  # for means over a standard normal
+_LEAST_HAZARD = 1e-300  # a lot's overall hazard below this counts as none
+_ALL_FAIL, _NONE_FAIL = 7.0, -700.0  # stand in for an infinite g, of either sign
+_HIGHEST_NODE = 6  # of g: all the units fail there, and a higher one might overflow
+_HALVINGS = 32
 
 
 class Outlook(NamedTuple, Generic[T]):
-    running: T
-    expected: T  # at the estimate
+    """A lot's forecast for one window."""
+
+    running: T  # the units that may fail within the window
+    expected: T  # their failures, at the estimate
     log_hazard: T  # g
     gradient: Any  # of g, in the life's parameters
     variance: T  # of g, by the delta method
@@ -43,7 +49,11 @@ class Window(NamedTuple, Generic[T]):
 
 
 def at_risk(rows: Rows, window: Window[Array]) -> tuple[Array, Array, Array]:
-    """The units that may fail within the window, their ages now, and how long it lasts for them."""
+    """For each row: its units at risk, their age now, and how long the window lasts for them.
+
+    All three are 0 unless the row is still running, and under warranty when the window starts.
+    """
+    # An infinite age leaves the other rows no length.
     age = jnp.where(rows.are(Status.RIGHT), rows["time"], jnp.inf)
     length = jnp.minimum(window.end - window.start, window.warranty - (age + window.start))
     return tuple(jnp.where(length > 0, each, 0.0) for each in (rows["count"], age, length))  # type: ignore[return-value]
@@ -52,20 +62,30 @@ def at_risk(rows: Rows, window: Window[Array]) -> tuple[Array, Array, Array]:
 def overall_hazard(
     units: Array, within: Array, before: Array | None
 ) -> tuple[Outlook[Array], Array, Array]:
-    """From each row's hazards within and before the window. With g's slopes in both."""
-    # Measured from the least hazard, so that some survival is left in float64.
+    """The outlook, still without gradient or variance, and g's slopes in `within` and `before`.
+
+    Those are each row's cumulative hazards within the window, and from now until it starts. If it
+    starts now, `before` is None and the slopes in it have no meaning. For n units in all,
+
+        exp(g) = -ln(1 - expected / n),    d g / d expected = 1 / ((n - expected) exp(g))
+    """
+    # Survivors are counted times exp(least), so that some are left in float64.
     least = -largest(jnp.where(units > 0, -within, -jnp.inf))
+    # Each row's units reach the window or are gone before it. The former last through it or fail.
     reaching, gone = units, jnp.zeros_like(units)
     if before is not None:
         least, reaching, gone = 0 * least, units * jnp.exp(-before), units * -expm1(-before)
     lasting = jnp.where(units > 0, reaching * jnp.exp(least - within), 0.0)
     failing = reaching * -expm1(-within)
     n, expected, left = total(units), total(failing), total(lasting + gone)
+    # `left` is (n - expected) exp(least). Use whichever of the two counts keeps its digits.
     overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))
-    some = (n > 0) & (overall > 1e-300) & (left > 0)
-    g = jnp.where(some, log(overall), jnp.where(expected > n / 2, 7.0, -700.0))
-    per_failure = jnp.where(some, 1 / (left * overall), 0.0)
-    return Outlook(n, expected, g, (), 0 * n), lasting * per_failure, -failing * per_failure
+    has_log = (n > 0) & (overall > _LEAST_HAZARD) & (left > 0)
+    g = jnp.where(has_log, log(overall), jnp.where(expected > n / 2, _ALL_FAIL, _NONE_FAIL))
+    per_failure = jnp.where(has_log, 1 / (left * overall), 0.0)
+    ahead = Outlook(running=n, expected=expected, log_hazard=g, gradient=(), variance=0 * n)
+    # More hazard within the window fails those that lasted. More before it removes failures.
+    return ahead, lasting * per_failure, -failing * per_failure
 
 
 def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool) -> Outlook[Array]:
@@ -76,6 +96,7 @@ def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool)
     ahead, by_within, by_before = overall_hazard(
         units, within.hazard, None if before is None else before.hazard
     )
+    # The chain rule: g's slope in each row's hazard weights that hazard's own gradient.
     gradient = within.gradient(materialise(by_within))
     if before is not None:
         gradient = jax.tree.map(jnp.add, gradient, before.gradient(materialise(by_before)))
@@ -85,10 +106,17 @@ def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool)
 def interval(
     running: Array, log_hazard: CumulantMixture, z_critical: tuple[Array, Array]
 ) -> tuple[Array, ...]:
-    """The fewest and the most failures to expect, as whole numbers."""
+    """The fewest and the most failures to expect among the `running` units, as whole numbers.
+
+    `log_hazard` is the distribution of g. `z_critical` holds the standard normal's quantiles for
+    the lower and the upper bound. A bound is NaN if its z is, or if g has no variance to go by.
+    """
 
     def bound(z_critical: Array) -> Array:
+        """The least k for which P(at most k fail) reaches P(a standard normal < z_critical)."""
+
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            """The half of the range of counts (low, high) that holds that k."""
             low, high = ends
             # Halving ln(k + 1) finds small counts exactly, and huge ones to eight digits.
             k = jnp.clip(
@@ -97,19 +125,23 @@ def interval(
             enough = _at_most(k, running, log_hazard) >= cumulant_mixture.normal_below(z_critical)
             return jnp.where(enough, low, jnp.minimum(k + 1, high)), jnp.where(enough, k, high)
 
-        high = lax.fori_loop(0, 32, halve, (jnp.zeros_like(running), running))[1]
+        high = lax.fori_loop(0, _HALVINGS, halve, (jnp.zeros_like(running), running))[1]
         return jnp.where(jnp.isnan(z_critical + log_hazard[0].variance), jnp.nan, high)
 
     return tuple(map(bound, z_critical))
 
 
 def averaged(running: Array, log_hazard: CumulantMixture) -> tuple[Array, Array, Array]:
-    """Over g's uncertainty: the expected failures' mean, its slope in g, and their variance."""
+    """Over g's uncertainty: the expected failures' mean, its slope in g, and their variance.
+
+    `log_hazard` is the distribution of g, and at each g, running (1 - exp(-exp(g))) are expected to
+    fail. The means are by Gauss-Hermite quadrature over each part of that mixture.
+    """
     weights = jnp.concatenate([part.weight * (_WEIGHTS / _WEIGHTS.sum()) for part in log_hazard])
     nodes = jnp.concatenate(
         [cumulant_mixture.at_normal(part, jnp.asarray(_NODES)) for part in log_hazard]
     )
-    hazard = jnp.exp(jnp.minimum(nodes, 6))
+    hazard = jnp.exp(jnp.minimum(nodes, _HIGHEST_NODE))
     expected = materialise(running * -expm1(-hazard))
     mean = jnp.sum(weights * expected)
     slope = running * jnp.sum(weights * hazard * jnp.exp(-hazard))
@@ -117,16 +149,24 @@ def averaged(running: Array, log_hazard: CumulantMixture) -> tuple[Array, Array,
 
 
 def _at_most(k: Array, n: Array, log_hazard: CumulantMixture) -> Array:
-    """The chance that at most k of n units fail: that the (k + 1)-th exponential exceeds exp(g)."""
-    # The order statistic is a sum of exponentials, and close to a gamma with its mean and variance.
+    """The chance that at most k of n units fail, when `log_hazard` is the distribution of g.
+
+    That is the chance that ln X - g > 0, for X the (k + 1)-th smallest of n unit exponentials.
+    """
+    # X is a sum of exponentials with the means 1 / j, for j from n - k to n. In the sums of 1 / j
+    # and 1 / j^2, the first term is exact and an integral stands in for the rest.
     first = n - k
     mean = 1 / first + log1p(k / (first + 0.5))
     variance = 1 / first**2 + k / ((first + 0.5) * (n + 0.5))
+    # X is close to the gamma of order a that has this mean and variance.
     a = materialise(mean**2 / variance)
-    # The cumulants of its logarithm: the polygamma functions, to 1%.
+    # The first three cumulants of ln X are ln(mean / a) + digamma(a), and digamma's next two
+    # derivatives. These forms give them to 1%.
     centre = log(mean * (a + 0.5) / a) - 1 / a + 1 / (24 * (a + 0.5) ** 2)
     second, third = 1 / a**2 + 1 / (a + 0.55), -2 / a**3 - 1 / (a + 0.55) ** 2
+    # The distribution of ln X - g. The two are independent, so their cumulants combine.
     apart = tuple(
         Part(p.weight, centre - p.mean, second + p.variance, third - p.third) for p in log_hazard
     )
-    return cumulant_mixture.below(materialise(apart), jnp.zeros_like(k), -1.0)[0]
+    # With this sign `below` gives the chance above 0, and then a density that is not needed.
+    return cumulant_mixture.below(materialise(apart), jnp.zeros_like(k), sign=-1.0)[0]

@@ -22,7 +22,8 @@ def shape_profile(rows: Rows, estimate: Estimate[Array], *, model: Model) -> tup
     They are taken at `estimate`, which is a fit with a fixed shape.
     """
     here = log_likelihood(model, risk_intervals(rows, estimate.reference_time), estimate.parameters)
-    # The intercept follows the shape, which takes away some of the curvature.
+    # Index 0 is the intercept, and 1 is ln shape. Along the profile the intercept follows the
+    # shape, which takes away some of the curvature.
     second_derivative = here.hessian[1, 1] - here.hessian[0, 1] ** 2 / here.hessian[0, 0]
     return here.gradient[1], second_derivative
 

@@ -1,13 +1,16 @@
 """The likelihood bounds of a regression: the search of `profile`, for many parameters.
 
-In a frame, the points (a, b, g) at which a quantity has one value form a hyperplane:
+In the estimate's frame a unit has z = a + b x - g'w. Here w holds its centred and scaled terms, and
+x is its log age beyond the fitted plane, times the fitted shape. So the estimate has b = 1, g = 0.
+The points (a, b, g) at which a quantity has one value form a hyperplane, normal'point = level:
 
     the shape:                   b = constant
     a coefficient:               g_k = b times a constant
     a life or a reliability:     a + b x - g'w = z,    for the use condition's w
 
-So the nuisance climbs within it, and Lagrange's multiplier gives the profile's slope. The search
-runs in Wald standard errors from the estimate, and so does not depend on any unit.
+So the nuisance, which is the point within that hyperplane, climbs there, and Lagrange's multiplier
+gives the profile's slope. The search's own x counts Wald standard errors from the estimate towards
+the bound, and so does not depend on any unit.
 """
 
 from collections.abc import Callable
@@ -65,17 +68,20 @@ def start(
 ) -> tuple[Target[Array], Profile[Array]]:
     """The target of one bound's search, and its first state, which is at the estimate.
 
-    `which` picks the quantity from `profile.profiled`, and `z` is the signed critical value.
+    `which` is the quantity's index in `profile.profiled(model)`. `at` is the cumulative hazard of a
+    B-life or the age of a reliability, and a parameter ignores it. `z` is the normal critical
+    value: negative for a lower bound, and positive for an upper.
     """
     bound, quantity = profile.aim(estimate, which, at, z, model)
     error = jnp.sqrt(delta_method(estimate, quantity, quantity))
+    # The greatest x, in standard errors. A coefficient and the shape have limits of their own.
     end_of_range = profile.ends_of(bound.constraint, bound.side)[1]
     far = (end_of_range - bound.side * quantity.value) / error
     far = jnp.where(bound.constraint.held >= FIRST_COEFFICIENT, _FARTHEST_COEFFICIENT, far)
     far = jnp.where(bound.constraint.held == LOG_SHAPE, _FARTHEST_SHAPE / error, far)
     # No reliability at age 0 is below 1, and an absent level has no bounds.
     cannot_vary = (quantity.value == -jnp.inf) | ~(error > 0)
-    search = roots.begin(jnp.zeros(()), bound.z_critical)
+    search = roots.begin(jnp.zeros(()), first_move=bound.z_critical)
     # An estimate that is already at the end of its range has an endless bound.
     search = search._replace(x=jnp.where(cannot_vary | (far > 0), 0.0, jnp.inf))
     # In the estimate's own frame, b is 1 and g is 0.
@@ -98,15 +104,18 @@ def profile_round(
     """The search's state after one round of `STEPS` passes over the rows.
 
     In each the nuisance climbs, or if it is near enough to its maximum, the quantity moves on.
+    `free_shape` is 0 if the shape was given.
     """
     within = frame_at(rows, estimate)
 
     def hyperplane(x: Array) -> tuple[Array, Array]:
+        """The normal and the level that hold the quantity x standard errors from its estimate."""
         return _hyperplane(within, target.bound.constraint, target.value, target.stride * x)
 
     def step(
         _: int, both: tuple[Profile[Array], ascent.Ascent]
     ) -> tuple[Profile[Array], ascent.Ascent]:
+        """The search and the nuisance's solver, after one pass over the rows."""
         state, solver = both
         solver = ascent.judged(solver, ascent.local(model, within, solver.trial, free_shape))
         best = solver.best
@@ -127,6 +136,7 @@ def profile_round(
             ascent.onward(solver, nuisance_step),
         )
         was_done = state.done > 0
+        # The best value is -inf until the solver has had a usable trial.
         moves_on = ready & (best.value > -jnp.inf)
         return choose(was_done, both, choose(moves_on, quantity_moved, nuisance_moved))
 
@@ -138,10 +148,16 @@ def profile_round(
 def _step_and_slope(
     best: ascent.Local, hyperplane: _HyperplaneAt, x: Array
 ) -> tuple[Array, Array, Array]:
-    """The nuisance's step in the hyperplane at x, the gain it promises, and the profile's slope."""
+    """The nuisance's step in the hyperplane at x, the gain it promises, and the profile's slope.
+
+    `best` is the highest point so far, with its score s and covariance V. For the hyperplane
+    n'point = c, and with d the derivative in x, the slope in x is
+
+        multiplier (dc - dn'point),    multiplier = n'V s / n'V n
+    """
     (normal, level), (d_normal, d_level) = jax.jvp(hyperplane, (x,), (jnp.ones(()),))
     step = ascent.direction(best, (normal, level))
-    along = sums(best.covariance, normal)
+    along = sums(best.covariance, normal)  # V n
     gain = jnp.abs(jnp.sum(best.score * step)) / 2
     multiplier = jnp.sum(along * best.score) / jnp.sum(along * normal)  # Lagrange's
     slope = multiplier * (d_level - jnp.sum(d_normal * (best.point + step)))
@@ -151,14 +167,20 @@ def _step_and_slope(
 def _next_search(
     target: Target[Array], search: Search[Array], solver: ascent.Ascent, gain: Array, slope: Array
 ) -> tuple[Search[Array], Array, Array]:
-    """The search at its next x, whether the nuisance is ready for that, and whether it is done."""
+    """The search at its next x, whether the nuisance is ready for that, and whether it is done.
+
+    `solver` is the nuisance's, whose next step promises `gain` in log-likelihood. `slope` is the
+    profile's, in x.
+    """
     bound = target.bound
+    # How far the profile lies below the maximum.
     drop = bound.maximum - solver.best.value - jnp.where(gain < _MOST_TRUSTED_GAIN, gain, 0.0)
     stopped = solver.radius < ascent.NOISY_STEP
     ends = jnp.zeros(()), target.far
     onward, ready, done = profile.next_value(bound, search, ends, drop, slope, gain, stopped)
     # At the estimate itself the profile has no slope to go by, so the Wald bound comes first.
     at_estimate = (search.x == 0) & (bound.z_critical > 0)
+    # As x counts standard errors, that bound is z_critical. The estimate is the bracket's low end.
     wald = jnp.minimum(bound.z_critical, target.far)
     onward = choose(at_estimate, search._replace(x=wald, low=0 * wald), onward)
     return onward, ready | at_estimate, done & ~at_estimate
@@ -174,10 +196,12 @@ def _within_reach(
 ) -> tuple[Search[Array], Array]:
     """The search `onward` with its move cut to what the nuisance can follow, and whether it was.
 
-    A longer move might land on a wall of the likelihood. The move that ends a search is not cut.
+    The move starts at the x of `state`, where `best` is the nuisance's highest point. A longer one
+    might land on a wall of the likelihood. The move that ends a search (`done`) is not cut.
     """
     x = state.search.x
     of_shape = target.bound.constraint.held == LOG_SHAPE
+    # Two limits: on the change of ln shape, if that is the quantity, and on the nuisance's step.
     longest = jnp.where(of_shape, _LONGEST_SHAPE_MOVE / jnp.abs(target.stride), jnp.inf)
     move = jnp.clip(onward.x - x, -longest, longest)
     nuisance_step = ascent.direction(best, hyperplane(x + move))
@@ -191,16 +215,22 @@ def _within_reach(
 def _hyperplane(
     within: Frame, constraint: Constraint[Array], value: Array, change: Array
 ) -> tuple[Array, Array]:
-    """The normal and the level, once the quantity has changed so much on its link scale."""
+    """The normal and the level of the points (a, b, g) at which the quantity is value + change.
+
+    `value` is its estimate on the link scale, and `within` is the estimate's frame. Both kinds of
+    hyperplane are worked out, and the parameter that the constraint holds picks one.
+    """
     shape, design = within.plane.shape, within.design
     # A life or a reliability: a + b x - g'w = z. The quantity is whichever of z and x is NaN.
     z, x = (
         jnp.where(jnp.isnan(each), value + change, each)
         for each in (constraint.level, constraint.x)
     )
+    # The constraint's x is a plain log age, and the frame's is that times the fitted shape.
     normal_at_use = jnp.concatenate([jnp.stack([jnp.ones(()), shape * x]), -design.at_use])
 
-    # The shape: b = exp(change). A coefficient: g_k - b times a constant = 0.
+    # The shape: b = exp(change). A coefficient: g_k = b shape change term_unit, where the last is
+    # what its term was divided by in w. For the shape it is 0, so the normal is `held` alone.
     places = jnp.arange(len(normal_at_use), dtype=float)
     held = jnp.where(places == constraint.held, 1.0, 0.0)
     term_unit = jnp.sum(held[FIRST_COEFFICIENT:] * design.unit)

@@ -13,6 +13,9 @@ Where the likelihood has a spike, the profile is that of the local maximum besid
 that maximum does. A search that passes the end steps back. If it reaches the end before the level,
 the data rule out no value on that side, and the bound is endless.
 
+psi is on its link scale. The search runs over x = side * psi, with side = 1 or -1, so that x always
+grows from the estimate towards the bound. An endless bound has an infinite x.
+
 A straight line's bounds are first sought by the faster method in `tangents`.
 """
 
@@ -43,6 +46,7 @@ STEPS = 5
 _TOLERANCE, _LAST_MOVE = 1e-6, 1e-5
 _SETTLED_GAIN = 1e-10  # in log-likelihood: what the nuisance may still promise at the end
 _CLOSE_GAIN = 0.1  # and before, as a share of the distance to the bound's log-likelihood
+_MOST_TRUSTED_GAIN = 1  # in log-likelihood: a step that promises less is counted as if taken
 _RESOLUTION, _FINEST = 1e-12, 1e-15  # of a bracket: relative, and at 0
 _LONGEST_LEAP = 2.0  # in ln shape or a model's own parameter: the quadratic is trusted no further
 _INSIDE, _EDGE = 3.0, 1e30  # the two starts of a parameter whose estimate is infinite
@@ -56,9 +60,9 @@ class ProfileTarget(NamedTuple, Generic[T]):
     """The search runs over side * psi, which grows away from the estimate."""
 
     constraint: Constraint[T]
-    side: T
-    z_critical: T
-    maximum: T
+    side: T  # 1 if the bound's psi lies above the estimate's, and -1 if below
+    z_critical: T  # without its sign
+    maximum: T  # of the log-likelihood
     reference_time: T
 
 
@@ -66,11 +70,13 @@ class Foothold(NamedTuple, Generic[T]):
     """What a search needs to step back from a spike."""
 
     nuisance: tuple[T, ...]  # at the farthest value known to lie within the bound
-    least_move: T
+    least_move: T  # with less room than this to step back in, the profile has ended
 
 
 class Profile(NamedTuple, Generic[T]):
-    done: T  # 0 until then
+    """The state of the search for one bound."""
+
+    done: T  # 0 while it runs, and then `FOUND` or `TOO_FLAT`
     search: Search[T]
     nuisance: newton.Newton[T]
     foothold: Foothold[T] | None = None  # only for a model that has a spike
@@ -84,54 +90,86 @@ def profiled(model: Model) -> tuple[Quantity, ...]:
 def aim(
     estimate: Estimate[Array], which: Array, at: Array, z: Array, model: Model
 ) -> tuple[ProfileTarget[Array], Jet]:
-    """What to search for, and the quantity at the estimate, on its link scale."""
-    quantities, g = profiled(model), Jet(jnp.zeros(()))
+    """What to search for, and the quantity at the estimate, on its link scale.
+
+    `which` is the quantity's index in `profiled(model)`. `at` is the cumulative hazard of a B-life
+    or the age of a reliability, and a parameter ignores it. `z` is the normal critical value:
+    negative for a lower bound, and positive for an upper.
+    """
+    # `which` is only known on the device, so every quantity is evaluated, and one is kept.
+    quantities, psi = profiled(model), Jet(jnp.zeros(()))
     for k, each in enumerate(quantities):
-        g = jet.where(which == k, evaluate(estimate, at, model, each), g)
+        psi = jet.where(which == k, evaluate(estimate, at, model, each), psi)
     constraint = _chosen(which, [each.constraint(model, estimate, at) for each in quantities])
+    # A quantity that falls as psi rises, such as a reliability, has its upper bound at a lower psi.
     side = jnp.sign(z) * _chosen(which, [jnp.array(1.0 if q.rises else -1.0) for q in quantities])
     maximum, time = estimate.log_likelihood, estimate.reference_time
-    return ProfileTarget(constraint, side, jnp.abs(z), maximum, time), g
+    return ProfileTarget(constraint, side, jnp.abs(z), maximum, time), psi
 
 
 def start(
     estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: ProfiledModel
 ) -> tuple[ProfileTarget[Array], Profile[Array]]:
-    """The target, and a search that stands where the bound would be under a quadratic."""
-    target, g = aim(estimate, which, at, z, model)
+    """The target, and a search that stands where the bound would be under a quadratic.
+
+    `which` is the quantity's index in `profiled(model)`. `at` is the cumulative hazard of a B-life
+    or the age of a reliability, and a parameter ignores it. `z` is the normal critical value:
+    negative for a lower bound, and positive for an upper.
+    """
+    target, fitted = aim(estimate, which, at, z, model)
     constraint, side = target.constraint, target.side
-    error = materialise(jnp.sqrt(delta_method(estimate, g, g)))
-    theta = _walds_point(estimate, g, jnp.where(error > 0, side * jnp.abs(z) / error, 0.0))
+    error = materialise(jnp.sqrt(delta_method(estimate, fitted, fitted)))
+    theta = _walds_point(estimate, fitted, jnp.where(error > 0, side * jnp.abs(z) / error, 0.0))
     time = estimate.reference_time
     psi = _chosen(which, [q.on_link_scale(model, theta, time, at).value for q in profiled(model)])
-    own, first, far = side * g.value, side * psi, ends_of(constraint, side)[1]
-    # The quantity may be infinite there, or not follow the parameters that have a variance.
+    # In the search's x: the estimate, the first value to try, and the end of the range.
+    x_fitted, first, far = side * fitted.value, side * psi, ends_of(constraint, side)[1]
+    # The quantity may be infinite at Wald's point, or not follow the parameters that have a
+    # variance. Then try one standard error out, or 1 without one, or a fixed x if the estimate is
+    # infinite.
     from_nowhere = jnp.where(model.has_spike & (constraint.held == INTERCEPT), _FIRST_Z, 0.0)
-    fallback = jnp.where(jnp.isfinite(own), own + jnp.where(error > 0, error, 1.0), from_nowhere)
-    first = jnp.where((first > own) & (first < jnp.inf), first, fallback)
+    fallback = jnp.where(
+        jnp.isfinite(x_fitted), x_fitted + jnp.where(error > 0, error, 1.0), from_nowhere
+    )
+    first = jnp.where((first > x_fitted) & (first < jnp.inf), first, fallback)
     first = materialise(jnp.minimum(first, far))
 
     def nuisance_at(theta: Parameters, outward: Array) -> tuple[Array, ...]:
+        """The nuisance of the parameters `theta`, when the search's x is `outward`.
+
+        A parameter whose estimate is infinite starts at `_EDGE`.
+        """
         found = _reparametrised(model, constraint, theta, outward * side)
         on_edge = (jnp.isinf(each) for each in estimate.parameters)
         return tuple(_without(constraint.held, list(map(jnp.where, on_edge, repeat(_EDGE), found))))
 
-    search = roots.begin(first, jnp.nan_to_num(2 * (first - own), posinf=1.0))
-    is_certain = (g.value == -jnp.inf) & (at == 0)  # no reliability at age 0 is below 1
-    x = jnp.where(own >= far, jnp.inf, jnp.where(is_certain, own, first))
-    search, foothold = search._replace(x=x, low=own), None
+    # The search's first step may be up to twice as long as the way from the estimate.
+    search = roots.begin(first, jnp.nan_to_num(2 * (first - x_fitted), posinf=1.0))
+    is_certain = (fitted.value == -jnp.inf) & (at == 0)  # no reliability at age 0 is below 1
+    # In two cases there is nothing to search for: an estimate at the end of its range has an
+    # endless bound, and a certain one is its own bound.
+    x = jnp.where(x_fitted >= far, jnp.inf, jnp.where(is_certain, x_fitted, first))
+    search, foothold = search._replace(x=x, low=x_fitted), None
     if model.has_spike:
+        # The first foothold is the estimate itself.
         inside = tuple(Jet(jnp.nan_to_num(each, posinf=_INSIDE)) for each in estimate.parameters)
-        least_move = _TO_THE_END * jnp.nan_to_num(first - own, posinf=1.0)
-        foothold = Foothold(nuisance_at(inside, own), least_move)
+        least_move = _TO_THE_END * jnp.nan_to_num(first - x_fitted, posinf=1.0)
+        foothold = Foothold(nuisance_at(inside, x_fitted), least_move)
     nuisance = newton.start(nuisance_at(theta, first))
-    return target, Profile((own >= far) | is_certain, search, nuisance, foothold)
+    return target, Profile((x_fitted >= far) | is_certain, search, nuisance, foothold)
 
 
-def _walds_point(estimate: Estimate[Array], g: Jet, stride: Array) -> Parameters:
-    """The parameters that move `stride` times their covariance with g, within a trusted leap."""
+def _walds_point(estimate: Estimate[Array], psi: Jet, multiple: Array) -> Parameters:
+    """The parameters at psi's Wald bound, or as far towards it as a leap is trusted.
+
+    Under a quadratic log-likelihood, the likeliest way to change psi is to move each parameter by
+    one `multiple` of its covariance with psi. For z standard errors, that is z / psi's error. A
+    parameter whose estimate is +inf is put at `_INSIDE`.
+    """
     variables = jet.variables(estimate.parameters)
-    moves = [stride * delta_method(estimate, each, g) for each in variables]
+    moves = [multiple * delta_method(estimate, each, psi) for each in variables]
+    # All the moves shrink together if one is longer than `_LONGEST_LEAP`. The slice leaves out the
+    # intercept, which has no such limit.
     excess = materialise(reduce(jnp.maximum, map(jnp.abs, moves[LOG_SHAPE:])) / _LONGEST_LEAP)
     return tuple(
         Jet(jnp.nan_to_num(each + move / jnp.maximum(excess, 1), posinf=_INSIDE))
@@ -140,19 +178,27 @@ def _walds_point(estimate: Estimate[Array], g: Jet, stride: Array) -> Parameters
 
 
 def is_on_edge(nuisance: tuple[T, ...], model: ProfiledModel) -> Any:
-    """Whether the last of these has gone where only a new start can bring it back."""
+    """Whether the last nuisance parameter is so high that only a new start can bring it back.
+
+    The likelihood is level out there. The numbers may be on the host or on the device.
+    """
     return nuisance[-1] > (_FAR_OUT if model.has_spike else _EDGE / 2)  # type: ignore[operator]
 
 
 def again(
     state: Profile[Array], shifts: tuple[Array, ...], *, model: ProfiledModel
 ) -> Profile[Array]:
-    """A search that goes on from a bound, in case another start finds a higher peak there."""
+    """A search that goes on from a bound, in case another start finds a higher peak there.
+
+    `state` is the search that found the bound. Its nuisance starts anew, moved by `shifts`, one for
+    each parameter. If the last of them had run off to the edge, it is first put back at `_INSIDE`.
+    """
     x, (*others, last) = state.search.x, state.nuisance.trial
     inside = *others, jnp.where(is_on_edge(state.nuisance.trial, model), _INSIDE, last)
     nuisance = newton.start(tuple(map(jnp.add, inside, shifts)))
+    # A higher peak can only move the bound outward, so the old one is the bracket's low end.
     search = roots.begin(x, _LONGEST_LEAP * jnp.abs(x))._replace(low=x)
-    return Profile(jnp.isinf(x), search, nuisance, state.foothold)
+    return Profile(done=jnp.isinf(x), search=search, nuisance=nuisance, foothold=state.foothold)
 
 
 def profile_round(
@@ -163,19 +209,26 @@ def profile_round(
     *,
     model: ProfiledModel,
 ) -> Profile[Array]:
-    """The search after one more round."""
+    """The search's state after one round of `STEPS` passes over the rows.
+
+    `free_shape` is 0 if the shape was given. A search that is done stays as it is.
+    """
     is_simple = jnp.array("time_upper" not in rows and "entry" not in rows)
     lot, held = risk_intervals(rows, target.reference_time), target.constraint.held
+    # For each nuisance parameter: whether it may move, and how far in one step.
     free = _without(held, [jnp.asarray(each) for each in free_parameters(model, free_shape)])
     longest = _without(held, [jnp.asarray(each.longest_step) for each in model.parameters])
 
     def step(_: int, state: Profile[Array]) -> Profile[Array]:
+        # The log-likelihood, with its derivatives in the nuisance and in the search's x
+        # (`outward`), by the chain rule through the working parameters theta.
         *nuisance, outward = jet.variables((*state.nuisance.trial, state.search.x))
         theta = materialise(_constrained(model, target.constraint, nuisance, outward * target.side))
         point = tuple(each.value for each in theta)
         here = materialise(jet.compose(log_likelihood(model, lot, point), theta))
         onward = _profile_step(target, state, here, free, longest)
         if state.foothold is not None:
+            # A trial that climbs onto the spike has lost the local maximum. NaN counts as a rise.
             has_risen = ~(here.value < state.nuisance.best.value)
             is_lost = has_risen & model.is_unbounded(point, is_simple)
             onward = choose(is_lost, _step_back(target, state, state.foothold), onward)
@@ -188,7 +241,10 @@ def profile_round(
 def finish(
     target: ProfileTarget[Array], done: Array, x: Array, which: Array, *, model: Model
 ) -> Array:
-    """The bound itself; NaN if the search has not ended."""
+    """The bound on the quantity's own scale; NaN if the search has not ended.
+
+    `done` and `x` are the search's, and `which` is the quantity's index in `profiled(model)`.
+    """
     psi = target.side * x
     bounds = [each.inverse_link(model, psi, target.reference_time) for each in profiled(model)]
     return jnp.where(done > 0, _chosen(which, bounds), jnp.nan)
@@ -197,15 +253,23 @@ def finish(
 def _constrained(
     model: ProfiledModel, constraint: Constraint[Array], nuisance: list[Jet], psi: Jet
 ) -> Parameters:
-    """The working parameters at which the quantity is psi."""
+    """The working parameters at which the quantity is psi, and the others are the `nuisance`.
+
+    The constraint holds one parameter at a level, measured at the log age x. Whichever of those two
+    is NaN stands for psi.
+    """
     level, x = (jet.where(jnp.isnan(each), psi, each) for each in (constraint.level, constraint.x))
+    # Insert the level among the nuisance, at the index `held`. So entry k is nuisance[k - 1]
+    # (`before`) beyond that index, and nuisance[k] (`after`) short of it.
     reparametrised = tuple(
         jet.where(constraint.held == k, level, jet.where(constraint.held < k, before, after))
         for k, (before, after) in enumerate(
             zip([level, *nuisance], [*nuisance, level], strict=True)
         )
     )
-    # Holding a parameter, x is 0 and nothing is rescaled. Holding the scale, the line is.
+    # Holding the scale, the intercept is the line's z at x, and -x takes it back to the reference
+    # time. Holding a parameter, x is 0 and nothing changes. Holding a life or a reliability, the
+    # intercept is the population's z at x, which the model undoes by `unanchored`.
     line = rescaled(reparametrised, -x)
     plain = _either(constraint.held == INTERCEPT, model.from_line(line), line)
     return _either(constraint.anchored > 0, model.unanchored(reparametrised, x), plain)
@@ -214,7 +278,12 @@ def _constrained(
 def _reparametrised(
     model: ProfiledModel, constraint: Constraint[Array], theta: Parameters, psi: Array
 ) -> list[Array]:
-    """The parameters in which the search runs: the inverse of `_constrained`."""
+    """The parameters in which the search runs, with the held one, from the working ones `theta`.
+
+    Their intercept is measured at the constraint's log age x, which is psi for a life or the scale.
+    It is the population's z there if the constraint is anchored, and the line's z for the scale. To
+    hold any other parameter, theta stays as it is. This is the inverse of `_constrained`.
+    """
     x = Jet(jnp.where(jnp.isnan(constraint.x), psi, constraint.x))
     line = _either(constraint.held == INTERCEPT, model.as_line(theta), theta)
     found = _either(constraint.anchored > 0, model.anchored(theta, x), rescaled(line, x))
@@ -222,6 +291,7 @@ def _reparametrised(
 
 
 def _either(condition: Array, one: Parameters, other: Parameters) -> Parameters:
+    """`one` where the condition holds, or else `other`. An entry that they share is kept as is."""
     pairs = zip(one, other, strict=True)
     return tuple(a if a is b else jet.where(condition, a, b) for a, b in pairs)
 
@@ -229,7 +299,11 @@ def _either(condition: Array, one: Parameters, other: Parameters) -> Parameters:
 def _step_back(
     target: ProfileTarget[Array], state: Profile[Array], foothold: Foothold[Array]
 ) -> Profile[Array]:
-    """The search, halfway back to its foothold; or over, if there is no room left between them."""
+    """The search, halfway back to its foothold; or over, if there is no room left between them.
+
+    The foothold's x is the low end of the bracket, and the nuisance starts again from its values
+    there. A search that is over is `TOO_FLAT`, and its bound is endless.
+    """
     search, (near, _) = state.search, ends_of(target.constraint, target.side)
     gap = search.x - jnp.maximum(search.low, near)
     move = jnp.minimum(gap / 2, _LONGEST_LEAP)
@@ -246,17 +320,24 @@ def _profile_step(
     free: list[Array],
     longest: list[Array],
 ) -> Profile[Array]:
-    """The search after one step. `here` is the log-likelihood in the nuisance and, last, psi."""
+    """The search after one step, in which either the nuisance climbs or x moves on.
+
+    `here` is the log-likelihood at the trial, with its derivatives in the nuisance and, last, in x.
+    For each nuisance parameter, `free` says whether it may move, and `longest` how far.
+    """
     search, last = state.search, len(free)
     local = newton.quadratic(state.nuisance.trial, here, free)
     nuisance = newton.step(state.nuisance, local, longest)
 
-    # The profile and its slope, with what the nuisance's next step promises.
+    # The profile's drop below the maximum and its slope in x, as if the nuisance had taken its next
+    # step. That step (`nudges`) changes the slope through the mixed derivatives (`coupling`).
     concave = newton.is_concave(local)
     gain = materialise(jnp.where(concave, newton.gain(local), jnp.inf))
-    drop = target.maximum - here.value - jnp.where(gain < 1, gain, 0.0)
+    drop = target.maximum - here.value - jnp.where(gain < _MOST_TRUSTED_GAIN, gain, 0.0)
     coupling = [jnp.where(free[k], here.hessian[k, last], 0.0) for k in range(last)]
-    nudges = newton.displacement(local, [jnp.where(gain < 1, each, 0.0) for each in local.steps])
+    nudges = newton.displacement(
+        local, [jnp.where(gain < _MOST_TRUSTED_GAIN, each, 0.0) for each in local.steps]
+    )
     slope = here.gradient[last] + sum(map(jnp.multiply, coupling, nudges))
     stopped = nuisance.status != int(SolverStatus.NOT_CONVERGED)
     stopped |= nuisance.radius < newton.LEAST_RADIUS
@@ -265,16 +346,18 @@ def _profile_step(
     x = onward.x
 
     # The nuisance follows psi, to where the quadratic has its maximum.
+    # `pulled` is its score at the new x.
     pulled = {k: here.gradient[k] + coupling[k] * (x - search.x) for k in range(last)}
     ahead = newton.quadratic(local.point, Jet(here.value, pulled, here.hessian), free)
     moves = [
-        jnp.where(gain < 1, jnp.clip(each, -most, most), 0.0)
+        jnp.where(gain < _MOST_TRUSTED_GAIN, jnp.clip(each, -most, most), 0.0)
         for each, most in zip(ahead.steps, longest, strict=True)
     ]
     point = newton.moved(ahead, moves)
     point = choose(jnp.isfinite(sum(point)), point, local.point)
     foothold = state.foothold
     if foothold is not None:
+        # An x that has become the bracket's low end lies within the bound: it is the new foothold.
         is_within = onward.low == search.x
         foothold = foothold._replace(nuisance=choose(is_within, local.point, foothold.nuisance))
     moved = Profile(jnp.where(done, FOUND, 0.0), onward, newton.start(point), foothold)
@@ -292,25 +375,34 @@ def next_value(
 ) -> tuple[Search[Array], Array, Array]:
     """The search's next state, whether to move on to that, and whether it is the bound.
 
-    `drop` and `slope` are the profile's. The nuisance may still add `gain`, unless it `stopped`.
+    At the search's x, the profile lies `drop` below the maximum, and has this `slope` in x. The
+    nuisance may still add `gain` to the log-likelihood, unless it has `stopped`. `ends` are the
+    least and the greatest x. Newton's method seeks the root of z_critical - sqrt(2 drop).
     """
     (near, far), noise = ends, newton.rounding(target.maximum)
     root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
+    # That function, which is positive within the bound, and its slope in x, which is negative.
     short, steepness = materialise((target.z_critical - root, slope / root))
+    # The nuisance is at its maximum, or close enough to tell on which side of the bound x lies.
     settled = (gain < _SETTLED_GAIN + noise) | stopped
-    close = gain < jnp.minimum(_CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), 1)
+    close = gain < jnp.minimum(
+        _CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), _MOST_TRUSTED_GAIN
+    )
     onward = roots.advance(search, short, steepness)
+    # Three ways to end: both the function and Newton's step are tiny, the bracket has closed, or
+    # the root lies beyond an end of the range.
     arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
     bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x) + _FINEST
     endless = jnp.where(short > 0, search.x >= far, search.x <= near)
     x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
     x = materialise(jnp.where(endless, jnp.sign(short) * jnp.inf, x))
     done = endless | bracketed | (settled & arrives)
+    # The last move waits until the nuisance has settled.
     return onward._replace(x=x), settled | (close & ~arrives), done
 
 
 def ends_of(constraint: Constraint[Array], side: Array) -> tuple[Array, Array]:
-    """The near and the far end of the search's range."""
+    """The near and the far end of the search's range: the least and greatest x = side * psi."""
     lowest, highest = constraint.lowest, constraint.highest
     return choose(side > 0, (lowest, highest), (-highest, -lowest))
 

@@ -4,6 +4,9 @@ A link maps a quantity's range onto the whole line, where its estimate is nearer
 logarithm for lives, and the family's z for a reliability (Meeker and Escobar, 1998, chapter 8).
 
     ln(B-life) = ln(scale) + z_p / shape,    z of R(t) = shape ln(t / scale)
+
+On the link scale an age t is x = ln(t / reference time), where the reference time is the
+estimate's. `theta` holds the model's working parameters, with their derivatives.
 """
 
 from abc import ABC, abstractmethod
@@ -28,33 +31,39 @@ _ALL_ALIVE, _ALL_DEAD = 1e-17, 700.0  # cumulative hazards at which a reliabilit
 class Constraint(NamedTuple, Generic[T]):
     """How to hold a quantity at a value: one parameter stays at `level`, measured at the age `x`.
 
-    One of the two is NaN, and stands for that value.
+    One of the two is NaN, and stands for that value. So a B-life has a known level of z, which is
+    reached at the age that is sought, and a reliability has a known age, at which z is sought.
     """
 
-    held: T
+    held: T  # the parameter's index
     level: T
-    x: T
-    anchored: T  # whether the parameters are those of `ProfiledModel.anchored`
+    x: T  # ln(age / reference time)
+    anchored: T  # 1 if the intercept is the whole population's z: see `ProfiledModel.anchored`
     lowest: T  # beyond these values the quantity is at an end of its range, in float64
     highest: T
 
 
 @dataclass(frozen=True)
 class Quantity(ABC):
-    """`at` is a number that picks one of a kind, such as the age of a reliability."""
+    """A function of a model's parameters that is reported, with its link.
+
+    `at` is a number that picks one of a kind, such as the age of a reliability.
+    """
 
     rises: ClassVar[bool] = True  # with its value on the link scale
 
     @abstractmethod
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
-    ) -> Jet: ...
+    ) -> Jet:
+        """The quantity on its link scale, with its derivatives in whatever `theta` has them."""
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
-        """For an age, unless overridden."""
+        """The quantity, from its `value` on the link scale. Unless overridden, it is an age."""
         return exp(value + materialise(log(reference_time)))
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        """How a profile likelihood holds this quantity at a value. Not every quantity has one."""
         raise NotImplementedError(f"{self} has no profile likelihood")
 
 
@@ -73,9 +82,11 @@ class Parameter(Quantity):
         return model.parameters[self.index].link.inverse(value, reference_time)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        # The range lies around the estimate, or around 0 if that is +inf.
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)
         ends = value - _FARTHEST_PARAMETER, value + _FARTHEST_PARAMETER
-        return _constraint(self.index, jnp.nan, 0, False, *ends)
+        # The NaN stands for the value sought. x = 0 leaves the reference time where it is.
+        return _constraint(held=self.index, level=jnp.nan, x=0, anchored=False, ends=ends)
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,9 @@ class Scale(Quantity):
         return model.log_scale(theta)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
-        return _constraint(INTERCEPT, 0, jnp.nan, False, *_ages_in_range(estimate))
+        # The line's z is held at 0, at the age that is sought, for which the NaN stands.
+        ends = _ages_in_range(estimate)
+        return _constraint(held=INTERCEPT, level=0, x=jnp.nan, anchored=False, ends=ends)
 
 
 @dataclass(frozen=True)
@@ -102,7 +115,9 @@ class Life(Quantity):
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         z = model.family.inverse_cumulative_hazard(at)
-        return _constraint(INTERCEPT, z, jnp.nan, True, *_ages_in_range(estimate))
+        ends = _ages_in_range(estimate)
+        # The population's z is held at this level, at the age sought, for which the NaN stands.
+        return _constraint(held=INTERCEPT, level=z, x=jnp.nan, anchored=True, ends=ends)
 
 
 @dataclass(frozen=True)
@@ -115,18 +130,22 @@ class Reliability(Quantity):
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
     ) -> Jet:
         z = model.z_at(theta, log_ratio(at, reference_time))
-        return jet.where(at > 0, z, -jnp.inf)
+        return jet.where(at > 0, z, -jnp.inf)  # nothing has failed by age 0
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
         return jnp.exp(-cumulative_hazard(model.family, value))
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
         ends = model.family.inverse_cumulative_hazard(jnp.array([_ALL_ALIVE, _ALL_DEAD]))
-        return _constraint(INTERCEPT, jnp.nan, log_ratio(at, estimate.reference_time), True, *ends)
+        x = log_ratio(at, estimate.reference_time)
+        # The population's z at this age is held at the value sought, for which the NaN stands.
+        return _constraint(held=INTERCEPT, level=jnp.nan, x=x, anchored=True, ends=ends)
 
 
 @dataclass(frozen=True)
 class Mean(Quantity):
+    """The mean life."""
+
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
     ) -> Jet:
@@ -171,7 +190,7 @@ class Sigma(Parameter):
 
 @dataclass(frozen=True)
 class Theta(Quantity):
-    """Cohen's scale^shape."""
+    """Cohen's scale^shape. On its link scale it is shape ln(scale)."""
 
     def on_link_scale(
         self, model: Model, theta: Parameters, reference_time: Array, at: Array
@@ -187,7 +206,10 @@ PARAMETER_SETS = {"gamma-theta": (SHAPE, Theta()), "mu-sigma": (Mu(), Sigma())}
 
 
 def parameters_of(model: Model) -> dict[str, Quantity]:
-    """The model's parameters by column, in the order of `Fits.parameter_names`."""
+    """The model's parameters by column, in the order of `Fits.parameter_names`.
+
+    The shape and the scale come first, and then any that are the model's own.
+    """
     own = {
         each.name: (Parameter if each.link.rises else FallingParameter)(k)
         for k, each in enumerate(model.parameters[FIRST_OWN:], FIRST_OWN)
@@ -196,8 +218,18 @@ def parameters_of(model: Model) -> dict[str, Quantity]:
 
 
 def _ages_in_range(estimate: Estimate[Array]) -> tuple[Array, Array]:
+    """The least and the greatest age that float64 holds, each as ln(age / reference time)."""
     return LOG_SMALLEST - log(estimate.reference_time), LOG_LARGEST - log(estimate.reference_time)
 
 
-def _constraint(*fields: Array | float) -> Constraint[Array]:
+def _constraint(
+    *,
+    held: int,
+    level: Array | float,
+    x: Array | float,
+    anchored: bool,
+    ends: tuple[Array, Array] | Array,
+) -> Constraint[Array]:
+    """A `Constraint` whose fields are all float64. `ends` are its lowest and highest value."""
+    fields = held, level, x, anchored, *ends
     return Constraint(*(jnp.asarray(field, jnp.float64) for field in fields))

@@ -1,7 +1,10 @@
 """The mean and variance that a sample is expected to have, once its running units have failed too.
 
-Each running unit adds its conditional moments, E[T^k | T > t] = t^k E[exp(k sigma (Z - z)) | Z >
-z]. The definitions are those of Zaiontz's Real Statistics, WEIBULL_CMEAN and WEIBULL_CVAR.
+Each running unit adds its conditional moments. With Z = shape ln(T / scale), and z the same of t,
+
+    E[T^k | T > t] = t^k E[exp(k (Z - z) / shape) | Z > z]
+
+The definitions are those of Zaiontz's Real Statistics, WEIBULL_CMEAN and WEIBULL_CVAR.
 """
 
 import jax
@@ -19,7 +22,8 @@ def sample_moments(
 ) -> tuple[Array, Array, Array]:
     """The model's variance, and the mean and the variance that the sample is expected to have.
 
-    The sample's variance is NaN for a single unit, and infinite if a running unit's is.
+    The model describes the life beyond `threshold`. The sample's variance is NaN for a single unit,
+    and infinite if a running unit's is.
     """
     family, (intercept, log_shape) = model.family, estimate.parameters
     shape, log_reference = jnp.exp(log_shape), jnp.log(estimate.reference_time)
@@ -30,6 +34,7 @@ def sample_moments(
         log_age = jnp.log(jnp.where(age > 0, age, 1.0))
         z = intercept + shape * (log_age - log_reference)
         excess = family.log_tail_moment(z, power / shape)
+        # At age 0 there is no condition, and T^power is of the same family, with shape / power.
         from_new = power * log_scale + family.log_mean(shape / power)
         return materialise((jnp.where(age > 0, power * log_age + excess, from_new), excess))
 
@@ -47,11 +52,13 @@ def sample_moments(
     longest, n = largest(expected_life), total(rows["count"])
     mean = total(rows["count"] * expected_life) / n
     own_variance = jnp.where(running, (expected_life / longest) ** 2 * jnp.expm1(log_spread), 0.0)
+    # The expected sample variance: that of the expected lives, plus the mean of the units' own.
     between_units = total(rows["count"] * ((expected_life - mean) / longest) ** 2) / (n - 1)
     within_units = total(rows["count"] * own_variance) / n
     relative_variance = between_units + within_units
     is_infinite = jnp.isinf(mean) | jnp.any(running & jnp.isinf(log_second))
 
+    # The variance is mean^2 CV^2, where CV is the coefficient of variation.
     log_model_mean = log_scale + family.log_mean(shape)
     model_variance = jnp.exp(2 * log_model_mean + jnp.log(jnp.expm1(family.log_spread(shape))))
     sample_mean = mean + threshold

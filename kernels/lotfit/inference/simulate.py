@@ -38,9 +38,11 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     """The fit of the simulated lot with this `number`, among those of the `seed`.
 
     Of each slot's units, `count` leave the test in it, out of those `at_risk`. `limit` is the
-    cumulative hazard at which its group is suspended, and `place` its place in that group.
+    cumulative hazard at which its group is suspended, and `place` its place in that group. A
+    `thorough` fit takes safeguarded steps in float64, instead of a few rough ones in float32.
     """
     used, at_risk, place = slots.present, slots["at_risk"], slots["place"]
+    # -ln(uniform) is a unit exponential. The gaps add up to lives, afresh in each group.
     gaps = jnp.where(used, -log(_uniform(seed, number, len(used))) / at_risk, 0.0)
     life = running_total(materialise(gaps), place)
     age = materialise(jnp.where(used, jnp.minimum(life, slots["limit"]), 0.0))
@@ -59,6 +61,7 @@ def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Arr
     at_true_shape = failures * (log_ratio(failures, exposure) - 1)
     error = jnp.sqrt(estimate.covariance[1, 1])
     deviance = 2 * (estimate.log_likelihood - at_true_shape)
+    # The fitted intercept is z at the latest age. The draw's is at age 1, where the true z is 0.
     return Draw(estimate.status, failures, shape, intercept - shape * log(latest), error, deviance)
 
 
@@ -70,6 +73,7 @@ def _uniform(seed: Array, number: Array, slots: int) -> Array:
     """
     stream = _mix(_mix(seed.astype(jnp.uint64)) + number.astype(jnp.uint64) * jnp.uint64(_GOLDEN))
     bits = _mix(stream + jnp.arange(1, slots + 1, dtype=jnp.uint64) * jnp.uint64(_GOLDEN))
+    # The top bits make a whole number that float64 holds exactly. Adding a half keeps off 0 and 1.
     whole: Array = (bits >> (64 - _MANTISSA_BITS)).astype(jnp.int64).astype(jnp.float64)
     uniform: Array = materialise((whole + 0.5) * 2.0**-_MANTISSA_BITS)
     return uniform

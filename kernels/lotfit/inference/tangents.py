@@ -74,24 +74,29 @@ def tangents(
 ) -> list[Tangent[Array]]:
     """The lower and the upper bound of each quantity in turn, after one round of steps.
 
-    Each search goes on from its line in `before`, or starts afresh if that is NaN.
+    `at` is the cumulative hazard of a B-life or the age of a reliability, and a parameter ignores
+    it. `z_critical` is negative for the lower bound, and positive for the upper. `before` has a
+    line for each bound, in the order of the result. Each search goes on from its line, or starts
+    afresh if that is NaN.
     """
     lot, family = log_ages(rows, ages(rows), estimate.reference_time), model.family
-    # The sum of ln t is no part of `line_log_likelihood`.
+    # `line_log_likelihood` does not subtract the failures' sum of ln t, so add that to the maximum.
     offset = total(lot.exact * lot.lower) + total(lot.exact) * log(estimate.reference_time)
     maximum = materialise(estimate.log_likelihood + offset)
     constraints = [each.constraint(model, estimate, at) for each in quantities]
+    # A quantity that falls as its link rises, such as a reliability, has its signs swapped.
     targets = [
         (_pole(each), z if q.rises else -z)
         for each, q in zip(constraints, quantities, strict=True)
         for z in z_critical
     ]
+    # Stack the bounds' (target, line) pairs, so that all the searches run at once.
     stacked = jax.tree.map(lambda *each: jnp.stack(each), *zip(targets, before, strict=True))
     lines, found = jax.vmap(partial(_search, family, lot, estimate, maximum))(*stacked)
     keeps_digits = jnp.abs(maximum) + jnp.abs(offset) < _LARGEST_VALUE
     log_shapes, results = materialise(log(lines.shape)), []
     for k in range(len(before)):
-        quantity, limits = quantities[k // 2], constraints[k // 2]
+        quantity, limits = quantities[k // 2], constraints[k // 2]  # two bounds to each
         theta = Jet(lines.intercept[k]), Jet(log_shapes[k])
         psi = quantity.on_link_scale(model, theta, estimate.reference_time, at).value
         accepted = found[k] & keeps_digits & (psi > limits.lowest) & (psi < limits.highest)
@@ -103,7 +108,11 @@ def tangents(
 
 
 def _pole(constraint: Constraint[Array]) -> Pole:
-    """The pole of the shape, of a life or of a reliability, whichever the constraint holds."""
+    """The pole of the shape, of a life or of a reliability, whichever the constraint holds.
+
+    The shape's is the direction (1, 0), a life's the point (level, 0), and a reliability's the
+    direction (-x, 1). A life, like the scale, is known by its constraint's x being NaN.
+    """
     of_shape, of_life = constraint.held == LOG_SHAPE, jnp.isnan(constraint.x)
     a = jnp.where(of_shape, 1.0, jnp.where(of_life, constraint.level, -constraint.x))
     return Pole(a, jnp.where(of_shape | of_life, 0.0, 1.0), jnp.where(of_life, 1.0, 0.0))
@@ -119,19 +128,25 @@ def _search(
 ) -> tuple[Line[Array], Array]:
     """The line at one bound after a round of steps, and whether it is the tangent point.
 
-    `target` holds the pole, and the critical value, whose sign says which tangent is sought.
+    `target` holds the pole, and the critical value, whose sign says which tangent is sought: that
+    at which the quantity is higher on its link scale, if positive. `maximum` is the highest value
+    of `line_log_likelihood`. The steps go on from `before`, or from the Wald bound if that is NaN.
     """
     (pole, z), covariance = target, estimate.covariance
     best = Line(estimate.parameters[0], exp(estimate.parameters[1]))
     free_shape = covariance[1, 1] > 0
-    # The quantity grows along this normal to the way to its pole. Start at its Wald bound.
+    # The quantity's gradient is normal to the way to its pole, and its signs are those along which
+    # the quantity grows: (way_b, way_a) for the shape, and (way_b, -way_a) for the others. The
+    # factor best.shape turns a slope in the shape into one in ln shape, which the covariance is of.
     way_a, way_b = pole.seen_from(best)
     normal = way_b, jnp.where(pole.b > 0, -way_a, way_a * (1 - 2 * pole.finite)) * best.shape
+    # With n that normal and V the covariance, the Wald bound lies z V n / sqrt(n'V n) away.
     d_a, d_b = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
     multiple = materialise(z / jnp.sqrt(d_a * normal[0] + d_b * normal[1]))
     wald = Line(best.intercept + multiple * d_a, best.shape * exp(multiple * d_b))
     line = choose(jnp.isnan(before.intercept), wald, before)
 
+    # Cheap steps in float32 come near, and steps in float64 finish. A given shape keeps its digits.
     goal = lot, pole, maximum, jnp.abs(z)
     rough = _steps(family, free_shape, *in_float32((line, *goal)))[0]
     line = Line(
@@ -143,6 +158,7 @@ def _search(
     converged = squared_length < _TOLERANCE**2
     # The steps may also settle on the other tangent, which lies on the wrong side of the estimate.
     on_wanted_side = quantity_change * z > 0
+    # `cancels` marks intervals so narrow that this log-likelihood loses its digits.
     return line, converged & on_wanted_side & ~cancels(lot, line.shape)
 
 
@@ -155,7 +171,15 @@ def _steps(
     maximum: Array,
     z: Array,
 ) -> tuple[Line[Array], Array]:
-    """The line after `STEPS` Newton steps towards a tangent, and the last one's squared length."""
+    """The line after `STEPS` Newton steps towards a tangent, and a squared measure of its error.
+
+    The steps solve two equations in the intercept a and the shape b, for a positive z:
+
+        sqrt(2 (maximum - log-likelihood)) = z,    score'(the way to the pole) = 0
+
+    The measure adds up the squares of the last step's length in standard errors, of the first
+    equation's error before it, and of its relative change of the shape.
+    """
 
     def step(_: int, state: tuple[Line[Array], Array]) -> tuple[Line[Array], Array]:
         line = state[0]
@@ -169,6 +193,8 @@ def _steps(
         to_pole = jnp.where(free_shape, score_a * way_a + score_b * way_b, 0.0)
         to_pole_a = jnp.where(free_shape, aa * way_a + ab * way_b - pole.finite * score_a, 0.0)
         to_pole_b = jnp.where(free_shape, ab * way_a + bb * way_b - pole.finite * score_b, 1.0)
+        # `to_pole_a` and `to_pole_b` are the slopes of `to_pole`. Cramer's rule gives the step d
+        # that has score'd = excess, and (to_pole_a, to_pole_b)'d = -to_pole.
         inverse_det = 1 / (score_a * to_pole_b - score_b * to_pole_a)
         d_a = materialise((excess * to_pole_b + to_pole * score_b) * inverse_det)
         d_b = materialise(-(excess * to_pole_a + to_pole * score_a) * inverse_det)
@@ -176,5 +202,6 @@ def _steps(
         onward = moved(line, d_a, d_b)
         return onward, squared_length + (root_deviance - z) ** 2 + (d_b / line.shape) ** 2
 
+    # No step reads the measure, so z only stands in for it at the start.
     last: tuple[Line[Array], Array] = lax.fori_loop(0, STEPS, step, (line, z))
     return last

@@ -30,6 +30,7 @@ def shortest_life(rows: Rows, shape: Array, tail: Array, *, model: Model) -> Est
 
     def shortfall(intercept: Array) -> tuple[Array, Array]:
         """ln(the wanted total cumulative hazard / the line's), and its slope in the intercept."""
+        # Without failures the log-likelihood is minus the total cumulative hazard.
         here = log_likelihood(model, lot, (intercept, log_shape))
         return jnp.log(jnp.log(tail) / here.value), -here.gradient[INTERCEPT] / here.value
 

@@ -31,6 +31,8 @@ class Reading(NamedTuple):
 
 
 class CurveLife(FittedLife):
+    """A life that needs only ln H at a log age, and its inverse. Its z is ln H itself."""
+
     nodes: ClassVar[int] = quadrature.NODES  # of the integral for the residual life
 
     @abstractmethod
@@ -42,7 +44,7 @@ class CurveLife(FittedLife):
         """The log age at which ln H has this value; infinite if it never does."""
 
     def log_last_age(self) -> Array:
-        """Where the curve ends."""
+        """ln of the age at which the curve ends. Unless overridden, it never does."""
         return jnp.array(jnp.inf)
 
     def z_at(self, age: Array) -> Normal:
@@ -53,25 +55,35 @@ class CurveLife(FittedLife):
     def log_life(self, cumulative_hazard: Array) -> Normal:
         log_age = self.log_age_at(log(cumulative_hazard))
         there = self.at(log_age)
+        # At a fixed ln H, the log age has the gradient -(that of ln H) / slope.
         return Normal(log_age, self.variance(there.gradient) / there.slope**2)
 
     def hazard(self, age: Array) -> Array:
         here = self.at(_log_age(age))
+        # Near age 0 the hazard goes as age^(slope - 1).
         at_birth = jnp.where(here.slope < 1, jnp.inf, 0.0)
         return jnp.where(age > 0, here.slope * exp(here.log_hazard - _log_age(age)), at_birth)
 
     def log_residual_life(self, age: Array) -> Normal:
+        """ln of the mean further life of a unit of this age, with its variance.
+
+        The unit fails once H has risen by a unit exponential, and the mean over that is by
+        quadrature. It is infinite if too many outlive the curve, and NaN if the curve ends before
+        this age.
+        """
         now = self.at(_log_age(age))
         reached = jnp.where(age > 0, now.log_hazard, -jnp.inf)
 
         def failure_at(log_more: Array) -> tuple[Array, Array, Array]:
-            """The age by which so much more hazard has been gathered, and its gradient.
+            """The age by which exp(log_more) more hazard has been gathered, and its gradient.
 
             If the curve ends first, that end stands in for it, and the third result is true.
             """
             level = jnp.logaddexp(reached, log_more)
             log_age = self.log_age_at(level)
             then = self.at(log_age)
+            # The parameters move both the level and the curve there. The gap that opens, over the
+            # curve's slope, is the change of the log age.
             rise = now.gradient * jnp.exp(reached - level) - then.gradient
             outlives = log_age > self.log_last_age()
             gradient = jnp.where(outlives, 0.0, rise * (exp(log_age) / then.slope))
@@ -80,6 +92,7 @@ class CurveLife(FittedLife):
         log_hazards, weights = map(jnp.asarray, quadrature.rule(self.nodes))
         ages, gradients, outlive = jax.vmap(failure_at)(log_hazards)
         further = jnp.sum(weights * (ages - age))
+        # The gradient of ln(further) is the ages' mean gradient, over `further`.
         variance = self.variance(jnp.tensordot(weights, gradients, 1) / further)
         is_endless = jnp.sum(jnp.where(outlive, weights * ages, 0.0)) > _NEGLIGIBLE * further
         # So late, a unit fails before its hazard can change. That gives a value, but no bounds.
@@ -92,4 +105,5 @@ class CurveLife(FittedLife):
 
 
 def _log_age(age: Array) -> Array:
+    """ln(age), with a finite stand-in at age 0."""
     return jnp.where(age > 0, log(age), _AT_BIRTH)

@@ -2,7 +2,8 @@
 
 A life is a tree of numbers. On the host each leaf has a row for each lot, and in a kernel it is one
 lot. Bounds are symmetric on the link scale: in ln(life), and in the family's z for a reliability
-(Meeker and Escobar, 1998, chapters 8 and 15).
+(Meeker and Escobar, 1998, chapters 8 and 15). `z_critical` gives the lower and the upper bound in
+standard errors from the estimate, with their signs. NaN leaves that bound out.
 """
 
 from abc import ABC, abstractmethod
@@ -53,7 +54,7 @@ class FittedLife(ABC):
 
     @abstractmethod
     def z_at(self, age: Array) -> Normal:
-        """The share that has failed by this age, on the family's scale."""
+        """The share that has failed by this age, on the family's scale: ln H, for a Weibull."""
 
     @abstractmethod
     def log_life(self, cumulative_hazard: Array) -> Normal:
@@ -77,7 +78,7 @@ class FittedLife(ABC):
 
 
 def life_at(life: FittedLife, cumulative_hazard: Array, z_critical: Critical) -> Bounded[Array]:
-    """A B-life, with its bounds."""
+    """A B-life, with its bounds: the age at which the cumulative hazard has this value."""
     return Bounded(*map(exp, _with_bounds(life.log_life(cumulative_hazard), z_critical)))
 
 
@@ -99,6 +100,6 @@ def hazard_at(life: FittedLife, age: Array) -> Array:
 
 
 def _with_bounds(estimate: Normal, z_critical: Critical) -> list[Array]:
-    """The value and its two bounds. One that is infinitely high has none."""
+    """The value and its two bounds, on the link scale. A value of +inf has NaN for bounds."""
     error = materialise(jnp.where(estimate.value < jnp.inf, jnp.sqrt(estimate.variance), jnp.nan))
     return [estimate.value, *(estimate.value + z * error for z in z_critical)]
