@@ -7,6 +7,9 @@ With score s and V the inverse of the information, the step is V s. Within a hyp
 and in the same way b is held where it would more than halve or double. A step is cut to a trust
 radius. `newton` is the more wary solver, but it is written out for each parameter, and so suits
 few.
+
+The vector is a regression's, z = a + b x - g'w, for the log age x and the terms w: a is the
+intercept (index 0), b a multiple of the shape (index 1), and g the coefficients.
 """
 
 from typing import NamedTuple
@@ -49,7 +52,13 @@ class Ascent(NamedTuple):
 
 def begin(point: Array, radius: Array) -> Ascent:
     """The state whose first trial is `point`. Its best value is -inf, so that any trial climbs."""
-    nowhere = Local(point, jnp.array(-jnp.inf), 0 * point, jnp.zeros((len(point),) * 2), 0 * radius)
+    nowhere = Local(
+        point,
+        value=jnp.array(-jnp.inf),
+        score=0 * point,
+        covariance=jnp.zeros((len(point),) * 2),
+        pivot=0 * radius,
+    )
     return Ascent(nowhere, point, radius)
 
 
@@ -59,6 +68,7 @@ def local(model: Model, within: Frame, point: Array, free_shape: Array) -> Local
     b is held unless `free_shape`, and so is the coefficient of a level that the lot does not have.
     """
     value, score, information = log_likelihood(model, within, point)
+    # Measured from this x, the intercept would share no information with b.
     pivot = jnp.where(information[0, 0] > 0, information[0, 1] / information[0, 0], 0.0)
     free = jnp.concatenate([jnp.stack([True, free_shape > 0]), within.design.used])
     both_free = free[:, None] & free[None]
@@ -80,7 +90,7 @@ def judged(state: Ascent, there: Local) -> Ascent:
     rise, noise = there.value - best.value, rounding(there.value)
     step_length = length(best, step)
 
-    # Where rounding hides the rise, the scores at both ends tell.
+    # Where rounding hides the rise, the scores at both ends tell, by the trapezoid rule.
     did_not_fall = rise > -noise
     scores_show_rise = jnp.sum((best.score + there.score) * step) >= 0
     hidden_rise = did_not_fall & scores_show_rise
@@ -106,10 +116,11 @@ def direction(at: Local, hyperplane: tuple[Array, Array] | None = None) -> Array
     """
 
     def onto_hyperplane(step: Array, covariance: Array) -> Array:
+        """The step, corrected along V n so that it ends within the hyperplane, if there is one."""
         if hyperplane is None:
             return step
         normal, level = hyperplane
-        along = sums(covariance, normal)
+        along = sums(covariance, normal)  # V n: `sums` is a matrix times a vector
         shortfall = level - jnp.sum(normal * (at.point + step))
         return step + along * shortfall / jnp.sum(along * normal)
 
@@ -136,6 +147,7 @@ def direction(at: Local, hyperplane: tuple[Array, Array] | None = None) -> Array
 
 def onward(state: Ascent, step: Array) -> Ascent:
     """The state whose next trial is `step` from the best point, cut to the trust radius."""
+    # The added length keeps the divisor above 0. A step so short is taken without being judged.
     length_over_radius = length(state.best, step) / (state.radius + NOISY_STEP / 2)
     share = 1 / jnp.maximum(length_over_radius, 1)
     return state._replace(trial=materialise(state.best.point + share * step))

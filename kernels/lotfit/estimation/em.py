@@ -5,6 +5,9 @@
 
 Each start gives the first part the failures within one window of ages. Failures in intervals count
 as exact, and entry ages are ignored: the general solver then polishes the best few.
+
+A row's log age is x = ln(t / reference time). In a part, its cumulative hazard is exp(z), with
+z = shape (x - log_scale).
 """
 
 from functools import partial
@@ -50,7 +53,11 @@ def begin(rows: Rows, reference_time: Array, low: Array, high: Array) -> Guess[A
     x, units, failing = _log_ages_and_counts(rows, reference_time)
 
     def part_with(weight: Array) -> Part[Array]:
-        """The part with Menon's shape, and the scale at which it expects the failures it has."""
+        """The part with Menon's shape, and the scale at which it expects the failures it has.
+
+        `weight` is the share of each row that belongs to it. Menon's shape is pi / sqrt(6) over the
+        standard deviation of the failures' log ages.
+        """
         failures = total(failing * weight)
         mean = total(failing * weight * x) / failures
         deviation = jnp.sqrt(total(failing * weight * (x - mean) ** 2) / failures)
@@ -63,7 +70,7 @@ def begin(rows: Rows, reference_time: Array, low: Array, high: Array) -> Guess[A
         failed_in_window = (failing > 0) & (x >= low) & (x <= high)
         first_weight = jnp.where(failed_in_window, 1 - _STRAY_WEIGHT, 0.0)
         second_weight = 1 - first_weight
-        return Guess((part_with(first_weight), part_with(second_weight)), 0 * low)
+        return Guess((part_with(first_weight), part_with(second_weight)), log_likelihood=0 * low)
 
     return jax.vmap(from_window)(low, high)
 
@@ -78,10 +85,12 @@ def improve(rows: Rows, reference_time: Array, guess: Guess[Array]) -> Guess[Arr
     def log_joint(part: Part[Array], z: Array, cumulative_hazard: Array) -> Array:
         """ln of the part's units times each row's likelihood in it, per unit of log age."""
         log_survivors = part.log_units - cumulative_hazard
+        # A failure also adds its ln hazard per unit of log age, z + ln shape.
         return log_survivors + jnp.where(failing > 0, z + materialise(log(part.shape)), 0.0)
 
     @jax.vmap
     def step(guess: Guess[Array]) -> Guess[Array]:
+        """One start's mixture after an E step and an M step."""
         zs = [part.shape * (x - part.log_scale) for part in guess.parts]
         cumulative_hazards = [materialise(_cumulative_hazard(z)) for z in zs]
         first, second = map(log_joint, guess.parts, zs, cumulative_hazards)
@@ -95,6 +104,7 @@ def improve(rows: Rows, reference_time: Array, guess: Guess[Array]) -> Guess[Arr
         # M.
         maximised = partial(_maximised, units, failing)
         one, other = map(maximised, guess.parts, weights, zs, cumulative_hazards)
+        # ln(exp(first) + exp(second)), summed over the units.
         log_likelihood = total(units * (jnp.maximum(first, second) + log1p(odds)))
         return Guess((one, other), log_likelihood)
 
@@ -112,6 +122,7 @@ def _log_ages_and_counts(rows: Rows, reference_time: Array) -> Any:
 
 
 def _cumulative_hazard(z: Array) -> Array:
+    """exp(z), with z capped at `_HIGHEST_Z`."""
     return exp(z, _HIGHEST_Z)
 
 
@@ -123,12 +134,18 @@ def _maximised(
     z: Array,
     cumulative_hazard: Array,
 ) -> Part[Array]:
-    """The part after the M step: one Newton step for its shape, and the scale that goes with it."""
+    """The part after the M step: one Newton step for its shape, and the scale that goes with it.
+
+    The arrays hold each row's units, its failures, its share in this part, and its z and exp(z)
+    before the step.
+    """
+    # The failures that the part expects of each row. They weight the mean and the variance of z.
     exposed = materialise(units * weight * cumulative_hazard)
     exposure, failures = total(exposed), total(failing * weight)
     mean = total(exposed * z) / exposure
     variance = total(exposed * z * z) / exposure - mean**2
-    # The score and the step are for a relative change of the shape.
+    # The score and the step are for a relative change of the shape, with the scale profiled out.
+    # Per failure, the information is 1 + variance.
     score = 1 + total(failing * weight * z) / failures - mean
     step = score / (1 + variance)
     longest_step = jnp.minimum(_MOST_SHAPE_STEP, _STEEPEST_ITERATE / part.shape - 1)

@@ -33,6 +33,7 @@ def risk_sets(lots: Ragged) -> RiskSets:
     """
     lot, age, leaving, failures = _exits_and_entries(with_ties_restored(lots))
 
+    # Sort by lot and age, and merge the changes that a lot has at one age.
     order = np.lexsort((age, lot))
     lot, age = lot[order], age[order]
     new_lot, new_age = np.diff(lot, prepend=-1) != 0, np.diff(age, prepend=-1) != 0
@@ -41,7 +42,8 @@ def risk_sets(lots: Ragged) -> RiskSets:
     failures = np.add.reduceat(failures[order], first_of_ties)
     lot, age = lot[first_of_ties], age[first_of_ties]
 
-    # Those at risk at an age are those that leave then or later, less those still to enter.
+    # Those at risk at an age are those that leave then or later, less those still to enter. That
+    # is a running sum from each lot's last age backwards, which begins again at each place 0.
     place_from_end = places(np.bincount(lot)[::-1])
     at_risk = running(np.add, leaving[::-1], place_from_end)[::-1]
     failing = failures > 0
@@ -73,8 +75,11 @@ def _exits_and_entries(lots: Ragged) -> tuple[Ints, Floats, Floats, Floats]:
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")  # once no unit is left
 def product_limit(sets: RiskSets, z_critical: tuple[float, float]) -> list[Floats]:
-    """The estimate of S at each risk set, and its two bounds. An estimate of 0 has no bounds."""
-    place = places(np.bincount(sets.lot))
+    """The estimate of S at each risk set, and its two bounds. An estimate of 0 has no bounds.
+
+    `z_critical` holds the lower and the upper bound, in standard errors from the estimate.
+    """
+    place = places(np.bincount(sets.lot))  # within its lot: running sums begin again at 0
     hazard = sets.failures / sets.at_risk
     log_survival = running(np.add, np.log1p(-hazard), place)
     greenwood_variance = running(np.add, hazard / (sets.at_risk - sets.failures), place)

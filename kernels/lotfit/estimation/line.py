@@ -2,6 +2,7 @@
 
     z = a + b x,    (a, b) <- (a, b) + inv(information) score
 
+Here x = ln(t / reference time), and z is the share failed, on the axis of the family's paper.
 Without entry ages the log-likelihood is concave in the line's intercept and slope (Burridge, 1981),
 and plain Newton steps from a fair start find the maximum of nearly every lot. A lot that they
 leave, or whose digits are in doubt, goes to the general solver, which also says when there is none.
@@ -44,6 +45,7 @@ def moved(line: Line[Array], d_a: Array, d_b: Array) -> Line[Array]:
     most `_LONGEST_STEP`.
     """
     relative = d_b / line.shape
+    # Doubling is a relative change of 1, and halving one of -1/2.
     length_over_limit = jnp.maximum(
         jnp.maximum(relative, -2 * relative), jnp.abs(d_a) / _LONGEST_STEP
     )
@@ -56,25 +58,33 @@ def solve(
 ) -> Estimate[Array]:
     """The estimate after one round of Newton's steps, first in float32 and then in float64.
 
-    The round goes on from the parameters that the round `before` gave, or starts afresh if those
-    are NaN. `fixed_shape` is NaN for a free shape.
+    The round goes on from the intercept and ln shape that the round `before` gave, or starts afresh
+    if those are NaN. `fixed_shape` is NaN for a free shape.
     """
     family, free_shape, at = model.family, jnp.isnan(fixed_shape), ages(rows)
     last_alive = at.last_alive
     lot = log_ages(rows, at, last_alive)
-    central_x, *guess = starting_values(family, lot, jnp.array(jnp.inf), fixed_shape, 1.0)
+    central_x, guessed_intercept, guessed_shape = starting_values(
+        family, lot, extent=jnp.array(jnp.inf), fixed_shape=fixed_shape, shape_multiple=1.0
+    )
+    # Ages are measured from a central one, where the intercept and the shape are hardly correlated.
     reference_time = materialise(moved_by(last_alive, central_x))
     lot = _measured_from(lot, materialise(log_ratio(reference_time, last_alive)))
-    fresh = jnp.isnan(before[0])
+    last_intercept, last_log_shape = before
+    fresh = jnp.isnan(last_intercept)
     line = Line(
-        jnp.where(fresh, guess[0], before[0]), jnp.where(fresh, guess[1], jnp.exp(before[1]))
+        jnp.where(fresh, guessed_intercept, last_intercept),
+        jnp.where(fresh, guessed_shape, jnp.exp(last_log_shape)),
     )
 
     rough = _steps(family, *in_float32((lot, line)), free_shape, ROUGH_STEPS)[0]
+    # Back in float64, a fixed shape regains the digits that float32 took.
     line = Line(
         rough.intercept.astype(float), jnp.where(free_shape, rough.shape.astype(float), fixed_shape)
     )
     line, (step_length, aa, ab, bb) = _steps(family, lot, line, free_shape, FINE_STEPS)
+    # The covariance is the inverse of [[aa, ab], [ab, bb]], the information in the intercept and
+    # ln shape.
     inverse_det = 1 / (aa * bb - ab**2)
     covariance = {
         (0, 0): bb * inverse_det,
@@ -82,7 +92,8 @@ def solve(
         (1, 1): jnp.where(free_shape, aa * inverse_det, 0.0),
     }
     log_likelihood = line_log_likelihood(family, lot, *line).value
-    # The sum of ln t is no part of `line_log_likelihood`.
+    # That is a density in log age. One in age has ln t less for each exact failure, whose x is
+    # `lot.lower`.
     log_likelihood -= total(lot.exact * lot.lower) + total(lot.exact) * log(reference_time)
     # The point must be a maximum, and its covariance must have kept its digits.
     well_conditioned = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb)
@@ -107,7 +118,8 @@ def _steps(
     def step(_: int, state: tuple[Line[Array], Any]) -> tuple[Line[Array], tuple[Array, ...]]:
         line = state[0]
         here = line_log_likelihood(family, lot, *line)
-        # The score and the information, per relative change of the shape.
+        # The score and the information, per relative change of the shape. A fixed shape gets
+        # score 0 and a row of the identity, so that its step is 0.
         unit = jnp.where(free_shape, line.shape, 0.0)
         score_a, score_b = here.gradient[0], here.gradient[1] * unit
         aa, ab = -here.hessian[0, 0], -here.hessian[0, 1] * unit
@@ -118,6 +130,7 @@ def _steps(
         d_a, d_b = materialise((d_a, d_b))
         return moved(line, d_a, d_b * line.shape), (jnp.abs(d_a) + jnp.abs(d_b), aa, ab, bb)
 
+    # The loop only carries the length and the information out, so any four first values will do.
     last: tuple[Line[Array], tuple[Array, ...]] = lax.fori_loop(
         0, steps, step, (line, (line.shape,) * 4)
     )

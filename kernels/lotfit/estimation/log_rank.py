@@ -27,7 +27,10 @@ _IDLE_STEPS, _NO_RISE = 100, 1e-13
 
 
 class _RiskSets(NamedTuple):
-    """Each row is at risk from the failure age `first`, up to but not at `stop`."""
+    """Each row is at risk from the failure age `first`, up to but not at `stop`.
+
+    Both are places among the distinct failure ages of all the lots, in order. `ages` counts those.
+    """
 
     lot: Ints
     units: Floats
@@ -36,14 +39,15 @@ class _RiskSets(NamedTuple):
     ages: int
 
     def at_each_age(self, values: Floats | float) -> Floats:
-        """The sum of the rows' values over the units at risk."""
+        """At each failure age, the sum of the rows' values over the units at risk."""
         weights, size = self.units * values, self.ages + 1
+        # Age k gets the rows that stop after k, less those that also begin after k.
         changes = np.bincount(self.stop, weights, size) - np.bincount(self.first, weights, size)
         return np.asarray(changes[::-1].cumsum()[::-1][1:], float)
 
     def in_each_lot(self, values: Floats) -> Floats:
-        """The sum of the ages' values over each lot's units, while they are at risk."""
-        reached = np.append(0, values.cumsum())
+        """For each lot, the sum of the ages' values over its units, while they are at risk."""
+        reached = np.append(0, values.cumsum())  # the sum over the ages before each place
         # A short stay is a small difference of long sums, so what those round off is summed too.
         lost = np.append(0, (values - np.diff(reached)).cumsum())
         during = reached[self.stop] - reached[self.first] + (lost[self.stop] - lost[self.first])
@@ -61,19 +65,21 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
     time, units, failed = lots.time[used], lots.filled("count")[used], is_failure(lots.status)[used]
     ages = np.unique(time[failed])
     stop = ages.searchsorted(time, "right")
-    # A unit that failed as it entered was at risk then.
+    # A unit that failed as it entered was at risk then, so a failed row begins by `stop` - 1.
     first = np.minimum(
         ages.searchsorted(np.fmax(lots.filled("entry")[used], 0), "right"), stop - failed
     )
     sets = _RiskSets(lot, units, first, stop, len(ages))
     d, n = np.bincount(stop[failed] - 1, units[failed], len(ages)), sets.at_each_age(1.0)
     weight = d * (n - d) / np.maximum(n - 1, 1) / n
+    # With p = a lot's units at risk / n, these are U and the diag(p) part of V.
     score, diagonal = (
         np.bincount(lot, units * failed) - sets.in_each_lot(d / n),
         sets.in_each_lot(weight),
     )
 
     def times_variance(vector: Floats) -> Floats:
+        """V times the vector: the diag(p) part, less the p p' part."""
         checkpoint()
         return diagonal * vector - sets.in_each_lot(weight * sets.at_each_age(vector[lot]) / n)
 
@@ -82,6 +88,7 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
     group = _groups(sets, np.append(0, (weight > 0).cumsum()), checkpoint)
     largest_first = np.argsort(-diagonal, kind="stable")
     is_free = np.ones(len(group), bool)
+    # The lot left out of each group is the one with the largest diagonal.
     is_free[largest_first[np.unique(group[largest_first], return_index=True)[1]]] = False
     statistic = _inverse_form(times_variance, diagonal * is_free, score, log_rank_steps(len(lots)))
     return statistic, int(is_free.sum())
@@ -92,11 +99,12 @@ def _inverse_form(
 ) -> float:
     """U' inv(V) U by conjugate gradients, scaled by `diagonal`; NaN if the steps run out.
 
-    Lots for which `diagonal` is 0 are left out.
+    U is `score`, and `times_variance` multiplies a vector by V. Lots for which `diagonal` is 0 are
+    left out. The solution of V x = U is never formed: only what each step adds to U'x is kept.
     """
     scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
     residual, direction = score, score * scale
-    size = float(residual @ direction)
+    size = float(residual @ direction)  # the residual's squared length, once scaled
     least = _TOLERANCE * max(size, 1.0)
     statistics = [0.0]
     for step in range(most_steps):
@@ -117,14 +125,20 @@ def _inverse_form(
 def _groups(sets: _RiskSets, telling: Ints, checkpoint: Callable[[], None]) -> Ints:
     """A number for each lot, which it shares with all that a chain of common risk links it to.
 
-    `telling` counts the ages so far at which some units failed and some did not.
+    An age is telling if some units failed at it and some did not. `telling` counts such ages
+    before each place among the failure ages. `checkpoint` may raise.
     """
+    # Each row's time at risk, among the telling ages alone. Rows that see none link nothing.
     first, stop = telling[sets.first], telling[sets.stop]
     lot, first, stop = (each[first < stop] for each in (sets.lot, first, stop))
     size = int(telling[-1]) + 1
+    # The rows at risk at both an age and the one before. Where there are none, a new stretch of
+    # ages begins. So each row lies in one stretch, and the lots in a stretch are all linked.
     bridged = (np.bincount(first + 1, minlength=size) - np.bincount(stop, minlength=size)).cumsum()
     stretch, group = (bridged == 0).cumsum()[first], np.arange(sets.lot.max(initial=0) + 1)
-    while True:  # each lot takes the least number among those that it meets
+    # Each stretch takes the least number among its lots, and each lot the least among its
+    # stretches, until nothing changes. A number is itself a lot, so `group[group]` is a short cut.
+    while True:
         checkpoint()
         least, before = np.full(size + 1, len(group)), group.copy()
         np.minimum.at(least, stretch, group[lot])

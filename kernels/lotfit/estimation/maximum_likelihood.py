@@ -3,6 +3,11 @@
 The estimate solves score = 0, and its covariance is the inverse of the observed information there
 (Meeker and Escobar, 1998, appendix B).
 Most lots need one round. The host sends the rest round again.
+
+A climb is one lot's search. The parameters begin with the intercept and ln shape of a line,
+z = intercept + shape ln(t / reference time). The likelihood may have no maximum, and rise instead
+towards a limit: the steep one as the shape grows, the flat one as the hazard loses its trend, or
+the fit of a nested model, which this one becomes when its own parameters are infinite.
 """
 
 import math
@@ -29,6 +34,7 @@ STEPS = 6
 _MOST_CANCELLATION, _LARGEST_INTERCEPT = 100.0, 1e4
 # A climb that gains less than this in a round, and is this close to a limit, has reached it.
 _IDLE_RISE = 1e-6
+_IDLE_RISE_GROWTH = 1e-3  # relative, for each unit of the log-likelihood's size
 # The log odds at which the slope at a model's edge is taken, and the least that counts, per odds.
 _NEAR_EDGE, _CLEAR_FALL = 14.0, 0.05
 _MOST_IDLE = 12  # after so many such rounds without a maximum, the likelihood is level
@@ -37,30 +43,43 @@ _FAR_BEYOND = 15.0  # past the highest intercept, where rounding hides what is l
 
 
 class Climb(NamedTuple, Generic[T]):
+    """One lot's search, as it is handed from round to round."""
+
     estimate: Estimate[T]  # the best point so far, while its status is NOT_CONVERGED
     limits: Limits[T]
-    radius: T
+    radius: T  # the solver's trust radius
     idle: T  # rounds in a row that gained next to nothing
 
 
 def start(rows: Rows, fixed_shape: Array, shape_multiple: Array, *, model: Model) -> Climb[Array]:
-    """A climb that stands at the model's own start. A free shape is NaN."""
+    """A climb that stands at the model's own start.
+
+    `fixed_shape` is NaN for a free shape, which starts at `shape_multiple` times the model's guess.
+    """
     status, limits, reference_time, theta = model.start(rows, fixed_shape, shape_multiple)
     unknown = dict.fromkeys(pairs(len(theta)), jnp.array(jnp.nan))
     estimate = Estimate(status, reference_time, theta, unknown, jnp.array(-jnp.inf))
-    return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS), jnp.zeros(()))
+    return Climb(estimate, limits, jnp.array(newton.FIRST_RADIUS), idle=jnp.zeros(()))
 
 
 def from_nested(
     rows: Rows, state: Climb[Array], nested: Estimate[Array], free_shape: Array, *, model: Model
 ) -> Climb[Array]:
-    """The climb, moved beside the nested model's fit; or ended, if the likelihood falls from it."""
+    """The climb, moved beside the nested model's fit; or ended, if the likelihood falls from it.
+
+    The model's last parameter is a log odds, at whose infinite edge it becomes the nested model.
+    Without a `nested` fit the climb stays where it is.
+    """
     own = _as_start(state.estimate, state.limits)
+    # The parameters that the two models share, and a start for the log odds, away from the edge.
     *shared, inside = model.from_nested(own, _as_start(nested, state.limits)).parameters
     edge, lot = (*shared, 0 * inside + _NEAR_EDGE), risk_intervals(rows, own.reference_time)
     free = free_parameters(model, free_shape)
+    # The last pull is the score of the log odds, with the other parameters following their maximum.
+    # Near the edge it fades as exp(-log odds), so the least that counts is scaled likewise.
     slope_outwards = newton.quadratic(edge, log_likelihood(model, lot, edge), free).pulls[-1]
     has_nested_fit = nested.status == int(SolverStatus.SOLVED)
+    # The likelihood rises towards the edge, and so falls on the way in from the nested fit.
     falls = has_nested_fit & (slope_outwards > _CLEAR_FALL * math.exp(-_NEAR_EDGE))
     status = first_that_holds((falls, SolverStatus.NESTED_FITS_BEST), otherwise=own.status)
     theta = choose(has_nested_fit, (*shared, inside), own.parameters)
@@ -81,6 +100,7 @@ def climb(
     longest_steps = [each.longest_step for each in model.parameters]
 
     def step(_: int, solver: newton.Newton[Array]) -> newton.Newton[Array]:
+        """The solver's next state, once the likelihood has been evaluated at its trial."""
         here = newton.quadratic(solver.trial, log_likelihood(model, lot, solver.trial), free)
         return newton.step(solver, here, longest_steps)
 
@@ -114,23 +134,29 @@ def explain(rows: Rows, estimate: Estimate[Array], *, model: Model) -> Array:
 
 def _least_rise(log_likelihood: Array) -> Array:
     """The least rise in a round that counts as progress."""
-    return _IDLE_RISE * (1 + 1e-3 * jnp.abs(log_likelihood))
+    return _IDLE_RISE * (1 + _IDLE_RISE_GROWTH * jnp.abs(log_likelihood))
 
 
 def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array) -> Estimate[Array]:
     """The estimate, with its reference time where the intercept and the shape are uncorrelated.
 
     That straightens the ridge of the likelihood. A solution that was far from there is found again.
+    `at` holds the information at the estimate, as L D L'. `free` is true for a free shape.
     """
     intercept, shape = found.parameters[INTERCEPT], jnp.exp(found.parameters[LOG_SHAPE])
     # With a fixed shape any time will do, unless the intercept is so large that it loses digits.
     to_scale = jnp.where(jnp.abs(intercept) > _LARGEST_INTERCEPT, -intercept, 0.0)
+    # What the move adds to the intercept. L's entry is the information that it shares with ln
+    # shape, over its own: after that rise they share none.
     rise = jnp.where(free, at.lower[INTERCEPT, LOG_SHAPE], to_scale)
     time = moved_by(found.reference_time, rise / shape)
     x = log_ratio(time, found.reference_time)
+    # The information on ln shape is `cancelled` plus its pivot, so the pivot came by subtraction.
+    # A finished climb stands as it is, unless that lost too many digits.
     cancelled = (shape * x) ** 2 * jnp.abs(at.pivots[INTERCEPT])
     stands = cancelled <= _MOST_CANCELLATION * jnp.abs(at.pivots[LOG_SHAPE])
     stands &= found.status != int(SolverStatus.NOT_CONVERGED)
+    # The same curve, with its intercept at the new time.
     theta = tuple(each.value for each in rescaled(jet.variables(found.parameters), x))
     again = found._replace(
         status=jnp.array(float(SolverStatus.NOT_CONVERGED)), reference_time=time, parameters=theta
@@ -143,10 +169,13 @@ def _within_reach(model: Model, before: Climb[Array], found: Estimate[Array]) ->
 
     A climb that goes there again, from nearby, is heading for the flat limit, and is over.
     """
+    # How far the intercept lies beyond the start of that stretch, before this round and after it.
+    # Within 1 of the start counts as near.
     excess_before, excess = (
         each.parameters[INTERCEPT] - model.highest_intercept(_as_start(each, before.limits))
         for each in (before.estimate, found)
     )
+    # Its log-likelihood is unknown at the edge of the stretch, so that any next round is progress.
     brought_back = found._replace(
         status=jnp.array(float(SolverStatus.NOT_CONVERGED)),
         parameters=(found.parameters[INTERCEPT] - excess, *found.parameters[LOG_SHAPE:]),
@@ -173,6 +202,8 @@ def _against_limits(
     """The estimate, with the status of a limit of the likelihood that it fails to beat.
 
     A peak no higher than a limit is no maximum, and a climb that reaches a limit is over.
+    `nested` is the nested model's log-likelihood, and a limit that does not apply is -inf.
+    `has_idled` says that the last round gained next to nothing.
     """
     value, noise = found.log_likelihood, newton.rounding(found.log_likelihood)
     known = [
@@ -183,12 +214,15 @@ def _against_limits(
     status = first_that_holds(
         *model.runs_off(_as_start(found, limits), free_shape), otherwise=found.status
     )
+    # A climb is over if it has stopped, if its shape is as good as 0 or infinity, or if it is at a
+    # limit: to within rounding or, once it idles, to within a rise that would not count.
     over = status != int(SolverStatus.NOT_CONVERGED)
     over |= free_shape & is_extreme(found.parameters[LOG_SHAPE], limits)
     highest = jnp.array(-jnp.inf)
     for limit, _ in known:
         over |= jnp.abs(value - limit) <= jnp.where(has_idled, _least_rise(value), noise)
         highest = jnp.maximum(highest, limit)
+    # If it then stands no higher than the highest limit, it takes that one's status and value.
     beaten = over & (value > -jnp.inf) & (value <= highest + noise)
     cases = ((beaten & (limit == highest), case) for limit, case in known)
     status = first_that_holds(*cases, otherwise=status)
@@ -196,4 +230,5 @@ def _against_limits(
 
 
 def _as_start(estimate: Estimate[Array], limits: Limits[Array]) -> Start[Array]:
+    """The estimate's point and the limits, in the form that a model's methods take."""
     return Start(estimate.status, limits, estimate.reference_time, estimate.parameters)

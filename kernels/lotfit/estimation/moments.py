@@ -33,6 +33,7 @@ def menon(rows: Rows) -> Estimate[Array]:
     mean = total(count * x) / total(count)
     variance = total(count * (x - mean) ** 2) / (total(count) - 1)
     shape = math.pi / jnp.sqrt(6 * variance)
+    # The line passes through the mean log age, where ln H is minus Euler's constant.
     return point_estimate(latest, shape, (mean, jnp.asarray(-np.euler_gamma)))
 
 
@@ -52,11 +53,14 @@ def by_variation(
 ) -> tuple[Estimate[Array], Array, Array]:
     """The estimate with this mean and coefficient of variation, and the bounds on its shape.
 
-    The bounds are from Cohen's (29): var(CV) = CV^2 / 2n.
+    The bounds are from Cohen's (29): var(CV) = CV^2 / 2n, with n the `units`. `z_critical` holds
+    the lower and the upper one, in standard errors from the estimate.
     """
     z = jnp.stack([0 * units, *z_critical])  # for the estimate, and for each bound
+    # A higher shape has less variation, hence the minus. With none left, it is infinite.
     variations = variation * (1 - z / jnp.sqrt(2 * units))
     shape, lower, upper = jnp.where(variations <= 0, jnp.inf, jax.vmap(_shape_with)(variations))
+    # Measured from the mean, the scale is at the log age -ln Gamma(1 + 1 / shape). There ln H is 0.
     return point_estimate(mean, shape, (-weibull.log_mean(shape), 0 * shape)), lower, upper
 
 
@@ -66,6 +70,7 @@ def _shape_with(variation: Array) -> Array:
     wanted = jnp.log(jnp.log1p(variation**2))
 
     def excess(log_shape: Array) -> Array:
+        """How far ln ln(1 + CV^2) is above the wanted one. `log_spread` gives ln(1 + CV^2)."""
         return jnp.log(weibull.log_spread(jnp.exp(log_shape))) - wanted
 
     start = _LOG_PI_OVER_ROOT_6 - wanted / 2

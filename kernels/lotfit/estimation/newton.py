@@ -10,6 +10,9 @@ coordinates L' theta it is simply inv(L) g / D, one number for each. The safegua
 
 Nocedal and Wright (2006), sections 3.4, 4.1 and 15.6. The caller evaluates the function at `trial`,
 and hands it to `step`. It is a kernel of scalars, and knows nothing of lots.
+
+In the code the entries of D are the `pivots`, and those of inv(L) g the `pulls`: the information
+and the score of each uncorrelated coordinate.
 """
 
 from collections.abc import Sequence
@@ -104,6 +107,7 @@ def quadratic(point: Sequence[Array], here: Jet, free: Sequence[Array | bool]) -
     `here` holds the value and the derivatives. The factors come by symmetric Gaussian elimination.
     """
     score = [jnp.where(is_free, here.gradient[i], 0.0) for i, is_free in enumerate(free)]
+    # A parameter that is not free gets a row of the identity, so that it moves no other.
     information = {
         (i, j): jnp.where(free[i] & free[j], -here.hessian[i, j], float(i == j))
         for i, j in pairs(len(free))
@@ -114,6 +118,7 @@ def quadratic(point: Sequence[Array], here: Jet, free: Sequence[Array | bool]) -
     for i in range(len(free)):
         singular = jnp.abs(remaining[i, i]) < _PIVOT_TOLERANCE * jnp.abs(information[i, i])
         pivots.append(materialise(jnp.where(singular, 0.0, remaining[i, i])))
+        # A coordinate without information or without a score takes no step, which avoids 0 / 0.
         stays = singular | (pulls[i] == 0)
         steps.append(jnp.where(stays, 0.0, pulls[i] / jnp.abs(pivots[i])))
         for j in range(i + 1, len(free)):
@@ -136,6 +141,7 @@ def step(
     has stopped stays as it is.
     """
     climbed = materialise(_climbs(state.best, here))
+    # A trial that failed is either corrected and tried again, or given up for a shorter step.
     corrects = materialise(~climbed & _can_be_corrected(state, here))
     length = _length(state.moves, state.best.point)
     radius = jnp.where(climbed, jnp.maximum(state.radius, _GROW * length), _SHRINK * length)
@@ -144,7 +150,10 @@ def step(
     def next_move(
         new_step: Array, old_step: Array, last_move: Array, parameter: Array, limit: Array | float
     ) -> Array:
-        """One coordinate's move: Newton's step, lengthened on a wall and cut to the radius."""
+        """One coordinate's move: Newton's step, lengthened on a wall and cut to the radius.
+
+        It is on a wall if Newton's steps from the old and the new best point are nearly equal.
+        """
         on_a_wall = (
             climbed
             & (new_step / old_step > _EQUAL_STEP_RATIO)
@@ -171,7 +180,10 @@ def step(
 
 
 def stopping_test(before: Quadratic[Array], best: Quadratic[Array], radius: Array) -> Array:
-    """SOLVED at a maximum, LEVEL where the function is flat, or NOT_CONVERGED."""
+    """SOLVED at a maximum, LEVEL where the function is flat, or NOT_CONVERGED.
+
+    `before` is the best point before the last trial, and `radius` the trust radius after it.
+    """
     step_length = _length(best.steps, best.point)
     is_noise = step_length < _NOISY_STEP
     stopped_shrinking = step_length > _length(before.steps, best.point) / 2
@@ -182,6 +194,8 @@ def stopping_test(before: Quadratic[Array], best: Quadratic[Array], radius: Arra
     promises_little = gain(best) < _GAIN_TOLERANCE
     stops = cannot_move & promises_little
 
+    # At a maximum every coordinate curves downwards. Any curvature will do if the steps have shrunk
+    # to nothing, unless that is only because the score is exactly 0, as it is on a level stretch.
     is_maximum = step_length < _LONGEST_FINAL_STEP
     for pivot, pull in zip(best.pivots, best.pulls, strict=True):
         may_be_level = (pull == 0) | (step_length > _NOISY_STEP)
@@ -205,6 +219,7 @@ def covariance(at: Quadratic[Array], free: Sequence[Array | bool]) -> dict[tuple
     # Each uncorrelated coordinate's direction among the parameters, and its variance.
     axes = [displacement(at, [jnp.asarray(float(i == k)) for i in indices]) for k in indices]
     variances = [jnp.where(free[k], 1 / at.pivots[k], 0.0) for k in indices]
+    # L' is triangular, so the k-th coordinate moves no parameter after the k-th.
     return {
         (i, j): sum((axes[k][i] * variances[k] * axes[k][j] for k in indices[j:]), jnp.zeros(()))
         for i, j in pairs(len(free))
@@ -212,7 +227,10 @@ def covariance(at: Quadratic[Array], free: Sequence[Array | bool]) -> dict[tuple
 
 
 def gain(at: Quadratic[Array], coordinates: slice = slice(None)) -> Array:
-    """The rise that Newton's step promises, once it is cut to a length that can be trusted."""
+    """The rise that Newton's step promises, once it is cut to a length that can be trusted.
+
+    On a parabola each of the uncorrelated `coordinates` adds half its score times its step.
+    """
     rises = [
         jnp.abs(pull) * jnp.minimum(jnp.abs(step), FIRST_RADIUS * _unit(parameter)) / 2
         for pull, step, parameter in zip(at.pulls, at.steps, at.point, strict=True)
@@ -231,6 +249,7 @@ def is_concave(at: Quadratic[Array], coordinates: slice = slice(None)) -> Array:
 def displacement(at: Quadratic[Array], moves: Sequence[Array]) -> list[Array]:
     """The change of the parameters under `moves` in uncorrelated coordinates: inv(L') moves."""
     change = list(moves)
+    # Back substitution, from the last row of L' to the first.
     for (i, j), entry in sorted(at.lower.items(), reverse=True):
         change[i] = change[i] - entry * change[j]
     return change
@@ -262,7 +281,11 @@ def _climbs(best: Quadratic[Array], here: Quadratic[Array]) -> Array:
 
 
 def _can_be_corrected(state: Newton[Array], here: Quadratic[Array]) -> Array:
-    """Whether, with the last parameter held, the others promise to make up the loss."""
+    """Whether, with the last parameter held, the others promise to make up the loss.
+
+    The loss is how far the failed trial `here` lies below the best point. The correction must also
+    be shorter than the step that failed.
+    """
     others, loss = slice(-1), state.best.value - here.value
     concave = is_concave(here, others)
     regains_loss = gain(here, others) > _LEAST_SHARE_REGAINED * jnp.abs(loss)

@@ -1,5 +1,11 @@
 """Maximum likelihood for a regression, in rounds of a fixed number of Newton steps.
 
+    z = intercept + shape (ln(t / reference time) - slopes'w)
+
+That is the plane. z is the share failed, on the axis of the probability paper, and w holds the
+terms (the covariates), centred on the failures and scaled. Results are reported at the use
+condition, where every term is 0 before centring. A climb is one lot's search for the maximum.
+
 `start` finds the plainest ways in which a maximum can fail to exist. The others show on the climb,
 as a direction without information. Failures alone need not settle every coefficient: units that
 survived on both sides of them can do that too.
@@ -39,7 +45,10 @@ _MOST_VARIANCE, _FLAT_VARIANCE = 1e6, 1e12
 _NO_GAIN = 1e-5  # in log-likelihood, from one more step
 _VAGUE_SHAPE = 100.0  # a variance of ln shape at which it is to blame for a level likelihood
 _CREEPING, _SLOW_RISE = 1e-7, 1.0  # in log-likelihood, over a round
-_FARTHEST = 1e5  # in z
+_FARTHEST = 1e5  # in z: a plane that has moved so far is running off
+_CLEAR_SHRINKAGE = 100  # steps shrink if a round divides their length by this
+_STEEPEST_FIRST_RISE = 1e3  # of z over all the ages, at the start
+_LOG_TIME_MARGIN = 5  # by which a reference time must stay within the range of float64
 _LEAST_RISE = 1e-4  # of z over all the ages
 # Beyond the first of these shapes an estimate lacks digits. At the second the failures lie on a
 # plane to within rounding.
@@ -59,14 +68,18 @@ class Obstacles(NamedTuple, Generic[T]):
 
 
 class Climb(NamedTuple, Generic[T]):
+    """One lot's search, as it is handed from round to round."""
+
     plane: Plane[T]
     extent: T  # the range of the log ages
-    radius: T
-    value: T
-    residual: T
+    radius: T  # the solver's trust radius
+    value: T  # the log-likelihood
+    residual: T  # the length of the Newton step that is still to take
 
 
 class Found(NamedTuple, Generic[T]):
+    """What a climb has to report after a round."""
+
     estimate: Estimate[T]  # at the use condition
     vaguest: T  # the coefficient that is least well known
 
@@ -74,45 +87,68 @@ class Found(NamedTuple, Generic[T]):
 def start(
     rows: Rows, origins: Array, fixed_shape: Array, shape_multiple: Array, *, model: Regression
 ) -> tuple[Obstacles[Array], Climb[Array]]:
-    """From least squares through the failures. `origins` have been taken off the terms."""
+    """What may rule out a maximum, and a climb that starts from least squares through the failures.
+
+    `origins` have been taken off the terms, and only serve to judge their rounding. `fixed_shape`
+    is NaN for a free shape, which starts at `shape_multiple` times its guess.
+    """
     at = ages(rows)
     design, failed = regression.design(rows, at), at.exact + at.inspected > 0
     watched = failed | (at.surviving > 0)
+    # The terms' covariance matrix among the failed rows, each of which has an equal share. `sums`
+    # is a matrix times a vector, and `products` is w diag(share) w'.
     share = materialise(jnp.where(failed, 1 / total(failed.astype(float)), 0.0))
     w = materialise(design.w - sums(design.w, share)[:, None])
     gram, identity = products(w, share), jnp.eye(len(w))
     # The failures say nothing of a term in which they do not vary. Its slope starts at 0.
     ridge = jnp.where(design.has_one_stress, 1.0, _TINY_RIDGE)
     precision = inverse(gram + identity * ridge[None])[0]
+    # The variance inflation factors: the inverse's diagonal times the matrix's own.
     inflation = jnp.sum(identity * precision * gram, axis=1)
     obstacles = _obstacles(design, watched, origins, inflation)
     firmer = inverse(gram + identity * jnp.maximum(ridge, _FIRM_RIDGE)[None])[0]
     precision = jnp.where(jnp.any(inflation > _NEARLY_COLLINEAR), firmer, precision)
 
+    # Log ages are measured from the latest, so their range is minus the earliest that is finite.
     latest = largest(jnp.where(watched, at.upper, 0.0))
     lot = log_ages(rows, at, latest)
     upper = lot.lower if lot.upper is None else lot.upper
     extent = largest(jnp.where(watched, -jnp.where(at.lower > 0, lot.lower, upper), 0.0))
+    # Regress the failures' log ages on the terms. An interval stands at its middle, but no more
+    # than 1/2 below its upper end, because one from age 0 is endless in log age.
     middle = materialise(jnp.where(failed, upper - jnp.minimum(upper - lot.lower, 1) / 2, 0.0))
     slopes = sums(precision, sums(w, share * middle))
+    # With each row's fitted effect, slopes'w, taken off its log ages, one line serves all the rows.
     longer = regression.combined(slopes, design.w)
     lot = lot._replace(
         lower=lot.lower - longer, upper=None if lot.upper is None else upper - longer
     )
-    room = jnp.where(extent > 0, extent, 1.0)
-    x, z, shape = starting_values(model.family, materialise(lot), room, fixed_shape, shape_multiple)
+    safe_extent = jnp.where(extent > 0, extent, 1.0)
+    central_x, intercept, shape = starting_values(
+        model.family, materialise(lot), safe_extent, fixed_shape, shape_multiple
+    )
     # As many failures as coefficients lie exactly on a plane, which is no reason to start upright.
-    shape = jnp.where(jnp.isnan(fixed_shape), jnp.minimum(shape, 1e3 / room), shape)
-    plane, unknown = Plane(moved_by(latest, x), z, shape, slopes), jnp.array(jnp.inf)
-    return obstacles, Climb(plane, extent, jnp.array(ascent.FIRST_RADIUS), -unknown, unknown)
+    shape = jnp.where(
+        jnp.isnan(fixed_shape), jnp.minimum(shape, _STEEPEST_FIRST_RISE / safe_extent), shape
+    )
+    plane = Plane(moved_by(latest, central_x), intercept, shape, slopes)
+    infinity = jnp.array(jnp.inf)
+    return obstacles, Climb(
+        plane, extent, jnp.array(ascent.FIRST_RADIUS), value=-infinity, residual=infinity
+    )
 
 
 def _obstacles(
     design: regression.Design, watched: Array, origins: Array, inflation: Array
 ) -> Obstacles[Array]:
-    """For each coefficient, what in the design keeps it from being estimated."""
+    """For each coefficient, what in the design keeps it from being estimated.
+
+    `watched` marks the rows whose units failed or survived a while, `origins` have been taken off
+    the terms, and `inflation` holds the variance inflation factors among the failures.
+    """
     rounding = _ROUNDING * (jnp.abs(design.centre) + jnp.abs(origins))
     one_stress = design.failures_range <= rounding
+    # How far the watched units lie above and below the failures' mean, in each term's own unit.
     highest = jnp.max(jnp.where(watched[None], design.w, 0.0), axis=1) * design.unit
     lowest = highest - design.whole_range
     narrowest = jnp.maximum(
@@ -131,7 +167,11 @@ def _obstacles(
 def climb(
     rows: Rows, state: Climb[Array], free_shape: Array, *, model: Regression
 ) -> tuple[Climb[Array], Found[Array]]:
-    """One round."""
+    """The climb after one more round of `STEPS` Newton steps, and the estimate that it has reached.
+
+    The solver works in a frame about the present plane. A point there holds the intercept, the
+    shape as a multiple of the present one, and the changes of the coefficients.
+    """
     within = regression.frame_of(rows, state.plane)
 
     def step(_: int, solver: ascent.Ascent) -> ascent.Ascent:
@@ -139,19 +179,25 @@ def climb(
         return ascent.onward(solver, ascent.direction(solver.best))
 
     solver = lax.fori_loop(0, STEPS, step, ascent.begin(within.origin, state.radius))
-    best, last = solver.best, ascent.direction(solver.best)
-    residual = ascent.length(best, last)
+    best, next_step = solver.best, ascent.direction(solver.best)
+    residual = ascent.length(best, next_step)
+    # A step too short for the likelihood to judge is simply taken.
     point = jnp.where(residual < ascent.NOISY_STEP, solver.trial, best.point)
+    # The pivot, over the shape, is the log age where the intercept and the shape are uncorrelated.
     plane = _recentred(within.plane_at(point), best.pivot / state.plane.shape, state.extent)
     after = Climb(plane, state.extent, solver.radius, best.value, residual)
     variances = jnp.diagonal(best.covariance)
     vaguest = jnp.argmax(variances[FIRST_COEFFICIENT:])
-    status = _status(state, after, variances, jnp.sum(best.score * last) / 2, free_shape > 0)
+    promised_rise = jnp.sum(best.score * next_step) / 2
+    status = _status(state, after, variances, promised_rise, free_shape > 0)
     return after, Found(_at_use(within, best._replace(point=point), status), vaguest)
 
 
 def _recentred(plane: Plane[Array], x: Array, extent: Array) -> Plane[Array]:
-    """The same plane, with its reference time at x. That keeps the next round's digits."""
+    """The same plane, with its reference time at the log age x. That keeps the next round's digits.
+
+    The move is at most `extent`, the range of the log ages, and none if x is NaN.
+    """
     time = moved_by(plane.reference_time, jnp.clip(jnp.nan_to_num(x), -extent, extent))
     rise = plane.shape * log_ratio(time, plane.reference_time)
     return plane._replace(reference_time=time, intercept=plane.intercept + rise)
@@ -160,20 +206,28 @@ def _recentred(plane: Plane[Array], x: Array, extent: Array) -> Plane[Array]:
 def _status(
     before: Climb[Array], after: Climb[Array], variances: Array, gain: Array, free_shape: Array
 ) -> Array:
-    """The solver's status after a round. `gain` is the rise that one more step promises."""
+    """The solver's status after a round. `gain` is the rise that one more step promises.
+
+    `variances` are those of the intercept, ln shape and the coefficients, in the solver's frame. A
+    climb's `residual` is the length of its next Newton step.
+    """
     shape = after.plane.shape
+    # The shape is as good as 0 or infinity.
     extreme = free_shape & ((shape * after.extent < _LEAST_RISE) | (shape > _UPRIGHT))
+    # Settled: the next step is negligible, or has been mere rounding error for two rounds.
     noisy = jnp.maximum(before.residual, after.residual) < ascent.NOISY_STEP
     settled = ((after.residual < _TOLERANCE) | noisy) & (after.value > -jnp.inf)
-    shrinks = after.residual < jnp.maximum(before.residual / 100, ascent.NOISY_STEP)
+    shrinks = after.residual < jnp.maximum(before.residual / _CLEAR_SHRINKAGE, ascent.NOISY_STEP)
     rise = after.value - before.value
+    # Stuck: the likelihood does not rise (or is NaN), and nor do the steps shrink.
     stuck = ~settled & ~(rise > _CREEPING) & ~shrinks
     # A failure on entry adds a hazard and no exposure, so the likelihood may even rise for ever.
-    tilt = shape * jnp.max(jnp.abs(after.plane.slopes))
+    tilt = shape * jnp.max(jnp.abs(after.plane.slopes))  # the most that a term changes z, per w
     far_out = tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)
     far_out |= after.plane.intercept > _FARTHEST
     is_vague, is_flat = jnp.max(variances) > _MOST_VARIANCE, jnp.max(variances) > _FLAT_VARIANCE
     has_topped_out = stuck | ((jnp.abs(gain) < _NO_GAIN) & (rise < _SLOW_RISE))
+    # Level: some direction has no maximum, as when a term separates failures from survivors.
     # Newton's steps shrink at a maximum, however faint, and keep their length towards a limit.
     level = has_topped_out & (is_flat | (is_vague & ~shrinks & ~settled))
     level |= (far_out & ~settled) | (settled & is_flat)
@@ -191,31 +245,41 @@ def _status(
 
 
 def _at_use(within: Frame, best: ascent.Local, status: Array) -> Estimate[Array]:
-    """The reference time moves with the plane to the use condition."""
+    """The estimate at the use condition: the intercept, ln shape and each term's coefficient.
+
+    The reference time moves along the plane to there. The covariance comes from that in the frame
+    `within`, by the delta method. If the time or the scale leaves float64, a solved lot's status
+    becomes USE_OUT_OF_RANGE.
+    """
     design, found = within.design, within.plane_at(best.point)
-    longer = jnp.sum(found.slopes * design.at_use)
+    longer = jnp.sum(found.slopes * design.at_use)  # ln(life in use / life at the terms' centre)
 
     def parameters(point: Array) -> Array:
+        """The reported parameters at a point of the frame, with the new reference time held."""
         plane = within.plane_at(point)
+        # The time has moved by the found slopes, so only a departure from those changes z there.
         z = plane.intercept + plane.shape * jnp.sum((found.slopes - plane.slopes) * design.at_use)
         return jnp.concatenate([jnp.stack([z, log(plane.shape)]), plane.slopes / design.unit])
 
-    slopes = materialise(jax.jacfwd(parameters)(best.point))
-    half = materialise(jnp.sum(slopes[:, None] * best.covariance[None], axis=2))
-    matrix = materialise(jnp.sum(half[:, None] * slopes[None], axis=2))
+    # J V J', as sums, because XLA's own products are slow for such small matrices.
+    jacobian = materialise(jax.jacfwd(parameters)(best.point))
+    half = materialise(jnp.sum(jacobian[:, None] * best.covariance[None], axis=2))
+    matrix = materialise(jnp.sum(half[:, None] * jacobian[None], axis=2))
     covariance = {pair: matrix[pair] for pair in pairs(len(matrix))}
     time, theta = moved_by(found.reference_time, longer), tuple(parameters(best.point))
     estimate = checked(Estimate(status, time, theta, covariance, best.value))
-    beyond = jnp.abs(log(found.reference_time) + longer) > LOG_LARGEST - 5
-    beyond = (estimate.status != status) | (beyond & (status == int(SolverStatus.SOLVED)))
+    time_is_beyond = jnp.abs(log(found.reference_time) + longer) > LOG_LARGEST - _LOG_TIME_MARGIN
+    scale_is_beyond = estimate.status != status  # `checked` changes it for nothing else
+    beyond = scale_is_beyond | (time_is_beyond & (status == int(SolverStatus.SOLVED)))
     status = first_that_holds((beyond, SolverStatus.USE_OUT_OF_RANGE), otherwise=status)
     return estimate._replace(status=status)
 
 
 def frame_at(rows: Rows, estimate: Estimate[Array]) -> Frame:
-    """The frame whose origin is this estimate."""
+    """The lot as the solver sees it, in the frame whose origin is this estimate."""
     design, (intercept, log_shape, *rest) = regression.design(rows, ages(rows)), estimate.parameters
     coefficients = jnp.stack(rest)
+    # From the use condition back to the terms' centre, and from their own units to those of w.
     time = moved_by(estimate.reference_time, jnp.sum(coefficients * design.centre))
     plane = Plane(time, intercept, jnp.exp(log_shape), coefficients * design.unit)
     return regression.frame(rows, design, plane)

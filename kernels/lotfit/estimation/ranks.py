@@ -59,10 +59,12 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         )
 
     def correlation(gap: Array) -> Array:
+        """The correlation of x and y, for a threshold `gap` before the first failure."""
         x = centred_log_ages(gap)[1]
         return total(x * y) / jnp.sqrt(total(x * x) * total(y * y))
 
     def gap_at(log_share: Array) -> Array:
+        """The gap that is the share exp(`log_share`) of the first failure's age."""
         return first_time * jnp.exp(log_share)
 
     def correlation_slope(log_share: Array) -> tuple[Array, Array]:
@@ -72,11 +74,13 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         share = since_first / (since_first + gap)
         dx, d2x = centred(-share)[1], share * (1 - share)  # the derivatives of x in ln gap
         xx, xy, dx_x, dx_y = total(x * x), total(x * y), total(dx * x), total(dx * y)
+        # The correlation is xy / sqrt(xx yy), so its slope is (dx_y xx - dx_x xy) / sqrt(xx^3 yy).
         derivative = total(d2x * y) * xx + dx_y * dx_x - (total(d2x * x) + total(dx * dx)) * xy
         return dx_y * xx - dx_x * xy, derivative
 
-    gap, edge = first_time, jnp.zeros_like(first_time)
+    gap, edge = first_time, jnp.zeros_like(first_time)  # a threshold of 0
     if threshold:
+        # Take the best point of a falling grid, and refine it between its two neighbours.
         grid = jnp.linspace(0, jnp.log(_LEAST_GAP), _GRID_POINTS)  # of ln(gap / first time)
         correlations = lax.map(
             lambda log_share: correlation(gap_at(log_share)), grid, batch_size=_GRID_POINTS_AT_ONCE
@@ -88,6 +92,7 @@ def regress(failures: Rows, y_on_x: Array, *, family: str, threshold: bool) -> R
         at_age_zero, at_first_failure = log_share == 0, log_share == grid[-1]
         edge = jnp.where(at_age_zero, -1.0, jnp.where(at_first_failure, 1.0, 0.0))
     mean_x, x = centred_log_ages(gap)
+    # The slope of y on x, or the inverse of that of x on y. Both lines pass through the means.
     shape = jnp.where(y_on_x > 0, total(x * y) / total(x * x), total(y * y) / total(x * y))
     estimate = point_estimate(gap, shape, (mean_x, mean_y))
     return Regression(estimate, jnp.minimum(correlation(gap), 1), first_time - gap, edge)

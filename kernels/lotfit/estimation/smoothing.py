@@ -6,6 +6,9 @@
 That is Laplace's method, as in Rue, Martino and Chopin (2009). The average is summed up by its mean
 and covariance. There are too many parameters for `newton`, whose algebra is written out entry by
 entry, and the function is concave, so shortening a step that fails is safeguard enough.
+
+f holds the log of the hazard in each age bin, relative to a Weibull's. The matrix `bends` takes f
+to the changes of its slope, which under the prior are normal with standard deviation tau.
 """
 
 from typing import Any, Generic, NamedTuple
@@ -91,6 +94,7 @@ def step(
         jnp.where(has_ended, 0.0, each) for each in (newton_step, share, gain)
     )
     onward = Climb(trial, value, newton_step, share, gain)
+    # A failed trial is shortened until it is given up. A share of 0 then tries the best point.
     can_shorten = state.share > _SHORTEST_SHARE
     shorter = state._replace(share=jnp.where(can_shorten, state.share / _STEP_CUT, 0.0))
     log_evidence = value - log_determinant / 2 - len(bends) * log(roughness)
@@ -102,6 +106,7 @@ def average(
 ) -> Posterior[Array]:
     """The posterior, from the curve, covariance and log evidence under each of `ROUGHNESS`."""
     weibull_odds = _WEIBULL_ODDS * jnp.sqrt(1 + failures / _MANY_FAILURES)
+    # Each weight is evidence times prior odds. Only the first, nearly a Weibull, is favoured.
     weights = jax.nn.softmax(evidence.at[0].add(log(weibull_odds)))
     mean = weights @ points
     deviations = points - mean[None, :]
@@ -134,6 +139,7 @@ def smooth(
         0, STEPS, lambda _, last: step_each(last[0], jnp.asarray(ROUGHNESS)), (state, *placeholders)
     )
     exact_failures = jnp.sum(lot.exact)
+    # `lot.units` are those on the left and interval rows, which all failed.
     interval_failures = 0.0 if lot.units is None else jnp.sum(lot.units)
     failures = exact_failures + interval_failures
     return state, average(state.point, covariances, log_evidence, failures)

@@ -1,6 +1,7 @@
 """The two iterations that Wang, Keats and Leu compare, without safeguards.
 
-Both solve Cohen's (1965) equation, 1 / shape = m(shape) + lag, with m and the lag d as in `cohen`.
+Both solve Cohen's (1965) equation, 1 / shape = m(shape) + lag. With u = ln(t / latest time), m is
+the mean of u under weights count * exp(shape u), and the lag is minus its mean over the failures.
 One is Newton's method. The simple iterative procedure moves halfway to 1 / (m + lag).
 """
 
@@ -31,18 +32,22 @@ def iterate(
     lag = -total(failing * u) / total(failing)
 
     def newton_step(shape: Array, at: cohen.Cumulants) -> Array:
+        """Newton's step on the equation. `at.mean` is m, and `at.variance` its slope."""
         return (1 / shape - at.mean - lag) / (at.variance + 1 / shape**2)
 
     def goes_on(state: tuple[Array, Array, Array]) -> Array:
+        """Whether to take another step. Without a positive lag the equation has no root."""
         shape, move, steps = state
         can_step = (lag > 0) & (shape > 0)
         still_moving = can_step & (move >= tolerance)
         return still_moving & (steps < max_steps)
 
     def simple_step(shape: Array, at: cohen.Cumulants) -> Array:
+        """Half the way from the shape to 1 / (m + lag)."""
         return (1 / (at.mean + lag) - shape) / 2
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        """The next shape, the length of the move to it, and the steps taken so far."""
         shape, _, steps = state
         at = cohen.cumulants(shape, u, None, count)
         move = jnp.where(newton > 0, newton_step(shape, at), simple_step(shape, at))
@@ -51,6 +56,7 @@ def iterate(
     zero = jnp.zeros_like(start)
     shape, move, steps = lax.while_loop(goes_on, step, (start, zero + jnp.inf, zero))
     at = cohen.cumulants(shape, u, None, count)
+    # (scale / latest)^shape = the sum of the weights / the failures.
     scale = jnp.exp(log(latest) + log_ratio(at.weight, total(failing)) / shape)
     settled = (shape > 0) & (move < tolerance)
     near_root = jnp.abs(newton_step(shape, at)) < shape / _LEAST_SHAPE_OVER_STEP

@@ -53,11 +53,14 @@ class _Sample(NamedTuple):
     def covering(self, weights: Floats) -> Floats:
         """At each step, the total weight of the failed rows that include it."""
         size = len(self.others_at_risk) + 1
+        # A row's weight comes in at its first step, and goes out after its last. Round-off may
+        # leave the running sum just below 0.
         changes = np.bincount(self.first, weights, size) - np.bincount(self.beyond, weights, size)
         return np.asarray(np.maximum(changes.cumsum()[:-1], 0))
 
     def hazards(self, failures: Floats) -> Floats:
         """The hazard at each step, if these are the failures there: the M step."""
+        # At risk are those that fail at this step or later, and the others. Never fewer than fail.
         at_risk = failures[::-1].cumsum()[::-1] + self.others_at_risk
         hazard: Floats = failures / np.maximum(at_risk, failures + _LEAST_AT_RISK)
         return np.minimum(hazard, _HIGHEST_HAZARD)
@@ -70,6 +73,7 @@ class _Sample(NamedTuple):
         # Each failed row's likelihood: to reach its interval, and then to fail within it.
         fails_within = -np.expm1(log_survival[self.beyond] - log_survival[self.first])
         chance = survival[self.first] * np.maximum(fails_within, _LEAST_INTERVAL_CHANCE)
+        # A row's units are shared among its steps by the probability of each, hazard * survival.
         failures = hazard * survival[:-1] * self.covering(self.units / chance)
         log_likelihood = self.units @ np.log(chance) + self.others_at_risk @ log_step_survival
         return failures, float(log_likelihood)
@@ -78,7 +82,8 @@ class _Sample(NamedTuple):
 def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats, Floats]:
     """A valid lot's rows as the `entry`, `lower`, `upper` and `count` that `turnbull` takes.
 
-    An exact failure's interval begins at the float just below its age.
+    Its units failed in (lower, upper]. An exact failure's interval begins at the float just below
+    its age, a left row's begins at its entry, and a suspension's has no end.
     """
     lots = with_ties_restored(lots[np.array([lot])])
     rows = np.flatnonzero(lots.filled("count") > 0)
@@ -109,6 +114,7 @@ def turnbull(
         totals = np.bincount(np.searchsorted(age, ages, "right"), units, len(age) + 1)
         return np.asarray(totals[::-1].cumsum()[::-1][1:], float)
 
+    # Each failed row holds the steps from `first`, up to but not at `beyond`.
     first = np.searchsorted(age, lower[failed], "right")
     beyond = np.searchsorted(age, upper[failed], "right")
     others_at_risk = still_to_come(lower[~failed], count[~failed]) - still_to_come(entry, count)
@@ -116,7 +122,7 @@ def turnbull(
     # To begin with, each row's failures are shared evenly among its steps.
     steps_per_row = beyond - first
     failures = sample.covering(sample.units / steps_per_row)
-    if (steps_per_row == 1).all():
+    if (steps_per_row == 1).all():  # nothing is left to share out, so this is the maximum
         return Steps(age, exact, sample.hazards(failures), failures, settled=True, overlap=False)
     hazard, settled = _maximise(sample, sample.hazards(failures), tolerance)
     return Steps(age, exact, hazard, sample.expect(hazard)[0], settled, overlap=True)
@@ -126,9 +132,12 @@ def _step_ages(entry: Floats, lower: Floats, failed_by: Floats) -> tuple[Floats,
     """The ages at which the estimate can rise, and whether each is an exact failure's.
 
     Probability can only sit where an upper end, or an entry, comes straight after a lower end.
+    `failed_by` holds the failures' upper ends. An exact failure's lower end is the float just below
+    its age.
     """
     ends, starts = np.unique(np.concatenate((failed_by, entry))), np.sort(lower)
     starts_before = np.searchsorted(starts, ends)
+    # Whether some lower end lies between this end and the one before it.
     follows_a_start = np.diff(starts_before, prepend=0) > 0
     age = ends[follows_a_start]
     latest_start = starts[starts_before[follows_a_start] - 1]
@@ -158,6 +167,8 @@ def _extrapolated(
     """The hazards after a leap along the parabola of two EM steps, and one EM step from there.
 
     The leap is shortened until its log-likelihood reaches `to_beat`. Failing that, `twice` stands.
+    `once` and `twice` are the hazards after one and two EM steps from `start`. The leap's first
+    length is |step| / |second difference|, as in the SQUAREM method.
     """
     step, second_difference = once - start, twice - 2 * once + start
     leap_length = np.sqrt(
@@ -165,6 +176,7 @@ def _extrapolated(
     )
     while leap_length > 1:  # a leap of length 1 lands on `twice`
         leap = start + 2 * leap_length * step + leap_length**2 * second_difference
+        # Hazards stay inside (0, 1): one that reached 0 could never grow again.
         lowest = twice / _MOST_HAZARD_CUT
         highest = (1 - 1 / _MOST_HAZARD_CUT) + lowest
         failures, log_likelihood = sample.expect(np.clip(leap, lowest, highest))

@@ -1,4 +1,8 @@
-"""Fit a fleet as a Weibull, and judge that fit without taking rounded ages for a misfit."""
+"""Fit a fleet as a Weibull, and judge that fit without taking rounded ages for a misfit.
+
+A slab is a part of the fleet's lots. A verdict has a p-value, which is suspect below `SUSPECT`, and
+is `clear` if the misfit is clear enough to warn of.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -80,7 +84,8 @@ class Assessment(NamedTuple):
 def assess(plain: PlainFit, always_unround: bool) -> Assessment:
     """The verdicts on a plain fit, once the innocent causes of a misfit have been ruled out.
 
-    Rounded ages are looked into if either verdict is bad, or if `always_unround`.
+    Rounded ages are looked into if either verdict is bad, or if `always_unround`. The `fair` fit is
+    then the first that takes them as intervals, and otherwise the plain one.
     """
     free_shape = plain.solution.fleet.fixed_shape is None
     curve = plain.verdict

@@ -3,6 +3,10 @@
 With E the lots' exposures in the bins and m = exp(f), lot i expects exp(y_i) = E_i m failures at
 the typical rate. The fleet's log-likelihood is that of its failures' ages under the curve, and the
 sum of the lots' frailty integrals. Its parameters are f, ln spread and the log odds of an outlier.
+
+So a point holds f in its first `BINS` places, and then those two. m multiplies the hazard of the
+fitted Weibull, and a lot's frailty multiplies its hazard at every age. A lot's standing is its
+failures with its y, and a slab is a part of the fleet's lots.
 """
 
 import math
@@ -73,11 +77,17 @@ class FleetCurve:
     def __init__(
         self, slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], weibull: Solution
     ) -> None:
+        """Lay the bins over all the fleet's ages, and sort its rows into them.
+
+        `first` holds each slab's exposures, which give each lot's first failure and last age.
+        """
         fleet, self._slabs, self._device = weibull.fleet, slabs, slabs[0].device
         log_last = np.nanmax([np.fmax.reduce(each.log_last) for each in first])
         log_first = min(each.log_first.min() for each in first)
         last_age = math.exp(log_last) * (1 + _LAST_AGE_MARGIN)
         self.grid = Grid(last_age, fleet.shape, math.exp(log_first))
+        # Exposure in the bins is measured from the last age, so the Weibull's f is its ln H there.
+        # The fleet's parameters are ln shape, ln H at its centre, ln spread and the log odds.
         level = fleet.parameters[1] + fleet.shape * (log_last - fleet.centre)
         self.weibull = np.append(np.full(BINS, level), fleet.parameters[2:])
         self._inspected = any(slab.inspected for slab in slabs)
@@ -85,8 +95,12 @@ class FleetCurve:
 
     @cached_property
     def layout(self) -> tuple[Floats, Floats]:
-        """The bins' centres, and the matrix that takes a point to the walk's steps."""
+        """The bins' centres in ln(t / last age), and the matrix that takes a point to its bends.
+
+        The bends are the changes in the slope of f, which the prior takes as a random walk's steps.
+        """
         centres, bends = self._device.roomy.once(flexible.layout, self.grid)
+        # Bins beyond the data are dropped, and ln spread and the log odds get columns of 0.
         return centres[:BINS], np.pad(bends, ((0, 0), (0, 2)))
 
     @cached_property
@@ -108,10 +122,12 @@ class FleetCurve:
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
         shares = overlaps * m / (overlaps @ m)[:, None]  # of each interval's failures, by bin
         from_prior = point[BINS:] - PRIOR_MEAN[2:]
+        # An exact failure adds its bin's f, and one in an interval ln(overlaps m). The last two
+        # parameters have the normal priors of the Weibull fleet's last two.
         value += self.exact @ point[:BINS] + units @ np.log(overlaps @ m)
         value -= PRIOR_WEIGHT[2:] @ from_prior**2 / 2
         diagonal = -score[:BINS]  # the part that `_frailty_terms` leaves out
-        if not complete:
+        if not complete:  # less what is lost by not knowing the bin of a failure in an interval
             information[:BINS, :BINS] += (shares.T * units) @ shares
             diagonal -= units @ shares
         score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * from_prior)
@@ -123,10 +139,12 @@ class FleetCurve:
         if self._inspected:  # how much of its interval a failed unit lasted depends on the curve
             self._bin_rows(posterior.mean, self._median_log_frailties(posterior.mean))
             posterior = self._posterior(posterior.mean)
+        # With f carried on into the bins beyond the data: the covariance, ln H, and its slopes.
         covariance, curve, slopes = self._device.roomy.once(curves.shared, self.grid, posterior)
         usable = np.isfinite(covariance).all() and (np.diag(covariance) > 0).all()
         if not usable:
             return None
+        # The posterior of f alone, among the ages watched.
         own = smoothing.Posterior(posterior.mean[:BINS], covariance[:BINS, :BINS], posterior.walk)
         return Flexible(
             BinnedLife(self.grid, own), posterior.mean, covariance, curve, slopes, self.bins
@@ -157,6 +175,7 @@ class FleetCurve:
 
         self.bins = in_parallel(of_slab, range(len(self._slabs)))
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
+        # The bins also hold the intervals' failures, shared out by the curve. Take those off again.
         shared_out = m * ((units / (overlaps @ m)) @ overlaps)
         self.exact = sum(each.failures.sum(axis=0) for each in self.bins) - shared_out
 
@@ -168,6 +187,7 @@ class FleetCurve:
         """
         at, expected = _standing(self.bins[k], point)
         exposure, m = self.bins[k].exposure, np.exp(point[:BINS])
+        # The parameters are ln shape and the level, which are within f, ln spread and the log odds.
         lots = self._slabs[k].device.over_values(
             frailty.marginal_log_likelihood, at, (0.0, 0.0, *point[BINS:])
         )
@@ -176,7 +196,9 @@ class FleetCurve:
         score_y = lots.gradient[1] - at.failures
         yy, ys, yo, ss, so, oo = (lots.hessian[pair] for pair in _HESSIAN_PAIRS)
 
-        # By the chain rule, with dy / df = exposure * m / expected.
+        # By the chain rule, with dy / df = exposure * m / expected. `mixed` holds the derivatives
+        # in f and s, and in f and o. The second derivative of y is diag(dy / df) less the outer
+        # product of dy / df, whence the missing diagonal and the -score_y.
         score_f, *mixed = m * ((np.array([score_y, ys, yo]) / expected) @ exposure)
         lot_weights = (yy - score_y) / expected / expected
         curve_block = (exposure.T * lot_weights) @ exposure * np.outer(m, m)
@@ -204,6 +226,7 @@ class FleetCurve:
         device, count, size = self._device.roomy, len(roughness), len(start)
         state = device.over_values(smoothing.start, np.tile(start, (count, 1)))
         covariances, evidence = np.zeros((count, size, size)), np.zeros(count)
+        # `going` lists the roughnesses that are still climbing.
         going, bends = np.arange(count), np.tile(self.layout[1], (count, 1, 1))
         for _ in range(_MOST_STEPS):
             trials = smoothing.trial_of(state)[going]
@@ -211,7 +234,7 @@ class FleetCurve:
             stepped = device.over_values(
                 smoothing.step, pick(state, going), here, bends[going], roughness[going]
             )
-            place((state, covariances, evidence), going, stepped)
+            place((state, covariances, evidence), going, stepped)  # overwrites those rows
 
             hoped_for = evidence + _GAIN_MULTIPLE * state.gain
             far_behind = hoped_for < np.fmax.reduce(evidence) - _MOST_EVIDENCE_DEFICIT
@@ -223,6 +246,7 @@ class FleetCurve:
             going = going[still_climbing & ~given_up]
             if not len(going):
                 converged = state.gain < _GAIN_TOLERANCE
+                # Those that converged take their last, short step without its being checked.
                 return state.point + state.step * converged[:, None], covariances, evidence
         raise ArithmeticError("the fleet's curve did not settle")
 
@@ -235,12 +259,14 @@ class FleetCurve:
 
 @_QUIET
 def _standing(bins: Bins, point: Floats) -> tuple[Standing[Floats], Floats]:
-    """The lots' standing under the curve at `point`, and their failures expected at that rate.
+    """The lots' standing under the curve at `point`, and the failures expected at the typical rate.
 
     The curve stands in for the shape, so every term in the shape is 0.
     """
     expected = np.maximum(bins.exposure @ np.exp(point[:BINS]), _LEAST_EXPECTED)
-    at: Standing[Any] = Standing(bins.failures.sum(axis=1), np.log(expected), 0, 0, (0, 0, 0))
+    at: Standing[Any] = Standing(
+        bins.failures.sum(axis=1), y=np.log(expected), slope=0, curve=0, rise=(0, 0, 0)
+    )
     return at, expected
 
 
@@ -253,6 +279,8 @@ def _distinct_intervals(slabs: Sequence[Slab]) -> Floats:
         lots = slab.lots.compacted()
         left, count = lots.status == int(Status.LEFT), lots.filled("count")
         used = (left | (lots.status == int(Status.INTERVAL))) & (count > 0)
+        # A left row failed by its `time`, and an interval row after it. Neither did before its
+        # entry, which `fmax` takes as 0 where it is NaN.
         lower = np.fmax(np.where(left, 0, lots.time), np.fmax(lots.filled("entry"), 0))
         upper = np.where(left, lots.time, lots.filled("time_upper"))
         columns = {"lower": lower[used], "upper": upper[used], "units": count[used]}

@@ -1,4 +1,9 @@
-"""Whether the pooled model suits the fleet: one Weibull curve, and one shape for every lot."""
+"""Whether the pooled model suits the fleet: one Weibull curve, and one shape for every lot.
+
+The fleet's curve has the parameters f, the log of a multiple of the Weibull's hazard in each of
+`BINS` age bins, and then ln spread and the log odds of an outlier, which say how the lots' rates
+vary. Under a Weibull, f is the same in every bin.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -52,26 +57,31 @@ def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     """
     _, score, information = curve.evaluate(curve.weibull, complete=True)
     failures = sum(each.failures.sum(axis=0) for each in curve.bins)
-    few_intervals = len(curve.intervals[0]) < _FEWEST_INTERVALS
+    units_by_interval, _ = curve.intervals
+    few_intervals = len(units_by_interval) < _FEWEST_INTERVALS
     too_coarse = few_intervals and curve.exact.sum() < _HALF_A_FAILURE
     total = np.sum(failures)
     too_few_failures = total < _FEWEST_FAILURES - _HALF_A_FAILURE
     if too_few_failures or too_coarse:
         return Verdict()
 
-    expected = failures - score[:BINS]
+    expected = failures - score[:BINS]  # a bin's score is its failures less those expected
+    # The share of the failures expected by the middle of each bin, less a half.
     centred_share = (np.cumsum(expected) - expected / 2) / total - 0.5
     fitted = 4 if free_shape else 3  # ln spread, the log odds, the level and perhaps the shape
-    terms = _terms(curve.layout[0], centred_share)[: fitted + _TESTED_TERMS]
+    log_ages, _ = curve.layout
+    # With a fixed shape the log age is a tested term, and the cube is left out.
+    terms = _terms(log_ages, centred_share)[: fitted + _TESTED_TERMS]
     # Each term is scaled to information 1, so that one tolerance serves them all.
     terms /= np.sqrt(np.abs(np.diag(terms @ information @ terms.T)) + _LEAST_DIVISOR)[:, None]
     if not np.isfinite(terms @ information @ terms.T + score.sum()).all():
         return Verdict()
 
     statistic, freedom = _score_statistic(terms, fitted, score, information)
+    # Few failures give the statistic a long tail, so a warning goes by a deflated copy of it.
     statistics = statistic / np.array([1, 1 + _HEAVY_TAIL_FAILURES / total])
     p, cautious_p = device.over_values(chi_square_tail, statistics, freedom).tolist()
-    size = math.sqrt(statistic / total)
+    size = math.sqrt(statistic / total)  # about the root mean square departure of the log hazard
     return Verdict(p, size, cautious_p < _ALARM_P and size > _LEAST_DEPARTURE)
 
 
@@ -80,6 +90,7 @@ def _terms(log_age: Floats, share: Floats) -> Floats:
 
     They are ln spread, the log odds, and for f: a constant, the log age and a cubic in `share`.
     """
+    # The rows of `of_curve` leave the last two parameters alone. Those of `of_frailty` move one.
     of_curve = np.pad([share**0, log_age, share, share**2, share**3], ((0, 0), (0, 2)))
     of_frailty = np.eye(BINS + 2)[BINS:]
     return np.vstack([of_frailty, of_curve])
@@ -88,11 +99,15 @@ def _terms(log_age: Floats, share: Floats) -> Floats:
 def _score_statistic(
     terms: Floats, fitted: int, score: Floats, information: Floats
 ) -> tuple[float, int]:
-    """The score statistic of the terms after the first `fitted`, and its degrees of freedom."""
+    """The score statistic of the terms after the first `fitted`, and its degrees of freedom.
+
+    Each row of `terms` is a direction among the parameters that `score` and `information` are in.
+    """
     # Only the part of a tested term that the fitted ones cannot mimic counts.
     with_fitted = terms @ information @ terms[:fitted].T
     regression = with_fitted[fitted:] @ np.linalg.pinv(with_fitted[:fitted])
     tested = terms[fitted:] - regression @ terms[:fitted]
+    # Along the eigenvectors the scores are uncorrelated, so each adds its square over its variance.
     variances, axes = np.linalg.eigh(tested @ information @ tested.T)
     used = variances > _RANK_TOLERANCE
     return np.sum((score @ tested.T @ axes)[used] ** 2 / variances[used]), used.sum()
@@ -106,6 +121,9 @@ def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdic
     """
     by_slab = []
     for at in standings:
+        # A lot with r failures has the profile log-likelihood r ln shape + rise - r y, where rise
+        # is the failures' sum of shape * log age, and exp(y) the failures expected. In ln shape,
+        # their derivatives are `rise[1]` and `slope`. `curve` is a variance of shape * log age.
         score = at.failures + at.rise[1] - at.failures * at.slope
         information = at.failures * (1 + at.curve)
         by_slab.append((at.failures, score, information))
@@ -114,9 +132,10 @@ def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdic
 
 @np.errstate(all="ignore")
 def one_shape_about_any_curve(curve: FleetCurve) -> Verdict:
-    """The verdict of `one_shape`, but about a free hazard in each bin instead of the Weibull.
+    """The verdict on whether the lots share one shape, about a free hazard in each age bin.
 
-    So no lot is blamed for what they all do.
+    A lot expects its own rate times the bin's rate times its exposure there. Unlike in `one_shape`
+    the common curve need not be a Weibull, so no lot is blamed for what they all do.
     """
     failures_by_lot = [each.failures.sum(axis=1) for each in curve.bins]
     failures_by_bin = sum(each.failures.sum(axis=0) for each in curve.bins)
@@ -132,9 +151,12 @@ def one_shape_about_any_curve(curve: FleetCurve) -> Verdict:
         bin_rates = failures_by_bin / np.maximum(exposure, _LEAST_DIVISOR)
 
     # A change of a lot's ln shape tilts its log hazard in proportion to x.
-    x = curve.grid.shape * curve.layout[0]
+    log_ages, _ = curve.layout
+    x = curve.grid.shape * log_ages
     by_slab = []
     for bins, failures, rate in lot_rates(bin_rates):
+        # The sums of x and x^2 over each lot's expected failures. The score is the observed sum of
+        # x less that, and the information the sum of squares about the mean.
         expected_x, expected_xx = (rate * (bins.exposure @ (bin_rates * x**k)) for k in (1, 2))
         score = bins.failures @ x - expected_x
         information = expected_xx - expected_x**2 / np.fmax(failures, 1)
@@ -152,13 +174,14 @@ def _scatter_test(
     enough_failures = failures > _FEWEST_LOT_FAILURES - _HALF_A_FAILURE
     used = enough_failures & (information > _LEAST_LOT_INFORMATION)
     freedom = int(used.sum())
-    if free_shape:
+    if free_shape:  # the common shape was fitted to these lots
         freedom -= 1
     if freedom < 1:
         return Verdict()
     squares = score[used] ** 2 / information[used]
     # Few failures give a score heavy tails, so this is a chi-square with fewer degrees of freedom.
     variance_of_square = np.mean(2 + 6 / failures[used])
+    # Wilson and Hilferty: the mean square's cube root has this variance, and a mean of 1 less it.
     variance_of_root = variance_of_square / (9 * freedom)
 
     def upper_tail(statistic: float) -> float:
@@ -166,7 +189,9 @@ def _scatter_test(
         cube_root = (statistic / freedom) ** (1 / 3)
         return NormalDist().cdf(-(cube_root - 1 + variance_of_root) / math.sqrt(variance_of_root))
 
+    # If ln shape varies among the lots, each square has the mean 1 + information * spread^2.
     spread = math.sqrt(max(squares.sum() - freedom, 0) / information[used].sum())
+    # A warning goes by capped squares, so that no lot with a few odd failures can raise it alone.
     capped = np.minimum(squares, np.maximum(_MOST_PER_LOT, failures[used] / 2)).sum()
     p = upper_tail(squares.sum())
     return Verdict(p, spread, upper_tail(capped) < _ALARM_P and spread > _LEAST_SPREAD)

@@ -1,4 +1,17 @@
-"""Each lot's results, given the fleet's model."""
+"""Each lot's results, given the fleet's model.
+
+    ln H(t) of a lot = ln H(t) of the typical lot + u
+
+H is the cumulative hazard, and u the lot's log frailty, whose posterior is a mixture of two skewed
+parts. A result is in doubt for two reasons: the lot's own u, and the errors in the fleet's
+parameters, which all lots share. The delta method gives the second a variance, slopes' C slopes,
+from the result's slopes in those parameters and their covariance C.
+
+A Weibull fleet's parameters are ln shape, the level, ln spread and the log odds of an outlier. A
+flexible fleet has f in place of the first two: the log of a multiple of the hazard in each age bin,
+for `BINS` bins among the ages watched and as many beyond. `z_critical` holds the lower and the
+upper bound, in standard errors from the estimate.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,7 +48,7 @@ from lotfit.pipeline.forecasts import look_ahead, rows_to_forecast, windows
 from lotfit.pipeline.kept_lives import keep_curves, keep_frailties, recall
 from lotfit.pipeline.lives import Lives, asked_for
 
-# The slopes of ln shape, and of the typical log rate.
+# The slopes of ln shape, and of the level, in a Weibull fleet's parameters: two unit columns.
 _OF_LOG_SHAPE, _OF_LEVEL = np.eye(4)[:2, :, None]
 
 
@@ -54,15 +67,22 @@ class Members(ABC):
     def __init__(
         self, slab: Slab, at: Standing[Floats], fleet: Floats, covariance: Floats, options: Options
     ) -> None:
+        """Find each lot's posterior log frailty.
+
+        `at` holds the lots' failures, and the log y of those expected at the typical rate. `fleet`
+        holds ln shape, the level, ln spread and the log odds.
+        """
         self._slab, self._at, self._covariance, self._options = slab, at, covariance, options
         self._frailty, self._median, self._variance, *gradients = slab.device.over_values(
             frailty.posterior, at, tuple(fleet)
         )
-        # How the lot's log frailty follows the fleet's errors.
+        # How the lot's mean log frailty follows the fleet's errors: with the weights of the
+        # mixture's parts held, which serves for its own bounds, and with those moving too.
         self._of_frailty, self._of_mean = (self._slopes(np.array(each)) for each in gradients)
 
     @cached_property
     def _running(self) -> Ragged:
+        """The rows that hold the units still running, for the forecasts to read."""
         return rows_to_forecast(self._slab.lots, self._options)
 
     def describe(self) -> dict[str, Share]:
@@ -74,17 +94,26 @@ class Members(ABC):
 
     @abstractmethod
     def _slopes(self, gradient: Floats) -> Floats:
-        """From those in the frailty model's four parameters."""
+        """The slopes in this fleet's parameters, from a gradient in the frailty model's four."""
 
     @abstractmethod
-    def _describe_lives(self) -> None: ...
+    def _describe_lives(self) -> None:
+        """Write each lot's shape, lives and reliabilities, with their bounds."""
 
     @abstractmethod
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        """With its slope in the lot's log frailty, and its slopes with that held."""
+        """Each lot's outlook for the window at its median frailty, and the slopes of its ln hazard.
+
+        First comes the slope in the lot's log frailty, and then those in the fleet's parameters
+        with that frailty held.
+        """
 
     def _compare(self) -> None:
-        """Each lot against the typical one."""
+        """Write how each lot compares with the typical one.
+
+        That is its hazard ratio exp(u) with bounds, the failures that it would expect at the
+        typical rate, and the chance that its ratio is above `worse_than`.
+        """
         ends = self._frailty_bounds(self._of_frailty, self._options.z_critical)
         self._put(with_bounds("hazard_ratio"), np.exp([self._median, *ends]))
         shared, level = self._shared(self._of_frailty), math.log(self._options.worse_than)
@@ -92,20 +121,38 @@ class Members(ABC):
         self._put(("expected_failures", "p_worse"), (np.exp(self._at.y), worse))
 
     def _forecast(self, name: str, window: Window[float]) -> Share:
-        (ahead, a, direct), device = self._look_ahead(window), self._slab.device
-        running, slopes = ahead.running, direct + a * self._of_frailty
+        """Write each lot's forecast and its bounds, and return their share of the fleet's.
+
+        A lot's forecast is summed up by g, the log of the one cumulative hazard under which its
+        running units would expect as many failures in the window.
+        """
+        (ahead, per_u, direct), device = self._look_ahead(window), self._slab.device
+        # The fleet's parameters move g directly, and also through the lot's log frailty u.
+        running, slopes = ahead.running, direct + per_u * self._of_frailty
+        # g is taken as straight in u, so its k-th cumulant is that of u times the slope^k.
         hazard = tuple(
-            Part(weight, ahead.log_hazard + a * (mean - self._median), a**2 * second, a**3 * third)
+            Part(
+                weight,
+                ahead.log_hazard + per_u * (mean - self._median),
+                per_u**2 * second,
+                per_u**3 * third,
+            )
             for weight, mean, second, third in self._frailty
         )
-        expected, slope, variance = device.over_values(forecast.averaged, running, hazard)
+        expected, failures_per_g, variance = device.over_values(forecast.averaged, running, hazard)
+        # A lot's bounds also allow for the fleet's errors.
         wider = cumulant_mixture.widened(hazard, self._shared(slopes))  # type: ignore[arg-type]
         bounds = device.over_values(forecast.interval, running, wider, self._options.z_critical)
         self._put(with_bounds(name), (expected, *bounds))
-        slopes = (direct + a * self._of_mean) @ slope
-        return Share(running.sum(), expected.sum(), variance.sum(), slopes)
+        # Those errors are common to the lots, so their slopes add up, and not their variances.
+        slopes_of_total = (direct + per_u * self._of_mean) @ failures_per_g
+        return Share(running.sum(), expected.sum(), variance.sum(), slopes_of_total)
 
     def _frailty_bounds(self, slopes: Floats, z_critical: tuple[float, float]) -> list[Floats]:
+        """Each lot's log frailty at the two quantiles that `z_critical` marks.
+
+        Its posterior is first widened by the fleet's errors, as they affect a number with `slopes`.
+        """
         shared = self._shared(slopes)
         return list(
             self._slab.device.over_values(frailty.bounds, self._frailty, shared, z_critical)
@@ -116,74 +163,111 @@ class Members(ABC):
         return np.asarray(np.einsum("ij,ij->j", slopes, self._covariance @ slopes))
 
     def _put(self, names: Iterable[str], columns: Iterable[Floats]) -> None:
+        """Write these lots' values into the named columns of the results."""
         self._slab.results.put(self._slab.lots.index, names, columns)
 
 
 class WeibullMembers(Members):
+    """Lots that share a Weibull shape: ln H(t) = level + u + shape (ln t - centre)."""
+
     def __init__(self, slab: Slab, fleet: Fleet, at: Standing[Floats], options: Options) -> None:
+        """Express each lot as an ordinary Weibull estimate, whose intercept is level + median u."""
         super().__init__(slab, at, fleet.parameters, fleet.covariance, options)
         self._fleet, self._of_intercept = fleet, self._of_frailty + _OF_LEVEL
         self._intercept = fleet.parameters[1] + self._median  # at the fleet's centre
+        # Of the intercept (0) and ln shape (1). Among the fleet's parameters, ln shape comes first.
         covariance = {
             (0, 0): self._variance + self._shared(self._of_intercept),
             (0, 1): fleet.covariance[0] @ self._of_intercept,
             (1, 1): fleet.covariance[0, 0],
         }
-        solved, theta = np.zeros_like(self._median), (self._intercept, fleet.parameters[0])
+        solved = np.zeros_like(self._median)  # `SolverStatus.SOLVED` is 0
+        theta = self._intercept, fleet.parameters[0]
         estimate: Estimate[Any] = Estimate(
-            solved, math.exp(fleet.centre), theta, covariance, math.nan
+            solved, math.exp(fleet.centre), theta, covariance, log_likelihood=math.nan
         )
+        # A candidate marks a free shape by NaN, and a fleet by None.
         candidate = Candidate("weibull", LocationScale(), fleet.fixed_shape or math.nan)
         self._fitted = Fitted(slab.lots, candidate, estimate)
 
     def _slopes(self, gradient: Floats) -> Floats:
+        """The gradient itself: a Weibull fleet's parameters are the frailty model's four."""
         return gradient
 
     def _describe_lives(self) -> None:
+        """Write the columns of any Weibull fit, and then replace some of their bounds."""
         describe(self._slab.device, self._fitted, self._options, self._slab.results)
         self._bound_lives()
 
     def _bound_lives(self) -> None:
-        """In place of Wald bounds, which miss that a lot with few failures has a lopsided rate."""
+        """Write bounds on the scale, the B-lives and the reliabilities, from the lot's posterior.
+
+        They replace Wald bounds, which miss that a lot with few failures has a lopsided rate.
+        """
         fleet, (lower, upper) = self._fleet, self._options.z_critical
 
         def log_frailties(rise: Floats | float) -> list[Floats]:
+            """The u at the lower and the upper bound of life, where ln H is intercept + `rise`.
+
+            The rise is shape (ln t - centre), so it is also the slope of ln H in ln shape.
+            """
             # A higher hazard is a shorter life, so the sides swap.
             return self._frailty_bounds(self._of_intercept + rise * _OF_LOG_SHAPE, (-lower, -upper))
 
+        # Each life is the age at which H reaches some value: 1 for the scale.
         for name, hazard in {"scale": 1.0, **lives(self._options)}.items():
             rise = math.log(hazard) - self._intercept
-            logs = [(rise - end + self._median) / fleet.shape for end in log_frailties(rise)]
-            self._put(with_bounds(name)[1:], np.exp(fleet.centre + np.array(logs)))
+            # With u in place of its median, ln H has that much less to rise from the centre.
+            log_ages = [(rise - u + self._median) / fleet.shape for u in log_frailties(rise)]
+            self._put(with_bounds(name)[1:], np.exp(fleet.centre + np.array(log_ages)))
         for name, age in reliabilities(self._options).items():
-            if age > 0:
+            if age > 0:  # age 0 has no logarithm, and no unit has failed by then
                 to_age = fleet.shape * (math.log(age) - fleet.centre)
                 hazards = np.exp(fleet.parameters[1] + np.array(log_frailties(to_age)) + to_age)
                 self._put(with_bounds(name)[1:], np.exp(-hazards))
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
+        """The outlook, and its ln hazard's slopes in u and in the fleet's parameters."""
         ahead = look_ahead(self._slab.device, self._running, self._fitted.life, window)
-        a, by_shape = ahead.gradient
-        return ahead, a, a * _OF_LEVEL + by_shape * _OF_LOG_SHAPE
+        by_intercept, by_log_shape = ahead.gradient
+        # The intercept is level + u, so its slope serves for both.
+        return ahead, by_intercept, by_intercept * _OF_LEVEL + by_log_shape * _OF_LOG_SHAPE
 
 
 class FlexibleMembers(Members):
+    """Lots that share a flexible curve."""
+
     def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
+        """`slab` is the fleet's k-th."""
+        # `_shares` is (lots, bins): each bin's share of a lot's expected failures.
         (at, self._shares), self._fleet = fleet.standing(k), fleet
+        # The shape and the level are already within f, so they are given as 0.
         super().__init__(slab, at, np.append([0, 0], fleet.point[BINS:]), fleet.covariance, options)
 
     def _slopes(self, gradient: Floats) -> Floats:
+        """The slopes in f, ln spread and the log odds, from those in the frailty model's four."""
+        # A bin's f acts as the level (row 1) does, on that bin's share of the expected failures.
+        # The bins beyond the data have no share, and ln shape (row 0) is no parameter here.
         beyond = np.zeros_like(self._shares.T)
         return np.vstack([gradient[1] * self._shares.T, beyond, gradient[2:]])
 
     def _describe_lives(self) -> None:
-        """The lot's own lopsided doubt and the curve's are added as squares."""
+        """Write each lot's lives, reliabilities, mean and shape, from bands about its ln H.
+
+        That is the curve's ln H plus the lot's u. The doubt about u is lopsided, and the curve's is
+        normal, so on each side their distances from the estimate are added as squares.
+        """
         curve, (lower, upper) = self._fleet.curve, self._options.z_critical
+        # A higher hazard is a shorter life, so a lower bound on life takes an upper one on u.
         ends = self._frailty_bounds(self._of_frailty, (-lower, -upper))
-        shared = curve.variance + self._of_frailty.T @ (2 * self._covariance @ self._fleet.slopes.T)
-        bands = [curve.log_hazard + self._median[:, None]]
+        # var(ln H + u) = var(u) + var(ln H) + 2 cov(u, ln H). `ends` allow for the first term, and
+        # these are the others, as (lots, ends of bins). Their sum may be negative.
+        from_curve = curve.variance + self._of_frailty.T @ (
+            2 * self._covariance @ self._fleet.slopes.T
+        )
+        bands = [curve.log_hazard + self._median[:, None]]  # the estimate; then the worst and best
         for z, end in zip((-lower, -upper), ends, strict=True):
-            squares = np.maximum((end - self._median)[:, None] ** 2 + z**2 * shared, 0)
+            squares = np.maximum((end - self._median)[:, None] ** 2 + z**2 * from_curve, 0)
             bands.append(bands[0] + np.sign(z) * np.sqrt(squares))
         pooled = Bands.of(curve.log_age, *bands)
         for name, hazard in lives(self._options).items():
@@ -196,22 +280,31 @@ class FlexibleMembers(Members):
         self._describe_residual_lives()
 
     def _keep_lives(self) -> None:
+        """Store the curve and each lot's frailty in the results, so that lives can be rebuilt."""
         index, results = self._slab.lots.index, self._slab.results
         as_one_row = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self._fleet.life)
         keep_curves(index, as_one_row, results)
         variance = self._variance + self._shared(self._of_frailty)
-        with_f = (self._covariance @ self._of_frailty)[:BINS].T
-        keep_frailties(index, self._median, variance, with_f, results)
+        covariance_with_f = (self._covariance @ self._of_frailty)[:BINS].T  # of u: (lots, bins)
+        keep_frailties(index, self._median, variance, covariance_with_f, results)
 
     def _describe_residual_lives(self) -> None:
-        """With Wald bounds, as for a Weibull fleet."""
+        """Write any residual lives asked for, with Wald bounds, as for a Weibull fleet.
+
+        They come from the lives that `_keep_lives` has stored.
+        """
         device, results, options = self._slab.device, self._slab.results, self._options
+        # Each request is a column's name, a quantity and its argument.
         if asked := [each for each in asked_for(options) if each[1] == ResidualLife()]:
             for index, life in recall(device, results.extras, options, self._slab.lots.index):
                 Lives(device, life, options.z_critical).describe(index, asked, results)
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
+        """The outlook, and its ln hazard's slopes in u and in the fleet's parameters."""
+        # Each lot's own curve. It needs no covariance: `_forecast` adds the doubt.
         f = self._fleet.point[:BINS] + self._median[:, None]
-        life = BinnedLife(self._fleet.life.grid, Posterior(f, None, None))
+        life = BinnedLife(self._fleet.life.grid, Posterior(f, covariance=None, walk=None))
         ahead = look_ahead(self._slab.device, self._running, life, window)
+        # u adds to f in every bin, so its slope is the sum of theirs. The two rows of 0 are for
+        # ln spread and the log odds, which only act through u.
         return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))

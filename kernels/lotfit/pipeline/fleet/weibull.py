@@ -1,4 +1,20 @@
-"""Fit the frailty model: ln shape, the typical log rate, ln spread and an outlier's log odds."""
+"""Fit the frailty model: ln shape, the typical log rate, ln spread and an outlier's log odds.
+
+    a lot's cumulative hazard H(t) = exp(u + level + shape (ln t - centre))
+
+`parameters` holds those four in that order, and the level is the typical log rate. u is the lot's
+log frailty, which varies among the lots by the spread, and much more among the outliers.
+
+A lot's rows are summed up in two forms (see `models.frailty`). Its `Exposure` is measured from its
+own last age, and its `Standing` from the fleet's centre. A standing holds:
+
+    y        ln of the failures that the lot expects at the typical rate
+    slope    the derivative of y in ln shape
+    curve    its second derivative, less `slope`
+    rise     the failures' sum of shape (ln t - centre), and its two derivatives in ln shape
+
+Throughout, `first` holds each slab's exposures at shape 1.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -52,7 +68,8 @@ _MOST_REFITS, _REFIT_TOLERANCE, _MOST_FINAL_CHANGE = 60, 1e-9, 1e-4
 class Slab:
     """A part of the fleet's lots, and the device that works on it.
 
-    `anchor` is a guess at each lot's ln H(last) and at the shape: see `frailty.exposure`.
+    `anchor` is a guess at each lot's ln H(last) and at the shape. The likelihood of a failure
+    within an interval is approximated about it: see `frailty.exposure`.
     """
 
     device: Device
@@ -62,6 +79,7 @@ class Slab:
 
     @property
     def failures(self) -> Floats:
+        """The number of failures in each lot."""
         return self.results.failures[self.lots.index].astype(np.float64)
 
     @property
@@ -72,7 +90,8 @@ class Slab:
     def over_rows(self, kernel: Callable[..., Any], *each: Any) -> Any:
         """The kernel's result for each lot, given its rows and `each`.
 
-        The rows are read several times, which repays the finer widths unless they are few.
+        The rows are read several times, which repays compiling for more padded widths, unless the
+        rows are few.
         """
         if self.device.is_small(self.lots):
             return over_kinds(self.device, kernel, self.lots, *each)
@@ -88,7 +107,7 @@ def _moved(at: Standing[Floats], change: Floats) -> Standing[Floats]:
 
     It comes by Taylor series, so the change of ln shape must be tiny.
     """
-    step, level_step = change[0], change[1]
+    step, level_step = change[0], change[1]  # of ln shape, and of the level
     second_derivative = at.slope + at.curve  # of y, in ln shape
     y = at.y + level_step + step * (at.slope + step * second_derivative / 2)
     slope = at.slope + step * second_derivative
@@ -114,12 +133,14 @@ class Fleet:
 
     @property
     def shape(self) -> float:
+        """The shape: exactly as it was given, if it is fixed."""
         return self.fixed_shape or math.exp(self.parameters[0])
 
     def standing(self, slab: Slab) -> Standing[Floats]:
         """The standing of the slab's lots at these parameters, from one pass over the rows."""
         at = slab.exposure(self.shape)
         # An exposure is measured from its lot's last age, and a standing from the fleet's centre.
+        # The shift is in proportion to the shape, so it is its own derivative in ln shape.
         shift = self.shape * (at.log_last - self.centre)
         y = self.parameters[1] + shift + at.log_value
         # A lot without any age has NaN here, and is to add nothing.
@@ -164,13 +185,14 @@ def fit_fleet(
             change = np.abs(found.fleet.parameters - before.parameters).max()
             if change < _REFIT_TOLERANCE:
                 return found
+    # The refits have run out.
     return found if found and change < _MOST_FINAL_CHANGE else None
 
 
 def _anchored(
     slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], solution: Solution
 ) -> list[Slab]:
-    """The slabs, with each lot anchored at its own line under the solution."""
+    """The slabs, with each lot anchored at its own ln H(last age) and shape under the solution."""
     fleet, anchored = solution.fleet, []
     for slab, at, log_frailty in zip(slabs, first, solution.log_frailties(slabs), strict=True):
         level = fleet.parameters[1] + log_frailty + fleet.shape * (at.log_last - fleet.centre)
@@ -184,7 +206,8 @@ def _from_scratch(
     """The maximum under the slabs' own anchors, from a rough start; None if there is none."""
     failures = np.concatenate([each.failures for each in first])
     log_last = np.concatenate([each.log_last for each in first])
-    failure_log_ages = np.concatenate([each.rise[1] for each in first])  # sums of ln(t / last)
+    # At shape 1 this is each lot's sum of ln(t / last) over its failures.
+    failure_log_ages = np.concatenate([each.rise[1] for each in first])
     # The lag is how far the failures' mean log age falls short of the fleet's latest.
     log_latest = np.nanmax(log_last)
     lag = -np.nansum(failure_log_ages + failures * (log_last - log_latest)) / failures.sum()
@@ -192,6 +215,7 @@ def _from_scratch(
         return None
     first_shape = shape or _FIRST_SHAPE_TIMES_LAG / lag
     start = PRIOR_MEAN + np.array([math.log(first_shape), 0, 0, 0])
+    # The centre is the failures' mean log age. The level and the covariance are still to be found.
     fleet = Fleet(float(log_latest - lag), start, np.zeros((4, 4)), shape)
 
     lots = len(failures)
@@ -226,6 +250,7 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
     Slabs that are only a `share` of the fleet get as much of the prior, and a rough answer.
     """
     device, free_shape = slabs[0].device, fleet.fixed_shape is None
+    # The parameters at which the rows were last read, and the standings that they gave.
     read_at, as_read = fleet.parameters, in_parallel(fleet.standing, slabs)
 
     def standings(trial: Fleet) -> list[Standing[Floats]]:
@@ -239,8 +264,9 @@ def _maximise(slabs: Sequence[Slab], fleet: Fleet, share: float = 1.0) -> Soluti
             read_at, as_read = trial.parameters, in_parallel(trial.standing, slabs)
         return [_moved(each, trial.parameters - read_at) for each in as_read]
 
+    # The device takes the fleet as if it were one lot, so each number is a column of length 1.
     solver = device.over_values(newton.start, tuple(fleet.parameters[:, None]))
-    best_values = [-math.inf] * _IDLE_STEPS
+    best_values = [-math.inf] * _IDLE_STEPS  # padded, so that the first steps cannot seem idle
     for _ in range(_MOST_STEPS):
         trial = replace(fleet, parameters=np.ravel(solver.trial))
         here = _log_posterior(slabs, standings(trial), trial, share * PRIOR_WEIGHT)
@@ -275,7 +301,10 @@ def _symmetric(triangle: dict[tuple[int, int], Floats]) -> Floats:
 
 
 def _newton_step(solver: newton.Newton[Array], here: Jet, free_shape: Array) -> tuple[Any, ...]:
-    """The solver's next state, its best point and the covariance there. This is a kernel."""
+    """The solver's next state, its best point and the covariance there.
+
+    `here` is the log posterior at the solver's trial. This is a kernel, which the device compiles.
+    """
     free: list[Array | bool] = [free_shape > 0, True, True, True]
     solver = newton.step(solver, newton.quadratic(solver.trial, here, free), _LONGEST_STEPS)
     return solver, newton.solution(solver.best), newton.covariance(solver.best, free)
@@ -284,9 +313,14 @@ def _newton_step(solver: newton.Newton[Array], here: Jet, free_shape: Array) -> 
 def _log_posterior(
     slabs: Sequence[Slab], standings: Sequence[Standing[Floats]], fleet: Fleet, prior_weight: Floats
 ) -> Jet:
-    """The lots' marginal log-likelihoods plus the log prior, as a jet of plain numbers."""
+    """The lots' marginal log-likelihoods plus the log prior, as a jet of plain numbers.
+
+    A jet is a value with its gradient and Hessian. The priors are normal and independent, and
+    `prior_weight` holds 1 / variance for each.
+    """
 
     def of_slab(k: int) -> Jet:
+        """The sum of the marginal log-likelihoods of slab k's lots."""
         at, parameters = standings[k], tuple(fleet.parameters)
         lots: Jet = slabs[k].device.over_values(frailty.marginal_log_likelihood, at, parameters)
         return lots.map(np.sum)
