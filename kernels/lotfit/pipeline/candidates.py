@@ -15,15 +15,19 @@ from lotfit.runtime.trees import pick
 
 
 class Candidate(NamedTuple):
+    """A model to fit, with its distribution's name and any fixed shape."""
+
     distribution: str
     model: Model
     shape: Floats | float = math.nan  # unless it is fixed: for all lots, or by their `index`
 
     @property
     def free(self) -> bool:
+        """Whether the shape is to be estimated, which a single NaN stands for."""
         return isinstance(self.shape, float) and math.isnan(self.shape)
 
     def shape_of(self, lots: Ragged) -> Floats | float:
+        """The fixed shape of each of these lots, or one number for all; NaN if it is free."""
         return pick(self.shape, lots.index)
 
 
@@ -38,10 +42,13 @@ class Fitted(NamedTuple):
 
     @property
     def life(self) -> ParametricLife:
+        """The fitted distributions, off which lives and reliabilities are read."""
         return ParametricLife(self.estimate, self.threshold, self.candidate.model)
 
     def pick(self, which: Mask | Ints) -> "Fitted":
-        return Fitted(self.lots[which], self.candidate, *pick(self[2:], which))
+        """Just the lots `which`, with their estimates."""
+        by_lot = self.estimate, self.censoring, self.threshold
+        return Fitted(self.lots[which], self.candidate, *pick(by_lot, which))
 
 
 class Living(NamedTuple):

@@ -21,7 +21,8 @@ from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
 from lotfit.runtime.interruptions import checkpoint
 
-_SIGNIFICANT, _MISLEADING = 0.05, 2.0  # a factor by which a low p-value may be too low unremarked
+_SIGNIFICANT = 0.05
+_MISLEADING = 2.0  # a factor by which a low p-value may be too low unremarked
 _CLEAR = 1e-3  # a p-value that needs no such remark
 _LOG_RANK_UNSETTLED = (
     "The log-rank test did not converge, and is left out: too many lots are at risk at different "
@@ -40,7 +41,10 @@ def screened(lots: Ragged, options: Options) -> tuple[Ragged, ResultBuilder]:
 def compare_lots(
     device: Device, lots: Ragged, names: Names, results: ResultBuilder, options: Options
 ) -> dict[str, Any]:
-    """The comparison, from what `screened` gives."""
+    """The comparison's fields: counts, test results, outcome and message.
+
+    `lots` and `results` are what `screened` gives. `names` covers every lot, those left out too.
+    """
     found: dict[str, Any] = dict.fromkeys(COMPARISON, math.nan)
     found |= {"lots": len(names), "lots_compared": len(lots)}
     found |= {
@@ -49,6 +53,7 @@ def compare_lots(
     found |= {"message": "", "remarks": ""}
     outcome = Outcome.OK
     if len(left_out := np.flatnonzero(~results.ok)):
+        # Only the first is named, in at most 80 characters. `more` is empty if it is the only one.
         first, more = left_out[0], f" and {len(left_out) - 1:,} more" * (len(left_out) > 1)
         text = f"Left out {str(names[first])!r:.80}{more}. {results.column('message')[first]}"
         _say(found, Remark.LOTS_LEFT_OUT, text)
@@ -63,13 +68,20 @@ def compare_lots(
 
 
 def _say(found: dict[str, Any], cause: Cause, text: str) -> None:
+    """Add a sentence to the message in `found`, and its cause to the remarks there."""
     found |= with_remark(found, cause, text)
 
 
 def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any]) -> Outcome:
-    """The outcome of the tests, whose results are put into `found`."""
+    """The outcome of the tests, whose results are put into `found`.
+
+    The log-rank test assumes no distribution. The others are likelihood-ratio tests between one fit
+    for all lots, a scale for each lot, and a scale and a shape for each.
+    """
 
     def put(name: str, test: Ratio) -> None:
+        """Write a test's p-value, statistic and degrees of freedom, if it could be made."""
+        # A `Ratio` has an entry for each family of samples. These lots are one family: entry 0.
         if test.freedom[0] > 0 and np.isfinite(test.statistic[0]):
             found[f"p_{name}"] = float(test.p(device, corrected=False)[0])
             found[f"statistic_{name}"], found[f"df_{name}"] = (
@@ -77,10 +89,12 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
                 int(test.freedom[0]),
             )
 
+    # The log-rank test needs exact failure ages.
     if not (lots.kinds & int(Kind.INSPECTED)).any():
         statistic, freedom = log_rank(lots, checkpoint)
         if math.isnan(statistic):
             _say(found, Remark.LOG_RANK_UNSETTLED, _LOG_RANK_UNSETTLED)
+        # The statistic's expected value is its degrees of freedom: it gets no correction.
         put("log_rank", Ratio(*np.array([[statistic], [freedom], [freedom]], float)))
     (candidate,) = candidates(options)
     as_one = classify(Ragged.of(np.array([lots.length]), **lots.columns))
@@ -90,7 +104,10 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
         text = f"Taken as one, the lots have no fit to be tested against. {cause}"
         _say(found, SolverStatus(int(pooled.status[0])), text)
         return outcome
-    narrower = pooled.log_likelihood, np.exp(pooled.parameters[1]), np.ones(1)
+    # The model to test against: its log-likelihood, its shape, and its single scale parameter.
+    _, log_shape, *_ = pooled.parameters
+    narrower = pooled.log_likelihood, np.exp(log_shape), np.ones(1)
+    # Every lot is in family 0. `shaped` counts the lots that have a shape of their own.
     one_shape, scales, shape, shaped = homogeneity(
         device, lots, np.zeros(len(lots), np.int64), candidate, narrower
     )
@@ -99,6 +116,7 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
         _say(found, Remark.NO_COMMON_SHAPE, text)
         return Outcome.NO_MAXIMUM
     found["shape"] = float(shape[0])
+    # The two tests are nested, so their statistics and degrees of freedom add up.
     tests = {"same_distribution": one_shape + scales, "same_shape": one_shape, "same_scale": scales}
     for name, test in tests.items():
         put(name, test)
@@ -110,7 +128,10 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
 
 
 def _warn_if_too_low(found: dict[str, Any], test: str, fairer: float) -> None:
-    """Say so if a significant p-value is far below the one that allows for few failures."""
+    """Remark in `found` if the significant p-value of the named `test` is far below `fairer`.
+
+    `fairer` is the same test's p-value once few failures are allowed for.
+    """
     p = found[f"p_{test}"]
     if not (p < _SIGNIFICANT and fairer > max(_MISLEADING * p, _CLEAR)):
         return

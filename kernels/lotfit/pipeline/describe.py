@@ -20,13 +20,18 @@ from lotfit.runtime.device import Device
 
 
 def describe(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
-    """Write the columns. What a method cannot give is NaN in its estimate, and here."""
+    """Write the lots' parameters, lives and other columns, with Wald bounds.
+
+    What a method cannot give is NaN in its estimate, and so in the columns.
+    """
     lots, candidate, estimate, censoring, threshold = fitted
     index, model, z_critical = lots.index, candidate.model, options.z_critical
     if options.design == "type2":
-        # The factor is for the plain Weibull's exact failures alone. Elsewhere it stays absent.
+        # Tell the shape's bias correction that the test ended at a failure. Its factor is for the
+        # plain Weibull's exact failures alone. Elsewhere it stays absent.
         has_factor = ~np.isnan(censoring.aged_units)
         censoring = censoring._replace(ends_in_failure=np.where(has_factor, 1.0, np.nan))
+    # The first B-life, given by its cumulative hazard, is computed with the basic columns.
     (_, _, hazard), *others = asked_for(options)
     each = estimate, censoring, results.failures[index], hazard, z_critical
     basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
@@ -36,18 +41,23 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
         Lives(device, fitted.life, z_critical).describe(index, others, results)
     if "threshold_lower" in results.rows:
         _doubt_early_ages(index, options, results)
+    # Other ways to write the same parameters, each with its own covariance.
     for name in columns.parameter_sets(options):
-        joint = device.over_values(
+        values, covariance = device.over_values(
             wald.jointly, estimate, model=model, quantities=PARAMETER_SETS[name]
         )
-        results.put(index, columns.PARAMETERS[name], (*joint[0], *joint[1]))
+        results.put(index, columns.PARAMETERS[name], (*values, *covariance))
     if options.sample_moments:
         moments = over_kinds(device, sample_moments, lots, estimate, threshold, model=model)
         results.put(index, columns.SAMPLE_MOMENTS, moments)
 
 
 def _doubt_early_ages(index: Ints, options: Options, results: ResultBuilder) -> None:
-    """Take back the lower bounds on reliability that the delta method cannot give."""
+    """Take back the lower bounds on reliability that the delta method cannot give.
+
+    Those are at ages up to the fitted threshold, but above its lower bound: the fit has no unit
+    failing there, though some may. They become NaN.
+    """
     own = {name: results.column(name)[index] for name in ("threshold", "threshold_lower")}
     for name, age in columns.reliabilities(options).items():
         results.column(f"{name}_lower")[index[may_have_failed(age, own)]] = np.nan
@@ -61,7 +71,11 @@ def put_basics(
     results: ResultBuilder,
     threshold: Floats | float = 0.0,
 ) -> None:
-    """Write the columns that every parametric fit has. A fixed shape gets no bounds."""
+    """Write the columns that every parametric fit has. A fixed shape gets no bounds.
+
+    Nor does one that was not found by likelihood. `basics` describes the life beyond
+    `threshold`, so that is added to the first B-life and the mean.
+    """
     names = ["shape", "scale", *options.recipe.own_parameters]
     for name, values in zip(names, basics.parameters, strict=True):
         if name != "shape" or (options.estimator.likelihood and candidate.free):
@@ -80,7 +94,8 @@ def _put(
     results: ResultBuilder,
     later: Floats | float = 0.0,
 ) -> None:
-    """Write a value and its bounds, all `later` by a threshold."""
+    """Write the column `name` and its two bounds, each with the threshold `later` added."""
+    # A plain 0 needs no pass over the arrays.
     shifted = (value + later for value in values) if np.ndim(later) or later else values
     results.put(index, columns.with_bounds(name), shifted)
 
@@ -94,15 +109,18 @@ def _correct(
 ) -> None:
     """Write `shape_corrected`, by the chosen correction."""
     index = fitted.lots.index
-    (shape, *_), (scale, *_), failures = *basics.parameters[:2], results.failures[index]
+    (shape, _, _), (scale, _, _), *_ = basics.parameters  # without their bounds
+    failures = results.failures[index]
     if options.correction == "johnson":
         corrected = device.over_values(bias.johnson, shape, scale, failures)
         results.put(index, ("shape_corrected", "scale_corrected"), corrected)
     elif power := bias.C4_POWERS.get(options.correction):
+        # The shape times a power of C4, the factor that unbiases a normal standard deviation.
         corrected = device.over_values(bias.reduced_bias, shape, failures, power)
         results.put(index, ["shape_corrected"], [corrected])
     elif options.correction != "none":  # simulation writes over this where it can
         results.put(index, ["shape_corrected"], [basics.shape_corrected])
+    # The fewest failures that each correction needs.
     if least := {"johnson": 2, "rba": 2, "rba-median": 2, "simulated": 3}.get(options.correction):
         results.note(
             index[failures < least],

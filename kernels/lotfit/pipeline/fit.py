@@ -28,7 +28,7 @@ from lotfit.pipeline.suitability import suitable
 from lotfit.runtime.device import Device
 from lotfit.runtime.workers import over_slabs
 
-_DEAREST_ROW = 200
+_DEAREST_ROW = 200  # the most that a row counts for when slabs are cut, in rows of a plain fit
 
 
 def fit_lots(
@@ -37,10 +37,15 @@ def fit_lots(
     options: Options,
     progress: Callable[[int], object] | None = None,
 ) -> ResultBuilder:
-    """The results, for lots and options that `data.covariates.bind` has seen."""
+    """Every lot's results. `progress` is told the number of lots in each slab that is done.
+
+    The lots and options must have been through `data.covariates.bind`, which matches a regression's
+    terms to the covariates.
+    """
     results = room_for(len(lots), options)
 
     def task(device: Device, start: int, stop: int) -> int:
+        """Fit the lots from `start` to `stop`, and return their number."""
         fit_slab(device, lots.span(start, stop), options, results.part(start, stop))
         return stop - start
 
@@ -53,13 +58,14 @@ def fit_lots(
 
 
 def room_for(lots: int, options: Options) -> ResultBuilder:
-    """Results for so many lots, still to be cleared."""
+    """Uninitialised results for so many lots. `ResultBuilder.part` clears each slab's share."""
     return ResultBuilder.allocate(fit_columns(options), lots, unlisted_columns(options))
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
     """Write one slab's results, by the express kernel as far as that will take them."""
     if not express.suits(lots, options):
+        # Many kernels read the rows, so `for_slab` sends a large slab to the device only once.
         _step_by_step(
             device if device.is_small(lots) else device.for_slab(), lots, options, results
         )
@@ -67,6 +73,8 @@ def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuil
         left = express.fit_express(device, lots, options, results)
         results.note_overflows(options)
         if len(left):
+            # The lots that are left become a small job of their own: numbered from 0, with blank
+            # results, and without the padded widths that were chosen for the whole job.
             rest, theirs = lots[left].compacted().span(0, len(left)), results.blank(len(left))
             _step_by_step(device.with_widths(()), rest, options, theirs)
             results.place(left, theirs)
@@ -79,6 +87,8 @@ def _step_by_step(device: Device, lots: Ragged, options: Options, results: Resul
     if not has_failures.all():
         describe_zero_failure(device, lots[~has_failures], candidates(options)[0], options, results)
     lots = suitable(lots[has_failures], options, results)
+    # The estimator refuses what it cannot fit, and yields the rest in groups: `Fitted` if they have
+    # parameters to report, and otherwise with only a life to read values off.
     for solved in estimator_of(options)(device, lots, options, results) if len(lots) else ():
         if isinstance(solved, Fitted):
             describe(device, solved, options, results)
@@ -96,6 +106,7 @@ def _check_and_bound(
     device: Device, fitted: Fitted, options: Options, results: ResultBuilder
 ) -> None:
     """Write the tests of fit, and whatever bounds take the place of Wald's."""
+    # The bounds that simulation leaves to the likelihood; without simulation, all of them.
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
     if options.checks:
         check(device, fitted, options, results)

@@ -20,6 +20,7 @@ from lotfit.runtime.device import Device
 def windows(options: Options) -> dict[str, Window[float]]:
     """The window of each forecast, by its column."""
     warranty = options.warranty or math.inf
+    # A span is the two times from now at which a forecast starts and ends.
     return {name: Window(*span, warranty) for name, span in forecasts(options).items()}
 
 
@@ -32,7 +33,10 @@ def rows_to_forecast(lots: Ragged, options: Options) -> Ragged:
 def look_ahead(
     device: Device, rows: Ragged, life: FittedLife, window: Window[float]
 ) -> Outlook[Floats]:
-    """Each lot's outlook for one window."""
+    """Each lot's running units, the failures expected of them in one window, and a variance.
+
+    The variance is that of the log hazard over the window, by the delta method.
+    """
     has_matrices = isinstance(life, BinnedLife) and life.posterior.covariance is not None
     suited = device.roomy if has_matrices else device.frugal
     later = window.start > 0
@@ -47,6 +51,7 @@ def put_forecasts(
     rows = rows_to_forecast(lots, options)
     for name, window in windows(options).items():
         ahead = look_ahead(device, rows, life, window)
-        hazard = (Part(1.0, ahead.log_hazard, ahead.variance, 0.0),)
+        # The log hazard is taken as normal: a mixture of one part, with no third cumulant.
+        hazard = (Part(weight=1.0, mean=ahead.log_hazard, variance=ahead.variance, third=0.0),)
         bounds = device.over_values(forecast.interval, ahead.running, hazard, options.z_critical)
         results.put(lots.index, with_bounds(name), (ahead.expected, *bounds))

@@ -43,14 +43,17 @@ _CURVES_AT_ONCE = 1 << 12
 
 
 def keep_series(index: Ints, modes: Series[Floats], count: Ints, results: ResultBuilder) -> None:
-    """`modes` has an entry for each mode of each lot in turn, and `count` each lot's number."""
-    numbers = np.array([*modes[:3], *modes.covariance], _FLOAT)
+    """Write the `own_life` of the lots at `index`, whose units fail by competing modes.
+
+    `modes` has an entry for each mode of each lot in turn, and `count` each lot's number of modes.
+    """
+    numbers = np.array([modes.log_time, modes.intercept, modes.shape, *modes.covariance], _FLOAT)
     parts = np.split(numbers, count.cumsum()[:-1], axis=1)
     results.column(_OWN)[index] = _as_column([part.tobytes() for part in parts])
 
 
 def keep_curves(index: Ints, life: BinnedLife, results: ResultBuilder) -> None:
-    """`life` has a row for each lot, or one for them all."""
+    """Write the `shared_life` of the lots at `index`. `life` has a row for each, or one for all."""
     grid, (f, covariance, walk) = life.grid, life.posterior
     parts = grid.last, grid.shape, grid.first, walk, f, covariance[:, *_TRIANGLE]
     results.column(_SHARED)[index] = _by_row(np.column_stack(parts))
@@ -59,12 +62,19 @@ def keep_curves(index: Ints, life: BinnedLife, results: ResultBuilder) -> None:
 def keep_frailties(
     index: Ints, log_frailty: Floats, variance: Floats, with_f: Floats, results: ResultBuilder
 ) -> None:
-    """For lots that share a curve. `with_f` is (lots, bins)."""
+    """Write the `own_life` of the lots at `index`, which share a curve f.
+
+    `variance` is that of each lot's `log_frailty`. `with_f` is (lots, bins): its covariances with
+    f.
+    """
     results.column(_OWN)[index] = _by_row(np.column_stack([log_frailty, variance, with_f]))
 
 
 def recall(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
-    """The lives of these lots, which must have estimates."""
+    """The lives of the lots at `index` in `table`, in groups, each with its lots' positions.
+
+    The lots must have estimates. Raises ValueError if the results are too old to have kept lives.
+    """
     if options.recipe.is_parametric:
         return _from_columns(device, table, options, index)
     name = _OWN if options.recipe.by_mode else _SHARED
@@ -77,18 +87,26 @@ def recall(device: Device, table: Table, options: Options, index: Ints) -> Recal
 
 
 def in_series(index: Ints, modes: Series[Floats], count: Ints) -> Iterator[tuple[Ints, SeriesLife]]:
-    """The lives of lots whose modes are given as for `keep_series`, by their padded width."""
+    """Groups of the lots in `index`, each with its lives, whose modes are padded to one width.
+
+    `modes` has an entry for each mode of each lot in turn, and `count` each lot's number of modes.
+    """
     for fewest, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
         if not (some := (count > fewest) & (count <= width)).any():
             continue
+        # `inside` is (lots, width), and False on padding. `theirs` marks these lots' `modes`.
         inside, theirs = np.arange(width) < count[some, None], some.repeat(count)
         # A padding mode never fails: its intercept is -inf.
         paddings = 0.0, -np.inf, 1.0, 0.0, 0.0, 0.0
         vectors = [np.full(inside.shape, padding) for padding in paddings]
-        for vector, values in zip(vectors, (*modes[:3], *modes.covariance), strict=True):
+        fields = modes.log_time, modes.intercept, modes.shape, *modes.covariance
+        for vector, values in zip(vectors, fields, strict=True):
             vector[inside] = values[theirs]
-        log_time, intercept, shape, first, both, second = vectors
-        yield index[some], SeriesLife(Series(log_time, intercept, shape, (first, both, second)))
+        log_time, intercept, shape, var_intercept, cov, var_log_shape = vectors
+        yield (
+            index[some],
+            SeriesLife(Series(log_time, intercept, shape, (var_intercept, cov, var_log_shape))),
+        )
 
 
 def _from_columns(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
@@ -96,6 +114,7 @@ def _from_columns(device: Device, table: Table, options: Options, index: Ints) -
     # At the use condition a regression is a plain line.
     options = replace(options, terms=()) if options.terms else options
     names = "shape", "scale", *options.recipe.own_parameters
+    # Rank regression subtracts its threshold from the ages. It is no parameter of the model.
     has_shift = options.threshold and options.estimator.ranks
     for candidate in candidates(options):
         own = index
@@ -109,7 +128,10 @@ def _from_columns(device: Device, table: Table, options: Options, index: Ints) -
 
 
 def _covariance(table: Table, names: tuple[str, ...], index: Ints) -> list[Floats]:
-    """Its entries. A parameter at the end of its range has none, which counts as 0."""
+    """The covariance columns of the parameters `names`, for the lots at `index`; NaN if unknown.
+
+    A parameter at the end of its range has no covariance, which counts as 0.
+    """
     variance = table["var_scale"][index]
     # Some methods give no covariance, and a variance beyond float64 has lost its digits.
     is_known = ~np.isnan(table["var_shape"][index]) & (variance >= sys.float_info.min)
@@ -123,35 +145,42 @@ def _series(table: Table, index: Ints) -> Recalled:
     if not len(index):
         return
     parts = [np.frombuffer(each, _FLOAT).reshape(_OF_A_MODE, -1) for each in table[_OWN][index]]
-    log_time, intercept, shape, first, both, second = np.hstack(parts)
+    log_time, intercept, shape, var_intercept, cov, var_log_shape = np.hstack(parts)
     count = np.array([part.shape[1] for part in parts])
-    yield from in_series(index, Series(log_time, intercept, shape, (first, both, second)), count)
+    yield from in_series(
+        index, Series(log_time, intercept, shape, (var_intercept, cov, var_log_shape)), count
+    )
 
 
 def _curves(table: Table, index: Ints) -> Recalled:
     """Binned lives, from `shared_life`, each with its frailty if it has one."""
     for start in range(0, len(index), _CURVES_AT_ONCE):
         some = index[start : start + _CURVES_AT_ONCE]
+        # Four single numbers come first, as in the module's docstring.
         head, f, triangle = np.split(_as_rows(table[_SHARED][some]), [4, 4 + BINS], axis=1)
         last, shape, first, walk = head.T
         covariance = np.empty((len(some), BINS, BINS))
+        # With its rows and columns swapped, the upper triangle's index fills the lower one.
         covariance[:, *_TRIANGLE] = covariance[:, *_TRIANGLE[::-1]] = triangle
         if _OWN in table and len(pooled := np.flatnonzero(table[_OWN][some])):
             # A frailty adds the same number to f in every bin.
             level, variance, with_f = np.split(_as_rows(table[_OWN][some[pooled]]), [1, 2], axis=1)
             f[pooled] += level
+            # cov(f_i + u, f_j + u) = cov(f_i, f_j) + var(u) + cov(u, f_i) + cov(u, f_j).
             covariance[pooled] += variance[:, :, None] + with_f[:, :, None] + with_f[:, None, :]
         yield some, BinnedLife(Grid(last, shape, first), Posterior(f, covariance, walk))
 
 
 def _by_row(numbers: Floats) -> Column:
+    """A column that holds each row of `numbers` as bytes."""
     return _as_column([row.tobytes() for row in numbers.astype(_FLOAT, copy=False)])
 
 
 def _as_rows(column: Column) -> Floats:
+    """(lots, numbers): the floats in a column of bytes, as a copy that can be written to."""
     return np.frombuffer(b"".join(column), _FLOAT).reshape(len(column), -1).astype(float)
 
 
 def _as_column(values: list[bytes]) -> Column:
-    """NumPy's own type for bytes would drop their trailing zeros."""
+    """The values as an array of objects. NumPy's own type for bytes would drop trailing zeros."""
     return np.array(values, object)

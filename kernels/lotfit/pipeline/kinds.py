@@ -25,8 +25,9 @@ _COLUMNS = {Kind.INSPECTED: "time_upper", Kind.TRUNCATED: "entry"}
 
 
 def classify(lots: Ragged) -> Ragged:
-    """Compact lots, with their kinds."""
+    """The lots, which must be compact, with `kinds` set from their rows. A count of 0 is no row."""
     rows = {}
+    # Left and interval rows have codes above RIGHT, so most data need no closer look.
     if lots.status.max(initial=0) > Status.RIGHT:
         rows[Kind.INSPECTED] = is_failure(lots.status) & (lots.status != int(Status.FAILED))
     if "entry" in lots.columns:
@@ -40,27 +41,40 @@ def classify(lots: Ragged) -> Ragged:
 
 def simple(lots: Ragged) -> Ragged:
     """Lots of the simple kind, without the columns that they do not need."""
+    # The counts are kept only if there are any, since `having` would fill them in.
     return lots.having("time", "status", *{"count"} & lots.columns.keys(), *lots.named(TERM))
 
 
 def over_kinds(
     device: Device, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any
 ) -> Any:
-    """`Device.over_rows` for a kernel that takes every kind of row."""
+    """Each lot's `kernel(rows, *each, **static)`, for a kernel that takes every kind of row.
+
+    `each` holds arguments with an entry for every lot, or plain numbers for them all. `static` is
+    fixed at compile time. The device is `frugal`, as suits a kernel that is costly to compile.
+    """
     return _over_groups(device.frugal, kernel, lots, each, static)
 
 
 def fast_over_kinds(
     device: Device, kernel: Callable[..., Any], lots: Ragged, *each: Any, **static: Any
 ) -> Any:
-    """The same for a kernel that does most of a job's work, and so repays the job's own widths."""
+    """Each lot's `kernel(rows, *each, **static)`, for a kernel that does most of a job's work.
+
+    Such a kernel repays compiling for the job's own padded widths, if it has any. `each` holds
+    arguments with an entry for every lot, and `static` is fixed at compile time.
+    """
     return _over_groups(device if device.plan.widths else device.frugal, kernel, lots, each, static)
 
 
 def _over_groups(
     device: Device, kernel: Callable[..., Any], lots: Ragged, each: Any, static: dict[str, Any]
 ) -> Any:
-    """The kernel's results for all the lots, from one run for each kind."""
+    """The kernel's results for all the lots, from one run for each kind.
+
+    They come in the lots' own order. `each` has the arguments that go by lot, and `static` the
+    rest.
+    """
     parts = [
         (which, device.over_rows(kernel, part, *pick(each, which), **static))
         for which, part in _groups(lots, device.is_small(lots))
@@ -69,12 +83,16 @@ def _over_groups(
 
 
 def _groups(lots: Ragged, small: bool) -> Iterator[tuple[Mask, Ragged]]:
-    """The lots of each kind, with only the columns that their rows need."""
+    """For each kind of lot: its mask, and its lots with only the columns that their rows need.
+
+    In a `small` job there are two kinds at most: the simple one, and BOTH for all the others.
+    """
     kinds: Bytes = lots.kinds
     counted = {"count"} & lots.columns.keys()
     if small:  # one general program serves, which saves compiling several more
         counted = {"count"}
         kinds = np.where(kinds > 0, np.uint8(Kind.BOTH), kinds)
+    # The kinds that occur.
     for kind in np.flatnonzero(np.bincount(kinds)).tolist():
         needed = [name for each, name in _COLUMNS.items() if kind & each] + lots.named(TERM)
         yield kinds == kind, lots[kinds == kind].having("time", "status", *counted, *needed)

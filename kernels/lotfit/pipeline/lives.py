@@ -24,6 +24,7 @@ from lotfit.runtime.buckets import FEW_VALUES
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 
+# `at` is a B-life's cumulative hazard, or the age of a reliability or a residual life.
 Asked = tuple[str, Quantity, float]  # a column, its quantity, and the `at` of that
 
 _KERNELS = {
@@ -35,7 +36,7 @@ _FEW_PAIRS, _MANY_PAIRS = FEW_VALUES, 1 << 12
 
 
 def asked_for(options: Options) -> Iterator[Asked]:
-    """Each B-life, reliability and residual life that the options ask for, in order."""
+    """The (column, quantity, at) of each B-life, then each reliability and residual life wanted."""
     for quantity, wanted in (
         (Life(), columns.lives),
         (Reliability(), columns.reliabilities),
@@ -45,7 +46,11 @@ def asked_for(options: Options) -> Iterator[Asked]:
 
 
 class Lives:
-    """The lives of some lots. For a binned life, `bands` may be given in place of its own."""
+    """The lives of some lots. For a binned life, `bands` may be given in place of its own.
+
+    `life` holds arrays with an entry for each lot. `z_critical` puts the lower and the upper bound
+    so many standard errors from the estimate, and is NaN for one that is not wanted.
+    """
 
     def __init__(
         self,
@@ -54,12 +59,17 @@ class Lives:
         z_critical: tuple[float, float],
         bands: Bands | None = None,
     ) -> None:
+        # A life that is not parametric holds arrays for each lot, and so needs the `roomy` device.
         self._device = device if isinstance(life, ParametricLife) else device.roomy
         self._life, self._z_critical, self._given_bands = life, z_critical, bands
+        # The number of lots: the length of any of the life's arrays.
         self._lots = len(jax.tree.leaves(life)[0])
 
     def read(self, quantity: Quantity, ats: Floats) -> Floats:
-        """(3, ats, lots): the quantity, its lower bound and its upper."""
+        """(3, ats, lots): the quantity, its lower bound and its upper.
+
+        `ats` are cumulative hazards for B-lives, and ages for the other quantities.
+        """
         if quantity == ResidualLife():
             return self._residual_lives(ats)
         if self._bands is None:
@@ -68,19 +78,22 @@ class Lives:
         return np.stack([along(at) for at in ats], axis=1)
 
     def hazards(self, ages: Floats) -> Floats:
-        """(ages, lots)."""
+        """(ages, lots): the hazard rate at each age."""
         return self._over_pairs(kernels.hazard_at, ages)
 
     def describe(self, index: Ints, asked: Iterable[Asked], results: ResultBuilder) -> None:
-        """Write these columns, with their bounds."""
+        """Write the `asked` columns, with their bounds, for the lots at `index` in `results`."""
+        # Neighbouring columns of one quantity are read together.
         for quantity, alike in groupby(asked, key=itemgetter(1)):
             names, _, ats = zip(*alike, strict=True)
             found = self.read(quantity, np.array(ats))
+            # With the axes swapped, each column has a (3, lots) array.
             for name, bounded in zip(names, found.swapaxes(0, 1), strict=True):
                 results.put(index, columns.with_bounds(name), bounded)
 
     @cached_property
     def _bands(self) -> Bands | None:
+        """The bands given, or else a binned life's own. None where Wald's bounds serve."""
         life = self._life
         if self._given_bands is not None or not isinstance(life, BinnedLife):
             return self._given_bands
@@ -89,21 +102,27 @@ class Lives:
 
     @np.errstate(invalid="ignore")
     def _residual_lives(self, ages: Floats) -> Floats:
+        """(3, ages, lots): the mean life left to a unit of each age, and its two bounds."""
         found = self._over_pairs(kernels.residual_life_at, ages, self._z_critical)
         if 0 in ages and self._bands is not None:
             # A new unit's is the `mean` column, which a curve gets from a coarser rule.
             mean = self._bands.mean()
+            # So the value (row 0) becomes that mean, and the bounds (rows 1, 2) are scaled with it.
             found[1:, ages == 0] *= np.where(mean < np.inf, mean / found[0, ages == 0], np.nan)
             found[0, ages == 0] = mean
         return found
 
     def _over_pairs(self, kernel: Callable[..., Any], ats: Floats, *more: Any) -> Floats:
-        """(..., ats, lots). A launch takes a lot once for each value, so few lots need few."""
+        """(..., ats, lots): `kernel(life, at, *more)` for every pair of a value and a lot.
+
+        A launch takes a lot once for each value, so few lots need few launches.
+        """
         pairs = _FEW_PAIRS if len(ats) * self._lots <= _MANY_PAIRS // 2 else _MANY_PAIRS
         at_once, parts = max(1, pairs // self._lots), []
         for first in range(0, len(ats), at_once):
             some, life = ats[first : first + at_once], self._life
             if len(some) > 1:
+                # All the lots for the first value, then all for the second, and so on.
                 life = pick(life, np.tile(np.arange(self._lots), len(some)))
             found = np.array(self._device.over_values(kernel, life, some.repeat(self._lots), *more))
             parts.append(found.reshape(*found.shape[:-1], len(some), self._lots))

@@ -17,7 +17,11 @@ _Steps = tuple[Ints, Floats, Floats, Floats, Floats]  # lot, age, reliability an
 
 
 def steps_of(lots: Ragged, options: Options, results: ResultBuilder) -> _Steps:
-    """For the screened lots. Every lot has a row or more, in order."""
+    """The lot, age, reliability, lower bound and upper bound of every step, in order of lot.
+
+    `lots` are the screened ones. Exact failures give the Kaplan-Meier estimate, and intervals give
+    Turnbull's. Every lot has a row or more: a refused one has a row of NaN.
+    """
     failing, inspected = results.failures[lots.index] > 0, lots.kinds & int(Kind.INSPECTED) > 0
     parts = []
     if len(exact := lots[failing & ~inspected]):
@@ -29,14 +33,19 @@ def steps_of(lots: Ragged, options: Options, results: ResultBuilder) -> _Steps:
     parts += [_without_failures(lots[~failing]), _absent(np.flatnonzero(~results.ok))]
     lot, *numbers = map(np.concatenate, zip(*parts, strict=True))
     if "entry" in lots.columns:
-        _warn_of_emptied(lots, lot[numbers[1] == 0], numbers[0][numbers[1] == 0], results)
+        age, reliability, *_ = numbers
+        _warn_of_emptied(lots, lot[reliability == 0], age[reliability == 0], results)
     order = np.argsort(lot, kind="stable")
     return lot[order], *(each[order] for each in numbers)  # type: ignore[return-value]
 
 
 def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilder) -> None:
-    """`lot` and `age` say where an estimate is 0."""
+    """Warn of the lots in which units entered after the estimate had fallen to 0.
+
+    `lot` and `age` list the steps at which an estimate is 0.
+    """
     emptied, lots = np.full(len(results.outcomes), np.inf), lots.compacted()
+    # Each lot's first such age, and then the rows that entered at or after it.
     np.minimum.at(emptied, lot, age)
     later = lots.columns["entry"] >= emptied[lots.index].repeat(lots.sizes)
     text = "All the units at risk failed before others entered, so the estimate stays at 0 wrongly."
@@ -49,6 +58,7 @@ def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilde
 
 def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:
     """The steps of one lot that has left or interval rows."""
+    # 0 is the position of the only lot.
     steps = turnbull(*censoring_intervals(lot, 0), tolerance=_TOLERANCE)
     if not steps.settled:
         results.note(
@@ -58,7 +68,9 @@ def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Step
         )
     rises = steps.failures > _LEAST_FAILURES
     failures, hazard = steps.failures[rises], steps.hazard[rises]
+    # As risk sets of a lot numbered 0, for Kaplan-Meier's formulas: hazard = failures / at risk.
     sets = RiskSets(np.zeros(len(hazard), int), steps.age[rises], failures, failures / hazard)
+    # A hazard that is 1 but for round-off must leave no survivors at all.
     sets.at_risk[hazard > 1 - _TOLERANCE] = failures[hazard > 1 - _TOLERANCE]
     # Greenwood's formula needs to know at which step each unit failed.
     z_critical = (np.nan, np.nan) if steps.overlap else options.z_critical
@@ -66,13 +78,18 @@ def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Step
 
 
 def _without_failures(lots: Ragged) -> _Steps:
-    """Reliability is 1 up to the last age seen."""
+    """One step for each lot: reliability 1 at the last age seen, with NaN for its bounds.
+
+    A lot without units has NaN throughout.
+    """
     lots = lots.compacted()
     seen, last = lots.filled("count") > 0, np.full(len(lots), np.nan)
+    # The greatest age among each lot's rows that have units.
     np.fmax.at(last, np.arange(len(lots)).repeat(lots.sizes)[seen], lots.time[seen])
     return lots.index, last, np.where(np.isnan(last), np.nan, 1.0), last + np.nan, last + np.nan
 
 
 def _absent(index: Ints) -> _Steps:
+    """One step of NaN for each of these lots, so that they still have a row."""
     nothing = np.full(len(index), np.nan)
     return index, nothing, nothing, nothing, nothing

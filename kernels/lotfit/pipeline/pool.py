@@ -34,6 +34,10 @@ from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import in_parallel, over_slabs
 from lotfit.text.wording import counted
 
+_MOST_COUNTED = 2**62  # totals of units are capped here, to fit in int64
+_NEAR_WIDEST = 0.9  # the share of the widest spread allowed, above which a spread is warned of
+_FEW_LOTS, _FEW_FAILURES = 5, 10  # with fewer, the data say little of the spread
+
 
 class _NoModel(Exception):
     """Its arguments are the cause and the message for every lot."""
@@ -42,20 +46,26 @@ class _NoModel(Exception):
 def pool_lots(
     devices: Sequence[Device], lots: Ragged, options: Options
 ) -> tuple[ResultBuilder, dict[str, Any]]:
-    """Each lot's results, and the fleet's summary."""
+    """Each lot's results, and the fleet's summary.
+
+    The lots are screened in slabs, and one model is fitted to all that pass. If there is no such
+    model, each of them is refused with the same cause.
+    """
     whole = ResultBuilder.allocate(pool_columns(options), len(lots), unlisted_columns(options))
 
     def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
+        """What `_admit` gives for the valid ones of the lots from `start` to `stop`."""
         results = whole.part(start, stop)
         return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
 
+    # `first` holds a slab's exposures at shape 1, or None if none of its lots can be pooled.
     admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
     found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
     found |= {"outcome": "ok", "message": "", "remarks": ""}
     pooled, left_out = whole.ok, _left_out(lots, whole, options)
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
-        name: int(min(whole.column(name)[pooled].sum(dtype=float), 2**62))
+        name: int(min(whole.column(name)[pooled].sum(dtype=float), _MOST_COUNTED))
         for name in ("units", "failures")
     }
     try:
@@ -70,6 +80,7 @@ def pool_lots(
         found |= {"outcome": outcome_of(cause).name.lower(), **with_remark(found, cause, text)}
     if left_out:
         found |= with_remark(found, Remark.LOTS_LEFT_OUT, left_out)
+    # Flag the lots that are worse than the fleet, at the chosen false discovery rate.
     whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
     found["flagged"] = int(whole.column("flagged").sum())
     whole.note_overflows(options)
@@ -95,19 +106,25 @@ def _left_out(lots: Ragged, results: ResultBuilder, options: Options) -> str:
         f"Left out, and so neither flagged nor forecast: {counted(int(left_out.sum()), 'lot')} "
         f"with {counted(failures, 'failure')} ({causes}). Each one's message has the cause."
     )
+    # The second result of `without_zeros` has an entry for each lot with failures at age 0.
     if not options.drop_zeros and (zeros := len(without_zeros(lots[left_out].compacted())[1])):
         text += f" Failures at age 0 are in {zeros:,} of them: `drop_zeros` leaves out just those."
     return text
 
 
 def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
-    """The lots that can be pooled, and their exposures at shape 1; None if there are none."""
+    """The lots that can be pooled, and their exposures at shape 1; None if there are none.
+
+    A lot's exposure is the sum of (age / its last age)^shape over its units, from their entry on.
+    The lots that have no units, or none with an age, are refused.
+    """
     lots, results = slab.lots, slab.results
     empty = results.units[lots.index] == 0
     results.refuse(lots.index[empty], Remark.EMPTY, "This lot has no units, and was left out.")
     if not len((slab := replace(slab, lots=lots[~empty])).lots):
         return slab, None
     first = slab.exposure(1.0)
+    # `log_last` is NaN where the last age known of any unit is 0.
     instant = np.isnan(first.log_last) & (slab.failures > 0)
     text = "No unit was seen running, so this lot has no rate, and was left out."
     results.refuse(slab.lots.index[instant], Remark.NEVER_RUNNING, text)
@@ -115,10 +132,14 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
 
 
 def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
-    """The summary of the admitted lots, whose own results are written on the way."""
+    """The summary of the admitted lots, whose own results are written on the way.
+
+    `first` has each slab's exposures at shape 1. Raises `_NoModel` if the fleet has no fit.
+    """
     if (plain := fit_plain(slabs, first, options.fixed_shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Remark.NO_COMMON_SHAPE, text)
+    # `fleet` is the Weibull that all lots share, and `standings` has each slab's lots under it.
     (fleet, standings), parametric = plain.solution, options.recipe.is_parametric
     found = summary.describe_fleet(fleet, options)
     if not 0 < found["scale"] < math.inf:
@@ -126,11 +147,14 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
             SolverStatus.SCALE_OUT_OF_RANGE,
             "The typical scale is beyond float64. Give a larger `shape`.",
         )
+    # Two verdicts: on the Weibull curve, and on one shape for all lots. `fair` is the fit with
+    # rounded ages as intervals, where that was looked into.
     curve, shapes, fair = assess(plain, always_unround=not parametric)
     found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
     smooth = None
 
     def members(k: int) -> Members:
+        """Slab k's lots, under the flexible curve if `smooth` has been set, or else the Weibull."""
         if smooth is None:
             return WeibullMembers(slabs[k], fleet, standings[k], options)
         return FlexibleMembers(slabs[k], smooth, k, options)
@@ -142,7 +166,9 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
         local = map(float, local_shape(smooth.curve, options))
         found |= dict(zip(with_bounds("shape"), local, strict=True))
         found |= dict.fromkeys(with_bounds("scale"), math.nan)
+        # After the curve's value in each bin come ln spread and the log odds of an outlier.
         found |= summary.describe_frailty(*smooth.point[BINS:])
+    # This writes each lot's columns, and gives each slab's share of every forecast.
     shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
     covariance = (smooth or fleet).covariance
     for name in forecasts(options):
@@ -163,7 +189,11 @@ def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) ->
 def _warnings(
     misfit: bool, several_shapes: bool, spread: float, failures: Floats
 ) -> Iterator[tuple[Remark, str]]:
-    """What the summary must say of the fleet's model."""
+    """Each remark that the summary must make on the fleet's model, with its text.
+
+    `misfit` says that the Weibull curve clearly fails its test, and `several_shapes` that one shape
+    for all lots does. `spread` is that between the lots, and `failures` has each lot's number.
+    """
     if misfit:
         yield Remark.MISFIT, FLEET_MISFIT
     if several_shapes:
@@ -172,12 +202,12 @@ def _warnings(
             "lots that fail in the same way, or use `fit`."
         )
         yield Remark.SEVERAL_SHAPES, text
-    if spread > 0.9 * WIDEST_SPREAD:
+    if spread > _NEAR_WIDEST * WIDEST_SPREAD:
         text = (
             "These lots differ more than the model allows, so lots with few failures are drawn too "
             "far towards the others. Check that they are one product."
         )
         yield Remark.SPREAD_TOO_WIDE, text
-    if len(failures) < 5 or failures.sum() < 10:
+    if len(failures) < _FEW_LOTS or failures.sum() < _FEW_FAILURES:
         text = "With so few lots or failures, the spread between lots is mostly assumed."
         yield Remark.SPREAD_ASSUMED, text

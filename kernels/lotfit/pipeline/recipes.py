@@ -19,6 +19,7 @@ Estimator = Callable[[Device, Ragged, Options, ResultBuilder], Iterator[Fitted |
 
 
 def estimator_of(options: Options) -> Estimator:
+    """The function `estimate` of the module in `estimators/` that the options' recipe names."""
     module = importlib.import_module(f"lotfit.pipeline.estimators.{options.recipe.estimator}")
     estimator: Estimator = module.estimate
     return estimator
@@ -29,6 +30,7 @@ def candidates(options: Options) -> list[Candidate]:
     make = _model_class(options.recipe.model)
     if options.terms:
         make = functools.partial(make, coefficients=len(options.recipe.own_parameters))
+    # The exponential is a Weibull whose shape is fixed at 1. A shape of NaN is free.
     return [
         Candidate(name, make("weibull"), shape=1.0)
         if name == "exponential"
@@ -40,5 +42,6 @@ def candidates(options: Options) -> list[Candidate]:
 
 @functools.cache
 def _model_class(name: str) -> Callable[..., Model]:
+    """The class that a recipe names, by its module in `lotfit.models` and its own name."""
     model: Callable[..., Model] = pkgutil.resolve_name(f"lotfit.models.{name}")
     return model

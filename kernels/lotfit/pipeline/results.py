@@ -32,7 +32,11 @@ class ResultBuilder:
     def allocate(
         cls, columns: Sequence[str], lots: int, unlisted: Sequence[str] = ("remarks",)
     ) -> Self:
-        """Room for a whole job. Each worker then clears its own `part`."""
+        """Room for a whole job. Each worker then clears its own `part`.
+
+        `lots` is the number of lots. `unlisted` names columns that are kept but not shown in the
+        table.
+        """
         rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
         extras: dict[str, Column] = {
             name: np.empty(lots, OTHER_TYPES.get(name, object))
@@ -42,7 +46,7 @@ class ResultBuilder:
         return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
 
     def part(self, start: int, stop: int) -> Self:
-        """A blank view of some lots, which writes through to this results."""
+        """A blank view of some lots, which writes through to these results."""
         part = replace(
             self,
             numbers=self.numbers[:, start:stop],
@@ -56,10 +60,11 @@ class ResultBuilder:
         return part
 
     def blank(self, lots: int) -> Self:
+        """New, cleared results with the same columns, for so many lots."""
         return self.allocate(self.columns, lots, tuple(self.extras)).part(0, lots)
 
     def place(self, lots: Ints, theirs: Self) -> None:
-        """Replace the results of these lots."""
+        """Replace the results of these lots by `theirs`, which has an entry for each of them."""
         self.outcomes[lots] = theirs.outcomes
         self.numbers[:, lots] = theirs.numbers
         for name, column in self.extras.items():
@@ -67,6 +72,7 @@ class ResultBuilder:
 
     @property
     def ok(self) -> Mask:
+        """Which lots have not been refused."""
         mask: Mask = self.outcomes == int(Outcome.OK)
         return mask
 
@@ -79,15 +85,18 @@ class ResultBuilder:
         return self.extras["failures"]
 
     def column(self, name: str) -> Column:
+        """The column of this name, as a view that can be written to."""
         return self.numbers[self.rows[name]] if name in self.rows else self.extras[name]
 
     def put(self, lots: Ints, names: Iterable[str], columns: Iterable[Floats | float]) -> None:
         """Write float columns for lots in ascending order."""
+        # As many ascending positions as there are lots must be all of them, and a slice is faster.
         where = slice(None) if len(lots) == len(self.outcomes) else lots
         for name, values in zip(names, columns, strict=True):
             self.numbers[self.rows[name], where] = values
 
     def put_bounds(self, lots: Ints, name: str, bounds: Sequence[Floats], sides: str) -> None:
+        """Write the (lower, upper) `bounds` of a column: both if `sides` is "two", or that side."""
         for side, values in zip(("lower", "upper"), bounds, strict=True):
             if sides in ("two", side):
                 self.put(lots, [f"{name}_{side}"], [values])
@@ -101,8 +110,10 @@ class ResultBuilder:
     def note_overflows(self, options: Options) -> None:
         """Say so where a derived value has left the range of float64."""
         numbers = self.numbers
+        # With no 0 and no infinity anywhere, there is nothing to say.
         if numbers.size < _FEW_NUMBERS and numbers.all() and not np.isinf(numbers).any():
             return
+        # Where some units never fail, an infinite life is a true answer.
         if not options.recipe.all_fail:
             numbers = numbers[[k for name, k in self.rows.items() if not _LIFE.match(name)]]
         beyond = np.isinf(numbers).any(axis=0)
@@ -117,6 +128,7 @@ class ResultBuilder:
         """End the lots' fits without estimates. A solver's status has a text of its own."""
         assert outcome_of(cause) != Outcome.OK, f"{cause} ends no fit"
         if text is None:
+            # An explanation is a pair of an outcome and a text.
             text = EXPLANATIONS[cause][1] if isinstance(cause, SolverStatus) else cause.meaning
         if len(lots):
             self.outcomes[lots] = outcome_of(cause)
@@ -124,7 +136,7 @@ class ResultBuilder:
             self.note(lots, cause, text)
 
     def record(self, lots: Ints, statuses: Column) -> Mask:
-        """Refuse the lots that a kernel did not solve, and say which it did."""
+        """Which of these lots a kernel solved, by its `statuses`. The others are refused."""
         solved: Mask = statuses == int(SolverStatus.SOLVED)
         if not solved.all():
             for status in np.unique(statuses[~solved]):
@@ -132,6 +144,7 @@ class ResultBuilder:
         return solved
 
     def table(self) -> dict[str, Column]:
+        """The columns that are shown, by name and in order."""
         return {name: self.column(name) for name in self.columns}
 
     def unlisted(self) -> dict[str, Column]:

@@ -27,7 +27,9 @@ def in_rounds(
 ) -> Mask:
     """The lots that are still unfinished after `most_rounds`. `state` is updated in place.
 
-    `advance` is given the lots that are to go round, and their part of the state.
+    `state` is any nest of tuples, lists and dicts of arrays, each with an entry for every lot.
+    `advance` is given the mask of the lots that are to go round and their part of the state, and
+    returns that part a round later.
     """
     unfinished = is_unfinished(state)
     for _ in range(most_rounds):
@@ -52,6 +54,8 @@ def best_of_starts(
     """Replace, in `best`, the results of the lots `which` that end higher from another shape.
 
     `climb_from` takes a multiple of the usual starting shape, and gives those lots' results.
+
+    `estimate_in` finds the `Estimate` within such results, if they hold more than that.
     """
     if not len(which):
         return
@@ -65,6 +69,7 @@ def _beats(challenger: Estimate[Floats], holder: Estimate[Floats]) -> Mask:
     """Where the challenger is higher, or as high with a more definite ending."""
     margin = _TIE + _RELATIVE_TIE * np.abs(np.nan_to_num(challenger.log_likelihood))
     wins_a_tie = _definiteness(challenger) > _definiteness(holder)
+    # One that would win a tie may be a margin lower. Any other must be a margin higher.
     needed = holder.log_likelihood + np.where(wins_a_tie, -margin, margin)
     return np.asarray(challenger.log_likelihood > needed)
 

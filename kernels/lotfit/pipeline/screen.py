@@ -11,15 +11,23 @@ from lotfit.declarations.rows import is_failure
 from lotfit.pipeline.kinds import classify
 from lotfit.pipeline.results import ResultBuilder
 
+_MOST_COUNTED = 2.0**62  # totals of units are capped here, to fit in int64
+
 
 def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
-    """The valid ones of compact lots, with their kinds."""
+    """The valid lots, marked with their kinds of row. The others are refused in `results`.
+
+    `lots` must be compact: their rows follow one another and fill the columns. Every lot's `units`
+    and `failures` are written.
+    """
+    # `dropped` maps each lot that lost failures at age 0 to a sentence that says so.
     lots, dropped = without_zeros(lots) if options.drop_zeros else (lots, {})
     _count_units(lots, results)
     invalid, rows, causes = find_faults(lots, options.regressors)
     messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
     results.refuse(invalid, Remark.BAD_ROW, messages)
     results.note(np.fromiter(dropped, np.int64), Remark.ZEROS_DROPPED, list(dropped.values()))
+    # Only competing modes need the column of modes, and only a regression needs covariates.
     if not options.recipe.by_mode:
         lots = with_terms(lots, options.regressors) if options.terms else lots.unlabelled()
     return classify(lots)[results.ok]
@@ -33,5 +41,5 @@ def _count_units(lots: Ragged, results: ResultBuilder) -> None:
         results.units[:], results.failures[:] = lots.sizes, lots.total(failed)
         return
     count = np.where((count >= 0) & (count <= LARGEST_COUNT), count, 0.0)
-    results.units[:] = np.minimum(lots.total(count), 2.0**62)
-    results.failures[:] = np.minimum(lots.total(count * failed), 2.0**62)
+    results.units[:] = np.minimum(lots.total(count), _MOST_COUNTED)
+    results.failures[:] = np.minimum(lots.total(count * failed), _MOST_COUNTED)

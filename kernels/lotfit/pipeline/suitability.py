@@ -12,6 +12,8 @@ from lotfit.pipeline.results import ResultBuilder
 
 def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     """The lots that the options can take. The others are refused, with what to use instead."""
+    # The options that take only exact and right-censored rows: whether each is chosen, and what to
+    # use instead.
     needs_simple = {
         f"method {options.method}": (not options.estimator.likelihood, "method mle"),
         "bounds simulated": (options.bounds == "simulated", "bounds likelihood"),
@@ -46,7 +48,10 @@ def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
 
 
 def only_simple(lots: Ragged, who: str, advice: str, results: ResultBuilder) -> Ragged:
-    """The lots of exact and right-censored rows. The others are refused."""
+    """The lots of exact and right-censored rows. The others are refused.
+
+    Their message names `who` cannot use such rows, and ends with the `advice`.
+    """
     other = lots.kinds != int(Kind.SIMPLE)
     text = f"{who} cannot use left, interval or truncated rows, which this lot has. {advice}"
     results.refuse(lots.index[other], Remark.UNSUITABLE_ROWS, text)

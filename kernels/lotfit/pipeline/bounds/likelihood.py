@@ -45,6 +45,8 @@ class Wanted(NamedTuple):
 
 
 class Bound(NamedTuple):
+    """One column to fill: a side of a quantity, with z_critical below 0 for the lower side."""
+
     column: str
     quantity: Quantity
     at: float
@@ -54,9 +56,14 @@ class Bound(NamedTuple):
 def profile_bounds(
     device: Device, fitted: Fitted, wanted: Wanted, options: Options, results: ResultBuilder
 ) -> None:
-    """Write the bounds on the parameters, lives and reliabilities, in place of Wald's."""
+    """Write the bounds on the parameters, lives and reliabilities, in place of Wald's.
+
+    A bound is where the profile log-likelihood has fallen by z^2 / 2 from its maximum. The fast
+    method of tangents goes first where it applies, and the general search finds the rest.
+    """
     lots, model = fitted.lots, fitted.candidate.model
     names = "shape", "scale", *options.recipe.own_parameters
+    # As (column, quantity, at), like the lives. A parameter ignores its `at`.
     parameters = zip(names, parameters_of(model).values(), repeat(1.0), strict=False)
     bounds = [
         Bound(f"{name}_{side}", quantity, at, z)
@@ -64,6 +71,7 @@ def profile_bounds(
         for side, z in zip(("lower", "upper"), options.z_critical, strict=True)
         if quantity in profile.profiled(model)
     ]
+    # (bounds, lots): which are to be found. A fixed shape has none, nor has a side whose z is NaN.
     asked = np.empty((len(bounds), len(lots)), bool)
     for whose, bound in zip(asked, bounds, strict=True):
         whose[:] = (
@@ -72,6 +80,7 @@ def profile_bounds(
         whose &= not math.isnan(bound.z_critical)
     values = np.full(asked.shape, np.nan)
     if isinstance(model, LocationScale):
+        # The groups are slices of `bounds`: the basic ones, and then each further pair.
         ends = range(_BASIC_BOUNDS, len(bounds) + 1, 2)
         for group in map(slice, (0, *ends), ends):
             values[group] = _by_tangents(device, fitted, wanted, bounds[group], asked[group])
@@ -90,23 +99,32 @@ def profile_bounds(
 def _by_tangents(
     device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask
 ) -> Floats:
-    """(bounds, lots): those that the fast method finds, and NaN for the rest."""
+    """(bounds, lots): those that the fast method finds, and NaN for the rest.
+
+    `bounds` holds the lower and the upper bound of each quantity in turn, and `asked` is (bounds,
+    lots). Only the last quantity may depend on its `at`, since the kernel takes just one.
+    """
     lots, quantities = len(fitted.lots), tuple(bound.quantity for bound in bounds[::2])
     is_suited = fitted.lots.kinds & int(Kind.TRUNCATED) == 0
     values = np.full(asked.shape, np.nan)
+    # The line at which each bound's search stands. NaN makes the kernel start afresh.
     lines = [Line(*np.full((2, lots), np.nan)) for _ in bounds]
 
     def advance(going: Mask, before: tuple[list[Floats], list[Line[Floats]]]) -> Any:
-        some = fitted.pick(going)
+        """The bounds and the lines of the lots `going`, one round after those `before`."""
+        some, (_, lines_before) = fitted.pick(going), before
+        # Every quantity has the same two critical values as the first.
         z = tuple(each.z_critical * pick(wanted.z_multiplier, going) for each in bounds[:2])
-        given = some.lots, some.estimate, bounds[-1].at, z, before[1]
+        given = some.lots, some.estimate, bounds[-1].at, z, lines_before
         model = fitted.candidate.model
         found = fast_over_kinds(device, tangents, *given, model=model, quantities=quantities)
         return [each.bound for each in found], [each.line for each in found]
 
     def lacks_a_bound(_: Any) -> Mask:
+        """The lots that suit this method, and still lack a bound that they asked for."""
         return np.asarray(is_suited & (asked & np.isnan(values)).any(axis=0))
 
+    # The list holds views of the rows of `values`, so the rounds write into that.
     in_rounds((list(values), lines), advance, lacks_a_bound, _TANGENT_ROUNDS)
     return values
 
@@ -114,30 +132,41 @@ def _by_tangents(
 def _by_profile(
     device: Device, fitted: Fitted, wanted: Wanted, bounds: list[Bound], asked: Mask, values: Floats
 ) -> Mask:
-    """(bounds, lots): where a profile ends before its level. The bounds go into `values`."""
+    """(bounds, lots): where a profile ends before its level. The bounds go into `values`.
+
+    There is one search for each True in `asked`, which like `values` is (bounds, lots).
+    """
     profiled = profile.profiled(fitted.candidate.model)
+    # A row for each bound, as the kernels take it: the quantity's place in `profiled`, at and z.
     table = np.array([(profiled.index(each.quantity), each.at, each.z_critical) for each in bounds])
-    jobs, lots = np.nonzero(asked)
+    bound_numbers, lots = np.nonzero(asked)
     search = _search_plane if isinstance(fitted.candidate.model, Regression) else _search
     at_once = _COVARIANCES_AT_ONCE // len(fitted.estimate.covariance)
     too_flat = np.zeros(asked.shape, bool)
     for first in range(0, len(lots), at_once):
-        job, some = jobs[first : first + at_once], lots[first : first + at_once]
-        which, at, z = table[job].T
+        bound, some = bound_numbers[first : first + at_once], lots[first : first + at_once]
+        which, at, z = table[bound].T
         z = z * pick(wanted.z_multiplier, some)
-        values[job, some], done = search(device, fitted.pick(some), which, at, z)
-        too_flat[job, some] = done == profile.TOO_FLAT
+        values[bound, some], done = search(device, fitted.pick(some), which, at, z)
+        too_flat[bound, some] = done == profile.TOO_FLAT
     return too_flat
 
 
 def _search(
     device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats
 ) -> tuple[Floats, Floats]:
-    """One bound for each lot, and how its search ended."""
+    """One bound for each lot, and how its search ended: 0 if it did not, or FOUND or TOO_FLAT.
+
+    For each lot, `which` is its quantity's place in `profile.profiled`, `at` is that quantity's
+    argument, and `z` is the critical value, below 0 for a lower bound.
+    """
     model = fitted.candidate.model
     assert isinstance(model, ProfiledModel), "its recipe accepts likelihood bounds"
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
     _finish_search(device, profile.profile_round, fitted, (target,), state, _MOST_ROUNDS)
+    # The other parameters, the nuisance, may have a higher peak than the one that was followed. So
+    # search on from each bound with them shifted, and keep whichever bound lies further out. The
+    # search's x grows away from the estimate, on either side.
     for whose, shifts in _other_starts(fitted, model, state):
         some = np.flatnonzero(whose & (state.done > 0) & np.isfinite(state.search.x))
         if not len(some):
@@ -156,26 +185,36 @@ def _other_starts(
     fitted: Fitted, model: ProfiledModel, state: profile.Profile[Floats]
 ) -> Iterator[tuple[Mask, Floats]]:
     """The lots whose nuisance may have a higher peak at their bound, and the shift towards it."""
+    # Each row shifts one of the nuisance parameters.
     axes = _OTHER_PEAK * np.eye(len(state.nuisance.trial))
+    # A last parameter that has run to its edge needs no shift: `profile.again` brings it back.
     is_on_edge = np.isinf(fitted.estimate.parameters[-1])
     yield is_on_edge | profile.is_on_edge(state.nuisance.trial, model), 0 * axes[0]
     is_truncated = fitted.lots.kinds & int(Kind.TRUNCATED) > 0
-    is_smooth = np.where(
-        is_truncated, model.has_one_maximum(True, True), model.has_one_maximum(True, False)
+    has_one_peak = np.where(
+        is_truncated,
+        model.has_one_maximum(inspected=True, truncated=True),
+        model.has_one_maximum(inspected=True, truncated=False),
     )
     for shifts in (*-axes, *axes):
-        yield ~is_smooth, shifts
+        yield ~has_one_peak, shifts
 
 
 def _search_plane(
     device: Device, fitted: Fitted, which: Floats, at: Floats, z: Floats
 ) -> tuple[Floats, Floats]:
-    """The same as `_search`, for a regression."""
+    """One bound for each lot's regression, and how its search ended: 0 if it did not.
+
+    For each lot, `which` is its quantity's place in `profile.profiled`, `at` is that quantity's
+    argument, and `z` is the critical value, below 0 for a lower bound.
+    """
     estimate, model = fitted.estimate, fitted.candidate.model
     target, state = device.over_values(plane_profile.start, estimate, which, at, z, model=model)
     _finish_search(
         device, plane_profile.profile_round, fitted, (estimate, target), state, _MOST_ROUNDS
     )
+    # This search's x counts strides from the estimate. `finish` takes the quantity on its link
+    # scale, times the sign of the bound's side.
     ended = state.done, target.bound.side * (target.value + target.stride * state.search.x)
     return device.over_values(profile.finish, target.bound, *ended, which, model=model), state.done
 
@@ -188,10 +227,15 @@ def _finish_search(
     state: profile.Profile[Floats] | plane_profile.Profile[Floats],
     rounds: int,
 ) -> None:
-    """Take `state` to the end of its searches, or through so many rounds of `kernel`."""
+    """Take `state` to the end of its searches, or through so many rounds of `kernel`.
+
+    `state` is updated in place. `given` holds the kernel's arguments between the rows and the
+    state, each with an entry for every lot.
+    """
     lots, candidate = fitted.lots, fitted.candidate
 
     def advance(going: Mask, before: Any) -> Any:
+        """The searches of the lots `going`, one round after `before`."""
         each = *pick(given, going), before, candidate.free
         return over_kinds(device, kernel, lots[going], *each, model=candidate.model)
 

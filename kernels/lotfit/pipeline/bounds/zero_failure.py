@@ -21,7 +21,11 @@ from lotfit.runtime.device import Device
 def describe_zero_failure(
     device: Device, lots: Ragged, candidate: Candidate, options: Options, results: ResultBuilder
 ) -> None:
-    """Lots without failures have no estimates, but with a fixed shape they have lower bounds."""
+    """Refuse these lots, which have no failures, and write lower bounds if the shape is fixed.
+
+    The bounds are read off the line of that shape under which all the units would survive only with
+    the probability `options.tail`.
+    """
     if options.terms:
         text = "No unit failed, so the effect of the terms cannot be estimated."
         results.refuse(lots.index, Remark.NO_FAILURES, text)
@@ -36,12 +40,14 @@ def describe_zero_failure(
         return
     text = "No unit failed, so there is no estimate. Only lower bounds on life can be given."
     results.refuse(lots.index, Remark.LOWER_BOUNDS_ONLY, text)
-    if math.isnan(options.z_critical[0]) or not len(lots := lots[results.units[lots.index] > 0]):
+    z_lower, _ = options.z_critical  # NaN if no lower bound is wanted
+    if math.isnan(z_lower) or not len(lots := lots[results.units[lots.index] > 0]):
         return
     model = candidate.model
     line = over_kinds(
         device, zero_failure.shortest_life, lots, candidate.shape, options.tail, model=model
     )
+    # The scale ignores its `at`. Only the line's value is wanted, so the critical values are 0.
     for name, quantity, at in (("scale", Scale(), 1.0), *asked_for(options)):
         if quantity != ResidualLife():
             found = device.over_values(

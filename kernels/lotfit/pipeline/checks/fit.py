@@ -29,19 +29,25 @@ _MOST_ROUNDS = 10
 
 
 def check(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
+    """Test the fit of each lot that has enough failures, and write what comes of that."""
     if (enough := results.failures[fitted.lots.index] >= FEWEST_FAILURES).any():
         p = p_values(device, fitted.pick(enough), options.estimator.likelihood)
         put(fitted.lots.index[enough], p, options, results)
 
 
 def put(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
+    """Write the lots' p-values as `p_fit` if asked to, and warn of a clear misfit in any case."""
     if options.check:
         results.put(index, ["p_fit"], [p])
     results.note(index[p < _CLEAR], Remark.MISFIT, MISFIT)
 
 
 def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:
-    """Each lot's p-value. The score test needs exact ages, and the likelihood's own estimate."""
+    """Each lot's p-value. The score test needs exact ages, and the likelihood's own estimate.
+
+    `by_likelihood` says whether the estimates are that. Other lots take the slower likelihood-ratio
+    test, as do those that clearly fail the score test.
+    """
     lots, p = fitted.lots, np.full(len(fitted.lots), np.nan)
     quick = (lots.kinds & int(Kind.INSPECTED) == 0) & by_likelihood
     if quick.any():
@@ -59,15 +65,24 @@ def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:
 
 
 def need_second_look(lots: Ragged, p: Floats) -> Ints:
-    """Those whose p-value from the score test may not stand."""
+    """The positions of the lots whose p-value `p`, from the score test, may not stand.
+
+    Those are the lots that clearly fail, and the suspect ones whose ages may have been rounded.
+    """
     which = np.flatnonzero(p < SUSPECT)
+    # The second result of `steps` counts the failure ages, but is 0 unless some failures tie.
     return np.extract((p[which] < _CLEAR) | (rounding.steps(lots[which])[1] > 0), which)
 
 
 def _allow_for_rounding(device: Device, fitted: Fitted, p: Floats) -> None:
-    """Tied failures are tested as intervals, under each way in which they may have been rounded."""
+    """Raise, in place, each suspect p-value in `p` that rounded ages may explain.
+
+    Tied failures are tested as intervals, under each way in which they may have been rounded, and
+    the highest p-value stands. With too few different ages there is no test, and it becomes NaN.
+    """
     if not len(which := np.flatnonzero(p < SUSPECT)):
         return
+    # The step of the rounding and the number of failure ages. Both are 0 without ties.
     step, ages = rounding.steps(fitted.lots[which])
     p[which[(ages > 0) & (ages < rounding.FEWEST_AGES)]] = np.nan
     for way in rounding.ROUNDINGS:
@@ -84,6 +99,7 @@ def _ratio_test(device: Device, fitted: Fitted) -> Floats:
     lots, candidate = fitted.lots, fitted.candidate
 
     def advance(going: Mask, state: RatioTest[Floats]) -> Any:
+        """The tests of the lots `going`, one round after `state`."""
         given = pick((fitted.estimate, fitted.threshold, candidate.free), going)
         kernel = goodness_of_fit.ratio_test
         return over_kinds(device, kernel, lots[going], state, *given, model=candidate.model)

@@ -16,7 +16,7 @@ from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
 MOST_LEVELS = 64
-_CLEAR = 0.01
+_CLEAR = 0.01  # a p-value below this is warned of
 _WARNINGS = {
     Remark.SHAPE_VARIES_BY_LEVEL: (
         "The shape differs between the stress levels, which suggests different failure mechanisms. "
@@ -31,22 +31,32 @@ _WARNINGS = {
 
 
 def check_levels(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
-    """Whether one shape serves all the levels, and whether the terms give each level's scale."""
+    """Test whether one shape serves all levels, and whether the terms give each level's scale.
+
+    A lot that clearly fails either test is warned of. The p-values are written only if asked for.
+    """
+    # A sample for each stress level, whose `index` is the position of its lot.
     levels = by_level(fitted.lots)
-    number, failures = np.bincount(levels.index), results.failures[fitted.lots.index]
+    level_count, failures = np.bincount(levels.index), results.failures[fitted.lots.index]
     # Where nearly every unit has a stress of its own, there is nothing to compare.
-    tested = (number <= np.minimum(failures / 2, MOST_LEVELS)) & (failures >= FEWEST_FAILURES)
+    tested = (level_count <= np.minimum(failures / 2, MOST_LEVELS)) & (failures >= FEWEST_FAILURES)
     if not tested.any():
         return
     levels, (lots, candidate, estimate, *_) = levels[tested[levels.index]], fitted.pick(tested)
+    # Each level's lot, numbered among the tested ones.
     family = (tested.cumsum() - 1)[levels.index]
     levels = levels.having(*(name for name in levels.columns if name in ROW_COLUMNS))
     samples = classify(levels.compacted())
+    # Coefficients follow the intercept and ln shape. One that a lot does not use has no variance.
     used = sum(estimate.covariance[k, k] > 0 for k in range(2, len(estimate.parameters)))
-    narrower = estimate.log_likelihood, np.exp(estimate.parameters[1]), 1.0 + np.asarray(used)
+    # The regression's log-likelihood, shape and scale parameters: the intercept and those used.
+    _, log_shape, *_ = estimate.parameters
+    narrower = estimate.log_likelihood, np.exp(log_shape), 1.0 + np.asarray(used)
     line = candidate._replace(model=LocationScale(candidate.model.family_name))
     tests = homogeneity(device, samples, family, line, narrower)
-    for name, test, warning in zip(LEVEL_TESTS, tests[:2], _WARNINGS.items(), strict=True):
+    for name, test, warning in zip(
+        LEVEL_TESTS, (tests.one_shape, tests.scales), _WARNINGS.items(), strict=True
+    ):
         p = test.p(device, corrected=True)
         if options.check:
             results.put(lots.index, [name], [p])

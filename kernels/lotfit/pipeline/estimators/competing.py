@@ -34,9 +34,14 @@ _MERGE = "Merge it with another mode, or use `by_mode` with a `shape`."
 def estimate(
     device: Device, lots: Ragged, options: Options, results: ResultBuilder
 ) -> Iterator[Living]:
-    """The lots in which every mode has an estimate."""
+    """The lots in which every mode has an estimate, with their lives. The others are refused.
+
+    Each mode is fitted alone, with the other modes' failures as suspensions. A unit lasts until its
+    first mode strikes, so the modes are in series, and their log-likelihoods add up.
+    """
     lots = lots.compacted()
     found = modes.find_modes(lots)
+    # These arrays, and those from `_fit_modes`, have an entry for each pair of a lot and a mode.
     lot, mode = _pairs_to_fit(lots, found, results)
     if not len(lot):
         return
@@ -48,6 +53,7 @@ def estimate(
     solved, count = np.unique(lot[fitted], return_counts=True)
     series = _as_series(pick(lines, fitted))
     keep_series(lots.index[solved], series, count, results)
+    # A lot's pairs are neighbours, so this sums from each lot's first pair to its last.
     log_likelihood = np.add.reduceat(lines.log_likelihood[fitted], count.cumsum() - count)
     results.put(lots.index[solved], ["log_likelihood"], [log_likelihood])
     for some, life in in_series(solved, series, count):
@@ -56,6 +62,7 @@ def estimate(
         yield Living(lots[some], life)
     if options.checks and (tested := fitted & (failures >= check.FEWEST_FAILURES)).any():
         _check(lots.index[lot[tested]], p[tested], options, results)
+    # To the other modes, a failure within an interval is a removal at its start. Say so.
     is_vague = (lots.kinds[solved] & int(Kind.INSPECTED) > 0) & (count > 1)
     results.note(
         lots.index[solved[is_vague]], Remark.MODES_WITHIN_INTERVALS, modes.WITHIN_INTERVALS
@@ -63,13 +70,18 @@ def estimate(
 
 
 def _pairs_to_fit(lots: Ragged, found: modes.Modes, results: ResultBuilder) -> tuple[Ints, Ints]:
-    """The lot and the mode of each pair of them. Lots whose modes are unsound are refused."""
+    """The lot and the mode of each pair of them. Lots whose modes are unsound are refused.
+
+    A lot is given by its position in `lots`, and a mode by its place in `found.names`.
+    """
     owners = np.repeat(np.arange(len(lots)), lots.sizes)
+    # The lots that have a failure without a mode, and the first such row within each.
     without, first = np.unique(owners[found.missing], return_index=True)
     rows = np.flatnonzero(found.missing)[first] - lots.starts[without]
     messages = [f"{row_in_lot(row)}: {modes.NO_MODE}" for row in rows]
     results.refuse(lots.index[without], Remark.NO_MODE, messages)
     # Each lot's modes are in its own order of appearance, so that its neighbours change nothing.
+    # A key packs a lot and a mode into one number, and `divmod` unpacks it.
     keys, first = np.unique(owners * len(found.names) + found.of_row, return_index=True)
     lot, mode = np.divmod(keys[np.argsort(first)], len(found.names))
     is_a_mode = mode > 0  # 0 stands for the rows that are no failures
@@ -95,7 +107,9 @@ def _fit_modes(
     """
     parts = []
     for start, stop in runs(lots.sizes[lot], MOST_COPIED_ROWS):
-        pairs = classify(modes.split(lots, found, lot[start:stop], mode[start:stop])[0])
+        # In a pair's copy, the units that failed by other modes are removed unfailed.
+        copies, _ = modes.split(lots, found, lot[start:stop], mode[start:stop])
+        pairs = classify(copies)
         fitted = by_line(device, pairs, candidate)
         failures = pairs.total(pairs.filled("count") * is_failure(pairs.status))
         p = np.full(len(pairs), np.nan)
@@ -109,9 +123,13 @@ def _fit_modes(
 def _refuse_unfitted(
     index: Ints, names: Texts, status: Floats, failures: Floats, results: ResultBuilder
 ) -> None:
-    """Refuse each lot that has a mode without an estimate, and name the first such mode."""
+    """Refuse each lot that has a mode without an estimate, and name the first such mode.
+
+    Each array has an entry for every pair of a lot and a mode. `index` holds its lot's position.
+    """
     bad = np.flatnonzero((status != _SOLVED) | (failures < _FEWEST_FAILURES))
-    for k in bad[np.unique(index[bad], return_index=True)[1]]:
+    _, first_of_lot = np.unique(index[bad], return_index=True)
+    for k in bad[first_of_lot]:
         cause: Cause = SolverStatus(int(status[k]))
         _, text = explained(status[k])
         if failures[k] < _FEWEST_FAILURES:
@@ -123,12 +141,17 @@ def _refuse_unfitted(
 def _as_series(lines: Estimate[Floats]) -> Series[Floats]:
     """The modes of all the lots, one after another."""
     (intercept, log_shape), covariance = lines.parameters, lines.covariance
+    # The intercept's variance, its covariance with ln shape, and the variance of that.
     entries = covariance[0, 0], covariance[0, 1], covariance[1, 1]
     return Series(np.log(lines.reference_time), intercept, np.exp(log_shape), entries)
 
 
 def _check(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
-    """Write each lot's p-value: that of its worst mode, by Bonferroni's rule."""
+    """Write each lot's p-value: that of its worst mode, by Bonferroni's rule.
+
+    That is the least p-value times the number of tests, and at most 1. `p` has an entry for each
+    tested mode, and `index` the position of its lot, in ascending order.
+    """
     lots, first = np.unique(index, return_index=True)
     tests = np.add.reduceat(np.isfinite(p), first, dtype=int)
     check.put(lots, np.minimum(np.fmin.reduceat(p, first) * tests, 1), options, results)

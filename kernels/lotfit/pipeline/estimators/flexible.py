@@ -36,11 +36,13 @@ def estimate(
     """The lots that have a curve. Each starts from its Weibull fit."""
     for plain in solved_by(lambda weibull: by_line(device, lots, weibull), options, results):
         # The curve would follow the steps of rounded ages, so those become intervals.
+        # `step` is the unit that they were rounded to, or 0, and `ages` counts the different ones.
         step, ages = rounding.steps(plain.lots)
         is_rounded = (step > 0) & (ages >= rounding.FEWEST_AGES)
         if is_rounded.any():
             intervals = classify(rounding.as_intervals(plain.lots[is_rounded], step[is_rounded]))
             again = by_line(device, intervals, plain.candidate)
+            # A lot whose intervals have no fit keeps its ages as they were given.
             is_rounded[is_rounded] = solved = again.estimate.status == int(SolverStatus.SOLVED)
             yield from _curves(device, again.pick(solved), options, results)
         yield from _curves(device, plain.pick(~is_rounded), options, results)
@@ -48,13 +50,17 @@ def estimate(
 
 def local_shape(curve: curves.Curve[Floats], options: Options) -> list[Floats]:
     """The shape at the last age watched, and its bounds."""
+    # The shape is the slope of ln H against ln age. z = 0 gives the estimate itself.
     return [curve.shape + z * np.sqrt(curve.shape_variance) for z in (0, *options.z_critical)]
 
 
 def _curves(
     device: Device, plain: Fitted, options: Options, results: ResultBuilder
 ) -> Iterator[Living]:
-    """The lots whose curves settle, once their shapes and means are written."""
+    """The lots whose curves settle, once their shapes and means are written.
+
+    `plain` holds their Weibull fits, from which the curves start. The other lots are refused.
+    """
     if not len(plain.lots):
         return
     life, status = _smooth(device.roomy, plain)
@@ -70,21 +76,31 @@ def _curves(
 
 
 def _smooth(device: Device, plain: Fitted) -> tuple[BinnedLife, Floats]:
-    """Each lot's curve, and its solver's status."""
+    """Each lot's curve, and its solver's status.
+
+    From the Weibull fit in `plain`, a penalised likelihood is climbed under each of several
+    roughnesses. The curve is an average over those.
+    """
     lots, (intercept, log_shape) = plain.lots, plain.estimate.parameters
+    # The last age watched, and the first by which a unit had failed.
     last, first = over_kinds(device, flexible.span, lots)
     grid = Grid(last, np.exp(log_shape), first)
+    # The Weibull's log cumulative hazard at the last age, where the curve starts in every bin.
     level = intercept + grid.shape * (np.log(last) - np.log(plain.estimate.reference_time))
 
     def advance(going: Mask, before: tuple[Any, Any]) -> Any:
-        return over_kinds(device, smoothing.smooth, lots[going], pick(grid, going), before[0])
+        """The climbs and the posterior of the lots `going`, one round after `before`."""
+        climbs, _ = before
+        return over_kinds(device, smoothing.smooth, lots[going], pick(grid, going), climbs)
 
     def can_gain(found: tuple[Any, Any]) -> Mask:
         """Where the climb of some roughness goes on, and none has overflowed."""
-        goes_on = (found[0].gain >= smoothing.TOLERANCE).any(axis=1)
-        return np.asarray(goes_on & np.isfinite(found[0].value).all(axis=1))
+        climbs, _ = found
+        goes_on = (climbs.gain >= smoothing.TOLERANCE).any(axis=1)
+        return np.asarray(goes_on & np.isfinite(climbs.value).all(axis=1))
 
     start = device.over_values(smoothing.start_all, level)
+    # The further rounds update `found`, and so `posterior`, in place.
     _, posterior = found = advance(np.ones(len(lots), bool), (start, None))
     is_unfinished = in_rounds(found, advance, can_gain, _MOST_ROUNDS)
     status = np.where(is_unfinished, SolverStatus.NOT_CONVERGED, SolverStatus.SOLVED)

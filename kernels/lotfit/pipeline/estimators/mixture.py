@@ -1,6 +1,11 @@
 """`model="mixture"`: find each lot's highest allowed maximum.
 
 Many starts are improved side by side by EM, and the most promising are polished by Newton's method.
+A maximum is *allowed* if each of the two parts has enough failures, and is not too steep.
+
+A *point* has five parameters: the first part's intercept and ln shape, the log odds of its share,
+and the second part's ln shape and ln scale. Scales are over the lot's reference time, and the first
+part's ln scale is -intercept / shape. A start's *promise* is its rough log-likelihood from EM.
 """
 
 from collections.abc import Iterator
@@ -53,7 +58,7 @@ _SOLVED = int(SolverStatus.SOLVED)
 def estimate(
     device: Device, lots: Ragged, options: Options, results: ResultBuilder
 ) -> Iterator[Fitted]:
-    """The lots that have an allowed maximum."""
+    """The lots that have an allowed maximum, with their estimates. The others are refused."""
     return solved_by(
         lambda each: _by_mixture(device, lots, each, options, results), options, results
     )
@@ -65,6 +70,7 @@ def _by_mixture(
     """Each lot's highest allowed maximum, or the reason that none was found."""
     failures = results.failures[lots.index]
     reference_time, starts, promise = _starts(device, lots)
+    # A lot with too few failures for two parts gets no start.
     promise[failures < 2 * FEWEST_FAILURES] = -np.inf
     search = _Search(device, lots, candidate, reference_time, starts)
     search.polish(promise, _MOST_POLISHED)
@@ -72,10 +78,12 @@ def _by_mixture(
     without = search.best.status != _SOLVED
     search.polish(np.where(without[:, None], promise, -np.inf), len(_WINDOWS))
     best, rival = search.best, search.rival
+    # If a climb that never ended got higher, the best maximum may not be the highest.
     best.status[search.unfinished > best.log_likelihood + _SAME_HEIGHT] = SolverStatus.NOT_CONVERGED
     solved = best.status == _SOLVED
     single = candidate._replace(model=LocationScale())
     plain = by_line(device, lots, single).estimate.log_likelihood
+    # The mixture's deviance must beat both chance and BIC's penalty for its three more parameters.
     needless = solved & (
         plain > best.log_likelihood - np.maximum(_CHANCE, 3 * np.log(failures)) / 2
     )
@@ -108,8 +116,14 @@ class _Search:
         self.rival, self.unfinished = np.full((2, len(lots)), -np.inf)
 
     def polish(self, promise: Floats, most: int) -> None:
-        """Climb from up to `most` more starts of each lot, by their rough log-likelihoods."""
-        # The rough likelihood lacks a constant, which the first maximum shows.
+        """Climb from up to `most` more starts of each lot, by their rough log-likelihoods.
+
+        `promise` holds those, as (lots, starts), with -inf for a start to skip. The most promising
+        go first. A lot stops when those left are hopelessly far below the start of its best
+        maximum.
+        """
+        # The rough likelihood lacks a constant, so starts are measured against `bar`: the highest
+        # promise of a start that has led to a new best maximum.
         bar = np.full(len(self._lots), -np.inf)
         is_truncated = self._lots.kinds & int(Kind.TRUNCATED) > 0
         slack = np.where(is_truncated, np.inf, _HOPELESS)  # EM ignores entry ages
@@ -120,18 +134,24 @@ class _Search:
             chosen = promise[which].argmax(axis=1)
             higher = self._climb(which, self._starts[which, chosen])
             bar[which[higher]] = np.maximum(bar[which], promise[which, chosen])[higher]
+            # Starts close to the chosen one would climb to the same peak, so they count as tried.
             alike = _apart(self._starts[which], self._starts[which, chosen][:, None]) < _SAME
             self._is_tried[which] |= alike
             self._is_tried[which, chosen] = True
 
     def _climb(self, which: Ints, points: Floats) -> Mask:
-        """Which of these lots find a new highest maximum from these points."""
+        """Which of these lots find a new highest maximum from these points.
+
+        `which` holds the lots' positions, and `points` a start for each. It updates `best`, `rival`
+        and `unfinished`.
+        """
         lots, reference_time = self._lots[which], self._reference_time[which]
         found = _polished(self._device, lots, self._candidate, reference_time, points)
         reached = np.where(np.isin(found.status, GAVE_UP), found.log_likelihood, -np.inf)
         self.unfinished[which] = np.fmax(self.unfinished[which], reached)
         value = np.where(found.status == _SOLVED, found.log_likelihood, -np.inf)
         before = self.best.log_likelihood[which]
+        # At the same height it is the same maximum. Of two different ones, the lower is a rival.
         is_other = ~np.isclose(value, before, rtol=1e-12, atol=_SAME_HEIGHT)
         lower = np.where(is_other, np.minimum(value, before), -np.inf)
         self.rival[which] = np.maximum(self.rival[which], lower)
@@ -142,21 +162,30 @@ class _Search:
 
 @np.errstate(all="ignore")  # a start may run off
 def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
-    """The reference times, the starts, and their rough log-likelihoods: -inf if not allowed."""
+    """The reference times, the starts, and their rough log-likelihoods: -inf if not allowed.
+
+    They are (lots,), (lots, starts, parameters) and (lots, starts). Each start gives the failures
+    in one of `_WINDOWS` to the first part, and is then improved by EM.
+    """
     exact = _as_if_exact(lots)
     rows = in_order(exact)
     lot, ages, count = rows.lot[rows.failed], rows.time[rows.failed], rows.count[rows.failed]
     failures = np.bincount(lot, count)[:, None]
+    # Each failure row's lot number, plus the share of that lot's failures up to it. This rises
+    # through all the lots, so one search finds the quantiles of them all.
     reached = lot + np.minimum(
         running(np.add, count, places(np.bincount(lot))) / failures[lot, 0], 1
     )
+    # (lots, windows). A window holds a few failures at least, and only those at 0 reach below 0.
     half = np.maximum(_WINDOWS[:, 1], _LEAST_HALF_WINDOW / failures)
     middle = np.clip(_WINDOWS[:, 0], np.where(_WINDOWS[:, 0] > 0, half, 0), 1)
+    # Across: the windows' lower ends, their upper ends, and last the median, the reference time.
     shares = np.clip(np.hstack([middle - half, middle + half, 0.5 + 0 * failures]), 1e-6, 1)
     shares -= 1e-7  # off the steps, where rounding would make the lot's position matter
     quantiles = ages[reached.searchsorted(np.arange(len(lots))[:, None] + shares)]
     reference_time = quantiles[:, -1].copy()
     low, high = np.split(np.log(quantiles[:, :-1]) - np.log(quantiles[:, -1:]), 2, axis=1)
+    # The windows are in log age over the reference time, widened a little to hold their own ends.
     guess = device.roomy.over_rows(em.begin, exact, reference_time, low - 1e-12, high + 1e-12)
     for _ in range(_EM_ROUNDS):
         guess = device.roomy.over_rows(em.improve, exact, reference_time, guess)
@@ -165,6 +194,7 @@ def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
     rest = one.log_units - other.log_units, np.log(other.shape), other.log_scale
     starts = _in_order(np.stack([*first, *rest], axis=-1))
     hopeful = np.isfinite(starts).all(axis=2) & np.isfinite(guess.log_likelihood)
+    # The limits are a fifth looser here, since polishing may still bring a start within them.
     for part in guess.parts:
         hopeful &= (part.shape < 1.2 * STEEPEST) & (part.failures > 0.8 * FEWEST_FAILURES)
     return reference_time, starts, np.where(hopeful, guess.log_likelihood, -np.inf)
@@ -178,28 +208,39 @@ def _as_if_exact(lots: Ragged) -> Ragged:
     time = np.where(
         status == int(Status.LEFT), time / 2 + np.fmax(lots.filled("entry"), 0) / 2, time
     )
+    # FAILED is the code just below RIGHT, so every kind of failure becomes FAILED.
     status = np.uint8(Status.RIGHT) - is_failure(status).view(np.uint8)
     return replace(lots, columns={"time": time, "status": status, "count": lots.filled("count")})
 
 
 @np.errstate(all="ignore")
 def _apart(points: Floats, point: Floats) -> Floats:
-    """The greatest difference in the log shapes and odds, and in z at the other's scales."""
+    """(lots, starts): how far each of `points` lies from its lot's `point`.
+
+    That is the greatest difference in the log shapes, the log odds, or a log scale times that
+    part's shape at `point`, which makes it a difference in log cumulative hazard. `points` is
+    (lots, starts, 5), and `point` is (lots, 1, 5).
+    """
 
     def marks(each: Floats) -> Floats:
+        """The five parameters along the first axis, with ln scale in place of the intercept."""
         return np.stack([-each[..., 0] * np.exp(-each[..., 1]), *np.moveaxis(each, -1, 0)[1:]])
 
     units = np.ones((5, *point.shape[:-1]))
+    # The log scales (0 and 4) are weighed by the shapes, whose logs are 1 and 3.
     units[[0, 4]] = np.exp([point[..., 1], point[..., 3]])
     return np.asarray(np.abs((marks(points) - marks(point)) * units).max(axis=0))
 
 
 @np.errstate(all="ignore")
 def _in_order(points: Floats) -> Floats:
-    """With the part of the smaller scale first."""
+    """The same mixtures, with the parts swapped where needed to put the smaller scale first."""
     intercept, log_shape, odds, other_log_shape, other_log_scale = np.moveaxis(points, -1, 0)
-    log_scale, other = -intercept * np.exp(-log_shape), -other_log_scale * np.exp(other_log_shape)
-    swapped = np.stack([other, other_log_shape, -odds, log_shape, log_scale], axis=-1)
+    log_scale, other_intercept = (
+        -intercept * np.exp(-log_shape),
+        -other_log_scale * np.exp(other_log_shape),
+    )
+    swapped = np.stack([other_intercept, other_log_shape, -odds, log_shape, log_scale], axis=-1)
     return np.where((log_scale > other_log_scale)[..., None], swapped, points)
 
 
@@ -212,8 +253,10 @@ def _blank(reference_time: Floats, points: Floats) -> Climb[Floats]:
     covariance = {pair: full(np.nan) for pair in pairs(points.shape[1])}
     going, theta = full(SolverStatus.NOT_CONVERGED), tuple(points.T.copy())
     estimate = Estimate(going, reference_time.copy(), theta, covariance, full(-np.inf))
-    limits = Limits(*map(full, (-np.inf, -np.inf, 1, 0, 0)))
-    return Climb(estimate, limits, full(newton.FIRST_RADIUS), full(0))
+    limits = Limits(
+        steep=full(-np.inf), flat=full(-np.inf), extent=full(1), first_entry=full(0), simple=full(0)
+    )
+    return Climb(estimate, limits, radius=full(newton.FIRST_RADIUS), idle=full(0))
 
 
 def _polished(
@@ -221,8 +264,10 @@ def _polished(
 ) -> Estimate[Floats]:
     """The ends of the climbs from these points. NO_MIXTURE marks those that are not allowed."""
     state = _blank(reference_time, points)
+    # `found` is the estimate within `state`, so it follows whatever is placed there.
     found = finish_climb(device, lots, candidate, state, rounds=_FIRST_ROUNDS)
     going = np.flatnonzero(found.status == int(SolverStatus.NOT_CONVERGED))
+    # An unfinished climb gets more rounds only while it stays allowed.
     for _ in range(_MOST_EXTENSIONS):
         if len(going):
             going = going[_is_allowed(device, lots[going], pick(found, going))]
@@ -233,6 +278,7 @@ def _polished(
         place(state, going, further)
         going = going[found.status[going] == int(SolverStatus.NOT_CONVERGED)]
     points = np.stack(found.parameters, axis=1)
+    # Where the parts ended out of order, swap them and climb again, for the covariance that way.
     if (crossed := (found.status == _SOLVED) & (_in_order(points) != points).any(axis=1)).any():
         again = _blank(reference_time[crossed], _in_order(points[crossed]))
         place(found, crossed, finish_climb(device, lots[crossed], candidate, again))
@@ -242,9 +288,10 @@ def _polished(
 
 def _is_allowed(device: Device, lots: Ragged, at: Estimate[Floats]) -> Mask:
     """Whether each part has enough failures, and is not too steep."""
+    # The failures that the mixture `at` ascribes to its first part.
     first = over_kinds(device, mixture.failures_in_first, lots, at.reference_time, at.parameters)
     compact = lots.compacted()
     failures = compact.total(compact.filled("count") * is_failure(compact.status))
     fewer = np.minimum(first, failures - first)
-    steeper = np.maximum(at.parameters[LOG_SHAPE], at.parameters[mixture.LOG_SHAPE_2])
-    return np.asarray((fewer >= FEWEST_FAILURES) & (steeper <= np.log(STEEPEST)))
+    steeper_log_shape = np.maximum(at.parameters[LOG_SHAPE], at.parameters[mixture.LOG_SHAPE_2])
+    return np.asarray((fewer >= FEWEST_FAILURES) & (steeper_log_shape <= np.log(STEEPEST)))

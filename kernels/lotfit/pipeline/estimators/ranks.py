@@ -21,7 +21,7 @@ from lotfit.runtime.trees import gather
 def estimate(
     device: Device, lots: Ragged, options: Options, results: ResultBuilder
 ) -> Iterator[Fitted]:
-    """The lots that have an estimate."""
+    """The lots that have an estimate by rank regression, in groups. The others are refused."""
     return solved_by(lambda each: _by_ranks(device, lots, each, options, results), options, results)
 
 
@@ -32,6 +32,7 @@ def _by_ranks(
     y_on_x = options.method == "rank-y"
     static = {"family": candidate.model.family_name, "threshold": options.threshold}
     parts = []
+    # Every failed unit gets a row of its own, so the lots are taken a slab of failures at a time.
     for start, stop in runs(results.failures[lots.index], device.plan.slab_rows):
         which = np.zeros(len(lots), bool)
         which[start:stop] = True
@@ -40,6 +41,7 @@ def _by_ranks(
     results.put(lots.index, ["plot_correlation"], [fitted.correlation])
     if options.threshold:
         results.put(lots.index, ["threshold"], [fitted.threshold])
+        # `edge` is -1 where the best threshold is 0, and 1 where it runs up to the first failure.
         solved = fitted.estimate.status == int(SolverStatus.SOLVED)
         results.note(
             lots.index[solved & (fitted.edge < 0)],
@@ -58,7 +60,11 @@ def _by_ranks(
 def _regress(
     device: Device, lots: Ragged, results: ResultBuilder, y_on_x: bool, **static: object
 ) -> ranks.Regression[Floats]:
-    """The regressions of some lots, on a row for each failed unit."""
+    """The regressions of some lots, on a row for each failed unit.
+
+    `y_on_x` regresses the plotted rank on log age, and not the reverse. `static` has the kernel's
+    `family`, and whether it fits a `threshold`.
+    """
     rows = in_order(lots)
     row, at_risk = each_failure(rows)
     columns = {"time": rows.time[row], "median_rank": median_ranks(rows, row, at_risk)}
@@ -66,6 +72,8 @@ def _regress(
     fitted: ranks.Regression[Floats] = device.frugal.over_rows(
         ranks.regress, failures, y_on_x, **static
     )
+    # Equal rows are merged, so this counts different failure ages. A line needs two of them, and
+    # one with a threshold three.
     ages = rows.per_lot(rows.failed, len(lots))
     fitted.estimate.status[ages < 2] = SolverStatus.NO_SPREAD
     if static["threshold"]:

@@ -44,6 +44,7 @@ def paper_for(distribution: str) -> str:
 def quantile(paper: str, percent: Floats) -> Floats:
     """The family's standard variable z at which this percentage has failed."""
     share = np.clip(np.asarray(percent) / 100, _LEAST_SHARE, _MOST_SHARE)
+    # The cumulative hazard is -ln(1 - share).
     return _by_family(_z_at, paper, -np.log1p(-share))
 
 
@@ -72,8 +73,12 @@ def _hazard_at(z: Array, *, family: str) -> Array:
 
 
 def extent(percents: Floats, marked: float) -> tuple[float, float]:
-    """The bottom and top of a paper that holds these points, and the percentage `marked`."""
+    """The bottom and top of a paper that holds these points, and the percentage `marked`.
+
+    All are percentages failed. Each end is the nearest round one that leaves a margin.
+    """
     lowest_point = percents.min(initial=_ALWAYS_SHOWN_PERCENT)
+    # The marked percentage gets room too: down to half of it, and up as for a point at a quarter.
     wanted_bottom = min(_BOTTOM_MARGIN * lowest_point, marked / 2)
     highest_point = max(percents.max(initial=0), marked / 4)
     # Few failures need no paper up to 99%, where the line would be all extrapolation.
@@ -90,6 +95,7 @@ def ticks(paper: str, bottom: float, top: float) -> Floats:
     candidates = np.array([bottom, top, *(tick for rank in _TICKS_BY_RANK for tick in rank)])
     candidates = candidates[(candidates >= bottom) & (candidates <= top)]
     heights = quantile(paper, candidates)
+    # The first two candidates are the bottom and the top. The others follow, the roundest first.
     least_gap = (heights[1] - heights[0]) / _MOST_TICK_GAPS
     kept = [0]
     for k, height in enumerate(heights):

@@ -27,30 +27,41 @@ _FARTHEST = 1e3  # in standard errors. A region that goes on beyond this is open
 
 
 def value_at(rows: Rows, reference_time: Array, point: tuple[Array, ...], *, model: Model) -> Array:
+    """One lot's log-likelihood at `point`: the intercept at `reference_time`, and ln shape."""
     return log_likelihood(model, risk_intervals(rows, reference_time), point).value
 
 
 @np.errstate(all="ignore")
 def contour(lot: Ragged, options: Options, device: str = "auto") -> tuple[Floats, Floats]:
-    """The scales and shapes around one lot with an estimate; NaN where the region is open."""
-    on, (candidate,) = find_devices(device)[0], candidates(options)
+    """The scales and shapes around one lot with an estimate; NaN where the region is open.
+
+    Each pair is where one ray from the estimate meets the region's edge. There the root of the
+    deviance, which is twice the fall in log-likelihood, has the wanted value.
+    """
+    processor, (candidate,) = find_devices(device)[0], candidates(options)
     lot, _ = screened(lot, options)
-    estimate = by_line(on, lot, candidate).estimate
+    estimate = by_line(processor, lot, candidate).estimate
     (intercept, log_shape), time = np.ravel(estimate.parameters), estimate.reference_time[0]
+    # The only lot's covariance matrix, of which just the upper triangle is kept.
     matrix = np.array(
         [[estimate.covariance[min(i, j), max(i, j)][0] for j in (0, 1)] for i in (0, 1)]
     )
     angles = np.linspace(0, 2 * np.pi, _RAYS + 1)
-    ways = np.linalg.cholesky(matrix) @ np.array([np.cos(angles), np.sin(angles)])
+    # (2, rays): a circle mapped onto Wald's ellipse, so that a reach of 1 is one standard error.
+    directions = np.linalg.cholesky(matrix) @ np.array([np.cos(angles), np.sin(angles)])
     wanted = math.sqrt(-2 * math.log1p(-options.confidence))  # the root of that chi-square point
+    # The lot once for each ray.
     rays = lot[np.zeros(len(angles), np.int64)]
+    # Along each ray: the distance to try, the farthest known within the region, and the nearest
+    # known beyond it.
     reach, inside, outside = np.full((3, len(angles)), [[wanted], [0.0], [np.inf]])
 
     def point() -> tuple[Floats, Floats]:
-        return intercept + reach * ways[0], log_shape + np.log1p(reach * ways[1])
+        """Each ray's intercept and ln shape at its reach. It is straight in the shape itself."""
+        return intercept + reach * directions[0], log_shape + np.log1p(reach * directions[1])
 
     for attempt in range(_MOST_ROUNDS):
-        value = over_kinds(on, value_at, rays, time, point(), model=candidate.model)
+        value = over_kinds(processor, value_at, rays, time, point(), model=candidate.model)
         root = np.sqrt(2 * np.maximum(estimate.log_likelihood - value, 0))  # NaN beyond shape 0
         going = ~(np.abs(root - wanted) < _TOLERANCE)
         if not (going & (inside < _FARTHEST)).any():
@@ -63,4 +74,5 @@ def contour(lot: Ragged, options: Options, device: str = "auto") -> tuple[Floats
         reach = np.where(going, np.where(trusted, guess, halved), reach)
     intercepts, log_shapes = point()
     shapes = np.where(going, np.nan, np.exp(log_shapes))
+    # The scale is the age at which intercept + shape * ln(age / time) is 0.
     return time * np.exp(-intercepts / shapes), shapes

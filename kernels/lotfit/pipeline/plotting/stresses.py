@@ -61,12 +61,15 @@ def levels_of(
 
     With too many levels they are one set, as they would lie at the use condition. `at_use` gives
     the share that the fitted line has failed there by an age.
+
+    `coefficients` are the terms' fitted effects on log life, and `most` limits each set's points.
     """
     lot = replace(lot, columns=lot.columns | with_terms(lot, terms).columns)
     samples = by_level(lot)
     if len(samples) > MOST_LEVELS:
         return _points_at_use(lot, coefficients, at_use, most), ()
     covariates = covariates_in(samples)
+    # A level's rows all have the same stresses, so its first row stands for it.
     factors = _life_factors(samples, coefficients)[samples.starts]
     levels = []
     for k, (row, factor) in enumerate(zip(samples.starts, factors, strict=True)):
@@ -81,7 +84,11 @@ def levels_of(
 def _points_at_use(
     lot: Ragged, coefficients: Floats, at_use: Callable[[float], float], most: int
 ) -> Points:
-    """The lot's points with each age as it would be at use; none without an estimate."""
+    """The lot's points with each age as it would be at use; none without an estimate.
+
+    `at_use` gives the share that the fitted line has failed by an age, and `most` limits the
+    points.
+    """
     if np.isnan(coefficients).any():
         return NO_POINTS
     as_at_use = _with_ages_scaled(lot, 1 / _life_factors(lot, coefficients))
@@ -91,6 +98,7 @@ def _points_at_use(
 
 
 def _label(term: Term, value: str | float) -> str:
+    """The covariate's name and one value of it, for a legend."""
     return f"{term.covariate} {value}" if term.is_factor else f"{term.covariate} {value:g}"
 
 
@@ -100,6 +108,9 @@ def life_stress(
     """The plot of a valid lot's ages against its first term, with up to `most` of its rows.
 
     A failure within an interval is put at its middle.
+
+    `coefficients` are the terms' fitted effects on log life. `lives` is passed on as the plot's
+    lives at use.
     """
     term = terms[0]
     has_age = (lot.time > 0) | (lot.status == int(Status.INTERVAL))
@@ -108,6 +119,7 @@ def life_stress(
     rows = rows[np.unique(evenly_spaced.astype(int))]
     values = covariates_in(lot)[term.covariate][rows]
 
+    # Take the other terms' effects out of the ages. Without an estimate the ages stay as they are.
     of_first_term = np.arange(len(coefficients)) < len(term.labels)
     other_coefficients = np.where(of_first_term, 0.0, coefficients)
     other_factors = _life_factors(with_terms(lot, terms), other_coefficients)
@@ -137,7 +149,10 @@ def _middle_ages(lot: Ragged) -> Floats:
 
 
 def _factor_axis(term: Term, values: Column, coefficients: Floats) -> _StressAxis:
-    """The axis of a factor: its level at use is at 0, and the others at 1, 2 and so on."""
+    """The axis of a factor: its level at use is at 0, and the others at 1, 2 and so on.
+
+    `values` has each point's level, and `coefficients` the effect on log life of each other level.
+    """
     names = [term.at, *term.levels]
     place = np.array([names.index(value) for value in values], float)
     ticks = {float(k): name for k, name in enumerate(names)}
@@ -146,10 +161,14 @@ def _factor_axis(term: Term, values: Column, coefficients: Floats) -> _StressAxi
 
 
 def _numeric_axis(term: Term, values: Column, coefficient: float) -> _StressAxis:
-    """The axis of a numeric stress, transformed so that log life is straight along it."""
+    """The axis of a numeric stress, transformed so that log life is straight along it.
+
+    `values` has each point's stress, and `coefficient` is the term's effect on log life.
+    """
     sign = -1 if term.function == "arrhenius" else 1  # so that heat rises to the right
 
     def place_of(stresses: Column) -> Floats:
+        """Where these stresses lie on the axis, which is 0 at use."""
         places: Floats = sign * (transformed(term, stresses) - origins([term])[0])
         return places
 
@@ -159,13 +178,17 @@ def _numeric_axis(term: Term, values: Column, coefficient: float) -> _StressAxis
         marks = np.array([float(f"{mark:.3g}") for mark in evenly_spaced])
     place = place_of(values)
     labels = dict(zip(place_of(marks).tolist(), map(as_level, marks), strict=True))
+    # The lines span all the points, and the use condition.
     along = np.array([place.min(initial=0), place.max(initial=0)])
     return _StressAxis({0.0: term.at} | labels, place, along, sign * coefficient * along)
 
 
 @np.errstate(all="ignore")  # rows with count 0 may hold anything
 def _life_factors(lots: Ragged, coefficients: Floats) -> Floats:
-    """Each row's life over that at the use condition."""
+    """Each row's life over that at the use condition.
+
+    That is exp(sum of coefficient * term), since each term's column is 0 at use.
+    """
     effects = (
         coefficient * lots.columns[name]
         for coefficient, name in zip(coefficients, lots.named(TERM), strict=True)

@@ -50,6 +50,7 @@ class Trace(NamedTuple):
 
     @property
     def every_points(self) -> list[Points]:
+        """The lot's own set of points, and then that of each stress level."""
         return [self.points, *(level.points for level in self.levels)]
 
 
@@ -62,7 +63,11 @@ def traces(
     shared: bool,
     device: str = "auto",
 ) -> list[Trace]:
-    """A trace of up to `most` points for each fitted lot. `shared` gives all the same rungs."""
+    """A trace of up to `most` points for each fitted lot. `shared` gives all the same rungs.
+
+    `fits` holds the results of these lots under `options`. Rungs are the percentages failed at
+    which a line is computed, and so they set the paper's height.
+    """
     families = (
         fits["distribution"] if "distribution" in fits else [options.distribution] * len(lots)
     )
@@ -71,10 +76,13 @@ def traces(
         return []
     lots, options = bind(lots, options)
     terms, own = options.regressors, options.recipe.own_parameters if options.terms else ()
+    # (lots, coefficients), with no columns unless this is a regression.
     coefficients = np.array([fits[name] for name in own]).reshape(-1, len(lots)).T
     coefficients[np.isnan(coefficients) & (fits["outcome"] == "ok")[:, None]] = 0  # absent levels
+    # First each lot's points. Its rungs and lives are placeholders until the extents are known.
     drawn = []
     for lot, outcome in enumerate(fits["outcome"]):
+        # `rows` holds this lot alone, at position 0.
         rows, points = lots.span(lot, lot + 1), NO_POINTS
         levels: tuple[Level, ...] = ()
         fitted = partial(_share_failed, fits, lot, options)
@@ -86,13 +94,26 @@ def traces(
         levels = tuple(level._replace(points=_on_paper(level.points)) for level in levels)
         modes = None if terms else _modes(rows, points.age)
         marks = NO_POINTS.age if outcome == "invalid" else suspensions(rows, 0, most)
-        drawn.append(Trace(papers[lot], points, axes.RUNGS, axes.RUNGS, modes, levels, None, marks))
+        drawn.append(
+            Trace(
+                papers[lot],
+                points,
+                rungs=axes.RUNGS,
+                lives=axes.RUNGS,
+                modes=modes,
+                levels=levels,
+                stress=None,
+                suspensions=marks,
+            )
+        )
     percents = (np.concatenate([each.percent for each in trace.every_points]) for trace in drawn)
+    # (lots, 2): the percentages at the bottom and the top of each paper.
     extents = np.array([axes.extent(each, options.b_life[0]) for each in percents])
     bottom, top = extents[:, 0].min(), extents[:, 1].max()
     if shared:
         extents[:] = bottom, top
     rungs = axes.RUNGS[(bottom <= axes.RUNGS) & (top >= axes.RUNGS)]
+    # All lives are found at once: at the rungs, and then those that a life-stress plot marks.
     marked_at_use = (options.b_life[0], *PERCENTS) if terms else ()
     lives = _lives(lots, fits, options, np.append(rungs, marked_at_use), device)
     for lot, (first, last) in enumerate(np.searchsorted(rungs, extents)):
@@ -108,12 +129,14 @@ def traces(
 
 def age_range(trace: Trace) -> tuple[float, float] | None:
     """The ages that the paper should span, or None if there is nothing to draw."""
-    line = trace.lives[1 if np.isnan(trace.lives[0, 0]) else 0]
+    estimate, lower, _ = trace.lives
+    line = lower if np.isnan(estimate[0]) else estimate  # without failures there is only a bound
     ages = np.sort(np.concatenate([each.age for each in trace.every_points]))
     line = line[(line > 0) & (line < np.inf)]
     if not len(ages):
         return (float(line[0]), float(line[-1])) if len(line) else None
     first, last = float(ages[0]), float(ages[-1])
+    # Beyond the points, the paper takes in the line and the suspensions, up to `_FARTHEST`.
     seen = min(float(trace.suspensions.max(initial=0)), last * _FARTHEST)
     if trace.levels and len(line):  # the line at use is what the plot is for
         first, last = min(first, float(line[-1])), max(last, float(line[-1]))
@@ -126,7 +149,10 @@ def age_range(trace: Trace) -> tuple[float, float] | None:
 def reliabilities_at(
     lots: Ragged, fits: Table, options: Options, ages: Floats, device: str
 ) -> Floats:
-    """(lots, 3, ages): the reliabilities, with their bounds."""
+    """(lots, 3, ages): the reliabilities, with their bounds.
+
+    Wald's bounds are read off `fits`. Any others need the `lots` to be fitted again.
+    """
     if options.bounds in _NEED_NO_ROWS:
         return read_off(fits, options, Reliability(), ages).transpose(2, 0, 1)
     return _bounded_by_rows(lots, options, device, "reliability_", reliability_at=ages)
@@ -135,6 +161,7 @@ def reliabilities_at(
 def _lives(lots: Ragged, fits: Table, options: Options, percents: Floats, device: str) -> Floats:
     """(lots, 3, percents): the B-lives, with their bounds."""
     if options.bounds in _NEED_NO_ROWS:
+        # The cumulative hazard at which each percentage has failed.
         hazards = -np.log1p(-percents / 100)
         return read_off(fits, options, Life(), hazards).transpose(2, 0, 1)
     return _bounded_by_rows(lots, options, device, "b", b_life=percents)
@@ -143,28 +170,39 @@ def _lives(lots: Ragged, fits: Table, options: Options, percents: Floats, device
 def _share_failed(fits: Table, lot: int, options: Options, age: float) -> float:
     """The share of one lot's units that its fitted life has failing by an age."""
     row = {name: column[lot : lot + 1] for name, column in fits.items()}
+    # The value itself, at the only age, of the only lot.
     return 1 - float(read_off(row, options, Reliability(), np.array([age]))[0, 0, 0])
 
 
 def _bounded_by_rows(
     lots: Ragged, options: Options, device: str, prefix: str, **wanted: Floats
 ) -> Floats:
-    """(lots, 3, values) of one option, from `fit` itself: such bounds need the rows again."""
+    """(lots, 3, values) of one option, from `fit` itself: such bounds need the rows again.
+
+    `wanted` is a single keyword: that option's name, with its values. `prefix` begins the names of
+    its columns. The 3 are the estimate and its two bounds.
+    """
     ((option, values),) = wanted.items()
     lots, options = bind(lots, options)
     given = {name: getattr(options, name) for name in _DECIDING}
+    # Without repeats, in their order.
     given[option] = tuple(dict.fromkeys(values.tolist()))
     fits = fit_lots(find_devices(device), lots, Options(**given)).table()
     return np.array([[fits[name] for name in with_bounds(named(prefix, v))] for v in values]).T
 
 
 def _modes(lot: Ragged, ages: Floats) -> Texts | None:
-    """The mode of each point. Where failures of several share an age, they take turns."""
+    """The failure mode of the point at each of the ascending `ages`; None if the rows have none.
+
+    Where failures of several modes share an age, they take turns.
+    """
     if "mode" not in lot.columns:
         return None
     failed = is_failure(lot.status) & (lot.filled("count") > 0)
     ends = np.where(lot.status == int(Status.INTERVAL), lot.filled("time_upper"), lot.time)[failed]
     order = np.argsort(ends, kind="stable")
+    # For each point: the span of sorted failure rows that end at its age, and how many points of
+    # that age came before it. It cycles through the span by that count.
     first, stop = (ends[order].searchsorted(ages, side) for side in _SIDES)
     turn = np.arange(len(ages)) - ages.searchsorted(ages)
     row = np.minimum(first + turn % np.maximum(stop - first, 1), len(ends) - 1)
@@ -172,6 +210,7 @@ def _modes(lot: Ragged, ages: Floats) -> Texts | None:
 
 
 def _on_paper(points: Points) -> Points:
+    """The points between the lowest and the highest rung, with a note of any that are left out."""
     kept = (points.percent >= axes.RUNGS[0]) & (points.percent <= axes.RUNGS[-1])
     if kept.all():
         return points
