@@ -54,7 +54,7 @@ def largest_admitted(job: str = "fit", rows: str = "", modes: int = 2, **options
     rest, settings = kind(options=encode_options(parsed)).SerializeToString(), Settings()
     sizes = [int(share * 2**power) for power in range(24, 15, -1) for share in (1, 0.88, 0.75, 0.6)]
     for size in sizes:
-        tiny = made_lots(count, 12, rows, modes, **options)._bound(parsed)[0]._rows
+        tiny = made_lots(count, 2000, rows, modes, **options)._bound(parsed)[0]._rows
         stand_in = type(tiny)(tiny.columns, tiny.starts, np.full(count, size // count), [], [])
         if footprint(stand_in, parsed, "fit", count) > settings.max_memory_bytes:
             continue  # without making rows that could never pass

@@ -114,3 +114,8 @@ def test_lots_survive_another_round_with_their_files_lines(release):
         again = pickle.loads(pickle.dumps(lots))
         for options in ({}, {"drop_zeros": True}):
             assert_same(lotfit.fit(again, **options), lotfit.fit(lots, **options))
+
+
+@pytest.mark.parametrize("module", ["lotfit.outcomes", "lotfit.spec.outcomes", "lotfit"])
+def test_a_pickled_outcome_loads(module):
+    assert pickle.loads(f"c{module}\nOutcome\n(I3\ntR.".encode()) is lotfit.Outcome.NO_MAXIMUM

@@ -10,6 +10,8 @@ class Outcome(IntEnum):
     The `outcome` column has the names in lower case; the wire and `fit_padded` the numbers.
     """
 
+    __module__ = "lotfit"  # which a pickle then names, wherever this file goes
+
     OK = 1
     NO_FAILURES = 2
     NO_MAXIMUM = 3

@@ -64,7 +64,7 @@ class Remark(Enum):
     SPREAD_ASSUMED = "The spread between lots is mostly assumed."
     LOG_RANK_UNSETTLED = "The log-rank test did not converge."
     P_TOO_LOW = "With so few failures, a p-value is too low."
-    DIFFERENCE_IN_DOUBT = "Allowing for that, the lots do not differ at the 5% level."
+    DIFFERENCE_IN_DOUBT = "Allowing for that, the lots do not clearly differ."
     LOTS_WITHOUT_SHAPE = "Some lots have too few failures for a shape of their own."
 
     def __init__(self, meaning: str, outcome: Outcome = Outcome.OK) -> None:

@@ -215,6 +215,7 @@ def profile_round(
     """
     is_simple = jnp.array("time_upper" not in rows and "entry" not in rows)
     lot, held = risk_intervals(rows, target.reference_time), target.constraint.held
+    held_age = target.constraint.x  # NaN if it is psi itself
     # For each nuisance parameter: whether it may move, and how far in one step.
     free = _without(held, [jnp.asarray(each) for each in free_parameters(model, free_shape)])
     longest = _without(held, [jnp.asarray(each.longest_step) for each in model.parameters])
@@ -231,6 +232,9 @@ def profile_round(
             # A trial that climbs onto the spike has lost the local maximum. NaN counts as a rise.
             has_risen = ~(here.value < state.nuisance.best.value)
             is_lost = has_risen & model.is_unbounded(point, is_simple)
+            # The spike is at the reference time. Holding a life before that keeps it out of reach.
+            age = jnp.where(jnp.isnan(held_age), outward.value * target.side, held_age)
+            is_lost &= ~((target.constraint.anchored > 0) & (age < 0))
             onward = choose(is_lost, _step_back(target, state, state.foothold), onward)
         return choose(state.done > 0, state, onward)
 
@@ -307,9 +311,10 @@ def _step_back(
     search, (near, _) = state.search, ends_of(target.constraint, target.side)
     gap = search.x - jnp.maximum(search.low, near)
     move = jnp.minimum(gap / 2, _LONGEST_LEAP)
-    is_at_end = gap < foothold.least_move
+    is_at_end = (gap > 0) & (gap < foothold.least_move)
     back = search._replace(x=jnp.where(is_at_end, jnp.inf, search.x - move), last=move)
-    done = jnp.where(is_at_end, TOO_FLAT, 0.0)
+    # A new start that is lost before it has moved says nothing against the bound in hand.
+    done = jnp.where(is_at_end, TOO_FLAT, jnp.where(gap > 0, 0.0, FOUND))
     return Profile(done, back, newton.start(foothold.nuisance), foothold)
 
 
@@ -382,7 +387,8 @@ def next_value(
     (near, far), noise = ends, newton.rounding(target.maximum)
     root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
     # That function, which is positive within the bound, and its slope in x, which is negative.
-    short, steepness = materialise((target.z_critical - root, slope / root))
+    # Beside a spike the profile may rise above the estimate's. It has no slope there.
+    short, steepness = materialise((target.z_critical - root, jnp.where(root > 0, slope / root, 0)))
     # The nuisance is at its maximum, or close enough to tell on which side of the bound x lies.
     settled = (gain < _SETTLED_GAIN + noise) | stopped
     close = gain < jnp.minimum(

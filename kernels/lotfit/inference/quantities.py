@@ -183,6 +183,7 @@ class Sigma(Parameter):
     """1 / shape."""
 
     index: int = LOG_SHAPE
+    rises = False
 
     def inverse_link(self, model: Model, value: Array, reference_time: Array) -> Array:
         return jnp.exp(-value)

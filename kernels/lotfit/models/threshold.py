@@ -17,7 +17,7 @@ from jax import Array
 
 from lotfit.declarations.outcomes import SolverStatus
 from lotfit.models import lognormal
-from lotfit.models.location_scale import LocationScale, standardised, with_intercept
+from lotfit.models.location_scale import LocationScale, age_at, standardised, with_intercept
 from lotfit.models.model import LOG_SHAPE, Parameters, ProfiledModel, Start
 from lotfit.models.parameters import GAP_ODDS, SCALE, SHAPE, Parameter
 from lotfit.models.risk_intervals import AGE_ZERO, Interval, ages
@@ -29,6 +29,7 @@ from lotfit.numerics.masked import Rows, materialise
 THRESHOLD = Parameter("threshold", GAP_ODDS, 1.0)
 GAP = 2
 _FIRST_GAP, _LEAST_GAP = 3.0, -27.0  # as log odds
+_FEW_FAILED = -5.0  # a z
 _AT_CORNER = 1e-6  # relative to its age
 _FALLING_DENSITY = math.log(0.95)  # a log shape under which a later threshold always fits better
 
@@ -133,8 +134,13 @@ class Threshold(ProfiledModel):
         exposed, beyond = _beyond(theta, x)
         z = jet.where(exposed, standardised(self.as_line(theta), beyond), -jnp.inf)
         log_h = beyond - x + jet.softplus(theta[GAP])
-        # Where the threshold is not before x, no c gives this curve. Any will serve as a start.
-        c = jet.where(exposed, (theta[GAP] + log_h) * 0.5, jet.softplus(-x))
+        # Where the threshold is not before x, no c gives this curve. So start from the same line,
+        # moved just far enough back that a few units have failed by x.
+        age = jnp.exp(x.value)
+        lead = jnp.exp(age_at(self.as_line(theta), jnp.array(_FEW_FAILED)).value)
+        earlier = jnp.maximum(age - lead, age / 2)
+        nearby = jnp.log((1 - earlier) * (age - earlier) / (age * earlier**2)) / 2
+        c = jet.where(exposed, (theta[GAP] + log_h) * 0.5, nearby)
         return z, theta[LOG_SHAPE], c
 
     def unanchored(self, anchored: Parameters, x: Jet) -> Parameters:

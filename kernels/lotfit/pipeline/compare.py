@@ -120,14 +120,14 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
     tests = {"same_distribution": one_shape + scales, "same_shape": one_shape, "same_scale": scales}
     for name, test in tests.items():
         put(name, test)
-        _warn_if_too_low(found, name, fairer=float(test.p(device, corrected=True)[0]))
+        _warn_if_too_low(found, name, float(test.p(device, corrected=True)[0]), options)
     if candidate.free and (without := len(lots) - int(shaped[0])):
         text = f"Lots with too few failures for a shape of their own: {without:,}."
         _say(found, Remark.LOTS_WITHOUT_SHAPE, text)
     return Outcome.OK
 
 
-def _warn_if_too_low(found: dict[str, Any], test: str, fairer: float) -> None:
+def _warn_if_too_low(found: dict[str, Any], test: str, fairer: float, options: Options) -> None:
     """Remark in `found` if the significant p-value of the named `test` is far below `fairer`.
 
     `fairer` is the same test's p-value once few failures are allowed for.
@@ -137,5 +137,5 @@ def _warn_if_too_low(found: dict[str, Any], test: str, fairer: float) -> None:
         return
     text = f"With so few failures in each lot, allow for a low p_{test}: it is nearer {fairer:.2g}."
     _say(found, Remark.P_TOO_LOW, text)
-    if test == "same_distribution" and fairer >= _SIGNIFICANT:
+    if test == "same_distribution" and fairer >= 1 - options.confidence:
         _say(found, Remark.DIFFERENCE_IN_DOUBT, "")

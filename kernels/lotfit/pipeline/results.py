@@ -119,6 +119,10 @@ class ResultBuilder:
         beyond = np.isinf(numbers).any(axis=0)
         for name in _NEVER_ZERO & self.rows.keys():
             beyond |= self.column(name) == 0
+        if options.threshold:  # a bound that is endless for a known reason has its own remark
+            beyond[beyond] = [
+                not Remark.PROFILE_TOO_FLAT.is_in(each) for each in self.extras["remarks"][beyond]
+            ]
         text = (
             "Some derived values are unbounded or beyond float64, and are given as infinity or 0."
         )

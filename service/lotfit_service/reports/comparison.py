@@ -13,21 +13,21 @@ from lotfit.text import wording
 from lotfit_service.reports import choosing
 
 _MOST_LOTS = 20
-_USUAL = 0.95
 _NAMES = ("One distribution", "One shape", "One scale, given one shape", "Log-rank")
 
 
 def verdict(found: dict[str, Any], options: Options, fits: Fits | None = None) -> str:
     """At the level 1 - confidence. With their `fits`, it names the best of lots that differ."""
     level, p = 1 - options.confidence, found["p_same_distribution"]
-    # The first of these is judged at the usual level. At a stricter one, any such remark counts.
-    doubt = Remark.DIFFERENCE_IN_DOUBT if options.confidence <= _USUAL else Remark.P_TOO_LOW
+    # An older server sends no codes, so whatever it says may be such a doubt.
+    is_uncoded = found["message"] and not found["remarks"]
+    is_in_doubt = is_uncoded or Remark.DIFFERENCE_IN_DOUBT.is_in(found["remarks"])
     lots = f"The {found['lots_compared']:,} lots"
     if found["outcome"] != "ok":
         said = "The lots' distributions could not be compared."
     elif p >= level:
         said = f"{lots} show no clear difference ({wording.p_value(p)}), which is no proof of none."
-    elif doubt.is_in(found["remarks"]):
+    elif is_in_doubt:
         said = f"{lots} may differ ({wording.p_value(p)}), but see what follows."
     elif found["p_same_shape"] < level:
         said = f"{lots} differ ({wording.p_value(p)}), also in shape: which is best depends on age."

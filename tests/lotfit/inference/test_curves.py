@@ -61,8 +61,6 @@ def test_the_hazard_is_scipys_down_to_age_0(shape):
 
 def test_curves_are_refused_where_they_would_be_a_guess():
     lots = lotfit.Lots(TIME)
-    with pytest.raises(ValueError, match="reliability_at"):
-        lotfit.fit(lots, model="flexible").curves(1)
     with pytest.raises(ValueError, match="ages must be a number from 0"):
         lotfit.fit(lots).curves([-1])
     unrecorded = lotfit.fit(lots, distribution="lognormal")

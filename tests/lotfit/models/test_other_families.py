@@ -152,3 +152,15 @@ def test_a_defective_shares_likelihood_bounds_do_too(family):
 
         drop = got["log_likelihood"] - highest(function, [got["shape"], got["share"]])[0]
         assert drop == approx(DROP, abs=1e-5)
+
+
+def test_a_thresholds_lower_bound_on_reliability_falls_with_age():
+    samples = [sample("weibull", 2.5, 300.0, units=40, seed=seed) for seed in range(30)]
+    time, failed = map(np.concatenate, zip(*samples, strict=True))
+    lots, ages = lotfit.Lots(time, failed=failed, sizes=[40] * 30), range(200, 360, 8)
+    fits = lotfit.fit(lots, threshold=True, bounds="likelihood", reliability_at=ages)
+    ok = fits["outcome"] == "ok"
+    lower = np.array([fits[f"reliability_{age}_lower"][ok] for age in ages])
+    assert ok.sum() > 20
+    assert (np.diff(lower, axis=0) < 1e-9).all()
+    assert (fits["b10_lower"] >= fits["threshold_lower"])[ok].all()

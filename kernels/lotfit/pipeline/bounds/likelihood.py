@@ -12,7 +12,7 @@ from lotfit.declarations.options import Options
 from lotfit.declarations.remarks import Remark
 from lotfit.estimation.line import Line
 from lotfit.inference import plane_profile, profile
-from lotfit.inference.quantities import SHAPE, Quantity, parameters_of
+from lotfit.inference.quantities import SHAPE, Life, Quantity, parameters_of
 from lotfit.inference.tangents import tangents
 from lotfit.models.location_scale import LocationScale
 from lotfit.models.model import ProfiledModel
@@ -29,6 +29,7 @@ _TANGENT_ROUNDS, _OTHER_ROUNDS, _MOST_ROUNDS = 6, 60, 400
 _BASIC_BOUNDS = 6  # of the shape, the scale and the first B-life, which share one launch
 _COVARIANCES_AT_ONCE = 1 << 19  # each search has a copy of its lot's estimate
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
+_CONFIRMATIONS = 2
 _APART = 1e-9  # bounds that are closer, relatively, are the same
 _TOO_FLAT = (
     "The profile likelihood never reaches its level for {}: a threshold just below the first "
@@ -85,6 +86,11 @@ def profile_bounds(
         for group in map(slice, (0, *ends), ends):
             values[group] = _by_tangents(device, fitted, wanted, bounds[group], asked[group])
     too_flat = _by_profile(device, fitted, wanted, bounds, asked & np.isnan(values), values)
+    if too_flat.any():  # no life can be shorter than the threshold can be early
+        earliest = values[[bound.column for bound in bounds].index("threshold_lower")]
+        for bound, found in zip(bounds, values, strict=True):
+            if bound.quantity == Life():
+                np.copyto(found, earliest, where=found == 0)
     for bound, whose, found in zip(bounds, asked, values, strict=True):
         results.put(pick(lots.index, whose), [bound.column], [pick(found, whose)])
     failed = (asked & np.isnan(values)).any(axis=0)
@@ -190,6 +196,9 @@ def _other_starts(
     # A last parameter that has run to its edge needs no shift: `profile.again` brings it back.
     is_on_edge = np.isinf(fitted.estimate.parameters[-1])
     yield is_on_edge | profile.is_on_edge(state.nuisance.trial, model), 0 * axes[0]
+    # Beside a spike a nuisance may stall, and pass for a drop. A fresh climb shows that.
+    for _ in range(_CONFIRMATIONS if model.has_spike else 0):
+        yield np.ones(len(fitted.lots), bool), 0 * axes[0]
     is_truncated = fitted.lots.kinds & int(Kind.TRUNCATED) > 0
     has_one_peak = np.where(
         is_truncated,

@@ -1,5 +1,6 @@
 """All that goes on the paper for each lot: its points, its line and its band."""
 
+import sys
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -29,7 +30,6 @@ from lotfit.runtime.device import find_devices
 # How far beyond the points, as a factor on age, the paper follows a line.
 _FARTHEST = 10
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
-_NEED_NO_ROWS = ("wald", "none")  # the kinds of bounds
 _DECIDING = (
     *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
     *("terms", "at", "levels"),
@@ -153,18 +153,28 @@ def reliabilities_at(
 
     Wald's bounds are read off `fits`. Any others need the `lots` to be fitted again.
     """
-    if options.bounds in _NEED_NO_ROWS:
+    if not _needs_rows(fits, options):
         return read_off(fits, options, Reliability(), ages).transpose(2, 0, 1)
     return _bounded_by_rows(lots, options, device, "reliability_", reliability_at=ages)
 
 
 def _lives(lots: Ragged, fits: Table, options: Options, percents: Floats, device: str) -> Floats:
     """(lots, 3, percents): the B-lives, with their bounds."""
-    if options.bounds in _NEED_NO_ROWS:
+    if not _needs_rows(fits, options):
         # The cumulative hazard at which each percentage has failed.
         hazards = -np.log1p(-percents / 100)
         return read_off(fits, options, Life(), hazards).transpose(2, 0, 1)
     return _bounded_by_rows(lots, options, device, "b", b_life=percents)
+
+
+def _needs_rows(fits: Table, options: Options) -> bool:
+    """Whether the bounds cannot be read off the results.
+
+    Wald's can, unless the ages are so extreme that the variance of a scale has left float64.
+    """
+    variance = fits["var_scale"]
+    has_lost_digits = (variance < sys.float_info.min) | np.isinf(variance)
+    return options.bounds not in ("wald", "none") or bool(has_lost_digits.any())
 
 
 def _share_failed(fits: Table, lot: int, options: Options, age: float) -> float:
