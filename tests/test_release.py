@@ -59,8 +59,8 @@ def assert_as_recorded(found, recorded, release):
         messages = got["columns"]["message"]
         messages[:] = [text.replace(MISFIT, "").strip() for text in messages]
     if "message" in got["columns"]:  # the second release claimed more than its search could show
-        said = recorded["columns"]["message"]
-        said[:] = [text.replace(*CORRECTED) for text in said]
+        for said in (recorded["columns"]["message"], got["columns"]["message"]):
+            said[:] = [text.replace(*CORRECTED) for text in said]
     assert_columns(got["columns"], recorded["columns"])
     for name, wanted in (recorded["summary"] or {}).items():
         value = got["summary"][name]

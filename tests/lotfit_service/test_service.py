@@ -59,7 +59,7 @@ def test_an_independent_client_gets_the_published_answer(server):
     assert (fitted["shape"], fitted["scale"]) == pytest.approx((3.554356, 755.03826))
     assert fitted["covariance"][::3] == [fitted["var_shape"], fitted["var_scale"]]
     assert fitted["values"].keys() == {"b1", "b1_lower", "b1_upper"}
-    assert empty.keys() == {"index", "outcome", "message", "units", "failures"}
+    assert empty.keys() == {"index", "outcome", "message", "remarks", "units", "failures"}
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def _unaccepted(options: Options, job: str) -> Iterator[tuple[bool, str]]:
             yield True, f"{_spelt(options, name)} is for fit: {reason}"
     own_word = {"model": (options.model,)} if options.recipe is MODELS[options.model] else {}
     for name in _outside(options, {**own_word, **options.recipe.accepts}):
-        yield True, _refusal(options, _spelt(options, name))
+        yield True, _refusal(options, name)
 
 
 def _outside(options: Options, accepted: Accepted) -> list[str]:
@@ -99,14 +99,20 @@ def _outside(options: Options, accepted: Accepted) -> list[str]:
     ]
 
 
-def _refusal(options: Options, chosen: str) -> str:
+def _refusal(options: Options, name: str) -> str:
     """Why the recipe turns a choice away, naming the option that chose the recipe."""
+    chosen = _spelt(options, name)
     if options.terms:
         return f"{chosen} cannot go with terms"
     if options.model != "single":
         return f"{chosen} is for model single, not {options.model}"
     if options.method != "mle":
-        return f"{chosen} needs method mle, not method {options.method}"
+        words = {**USUALLY, **options.recipe.accepts}[name] or ()
+        takes = f", which takes {' or '.join(words)}" if isinstance(words[0], str) else ""
+        return (
+            f"{chosen} cannot go with method {options.method}{takes}. Use method mle, the "
+            "maximum-likelihood estimate"
+        )
     return f"{chosen} cannot go with a threshold by method mle"
 
 

@@ -176,7 +176,7 @@ def test_wangs_first_table():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"threshold": True, "bounds": "likelihood"}, "cannot go with a threshold"),
+        ({"threshold": True, "bounds": "simulated"}, "cannot go with a threshold"),
         ({"method": "rank", "bounds": "likelihood"}, "maximum-likelihood"),
         ({"method": "menon", "distribution": "lognormal"}, "weibull"),
         ({"correction": "johnson", "shape": 2}, "Weibull shape"),

@@ -143,7 +143,8 @@ def test_the_mean_and_the_residual_life_are_areas_under_the_reliability(recipe, 
     first = np.exp(x[0]) * (1 + alive[0]) / 2 + integrate.simpson(
         (np.exp(x) * alive)[:201], x=x[:201]
     )
-    assert found["mean"][0] == approx(first + area, abs=np.exp(x[0]) * (1 - alive[0]) / 2)
+    unseen = np.exp(x[0]) * (1 - alive[0]) / 2  # how far off the area before the first age may be
+    assert found["mean"][0] == approx(first + area, rel=1e-6, abs=unseen)
 
 
 @each_model

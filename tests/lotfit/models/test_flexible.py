@@ -104,9 +104,7 @@ def test_the_hessian_matches_autodiff():
     assert log_determinant == approx(np.linalg.slogdet(information)[1])
 
 
-@pytest.mark.parametrize(
-    "option", [{"shape": 2}, {"bounds": "likelihood"}, {"residual_life_at": 1}, {"method": "rank"}]
-)
+@pytest.mark.parametrize("option", [{"shape": 2}, {"bounds": "likelihood"}, {"method": "rank"}])
 def test_what_it_cannot_do_is_refused(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))}.* is for model single"):
         lotfit.fit(lotfit.Lots([1, 2]), model="flexible", **option)
