@@ -127,7 +127,10 @@ def climb(
 
 
 def explain(rows: Rows, estimate: Estimate[Array], *, model: Model) -> Array:
-    """The status of a climb that ended without a maximum, with whatever the model can add."""
+    """The status of a climb that found no maximum: its own, or a more exact one from the model.
+
+    A threshold model, for example, may report a corner. The limits are not read, so they are NaN.
+    """
     unknown = Limits(*[jnp.array(jnp.nan)] * len(Limits._fields))
     return model.unsettled(rows, _as_start(estimate, unknown))
 

@@ -19,6 +19,7 @@ grows from the estimate towards the bound. An endless bound has an infinite x.
 A straight line's bounds are first sought by the faster method in `tangents`.
 """
 
+import math
 from functools import reduce
 from itertools import repeat
 from typing import Any, Generic, NamedTuple
@@ -190,12 +191,14 @@ def again(
 ) -> Profile[Array]:
     """A search that goes on from a bound, in case another start finds a higher peak there.
 
-    `state` is the search that found the bound. Its nuisance starts anew, moved by `shifts`, one for
-    each parameter. If the last of them had run off to the edge, it is first put back at `_INSIDE`.
+    `state` is the search that found the bound. Each nuisance parameter starts anew, moved by its
+    entry in `shifts`. If the last one had run off towards infinity, where the likelihood is level,
+    it is first put back at `_INSIDE`. An endless bound is done at once.
     """
     x, (*others, last) = state.search.x, state.nuisance.trial
     inside = *others, jnp.where(is_on_edge(state.nuisance.trial, model), _INSIDE, last)
     nuisance = newton.start(tuple(map(jnp.add, inside, shifts)))
+    # The first move may be up to `_LONGEST_LEAP` times |x|.
     # A higher peak can only move the bound outward, so the old one is the bracket's low end.
     search = roots.begin(x, _LONGEST_LEAP * jnp.abs(x))._replace(low=x)
     return Profile(done=jnp.isinf(x), search=search, nuisance=nuisance, foothold=state.foothold)
@@ -347,7 +350,9 @@ def _profile_step(
     stopped = nuisance.status != int(SolverStatus.NOT_CONVERGED)
     stopped |= nuisance.radius < newton.LEAST_RADIUS
     ends = ends_of(target.constraint, target.side)
-    onward, ready, done = next_value(target, search, ends, drop, slope, gain, stopped)
+    # A long move could carry the nuisance from one local maximum to another.
+    longest_move = math.inf if state.foothold is None else 2 * search.last
+    onward, ready, done = next_value(target, search, ends, drop, slope, gain, stopped, longest_move)
     x = onward.x
 
     # The nuisance follows psi, to where the quadratic has its maximum.
@@ -365,6 +370,8 @@ def _profile_step(
         # An x that has become the bracket's low end lies within the bound: it is the new foothold.
         is_within = onward.low == search.x
         foothold = foothold._replace(nuisance=choose(is_within, local.point, foothold.nuisance))
+        # From far beyond the bound it may have gone to another all the same, so it starts anew.
+        point = choose(drop > target.z_critical**2, foothold.nuisance, point)
     moved = Profile(jnp.where(done, FOUND, 0.0), onward, newton.start(point), foothold)
     return materialise(choose(ready, moved, state._replace(nuisance=nuisance)))
 
@@ -377,6 +384,7 @@ def next_value(
     slope: Array,
     gain: Array,
     stopped: Array,
+    longest_move: Array | float = math.inf,
 ) -> tuple[Search[Array], Array, Array]:
     """The search's next state, whether to move on to that, and whether it is the bound.
 
@@ -394,7 +402,7 @@ def next_value(
     close = gain < jnp.minimum(
         _CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), _MOST_TRUSTED_GAIN
     )
-    onward = roots.advance(search, short, steepness)
+    onward = roots.advance(search, short, steepness, longest_move)
     # Three ways to end: both the function and Newton's step are tiny, the bracket has closed, or
     # the root lies beyond an end of the range.
     arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)

@@ -37,9 +37,10 @@ class Draw(NamedTuple, Generic[T]):
 def draw(slots: Rows, seed: Array, number: Array, *, thorough: bool) -> Draw[Array]:
     """The fit of the simulated lot with this `number`, among those of the `seed`.
 
-    Of each slot's units, `count` leave the test in it, out of those `at_risk`. `limit` is the
-    cumulative hazard at which its group is suspended, and `place` its place in that group. A
-    `thorough` fit takes safeguarded steps in float64, instead of a few rough ones in float32.
+    In each slot, `count` of the `at_risk` units leave the test: at most one fails, and the rest are
+    suspended. `limit` is the cumulative hazard at which the slot's group is suspended, and `place`
+    the slot's index in that group. A `thorough` fit takes safeguarded steps in float64, instead of
+    a few rough ones in float32.
     """
     used, at_risk, place = slots.present, slots["at_risk"], slots["place"]
     # -ln(uniform) is a unit exponential. The gaps add up to lives, afresh in each group.

@@ -164,3 +164,20 @@ def test_a_thresholds_lower_bound_on_reliability_falls_with_age():
     assert ok.sum() > 20
     assert (np.diff(lower, axis=0) < 1e-9).all()
     assert (fits["b10_lower"] >= fits["threshold_lower"])[ok].all()
+
+
+def test_a_thresholds_profile_takes_the_higher_of_two_peaks():
+    """Here, the nuisance has another peak at the upper bound on the scale."""
+    random = np.random.default_rng(43)
+    units, shape = random.choice([12, 25, 50, 100]), random.choice([1.6, 2.5, 4])
+    start = random.choice([0, 100, 1000])
+    life = start + 400 * random.weibull(shape, units)
+    end = np.quantile(life, random.choice([0.5, 0.8, 1]))
+    time, failed = np.minimum(life, end), life <= end
+    got = row(lotfit.fit(lotfit.Lots(time, failed=failed), threshold=True, bounds="likelihood"), 0)
+    for start in time.min() * np.array([0, 0.3, 0.6, 0.9]):
+
+        def function(shape, start=start):
+            return log_likelihood("weibull", time, failed, shape, got["scale_upper"], start)
+
+        assert got["log_likelihood"] - highest(function, [2])[0] > DROP - 1e-5

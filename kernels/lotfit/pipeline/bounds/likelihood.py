@@ -1,5 +1,6 @@
 """Profile likelihood bounds, for many lots and columns at once."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from itertools import repeat
@@ -29,7 +30,7 @@ _TANGENT_ROUNDS, _OTHER_ROUNDS, _MOST_ROUNDS = 6, 60, 400
 _BASIC_BOUNDS = 6  # of the shape, the scale and the first B-life, which share one launch
 _COVARIANCES_AT_ONCE = 1 << 19  # each search has a copy of its lot's estimate
 _OTHER_PEAK = 2.5  # how far away to look for it, in a working parameter
-_CONFIRMATIONS = 2
+_TOWARDS_ENDS = 8.0, -4.0  # log odds of a threshold's gap: near 0, and near the first failure
 _APART = 1e-9  # bounds that are closer, relatively, are the same
 _TOO_FLAT = (
     "The profile likelihood never reaches its level for {}: a threshold just below the first "
@@ -169,36 +170,58 @@ def _search(
     model = fitted.candidate.model
     assert isinstance(model, ProfiledModel), "its recipe accepts likelihood bounds"
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
+    rounds = _MOST_ROUNDS if model.has_spike else _OTHER_ROUNDS  # a profile's end is slow to find
+    held, at_estimate = target.constraint.held, copy.deepcopy(state.foothold)
     _finish_search(device, profile.profile_round, fitted, (target,), state, _MOST_ROUNDS)
     # The other parameters, the nuisance, may have a higher peak than the one that was followed. So
     # search on from each bound with them shifted, and keep whichever bound lies further out. The
     # search's x grows away from the estimate, on either side.
-    for whose, shifts in _other_starts(fitted, model, state):
+    for whose, nuisance, shifts in _other_starts(fitted, model, state, held, at_estimate):
         some = np.flatnonzero(whose & (state.done > 0) & np.isfinite(state.search.x))
         if not len(some):
             continue
-        other = device.over_values(profile.again, pick(state, some), tuple(shifts), model=model)
+        anew = pick(state._replace(nuisance=state.nuisance._replace(trial=nuisance)), some)
+        other = device.over_values(profile.again, anew, tuple(shifts), model=model)
         given = fitted.pick(some), pick((target,), some)
-        _finish_search(device, profile.profile_round, *given, other, _OTHER_ROUNDS)
+        _finish_search(device, profile.profile_round, *given, other, rounds)
         before = state.search.x[some]
         is_further = (other.done > 0) & (other.search.x > before + _APART * np.abs(before))
+        if model.has_spike:  # a search that has got further, but not ended, leaves no bound at all
+            is_further |= other.search.low > before + _APART * np.abs(before)
         place(state, some[is_further], pick(other, is_further))
     ended = state.done, state.search.x
     return device.over_values(profile.finish, target, *ended, which, model=model), state.done
 
 
 def _other_starts(
-    fitted: Fitted, model: ProfiledModel, state: profile.Profile[Floats]
-) -> Iterator[tuple[Mask, Floats]]:
-    """The lots whose nuisance may have a higher peak at their bound, and the shift towards it."""
+    fitted: Fitted,
+    model: ProfiledModel,
+    state: profile.Profile[Floats],
+    held: Floats,
+    at_estimate: profile.Foothold[Floats] | None,
+) -> Iterator[tuple[Mask, tuple[Floats, ...], Floats]]:
+    """The lots whose nuisance may have a higher peak at their bound, a start, and a shift from it.
+
+    `held` is the place of the parameter that each search holds, and `at_estimate` the first
+    foothold of a model that has a spike.
+    """
     # Each row shifts one of the nuisance parameters.
     axes = _OTHER_PEAK * np.eye(len(state.nuisance.trial))
     # A last parameter that has run to its edge needs no shift: `profile.again` brings it back.
     is_on_edge = np.isinf(fitted.estimate.parameters[-1])
-    yield is_on_edge | profile.is_on_edge(state.nuisance.trial, model), 0 * axes[0]
-    # Beside a spike a nuisance may stall, and pass for a drop. A fresh climb shows that.
-    for _ in range(_CONFIRMATIONS if model.has_spike else 0):
-        yield np.ones(len(fitted.lots), bool), 0 * axes[0]
+    yield (
+        is_on_edge | profile.is_on_edge(state.nuisance.trial, model),
+        state.nuisance.trial,
+        0 * axes[0],
+    )
+    if at_estimate is not None:
+        # Beside a spike a nuisance may stall, or follow a lower peak. Either passes for a drop.
+        for nuisance in (at_estimate.nuisance, state.nuisance.trial):
+            yield np.ones(len(fitted.lots), bool), nuisance, 0 * axes[0]
+        # The model's own parameter, unless it is the one held, may have a peak towards either end.
+        *others, own = at_estimate.nuisance
+        for value in _TOWARDS_ENDS:
+            yield held < len(axes), (*others, np.full_like(own, value)), 0 * axes[0]
     is_truncated = fitted.lots.kinds & int(Kind.TRUNCATED) > 0
     has_one_peak = np.where(
         is_truncated,
@@ -206,7 +229,7 @@ def _other_starts(
         model.has_one_maximum(inspected=True, truncated=False),
     )
     for shifts in (*-axes, *axes):
-        yield ~has_one_peak, shifts
+        yield ~has_one_peak, state.nuisance.trial, shifts
 
 
 def _search_plane(

@@ -238,7 +238,11 @@ class FlexibleMembers(Members):
     """Lots that share a flexible curve."""
 
     def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
-        """`slab` is the fleet's k-th."""
+        """Set up the lots of `slab`, the k-th of the batches into which the fleet is split.
+
+        `at` holds each lot's failures, and the log of those expected at the typical rate.
+        `fleet.point` holds f in the `BINS` watched bins only, then ln spread and the log odds.
+        """
         # `_shares` is (lots, bins): each bin's share of a lot's expected failures.
         (at, self._shares), self._fleet = fleet.standing(k), fleet
         # The shape and the level are already within f, so they are given as 0.
