@@ -116,7 +116,7 @@ class ResultBuilder:
         # Where some units never fail, an infinite life is a true answer.
         if not options.recipe.all_fail:
             numbers = numbers[[k for name, k in self.rows.items() if not _LIFE.match(name)]]
-        beyond = np.isinf(numbers).any(axis=0)
+        beyond = np.asarray(np.isinf(numbers).any(axis=0))
         for name in _NEVER_ZERO & self.rows.keys():
             beyond |= self.column(name) == 0
         if options.threshold:  # a bound that is endless for a known reason has its own remark
