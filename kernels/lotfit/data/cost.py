@@ -44,11 +44,13 @@ _COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
 _RESIDUAL_LIFE = Charge(3000, 850, 0)
-_RESIDUAL_LIFE_OF_CURVE = Charge(100_000, 12_000, 0)
+_RESIDUAL_LIFE_OF_CURVE = Charge(100_000, 18_000, 0)
 _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
 _FORECAST = Charge(100_000, 2000, 0)
+_POOLED_FORECAST = 2  # times that: it is averaged over each lot's frailty, and added up
+_HARDER = 0.4  # with more terms a short lot also takes more rounds, by this power of their size
 _MEASURED_MODES = 2  # the competing model's charges are for so many, and grow with them
 _LOG_RANK_STEP = 0.5  # for each row, if lots enter late. Otherwise a few steps are enough
 _TANGENTS = Charge(80_000, 1100, 1)  # both likelihood bounds of one column
@@ -70,6 +72,7 @@ def charge_for(
     size = (own + 2) ** 2 / 9 if options.terms else 1  # matrices grow as the parameters' square
     parts = (
         (basic._replace(call=basic.call / size), size),
+        (Charge(basic.call, basic.lot * size, 0), size**_HARDER - 1),
         (_STEPS, is_fastest and not options.has_default_columns),
         (_VALUE, values - 1),
         (
@@ -79,7 +82,7 @@ def charge_for(
         (_SAMPLE_MOMENTS, options.sample_moments),
         (_CHECK, options.checks),
         (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
-        (_FORECAST, len(forecasts(options))),
+        (_FORECAST, len(forecasts(options)) * (_POOLED_FORECAST if job == "pool" else 1)),
         (_PROFILE if searched else _TANGENTS, profiled * size),
         (_TANGENTS._replace(call=0), profiled * (not is_fastest)),
         (_SIMULATION, options.simulations * options.simulates),
