@@ -65,16 +65,18 @@ def begin(point: Array, radius: Array) -> Ascent:
 def local(model: Model, within: Frame, point: Array, free_shape: Array) -> Local:
     """The log-likelihood at `point`, with its score and the inverse of its information.
 
-    b is held unless `free_shape`, and so is the coefficient of a level that the lot does not have.
+    `within` holds the lot's rows and terms. b is held unless `free_shape`, and so is the
+    coefficient of a factor's level that the lot does not have.
     """
     value, score, information = log_likelihood(model, within, point)
-    # Measured from this x, the intercept would share no information with b.
+    # The pivot is the log age x at which an intercept would share no information with b.
     pivot = jnp.where(information[0, 0] > 0, information[0, 1] / information[0, 0], 0.0)
     free = jnp.concatenate([jnp.stack([True, free_shape > 0]), within.design.used])
     both_free = free[:, None] & free[None]
-    # A held parameter gets a row of the identity, which leaves the others' inverse as it is.
     identity = jnp.eye(len(point))
+    # A tiny ridge keeps the variance finite in a direction in which the likelihood is level.
     ridged = information + _RIDGE * identity * (1 + information)
+    # A held parameter gets a row of the identity, which leaves the others' inverse as it is.
     information = jnp.where(both_free, ridged, identity)
     covariance = jnp.where(both_free, inverse(materialise(information))[0], 0.0)
     return materialise(Local(point, value, jnp.where(free, score, 0.0), covariance, pivot))

@@ -104,6 +104,7 @@ def given_shape(rows: Rows, shape: Array) -> Estimate[Array]:
     log_likelihood = failures * per_failure + (shape - 1) * total(failing * u)
     # Only the intercept is estimated, and its information is the number of failures.
     covariance = {(0, 0): 1 / failures, (0, 1): zero, (1, 1): zero}
+    # Entry ages subtract from the exposure. If they cancel nearly all of it, it lacks digits.
     keeps_digits = jnp.array(True) if entry is None else exposure > _LEAST_LEFT * total(count)
     status = first_that_holds(
         (keeps_digits, SolverStatus.SOLVED), otherwise=SolverStatus.NOT_CONVERGED
@@ -233,11 +234,13 @@ def solve(
     units, failures = total(count), total(failing)
     d = -total(failing * u) / failures
     inverse_d, highest_b, start = materialise((1 / d, 1 + log(units), first_guess(failures, units)))
+    # With entry ages the root may lie outside [1, 1 + ln(units)], so a wider range is searched.
     lowest_b, widening = (
         (1.0, 1.0) if entry is None else (_LOWEST_B_WITH_ENTRY, _WIDENING_WITH_ENTRY)
     )
     bracket = start, jnp.full_like(start, lowest_b), widening * highest_b
-    # A pair: the z of the times, and that of the entry ages or None.
+    # A pair: the z of the times, and that of the entry ages or None. Rows below `_LOWEST_Z` weigh
+    # nothing, and are raised to it so that their cubes cannot overflow float32.
     z = jax.tree.map(lambda each: jnp.maximum(each * inverse_d, _LOWEST_Z), (u, entry))
     if rough_steps is None:
         b = _bracketed(bracket, (*materialise(z), count))
@@ -246,10 +249,14 @@ def solve(
 
     at = cumulants(b, u, entry, count if counted else 1.0, inverse_d)
     step = materialise(newton_step(b, at))
-    # The series below are in step * z, and rows that carry weight have |z| up to highest_b / b.
+    # Settled means that the Taylor series below are accurate. They are in step * z, and rows that
+    # carry weight have |z| up to highest_b / b.
     settled = jnp.abs(step) * highest_b < _TOLERANCE * b
-    if entry is not None:  # both the weights and the curvature may have cancelled
-        settled &= at.weight * jnp.clip(1 + b**2 * at.variance, 0, 1) ** 2 > _LEAST_LEFT * units
+    if entry is not None:
+        # Entry ages subtract from the total weight, and from the curvature 1 + b^2 variance, which
+        # is otherwise at least 1. If they leave little of either, the root's digits are in doubt.
+        uncancelled = at.weight * jnp.clip(1 + b**2 * at.variance, 0, 1) ** 2
+        settled &= uncancelled > _LEAST_LEFT * units
     # The last step carries the cumulants along by Taylor series, which saves a pass over the rows.
     b = b + step
     mean = at.mean + step * (at.variance + step * at.third / 2)

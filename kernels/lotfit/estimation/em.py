@@ -68,6 +68,7 @@ def begin(rows: Rows, reference_time: Array, low: Array, high: Array) -> Guess[A
 
     def from_window(low: Array, high: Array) -> Guess[Array]:
         failed_in_window = (failing > 0) & (x >= low) & (x <= high)
+        # The second part keeps a little of each failure, so that it has some whatever the window.
         first_weight = jnp.where(failed_in_window, 1 - _STRAY_WEIGHT, 0.0)
         second_weight = 1 - first_weight
         return Guess((part_with(first_weight), part_with(second_weight)), log_likelihood=0 * low)
@@ -113,7 +114,10 @@ def improve(rows: Rows, reference_time: Array, guess: Guess[Array]) -> Guess[Arr
 
 
 def _log_ages_and_counts(rows: Rows, reference_time: Array) -> Any:
-    """Each row's ln(t / reference time), its units and its failures; all 0 without an age."""
+    """Each row's ln(t / reference time), its units and its failures; all 0 without an age.
+
+    Only exact failures are counted, so the caller must first turn those in intervals into such.
+    """
     aged = rows.present & (rows["time"] > 0)
     x = jnp.where(aged, log_ratio(rows["time"], reference_time), 0.0)
     units = jnp.where(aged, rows["count"], 0.0)

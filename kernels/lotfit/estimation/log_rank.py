@@ -64,6 +64,7 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
     lot = np.repeat(np.arange(len(lots)), lots.sizes)[used]
     time, units, failed = lots.time[used], lots.filled("count")[used], is_failure(lots.status)[used]
     ages = np.unique(time[failed])
+    # Each row is at risk at the failure ages `ages[first:stop]`: after its entry, up to its time.
     stop = ages.searchsorted(time, "right")
     # A unit that failed as it entered was at risk then, so a failed row begins by `stop` - 1.
     first = np.minimum(
@@ -71,6 +72,7 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
     )
     sets = _RiskSets(lot, units, first, stop, len(ages))
     d, n = np.bincount(stop[failed] - 1, units[failed], len(ages)), sets.at_each_age(1.0)
+    # V's factor d (n - d) / (n - 1) at each age, over the n that turns units at risk into p.
     weight = d * (n - d) / np.maximum(n - 1, 1) / n
     # With p = a lot's units at risk / n, these are U and the diag(p) part of V.
     score, diagonal = (
@@ -83,9 +85,11 @@ def log_rank(lots: Ragged, checkpoint: Callable[[], None]) -> tuple[float, int]:
         checkpoint()
         return diagonal * vector - sets.in_each_lot(weight * sets.at_each_age(vector[lot]) / n)
 
+    # Only a telling age, at which some units failed and some did not, compares the lots at risk.
+    telling_ages_before = np.append(0, (weight > 0).cumsum())
     # The scores of lots that are at risk together add up to 0, so one of each such group adds
     # nothing. With it V would be singular, and round-off would grow without end.
-    group = _groups(sets, np.append(0, (weight > 0).cumsum()), checkpoint)
+    group = _groups(sets, telling_ages_before, checkpoint)
     largest_first = np.argsort(-diagonal, kind="stable")
     is_free = np.ones(len(group), bool)
     # The lot left out of each group is the one with the largest diagonal.
@@ -110,6 +114,7 @@ def _inverse_form(
     for step in range(most_steps):
         product = times_variance(direction)
         curvature = float(direction @ product)
+        # Rounding may keep the residual up, so a statistic that has stopped rising is settled too.
         has_idled = step > _IDLE_STEPS and statistics[-_IDLE_STEPS] > statistics[-1] * (
             1 - _NO_RISE
         )

@@ -143,6 +143,7 @@ def step(
     climbed = materialise(_climbs(state.best, here))
     # A trial that failed is either corrected and tried again, or given up for a shorter step.
     corrects = materialise(~climbed & _can_be_corrected(state, here))
+    # The trust radius grows past a step that climbed, and shrinks to a part of one that failed.
     length = _length(state.moves, state.best.point)
     radius = jnp.where(climbed, jnp.maximum(state.radius, _GROW * length), _SHRINK * length)
     best = materialise(choose(climbed, here, state.best))
@@ -163,6 +164,7 @@ def step(
             jnp.abs(new_step), jnp.where(on_a_wall, _GROW * jnp.abs(last_move), 0.0)
         )
         sign = jnp.sign(new_step)
+        # The radius is relative for a large parameter: its unit grows with its size.
         allowed = jnp.minimum(radius * _unit(parameter), limit)
         return sign * jnp.minimum(wanted, allowed)
 
@@ -171,7 +173,8 @@ def step(
     )
     status = stopping_test(state.best, best, radius)
     onward = Newton(status, best, moved(best, moves), moves, radius, corrections=0 * radius)
-    # A correction goes on from the failed trial, with the last parameter held.
+    # A correction goes on from the failed trial. The last parameter is held, which keeps the
+    # progress along a curved ridge, while the others step back onto it.
     corrected = state._replace(
         trial=moved(here, (*here.steps[:-1], 0 * radius)), corrections=state.corrections + 1
     )

@@ -89,9 +89,12 @@ def start(
 ) -> tuple[Obstacles[Array], Climb[Array]]:
     """What may rule out a maximum, and a climb that starts from least squares through the failures.
 
-    `origins` have been taken off the terms, and only serve to judge their rounding. `fixed_shape`
-    is NaN for a free shape, which starts at `shape_multiple` times its guess.
+    `origins` holds the constant that was subtracted from each term, and only serves to judge its
+    rounding. `fixed_shape` is NaN for a free shape, which starts at `shape_multiple` times its
+    guess.
     """
+    # `at` has each row's ages, and its units that failed exactly, failed in an interval (were
+    # `inspected`), or survived a while.
     at = ages(rows)
     design, failed = regression.design(rows, at), at.exact + at.inspected > 0
     watched = failed | (at.surviving > 0)
@@ -106,6 +109,7 @@ def start(
     # The variance inflation factors: the inverse's diagonal times the matrix's own.
     inflation = jnp.sum(identity * precision * gram, axis=1)
     obstacles = _obstacles(design, watched, origins, inflation)
+    # Nearly collinear terms would give wild starting slopes, which a larger ridge holds back.
     firmer = inverse(gram + identity * jnp.maximum(ridge, _FIRM_RIDGE)[None])[0]
     precision = jnp.where(jnp.any(inflation > _NEARLY_COLLINEAR), firmer, precision)
 
@@ -119,15 +123,16 @@ def start(
     middle = materialise(jnp.where(failed, upper - jnp.minimum(upper - lot.lower, 1) / 2, 0.0))
     slopes = sums(precision, sums(w, share * middle))
     # With each row's fitted effect, slopes'w, taken off its log ages, one line serves all the rows.
-    longer = regression.combined(slopes, design.w)
+    effect = regression.combined(slopes, design.w)
     lot = lot._replace(
-        lower=lot.lower - longer, upper=None if lot.upper is None else upper - longer
+        lower=lot.lower - effect, upper=None if lot.upper is None else upper - effect
     )
     safe_extent = jnp.where(extent > 0, extent, 1.0)
     central_x, intercept, shape = starting_values(
         model.family, materialise(lot), safe_extent, fixed_shape, shape_multiple
     )
-    # As many failures as coefficients lie exactly on a plane, which is no reason to start upright.
+    # With no more failures than coefficients the regression fits them exactly, and the guess of the
+    # shape is huge. That says nothing of the true shape, so a free one is capped.
     shape = jnp.where(
         jnp.isnan(fixed_shape), jnp.minimum(shape, _STEEPEST_FIRST_RISE / safe_extent), shape
     )
@@ -143,24 +148,32 @@ def _obstacles(
 ) -> Obstacles[Array]:
     """For each coefficient, what in the design keeps it from being estimated.
 
-    `watched` marks the rows whose units failed or survived a while, `origins` have been taken off
-    the terms, and `inflation` holds the variance inflation factors among the failures.
+    `watched` marks the rows whose units failed or survived a while. `origins` holds the constant
+    that was subtracted from each term before it came here. `inflation` holds the variance inflation
+    factors among the failures.
     """
+    # A term's rounding error goes with the size it had before its origin was subtracted.
     rounding = _ROUNDING * (jnp.abs(design.centre) + jnp.abs(origins))
     one_stress = design.failures_range <= rounding
     # How far the watched units lie above and below the failures' mean, in each term's own unit.
     highest = jnp.max(jnp.where(watched[None], design.w, 0.0), axis=1) * design.unit
     lowest = highest - design.whole_range
-    narrowest = jnp.maximum(
+    # A slope is poorly known if the failures span little of the units' range, or little of the way
+    # to the use condition. There the term is 0, so that way is as long as its centre.
+    narrow_range = jnp.maximum(
         _NARROW_AMONG_UNITS * design.whole_range, _NARROW_FROM_USE * jnp.abs(design.centre)
     )
+    constant = design.whole_range <= rounding
+    # If all the failures are at one end of a term's range, the likelihood keeps rising as the slope
+    # lengthens the lives of all the other units.
+    failures_at_an_end = jnp.minimum(highest, -lowest) <= rounding
     return Obstacles(
-        constant=design.whole_range <= rounding,
-        one_sided=one_stress & (jnp.minimum(highest, -lowest) <= rounding),
+        constant=constant,
+        one_sided=one_stress & failures_at_an_end,
         one_stress=one_stress,
         collinear=inflation > _COLLINEAR,
         nearly_collinear=inflation > _NEARLY_COLLINEAR,
-        narrow=design.failures_range <= narrowest,
+        narrow=design.failures_range <= narrow_range,
     )
 
 
@@ -221,6 +234,7 @@ def _status(
     rise = after.value - before.value
     # Stuck: the likelihood does not rise (or is NaN), and nor do the steps shrink.
     stuck = ~settled & ~(rise > _CREEPING) & ~shrinks
+    # Far out: the plane is running off to infinity, which the rise alone may not show.
     # A failure on entry adds a hazard and no exposure, so the likelihood may even rise for ever.
     tilt = shape * jnp.max(jnp.abs(after.plane.slopes))  # the most that a term changes z, per w
     far_out = tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)
@@ -276,7 +290,11 @@ def _at_use(within: Frame, best: ascent.Local, status: Array) -> Estimate[Array]
 
 
 def frame_at(rows: Rows, estimate: Estimate[Array]) -> Frame:
-    """The lot as the solver sees it, in the frame whose origin is this estimate."""
+    """The solver's frame about this estimate: the lot's rows, its design and the estimate's plane.
+
+    The solver measures its points from that plane. `estimate` is at the use condition, so this
+    undoes `_at_use`.
+    """
     design, (intercept, log_shape, *rest) = regression.design(rows, ages(rows)), estimate.parameters
     coefficients = jnp.stack(rest)
     # From the use condition back to the terms' centre, and from their own units to those of w.

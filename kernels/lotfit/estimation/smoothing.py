@@ -85,11 +85,14 @@ def step(
     gain = score @ newton_step / 2
     converged = gain < TOLERANCE
     allowed_share = jnp.minimum(1, _LONGEST_STEP / jnp.abs(newton_step).max())
+    # The share of Newton's step to try next. With 0 the next trial is this point again.
     share = jnp.where(converged, 0.0, allowed_share)
 
     did_not_fall = value >= state.value - _RELATIVE_ROUNDING * jnp.abs(value)
     climbed = did_not_fall & jnp.isfinite(gain)
-    has_ended = (state.share == 0) & (state.value > -jnp.inf)  # rounding hides any further rise
+    # A search that came with a share of 0 has converged, or given up because rounding hides any
+    # further rise, and takes no more steps. A new one has that share too, but a value of -inf.
+    has_ended = (state.share == 0) & (state.value > -jnp.inf)
     newton_step, share, gain = (
         jnp.where(has_ended, 0.0, each) for each in (newton_step, share, gain)
     )
@@ -105,6 +108,7 @@ def average(
     points: Array, covariances: Array, evidence: Array, failures: Array
 ) -> Posterior[Array]:
     """The posterior, from the curve, covariance and log evidence under each of `ROUGHNESS`."""
+    # As in Schwarz's criterion, the odds of the simpler model grow as the root of the failures.
     weibull_odds = _WEIBULL_ODDS * jnp.sqrt(1 + failures / _MANY_FAILURES)
     # Each weight is evidence times prior odds. Only the first, nearly a Weibull, is favoured.
     weights = jax.nn.softmax(evidence.at[0].add(log(weibull_odds)))
@@ -125,7 +129,8 @@ def smooth(
 ) -> tuple[Climb[Array], Posterior[Array]]:
     """One lot's state and posterior, after a round of `STEPS` steps under each roughness.
 
-    The posterior stands once every gain is within the tolerance.
+    `state` holds one search for each of `ROUGHNESS`. The posterior is final once each search's
+    `gain`, the rise that its next step promises, is below `TOLERANCE`.
     """
     lot, bends = flexible.binned(rows, grid), flexible.bends(grid)
 
@@ -138,6 +143,7 @@ def smooth(
     state, covariances, log_evidence = lax.fori_loop(
         0, STEPS, lambda _, last: step_each(last[0], jnp.asarray(ROUGHNESS)), (state, *placeholders)
     )
+    # The number of failures sets the prior odds that the average gives to the Weibull.
     exact_failures = jnp.sum(lot.exact)
     # `lot.units` are those on the left and interval rows, which all failed.
     interval_failures = 0.0 if lot.units is None else jnp.sum(lot.units)

@@ -59,10 +59,12 @@ def iterate(
     # (scale / latest)^shape = the sum of the weights / the failures.
     scale = jnp.exp(log(latest) + log_ratio(at.weight, total(failing)) / shape)
     settled = (shape > 0) & (move < tolerance)
+    # From a tiny start the moves are tiny too, so Newton's step must also be short for the shape.
     near_root = jnp.abs(newton_step(shape, at)) < shape / _LEAST_SHAPE_OVER_STEP
     converged = settled & near_root
     status = first_that_holds(
         (lag <= 0, SolverStatus.FAILURES_LAST),
+        # A start worked out from the failures' spread is unusable if they have none.
         (~_is_positive_and_finite(start), SolverStatus.NO_SPREAD),
         (~converged, SolverStatus.ITERATION_FAILED),
         (~_is_positive_and_finite(scale), SolverStatus.SCALE_OUT_OF_RANGE),

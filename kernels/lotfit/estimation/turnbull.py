@@ -83,8 +83,9 @@ def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats,
     """A valid lot's rows as the `entry`, `lower`, `upper` and `count` that `turnbull` takes.
 
     Its units failed in (lower, upper]. An exact failure's interval begins at the float just below
-    its age, a left row's begins at its entry, and a suspension's has no end.
+    its age, a left-censored row's begins at its entry, and a suspension's has no end.
     """
+    # The estimate depends on the order of the ages, which round-off must not decide.
     lots = with_ties_restored(lots[np.array([lot])])
     rows = np.flatnonzero(lots.filled("count") > 0)
     # A valid lot has exact failures at 0 only if they are to be dropped.
@@ -92,9 +93,11 @@ def censoring_intervals(lots: Ragged, lot: int) -> tuple[Floats, Floats, Floats,
     time, status = lots.time[rows], lots.status[rows]
     entry = np.nan_to_num(lots.filled("entry")[rows])
     upper = np.where(status == int(Status.INTERVAL), lots.filled("time_upper")[rows], time)
+    # A unit was still running when it entered, so its interval cannot begin before that.
     lower = np.where(status == int(Status.LEFT), entry, np.maximum(time, entry))
     lower = np.where(status == int(Status.FAILED), np.nextafter(time, 0), lower)
     upper = np.where(is_failure(status), upper, np.inf)
+    # A unit that failed as it entered must be at risk then, so its entry moves back to `lower`.
     return np.minimum(entry, lower), lower, upper, lots.filled("count")[rows]
 
 

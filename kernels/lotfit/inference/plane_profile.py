@@ -173,8 +173,10 @@ def _next_search(
     profile's, in x.
     """
     bound = target.bound
-    # How far the profile lies below the maximum.
+    # How far the profile lies below the maximum. A small gain is trusted, and counted as if the
+    # nuisance had taken its step.
     drop = bound.maximum - solver.best.value - jnp.where(gain < _MOST_TRUSTED_GAIN, gain, 0.0)
+    # The nuisance can climb no further once its trust radius is down to rounding error.
     stopped = solver.radius < ascent.NOISY_STEP
     ends = jnp.zeros(()), target.far
     onward, ready, done = profile.next_value(bound, search, ends, drop, slope, gain, stopped)

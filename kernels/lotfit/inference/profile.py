@@ -111,7 +111,7 @@ def aim(
 def start(
     estimate: Estimate[Array], which: Array, at: Array, z: Array, *, model: ProfiledModel
 ) -> tuple[ProfileTarget[Array], Profile[Array]]:
-    """The target, and a search that stands where the bound would be under a quadratic.
+    """What to search for, and the search's first state, which stands at about Wald's bound.
 
     `which` is the quantity's index in `profiled(model)`. `at` is the cumulative hazard of a B-life
     or the age of a reliability, and a parameter ignores it. `z` is the normal critical value:
@@ -120,25 +120,29 @@ def start(
     target, fitted = aim(estimate, which, at, z, model)
     constraint, side = target.constraint, target.side
     error = materialise(jnp.sqrt(delta_method(estimate, fitted, fitted)))
+    # The parameters at Wald's bound, and psi there.
     theta = _walds_point(estimate, fitted, jnp.where(error > 0, side * jnp.abs(z) / error, 0.0))
     time = estimate.reference_time
     psi = _chosen(which, [q.on_link_scale(model, theta, time, at).value for q in profiled(model)])
     # In the search's x: the estimate, the first value to try, and the end of the range.
     x_fitted, first, far = side * fitted.value, side * psi, ends_of(constraint, side)[1]
-    # The quantity may be infinite at Wald's point, or not follow the parameters that have a
-    # variance. Then try one standard error out, or 1 without one, or a fixed x if the estimate is
-    # infinite.
-    from_nowhere = jnp.where(model.has_spike & (constraint.held == INTERCEPT), _FIRST_Z, 0.0)
+    # An infinite estimate gives nothing to step out from, so its fallback is a fixed x. In a model
+    # with a spike, a reliability estimated at 1 starts from `_FIRST_Z`, where few have failed.
+    fixed_x = jnp.where(model.has_spike & (constraint.held == INTERCEPT), _FIRST_Z, 0.0)
+    # Any other falls back on one standard error out, or on 1 if it has none.
     fallback = jnp.where(
-        jnp.isfinite(x_fitted), x_fitted + jnp.where(error > 0, error, 1.0), from_nowhere
+        jnp.isfinite(x_fitted), x_fitted + jnp.where(error > 0, error, 1.0), fixed_x
     )
-    first = jnp.where((first > x_fitted) & (first < jnp.inf), first, fallback)
+    # Wald's point is of no use if the quantity is infinite there, or has not moved outward, as when
+    # it does not follow the parameters that have a variance.
+    wald_is_usable = (first > x_fitted) & (first < jnp.inf)
+    first = jnp.where(wald_is_usable, first, fallback)
     first = materialise(jnp.minimum(first, far))
 
     def nuisance_at(theta: Parameters, outward: Array) -> tuple[Array, ...]:
         """The nuisance of the parameters `theta`, when the search's x is `outward`.
 
-        A parameter whose estimate is infinite starts at `_EDGE`.
+        A parameter whose estimate is infinite starts at `_EDGE`, a finite stand-in for that.
         """
         found = _reparametrised(model, constraint, theta, outward * side)
         on_edge = (jnp.isinf(each) for each in estimate.parameters)
@@ -152,12 +156,14 @@ def start(
     x = jnp.where(x_fitted >= far, jnp.inf, jnp.where(is_certain, x_fitted, first))
     search, foothold = search._replace(x=x, low=x_fitted), None
     if model.has_spike:
-        # The first foothold is the estimate itself.
+        # The foothold is where a search steps back to if it passes the end of the profile. The
+        # first is the estimate itself, with the moderate value `_INSIDE` for an infinite parameter.
         inside = tuple(Jet(jnp.nan_to_num(each, posinf=_INSIDE)) for each in estimate.parameters)
         least_move = _TO_THE_END * jnp.nan_to_num(first - x_fitted, posinf=1.0)
         foothold = Foothold(nuisance_at(inside, x_fitted), least_move)
     nuisance = newton.start(nuisance_at(theta, first))
-    return target, Profile((x_fitted >= far) | is_certain, search, nuisance, foothold)
+    is_done = (x_fitted >= far) | is_certain
+    return target, Profile(is_done, search, nuisance, foothold)
 
 
 def _walds_point(estimate: Estimate[Array], psi: Jet, multiple: Array) -> Parameters:
@@ -216,6 +222,7 @@ def profile_round(
 
     `free_shape` is 0 if the shape was given. A search that is done stays as it is.
     """
+    # Whether the lot has only exact and right-censored rows, without late entry.
     is_simple = jnp.array("time_upper" not in rows and "entry" not in rows)
     lot, held = risk_intervals(rows, target.reference_time), target.constraint.held
     held_age = target.constraint.x  # NaN if it is psi itself
@@ -285,14 +292,17 @@ def _constrained(
 def _reparametrised(
     model: ProfiledModel, constraint: Constraint[Array], theta: Parameters, psi: Array
 ) -> list[Array]:
-    """The parameters in which the search runs, with the held one, from the working ones `theta`.
+    """The model's parameters `theta`, rewritten so that to hold one of them holds the quantity.
 
-    Their intercept is measured at the constraint's log age x, which is psi for a life or the scale.
-    It is the population's z there if the constraint is anchored, and the line's z for the scale. To
-    hold any other parameter, theta stays as it is. This is the inverse of `_constrained`.
+    The new intercept is z, the share failed on the axis of the probability paper, at the
+    constraint's log age x. For a life or a reliability (an `anchored` constraint) it is the z of
+    the whole population. For the scale it is that of the model's straight line, which has z = 0 at
+    the scale. To hold any other parameter, theta stays as it is. This undoes `_constrained`.
     """
+    # For a life or the scale the age is psi itself, and the constraint has NaN in its place.
     x = Jet(jnp.where(jnp.isnan(constraint.x), psi, constraint.x))
     line = _either(constraint.held == INTERCEPT, model.as_line(theta), theta)
+    # `rescaled` measures the line's intercept at x. For a plain parameter x is 0, so nothing moves.
     found = _either(constraint.anchored > 0, model.anchored(theta, x), rescaled(line, x))
     return [each.value for each in found]
 
@@ -308,15 +318,18 @@ def _step_back(
 ) -> Profile[Array]:
     """The search, halfway back to its foothold; or over, if there is no room left between them.
 
-    The foothold's x is the low end of the bracket, and the nuisance starts again from its values
-    there. A search that is over is `TOO_FLAT`, and its bound is endless.
+    This is for a trial that has lost the local maximum and climbed onto the spike. The foothold is
+    the farthest point known to lie within the bound. Its x is the low end of the bracket, and the
+    nuisance starts again from its values there. With too little room left, the profile has ended
+    short of the bound: the search is `TOO_FLAT`, and its bound is endless.
     """
     search, (near, _) = state.search, ends_of(target.constraint, target.side)
     gap = search.x - jnp.maximum(search.low, near)
     move = jnp.minimum(gap / 2, _LONGEST_LEAP)
     is_at_end = (gap > 0) & (gap < foothold.least_move)
     back = search._replace(x=jnp.where(is_at_end, jnp.inf, search.x - move), last=move)
-    # A new start that is lost before it has moved says nothing against the bound in hand.
+    # A search begun by `again`, at a bound already found, has no gap until it moves. To be lost
+    # there says nothing against that bound, which stays `FOUND`. With a gap the search runs on (0).
     done = jnp.where(is_at_end, TOO_FLAT, jnp.where(gap > 0, 0.0, FOUND))
     return Profile(done, back, newton.start(foothold.nuisance), foothold)
 
@@ -347,6 +360,7 @@ def _profile_step(
         local, [jnp.where(gain < _MOST_TRUSTED_GAIN, each, 0.0) for each in local.steps]
     )
     slope = here.gradient[last] + sum(map(jnp.multiply, coupling, nudges))
+    # The nuisance can climb no further once its solver has ended or its trust radius has collapsed.
     stopped = nuisance.status != int(SolverStatus.NOT_CONVERGED)
     stopped |= nuisance.radius < newton.LEAST_RADIUS
     ends = ends_of(target.constraint, target.side)
@@ -370,8 +384,10 @@ def _profile_step(
         # An x that has become the bracket's low end lies within the bound: it is the new foothold.
         is_within = onward.low == search.x
         foothold = foothold._replace(nuisance=choose(is_within, local.point, foothold.nuisance))
-        # From far beyond the bound it may have gone to another all the same, so it starts anew.
-        point = choose(drop > target.z_critical**2, foothold.nuisance, point)
+        # Far beyond the bound, at twice its drop, the nuisance may have gone to another local
+        # maximum. It then starts anew from the foothold.
+        is_far_beyond = drop > target.z_critical**2
+        point = choose(is_far_beyond, foothold.nuisance, point)
     moved = Profile(jnp.where(done, FOUND, 0.0), onward, newton.start(point), foothold)
     return materialise(choose(ready, moved, state._replace(nuisance=nuisance)))
 

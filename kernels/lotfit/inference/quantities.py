@@ -82,7 +82,8 @@ class Parameter(Quantity):
         return model.parameters[self.index].link.inverse(value, reference_time)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
-        # The range lies around the estimate, or around 0 if that is +inf.
+        """How a profile likelihood holds this parameter: directly, at the value sought."""
+        # A bound beyond `ends` is endless. They lie around the estimate, or 0 if that is +inf.
         value = jnp.nan_to_num(estimate.parameters[self.index], posinf=0.0)
         ends = value - _FARTHEST_PARAMETER, value + _FARTHEST_PARAMETER
         # The NaN stands for the value sought. x = 0 leaves the reference time where it is.
@@ -99,7 +100,8 @@ class Scale(Quantity):
         return model.log_scale(theta)
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
-        # The line's z is held at 0, at the age that is sought, for which the NaN stands.
+        """How a profile likelihood holds the scale: the line's z is 0 at the age sought."""
+        # The NaN stands for that age.
         ends = _ages_in_range(estimate)
         return _constraint(held=INTERCEPT, level=0, x=jnp.nan, anchored=False, ends=ends)
 
@@ -114,6 +116,7 @@ class Life(Quantity):
         return model.log_life(theta, materialise(model.family.inverse_cumulative_hazard(at)))
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        """How a profile likelihood holds a B-life: by the population's z at the age sought."""
         z = model.family.inverse_cumulative_hazard(at)
         ends = _ages_in_range(estimate)
         # The population's z is held at this level, at the age sought, for which the NaN stands.
@@ -136,6 +139,8 @@ class Reliability(Quantity):
         return jnp.exp(-cumulative_hazard(model.family, value))
 
     def constraint(self, model: Model, estimate: Estimate[Array], at: Array) -> Constraint[Array]:
+        """How a profile likelihood holds a reliability: by the population's z at the age `at`."""
+        # Beyond these values of z the reliability is as good as 1, or 0.
         ends = model.family.inverse_cumulative_hazard(jnp.array([_ALL_ALIVE, _ALL_DEAD]))
         x = log_ratio(at, estimate.reference_time)
         # The population's z at this age is held at the value sought, for which the NaN stands.

@@ -14,6 +14,7 @@ from lotfit.inference.curves import Curve
 
 _NODES = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # of Gauss's rule, for the mean
 _NEGLIGIBLE = 1e-6  # of the mean. If the last bin adds more, the mean is taken as infinite
+_TINY_RISE = 1e-300
 _QUIET = np.errstate(over="ignore", divide="ignore", invalid="ignore")
 
 
@@ -36,7 +37,8 @@ class Bands(NamedTuple):
         # An upper bound on H holds at all earlier ages too, and a lower bound at all later ones.
         worst = np.minimum.accumulate(worst[:, ::-1], axis=1)[:, ::-1]
         best = np.maximum.accumulate(best, axis=1)
-        # The first stretch goes on towards age 0, where the bounds must not cross the estimate.
+        # The line through the first two points is extended towards age 0. So that no bound crosses
+        # the estimate there, `best` must be at least as steep as it, and `worst` at most.
         first_rise = middle[:, 1] - middle[:, 0]
         best[:, 0] = np.minimum(best[:, 0], best[:, 1] - first_rise)
         worst[:, 0] = np.maximum(worst[:, 0], worst[:, 1] - first_rise)
@@ -69,16 +71,22 @@ class Bands(NamedTuple):
 
     @_QUIET
     def mean(self) -> Floats:
-        """The mean life: the integral of t R(t) over log age."""
+        """Each lot's mean life: the integral of t R(t) over log age, R being the reliability.
+
+        It is infinite if the integral has not died away by the last bin.
+        """
+        # Each bin but the first runs from the end of the one before. These are the values there.
         log_age, log_hazard = self.log_age[:, :-1], self.middle[:, :-1]
         width, rise = np.diff(self.log_age), np.diff(self.middle)
-        # t R(t) = exp(ln t - H) at two nodes in each bin, across which ln H is straight in ln t.
+        # t R(t) = exp(ln t - H) at each bin's two Gauss nodes. In a bin ln H is straight in ln t.
         heights = [np.exp(log_age + at * width - np.exp(log_hazard + at * rise)) for at in _NODES]
         by_bin = width * np.mean(heights, axis=0)
-        # That bin starts at age 0. Its part is its length times R at half its cumulative hazard.
+        # The first bin starts at age 0, so it is endless in log age. Its part is taken as its
+        # length in age, times R at half its cumulative hazard.
         in_first_bin = np.exp(log_age[:, 0] - np.exp(log_hazard[:, 0]) / 2)
         mean = in_first_bin + by_bin.sum(axis=1)
-        return np.where(by_bin[:, -1] > _NEGLIGIBLE * mean, np.inf, mean)
+        tail_still_counts = by_bin[:, -1] > _NEGLIGIBLE * mean
+        return np.where(tail_still_counts, np.inf, mean)
 
 
 def _along(at: float, xs: Floats, ys: Floats, beyond: Floats | float = np.inf) -> Floats:
@@ -91,5 +99,5 @@ def _along(at: float, xs: Floats, ys: Floats, beyond: Floats | float = np.inf) -
     lot, k = np.arange(len(xs)), np.clip(passed, 1, xs.shape[1] - 1)
     share = (at - xs[lot, k - 1]) / (xs[lot, k] - xs[lot, k - 1])
     # A flat stretch is given a tiny rise, since an infinite share times 0 would be NaN.
-    found = ys[lot, k - 1] + share * np.maximum(ys[lot, k] - ys[lot, k - 1], 1e-300)
+    found = ys[lot, k - 1] + share * np.maximum(ys[lot, k] - ys[lot, k - 1], _TINY_RISE)
     return np.where(passed == xs.shape[1], beyond, found)

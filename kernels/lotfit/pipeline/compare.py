@@ -133,9 +133,14 @@ def _warn_if_too_low(found: dict[str, Any], test: str, fairer: float, options: O
     `fairer` is the same test's p-value once few failures are allowed for.
     """
     p = found[f"p_{test}"]
-    if not (p < _SIGNIFICANT and fairer > max(_MISLEADING * p, _CLEAR)):
+    # A `fairer` that is itself tiny leads to the same conclusion, however far above p it is.
+    misleads = p < _SIGNIFICANT and fairer > max(_MISLEADING * p, _CLEAR)
+    if not misleads:
         return
     text = f"With so few failures in each lot, allow for a low p_{test}: it is nearer {fairer:.2g}."
     _say(found, Remark.P_TOO_LOW, text)
-    if test == "same_distribution" and fairer >= 1 - options.confidence:
+    # This test answers whether the lots differ at all. If `fairer` overturns that answer, a second
+    # remark says so: as a code for reports to read, with no sentence of its own.
+    overturns_verdict = test == "same_distribution" and fairer >= 1 - options.confidence
+    if overturns_verdict:
         _say(found, Remark.DIFFERENCE_IN_DOUBT, "")

@@ -59,7 +59,8 @@ class Lives:
         z_critical: tuple[float, float],
         bands: Bands | None = None,
     ) -> None:
-        # A life that is not parametric holds arrays for each lot, and so needs the `roomy` device.
+        # A parametric life is a few numbers for each lot. Any other holds whole arrays for each, so
+        # it runs on `device.roomy`: the same device, with fewer lots in a launch to bound memory.
         self._device = device if isinstance(life, ParametricLife) else device.roomy
         self._life, self._z_critical, self._given_bands = life, z_critical, bands
         # The number of lots: the length of any of the life's arrays.
@@ -72,6 +73,7 @@ class Lives:
         """
         if quantity == ResidualLife():
             return self._residual_lives(ats)
+        # Without bands the kernels give Wald's bounds. With them, all three are read off the bands.
         if self._bands is None:
             return self._over_pairs(_KERNELS[quantity], ats, self._z_critical)
         along = self._bands.life if quantity == Life() else self._bands.reliability
@@ -105,7 +107,7 @@ class Lives:
         """(3, ages, lots): the mean life left to a unit of each age, and its two bounds."""
         found = self._over_pairs(kernels.residual_life_at, ages, self._z_critical)
         if 0 in ages and self._bands is not None:
-            # A new unit's is the `mean` column, which a curve gets from a coarser rule.
+            # At age 0 it must equal the `mean` column, which the bands integrate by a coarser rule.
             mean = self._bands.mean()
             # So the value (row 0) becomes that mean, and the bounds (rows 1, 2) are scaled with it.
             found[1:, ages == 0] *= np.where(mean < np.inf, mean / found[0, ages == 0], np.nan)
@@ -115,12 +117,15 @@ class Lives:
     def _over_pairs(self, kernel: Callable[..., Any], ats: Floats, *more: Any) -> Floats:
         """(..., ats, lots): `kernel(life, at, *more)` for every pair of a value and a lot.
 
-        A launch takes a lot once for each value, so few lots need few launches.
+        The values are `ats`. The kernel takes one for each lot, so the lots are repeated to serve
+        several values in one launch (one call to the device). Few lots then need few launches.
         """
-        pairs = _FEW_PAIRS if len(ats) * self._lots <= _MANY_PAIRS // 2 else _MANY_PAIRS
-        at_once, parts = max(1, pairs // self._lots), []
-        for first in range(0, len(ats), at_once):
-            some, life = ats[first : first + at_once], self._life
+        # Programs are compiled for fixed sizes. The large one is used only if over half is filled.
+        is_small_job = len(ats) * self._lots <= _MANY_PAIRS // 2
+        pairs_per_launch = _FEW_PAIRS if is_small_job else _MANY_PAIRS
+        values_per_launch, parts = max(1, pairs_per_launch // self._lots), []
+        for first in range(0, len(ats), values_per_launch):
+            some, life = ats[first : first + values_per_launch], self._life
             if len(some) > 1:
                 # All the lots for the first value, then all for the second, and so on.
                 life = pick(life, np.tile(np.arange(self._lots), len(some)))
