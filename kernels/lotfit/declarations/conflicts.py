@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from lotfit.declarations.columns import CANDIDATES
@@ -33,7 +34,13 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
             raise TypeError(f"unknown option {name!r}: {hint}")
         if value is not None and (value := DECLARED[name].kind.check(name, value)) != ():
             checked[name] = value
-    options = Options(**checked)
+    return _without_conflicts(tuple(checked.items()), job)
+
+
+@lru_cache(maxsize=64)  # a monitor gives the same options all day
+def _without_conflicts(checked: tuple[tuple[str, Any], ...], job: str) -> Options:
+    """The options with these values, each of which is legal by itself."""
+    options = Options(**dict(checked))
     for conflict, reason in (*_unaccepted(options, job), *_conflicts(options)):
         if conflict:
             raise ValueError(reason)

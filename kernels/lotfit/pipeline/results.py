@@ -18,6 +18,11 @@ _FEW_NUMBERS = 1000  # for which a first look at all of them is the quickest
 _LIFE = re.compile(r"b\d|mean|residual_life_")
 
 
+def _room(lots: int, dtype: type) -> Column:
+    """An uninitialised column. Texts are blank, which is quicker than NumPy's None, and then ""."""
+    return np.array([""], object).repeat(lots) if dtype is object else np.empty(lots, dtype)
+
+
 @dataclass(frozen=True)
 class ResultBuilder:
     """Every lot starts `ok` with every number absent. Methods take the positions of lots."""
@@ -39,7 +44,7 @@ class ResultBuilder:
         """
         rows = {name: k for k, name in enumerate(n for n in columns if n not in OTHER_TYPES)}
         extras: dict[str, Column] = {
-            name: np.empty(lots, OTHER_TYPES.get(name, object))
+            name: _room(lots, OTHER_TYPES.get(name, object))
             for name in dict.fromkeys((*columns, *unlisted))
             if name not in rows
         }
@@ -56,7 +61,8 @@ class ResultBuilder:
         part.numbers.fill(np.nan)
         part.outcomes.fill(Outcome.OK)
         for column in part.extras.values():
-            column.fill("" if column.dtype == object else 0)
+            if column.dtype != object:
+                column.fill(0)
         return part
 
     def blank(self, lots: int) -> Self:
