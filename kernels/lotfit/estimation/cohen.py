@@ -122,6 +122,7 @@ def cumulants(
     """
 
     def powers(u: Array) -> list[Array]:
+        """Each row's weight, times u to the powers 0 to 3."""
         weights = materialise(count * exp(materialise(b * inverse_lag) * u))
         return [weights, weights * u, weights * u * u, weights * u * u * u]
 
@@ -163,6 +164,7 @@ def _bracketed(bracket: tuple[Array, ...], rows: tuple[Any, ...]) -> Array:
     start, lowest_b, highest_b = bracket
 
     def advance(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """The next b, the narrowed bracket, and the length of the move."""
         b, low, high, last_move = state
         step = materialise(newton_step(b, cumulants(b, *rows)))
         # g increases, so the step points to the root, and b becomes the bracket's other end.
@@ -247,6 +249,7 @@ def solve(
     else:
         b = _rough(rough_steps, bracket, (*z, count if counted else None))
 
+    # The last pass over the rows, in float64.
     at = cumulants(b, u, entry, count if counted else 1.0, inverse_d)
     step = materialise(newton_step(b, at))
     # Settled means that the Taylor series below are accurate. They are in step * z, and rows that
@@ -276,6 +279,7 @@ def solve(
     }
     status = first_that_holds(
         (failures == 0, SolverStatus.NO_FAILURES),
+        # With d = 0 every failure is at the latest time, and the likelihood rises with the shape.
         ((d <= 0) & (entry is None), SolverStatus.FAILURES_LAST),
         (settled, SolverStatus.SOLVED),
         otherwise=SolverStatus.NOT_CONVERGED,

@@ -59,7 +59,8 @@ def solve(
     """The estimate after one round of Newton's steps, first in float32 and then in float64.
 
     The round goes on from the intercept and ln shape that the round `before` gave, or starts afresh
-    if those are NaN. `fixed_shape` is NaN for a free shape.
+    if those are NaN. `fixed_shape` is NaN for a free shape. The status is NOT_CONVERGED unless the
+    last step was negligible and the result is numerically sound.
     """
     family, free_shape, at = model.family, jnp.isnan(fixed_shape), ages(rows)
     last_alive = at.last_alive
@@ -98,7 +99,10 @@ def solve(
     # The point must be a maximum, and its covariance must have kept its digits.
     well_conditioned = (aa > 0) & (ab**2 < _MOST_CORRELATION * aa * bb)
     sound = well_conditioned & jnp.isfinite(log_likelihood + aa * bb)
-    sound &= (jnp.maximum(aa, bb) * inverse_det < _MOST_VARIANCE) & ~cancels(lot, line.shape)
+    # With a huge variance the likelihood may be level, and have no maximum. `cancels` marks
+    # intervals so narrow that this log-likelihood loses its digits.
+    variances_are_moderate = jnp.maximum(aa, bb) * inverse_det < _MOST_VARIANCE
+    sound &= variances_are_moderate & ~cancels(lot, line.shape)
     status = first_that_holds(
         ((step_length < _TOLERANCE) & sound & (last_alive > 0), SolverStatus.SOLVED),
         otherwise=SolverStatus.NOT_CONVERGED,

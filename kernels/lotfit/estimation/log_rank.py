@@ -106,10 +106,10 @@ def _inverse_form(
     U is `score`, and `times_variance` multiplies a vector by V. Lots for which `diagonal` is 0 are
     left out. The solution of V x = U is never formed: only what each step adds to U'x is kept.
     """
-    scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
-    residual, direction = score, score * scale
-    size = float(residual @ direction)  # the residual's squared length, once scaled
-    least = _TOLERANCE * max(size, 1.0)
+    preconditioner = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
+    residual, direction = score, score * preconditioner
+    squared_residual = float(residual @ direction)  # once scaled
+    tolerance = _TOLERANCE * max(squared_residual, 1.0)
     statistics = [0.0]
     for step in range(most_steps):
         product = times_variance(direction)
@@ -118,12 +118,14 @@ def _inverse_form(
         has_idled = step > _IDLE_STEPS and statistics[-_IDLE_STEPS] > statistics[-1] * (
             1 - _NO_RISE
         )
-        if size <= least or curvature <= 0 or has_idled:
+        if squared_residual <= tolerance or curvature <= 0 or has_idled:
             return statistics[-1]
-        statistics.append(statistics[-1] + size**2 / curvature)
-        residual = residual - size / curvature * product
-        size, before = float(residual @ (residual * scale)), size
-        direction = residual * scale + size / before * direction
+        # The step is squared_residual / curvature times the direction, whose product with U is
+        # squared_residual.
+        statistics.append(statistics[-1] + squared_residual**2 / curvature)
+        residual = residual - squared_residual / curvature * product
+        squared_residual, previous = float(residual @ (residual * preconditioner)), squared_residual
+        direction = residual * preconditioner + squared_residual / previous * direction
     return math.nan
 
 

@@ -70,19 +70,22 @@ def from_nested(
     The model's last parameter is a log odds, at whose infinite edge it becomes the nested model.
     Without a `nested` fit the climb stays where it is.
     """
-    own = _as_start(state.estimate, state.limits)
+    own_start = _as_start(state.estimate, state.limits)
     # The parameters that the two models share, and a start for the log odds, away from the edge.
-    *shared, inside = model.from_nested(own, _as_start(nested, state.limits)).parameters
-    edge, lot = (*shared, 0 * inside + _NEAR_EDGE), risk_intervals(rows, own.reference_time)
+    beside_nested = model.from_nested(own_start, _as_start(nested, state.limits))
+    *shared, start_log_odds = beside_nested.parameters
+    near_edge = *shared, 0 * start_log_odds + _NEAR_EDGE
+    lot = risk_intervals(rows, own_start.reference_time)
     free = free_parameters(model, free_shape)
-    # The last pull is the score of the log odds, with the other parameters following their maximum.
+    # `pulls[-1]` is the score of the log odds, with the other parameters following their maximum.
     # Near the edge it fades as exp(-log odds), so the least that counts is scaled likewise.
-    slope_outwards = newton.quadratic(edge, log_likelihood(model, lot, edge), free).pulls[-1]
+    factorised = newton.quadratic(near_edge, log_likelihood(model, lot, near_edge), free)
+    slope_outwards = factorised.pulls[-1]
     has_nested_fit = nested.status == int(SolverStatus.SOLVED)
     # The likelihood rises towards the edge, and so falls on the way in from the nested fit.
     falls = has_nested_fit & (slope_outwards > _CLEAR_FALL * math.exp(-_NEAR_EDGE))
-    status = first_that_holds((falls, SolverStatus.NESTED_FITS_BEST), otherwise=own.status)
-    theta = choose(has_nested_fit, (*shared, inside), own.parameters)
+    status = first_that_holds((falls, SolverStatus.NESTED_FITS_BEST), otherwise=own_start.status)
+    theta = choose(has_nested_fit, (*shared, start_log_odds), own_start.parameters)
     return state._replace(estimate=state.estimate._replace(status=status, parameters=theta))
 
 
@@ -94,7 +97,12 @@ def free_parameters(model: Model, free_shape: Array) -> list[Array | bool]:
 def climb(
     rows: Rows, state: Climb[Array], free_shape: Array, nested: Array, *, model: Model
 ) -> Climb[Array]:
-    """The climb after one more round. `nested` is the nested model's log-likelihood, or -inf."""
+    """The climb after one more round of `STEPS` Newton steps, whose status says if it is over.
+
+    It is over at a maximum, at a limit of the likelihood, or after many idle rounds in a row: those
+    that gain next to nothing. `free_shape` is 0 if the shape was given. `nested` is the nested
+    model's log-likelihood, or -inf.
+    """
     reference_time, free = state.estimate.reference_time, free_parameters(model, free_shape)
     lot = risk_intervals(rows, reference_time)
     longest_steps = [each.longest_step for each in model.parameters]
@@ -108,6 +116,8 @@ def climb(
     best = solver.best
     theta, covariance = newton.solution(best), newton.covariance(best, free)
     found = Estimate(solver.status, reference_time, theta, covariance, best.value)
+    # Move the reference time to where the parameters are uncorrelated, if the model allows that.
+    # Then undo any leap to so high an intercept that the likelihood is level.
     found = _recentred(found, best, free_shape > 0) if model.recentres else found
     found = _within_reach(model, state, found)
 
@@ -116,6 +126,7 @@ def climb(
     idle = jnp.where(has_idled, state.idle + 1, 0.0)
     is_stuck = (idle >= _MOST_IDLE) & (found.status == int(SolverStatus.NOT_CONVERGED))
     # A climb that cannot go on, although a step promises much, has not found the likelihood level.
+    # It has stalled, unless its shape is as good as 0 or infinity.
     has_extreme_shape = (free_shape > 0) & is_extreme(found.parameters[LOG_SHAPE], state.limits)
     has_stalled = is_stuck & (newton.gain(best) > _PROMISING) & ~has_extreme_shape
     status = first_that_holds(
@@ -140,19 +151,21 @@ def _least_rise(log_likelihood: Array) -> Array:
     return _IDLE_RISE * (1 + _IDLE_RISE_GROWTH * jnp.abs(log_likelihood))
 
 
-def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array) -> Estimate[Array]:
+def _recentred(
+    found: Estimate[Array], at: newton.Quadratic[Array], free_shape: Array
+) -> Estimate[Array]:
     """The estimate, with its reference time where the intercept and the shape are uncorrelated.
 
     That straightens the ridge of the likelihood. A solution that was far from there is found again.
-    `at` holds the information at the estimate, as L D L'. `free` is true for a free shape.
+    `at` holds the information at the estimate, as L D L', with D its `pivots`.
     """
     intercept, shape = found.parameters[INTERCEPT], jnp.exp(found.parameters[LOG_SHAPE])
     # With a fixed shape any time will do, unless the intercept is so large that it loses digits.
-    to_scale = jnp.where(jnp.abs(intercept) > _LARGEST_INTERCEPT, -intercept, 0.0)
+    to_zero_intercept = jnp.where(jnp.abs(intercept) > _LARGEST_INTERCEPT, -intercept, 0.0)
     # What the move adds to the intercept. L's entry is the information that it shares with ln
-    # shape, over its own: after that rise they share none.
-    rise = jnp.where(free, at.lower[INTERCEPT, LOG_SHAPE], to_scale)
-    time = moved_by(found.reference_time, rise / shape)
+    # shape, over its own: after that change they share none.
+    intercept_change = jnp.where(free_shape, at.lower[INTERCEPT, LOG_SHAPE], to_zero_intercept)
+    time = moved_by(found.reference_time, intercept_change / shape)
     x = log_ratio(time, found.reference_time)
     # The information on ln shape is `cancelled` plus its pivot, so the pivot came by subtraction.
     # A finished climb stands as it is, unless that lost too many digits.
@@ -161,16 +174,17 @@ def _recentred(found: Estimate[Array], at: newton.Quadratic[Array], free: Array)
     stands &= found.status != int(SolverStatus.NOT_CONVERGED)
     # The same curve, with its intercept at the new time.
     theta = tuple(each.value for each in rescaled(jet.variables(found.parameters), x))
-    again = found._replace(
+    recentred = found._replace(
         status=jnp.array(float(SolverStatus.NOT_CONVERGED)), reference_time=time, parameters=theta
     )
-    return choose(stands, found, again)
+    return choose(stands, found, recentred)
 
 
 def _within_reach(model: Model, before: Climb[Array], found: Estimate[Array]) -> Estimate[Array]:
     """The estimate, brought back if it has leapt onto the level stretch of high intercepts.
 
-    A climb that goes there again, from nearby, is heading for the flat limit, and is over.
+    That stretch begins at the model's `highest_intercept`. Newton's method has no slope to follow
+    there. A climb that goes there again, from nearby, is heading for the flat limit, and is over.
     """
     # How far the intercept lies beyond the start of that stretch, before this round and after it.
     # Within 1 of the start counts as near.
@@ -209,27 +223,28 @@ def _against_limits(
     `has_idled` says that the last round gained next to nothing.
     """
     value, noise = found.log_likelihood, newton.rounding(found.log_likelihood)
-    known = [
+    limit_values = [
         (nested, SolverStatus.NESTED_FITS_BEST),
         (limits.steep, SolverStatus.STEEP_LIMIT),
         (limits.flat, SolverStatus.FLAT_LIMIT),
     ]
+    # `runs_off` lists the model's own ways to have no maximum, as pairs of condition and status.
     status = first_that_holds(
         *model.runs_off(_as_start(found, limits), free_shape), otherwise=found.status
     )
     # A climb is over if it has stopped, if its shape is as good as 0 or infinity, or if it is at a
     # limit: to within rounding or, once it idles, to within a rise that would not count.
-    over = status != int(SolverStatus.NOT_CONVERGED)
-    over |= free_shape & is_extreme(found.parameters[LOG_SHAPE], limits)
+    is_over = status != int(SolverStatus.NOT_CONVERGED)
+    is_over |= free_shape & is_extreme(found.parameters[LOG_SHAPE], limits)
     highest = jnp.array(-jnp.inf)
-    for limit, _ in known:
-        over |= jnp.abs(value - limit) <= jnp.where(has_idled, _least_rise(value), noise)
+    for limit, _ in limit_values:
+        is_over |= jnp.abs(value - limit) <= jnp.where(has_idled, _least_rise(value), noise)
         highest = jnp.maximum(highest, limit)
     # If it then stands no higher than the highest limit, it takes that one's status and value.
-    beaten = over & (value > -jnp.inf) & (value <= highest + noise)
-    cases = ((beaten & (limit == highest), case) for limit, case in known)
+    is_beaten = is_over & (value > -jnp.inf) & (value <= highest + noise)
+    cases = ((is_beaten & (limit == highest), case) for limit, case in limit_values)
     status = first_that_holds(*cases, otherwise=status)
-    return found._replace(status=status, log_likelihood=jnp.where(beaten, highest, value))
+    return found._replace(status=status, log_likelihood=jnp.where(is_beaten, highest, value))
 
 
 def _as_start(estimate: Estimate[Array], limits: Limits[Array]) -> Start[Array]:

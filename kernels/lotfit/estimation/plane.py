@@ -110,8 +110,8 @@ def start(
     inflation = jnp.sum(identity * precision * gram, axis=1)
     obstacles = _obstacles(design, watched, origins, inflation)
     # Nearly collinear terms would give wild starting slopes, which a larger ridge holds back.
-    firmer = inverse(gram + identity * jnp.maximum(ridge, _FIRM_RIDGE)[None])[0]
-    precision = jnp.where(jnp.any(inflation > _NEARLY_COLLINEAR), firmer, precision)
+    ridged_precision = inverse(gram + identity * jnp.maximum(ridge, _FIRM_RIDGE)[None])[0]
+    precision = jnp.where(jnp.any(inflation > _NEARLY_COLLINEAR), ridged_precision, precision)
 
     # Log ages are measured from the latest, so their range is minus the earliest that is finite.
     latest = largest(jnp.where(watched, at.upper, 0.0))
@@ -127,6 +127,7 @@ def start(
     lot = lot._replace(
         lower=lot.lower - effect, upper=None if lot.upper is None else upper - effect
     )
+    # Guess that line: a central log age, z there, and the shape.
     safe_extent = jnp.where(extent > 0, extent, 1.0)
     central_x, intercept, shape = starting_values(
         model.family, materialise(lot), safe_extent, fixed_shape, shape_multiple
@@ -188,6 +189,7 @@ def climb(
     within = regression.frame_of(rows, state.plane)
 
     def step(_: int, solver: ascent.Ascent) -> ascent.Ascent:
+        """The solver once its trial has been kept or dropped, with Newton's step as its next."""
         solver = ascent.judged(solver, ascent.local(model, within, solver.trial, free_shape))
         return ascent.onward(solver, ascent.direction(solver.best))
 
@@ -200,7 +202,7 @@ def climb(
     plane = _recentred(within.plane_at(point), best.pivot / state.plane.shape, state.extent)
     after = Climb(plane, state.extent, solver.radius, best.value, residual)
     variances = jnp.diagonal(best.covariance)
-    vaguest = jnp.argmax(variances[FIRST_COEFFICIENT:])
+    vaguest = jnp.argmax(variances[FIRST_COEFFICIENT:])  # the coefficient that is least well known
     promised_rise = jnp.sum(best.score * next_step) / 2
     status = _status(state, after, variances, promised_rise, free_shape > 0)
     return after, Found(_at_use(within, best._replace(point=point), status), vaguest)
@@ -239,13 +241,17 @@ def _status(
     tilt = shape * jnp.max(jnp.abs(after.plane.slopes))  # the most that a term changes z, per w
     far_out = tilt > _FARTHEST * jnp.maximum(shape * after.extent, 1)
     far_out |= after.plane.intercept > _FARTHEST
+    # A vague parameter has too large a variance to report. A flat one has only rounding error for
+    # its information.
     is_vague, is_flat = jnp.max(variances) > _MOST_VARIANCE, jnp.max(variances) > _FLAT_VARIANCE
     has_topped_out = stuck | ((jnp.abs(gain) < _NO_GAIN) & (rise < _SLOW_RISE))
     # Level: some direction has no maximum, as when a term separates failures from survivors.
     # Newton's steps shrink at a maximum, however faint, and keep their length towards a limit.
     level = has_topped_out & (is_flat | (is_vague & ~shrinks & ~settled))
     level |= (far_out & ~settled) | (settled & is_flat)
+    # If the shape is what the data leave open, the status blames that and not the terms.
     shape_is_vague = variances[LOG_SHAPE] > _VAGUE_SHAPE
+    # At so high a shape the estimate lacks digits, even if the climb has ended.
     too_steep = free_shape & (shape > _TOO_STEEP) & (settled | stuck)
     return first_that_holds(
         (extreme | ((level | stuck) & shape_is_vague), SolverStatus.SHAPE_UNSETTLED),
@@ -266,7 +272,7 @@ def _at_use(within: Frame, best: ascent.Local, status: Array) -> Estimate[Array]
     becomes USE_OUT_OF_RANGE.
     """
     design, found = within.design, within.plane_at(best.point)
-    longer = jnp.sum(found.slopes * design.at_use)  # ln(life in use / life at the terms' centre)
+    log_life_ratio = jnp.sum(found.slopes * design.at_use)  # in use, over at the terms' centre
 
     def parameters(point: Array) -> Array:
         """The reported parameters at a point of the frame, with the new reference time held."""
@@ -277,12 +283,14 @@ def _at_use(within: Frame, best: ascent.Local, status: Array) -> Estimate[Array]
 
     # J V J', as sums, because XLA's own products are slow for such small matrices.
     jacobian = materialise(jax.jacfwd(parameters)(best.point))
-    half = materialise(jnp.sum(jacobian[:, None] * best.covariance[None], axis=2))
-    matrix = materialise(jnp.sum(half[:, None] * jacobian[None], axis=2))
+    jacobian_times_v = materialise(jnp.sum(jacobian[:, None] * best.covariance[None], axis=2))
+    matrix = materialise(jnp.sum(jacobian_times_v[:, None] * jacobian[None], axis=2))
     covariance = {pair: matrix[pair] for pair in pairs(len(matrix))}
-    time, theta = moved_by(found.reference_time, longer), tuple(parameters(best.point))
+    time, theta = moved_by(found.reference_time, log_life_ratio), tuple(parameters(best.point))
     estimate = checked(Estimate(status, time, theta, covariance, best.value))
-    time_is_beyond = jnp.abs(log(found.reference_time) + longer) > LOG_LARGEST - _LOG_TIME_MARGIN
+    time_is_beyond = (
+        jnp.abs(log(found.reference_time) + log_life_ratio) > LOG_LARGEST - _LOG_TIME_MARGIN
+    )
     scale_is_beyond = estimate.status != status  # `checked` changes it for nothing else
     beyond = scale_is_beyond | (time_is_beyond & (status == int(SolverStatus.SOLVED)))
     status = first_that_holds((beyond, SolverStatus.USE_OUT_OF_RANGE), otherwise=status)

@@ -62,44 +62,52 @@ def at_risk(rows: Rows, window: Window[Array]) -> tuple[Array, Array, Array]:
 def overall_hazard(
     units: Array, within: Array, before: Array | None
 ) -> tuple[Outlook[Array], Array, Array]:
-    """The outlook, still without gradient or variance, and g's slopes in `within` and `before`.
+    """The lot's forecast, and the slopes of its log hazard g in each row's `within` and `before`.
 
     Those are each row's cumulative hazards within the window, and from now until it starts. If it
-    starts now, `before` is None and the slopes in it have no meaning. For n units in all,
+    starts now, `before` is None and the slopes in it have no meaning. The forecast's gradient and
+    variance are left for the caller to fill in. With n the total of the rows' `units`,
 
         exp(g) = -ln(1 - expected / n),    d g / d expected = 1 / ((n - expected) exp(g))
     """
-    # Survivors are counted times exp(least), so that some are left in float64.
-    least = -largest(jnp.where(units > 0, -within, -jnp.inf))
-    # Each row's units reach the window or are gone before it. The former last through it or fail.
-    reaching, gone = units, jnp.zeros_like(units)
+    # If every hazard is large, exp(-within) underflows and no survivor is left to take the log of.
+    # So survivors are counted times exp(shift), where the shift is the least hazard of any unit.
+    shift = -largest(jnp.where(units > 0, -within, -jnp.inf))
+    # Each row's units reach the window or fail before it. The former last through it or fail in it.
+    reaching, failed_before = units, jnp.zeros_like(units)
     if before is not None:
-        least, reaching, gone = 0 * least, units * jnp.exp(-before), units * -expm1(-before)
-    lasting = jnp.where(units > 0, reaching * jnp.exp(least - within), 0.0)
+        # Units that fail before the window join its survivors unscaled, so there is no shift.
+        shift = 0 * shift
+        reaching, failed_before = units * jnp.exp(-before), units * -expm1(-before)
+    lasting = jnp.where(units > 0, reaching * jnp.exp(shift - within), 0.0)
     failing = reaching * -expm1(-within)
-    n, expected, left = total(units), total(failing), total(lasting + gone)
-    # `left` is (n - expected) exp(least). Use whichever of the two counts keeps its digits.
-    overall = jnp.where(expected < n / 2, -log1p(-expected / n), least + log(n / left))
-    has_log = (n > 0) & (overall > _LEAST_HAZARD) & (left > 0)
-    g = jnp.where(has_log, log(overall), jnp.where(expected > n / 2, _ALL_FAIL, _NONE_FAIL))
-    per_failure = jnp.where(has_log, 1 / (left * overall), 0.0)
+    # `not_failing` is (n - expected) exp(shift), found without that subtraction.
+    n, expected, not_failing = total(units), total(failing), total(lasting + failed_before)
+    # This is exp(g), from the smaller of the two counts, which keeps its digits.
+    overall = jnp.where(expected < n / 2, -log1p(-expected / n), shift + log(n / not_failing))
+    g_is_finite = (n > 0) & (overall > _LEAST_HAZARD) & (not_failing > 0)
+    g = jnp.where(g_is_finite, log(overall), jnp.where(expected > n / 2, _ALL_FAIL, _NONE_FAIL))
+    # d g / d expected, over exp(shift). That factor cancels against the one in `lasting`.
+    slope_in_expected = jnp.where(g_is_finite, 1 / (not_failing * overall), 0.0)
     ahead = Outlook(running=n, expected=expected, log_hazard=g, gradient=(), variance=0 * n)
-    # More hazard within the window fails those that lasted. More before it removes failures.
-    return ahead, lasting * per_failure, -failing * per_failure
+    # The chain rule, with d expected / d within = lasting, and d expected / d before = -failing.
+    return ahead, lasting * slope_in_expected, -failing * slope_in_expected
 
 
 def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool) -> Outlook[Array]:
     """The lot's forecast, with its variance. Unless `later`, the window starts now."""
     units, age, length = at_risk(rows, window)
+    # `gathered` gives each row's cumulative hazard over a `Stretch`: from an age, for a length of
+    # time. Its `gradient` takes a weight for each row, and gives that of the weighted sum.
     within = life.gathered(rows, Stretch(units, age + window.start, length))
     before = life.gathered(rows, Stretch(units, age, window.start + 0 * age)) if later else None
-    ahead, by_within, by_before = overall_hazard(
+    ahead, slope_in_within, slope_in_before = overall_hazard(
         units, within.hazard, None if before is None else before.hazard
     )
     # The chain rule: g's slope in each row's hazard weights that hazard's own gradient.
-    gradient = within.gradient(materialise(by_within))
+    gradient = within.gradient(materialise(slope_in_within))
     if before is not None:
-        gradient = jax.tree.map(jnp.add, gradient, before.gradient(materialise(by_before)))
+        gradient = jax.tree.map(jnp.add, gradient, before.gradient(materialise(slope_in_before)))
     return ahead._replace(gradient=gradient, variance=life.variance(gradient))
 
 
@@ -122,6 +130,7 @@ def interval(
             k = jnp.clip(
                 jnp.floor(jnp.sqrt((low + 1) * (high + 1)) - 1), low, jnp.maximum(high - 1, low)
             )
+            # If k is enough, the answer is k or fewer. Otherwise it is k + 1 or more.
             enough = _at_most(k, running, log_hazard) >= cumulant_mixture.normal_below(z_critical)
             return jnp.where(enough, low, jnp.minimum(k + 1, high)), jnp.where(enough, k, high)
 
@@ -144,6 +153,7 @@ def averaged(running: Array, log_hazard: CumulantMixture) -> tuple[Array, Array,
     hazard = jnp.exp(jnp.minimum(nodes, _HIGHEST_NODE))
     expected = materialise(running * -expm1(-hazard))
     mean = jnp.sum(weights * expected)
+    # The derivative of 1 - exp(-exp(g)) in g is exp(g) exp(-exp(g)).
     slope = running * jnp.sum(weights * hazard * jnp.exp(-hazard))
     return mean, slope, jnp.sum(weights * (expected - mean) ** 2)
 

@@ -98,6 +98,7 @@ def residuals(
     theta = model.of_rows(tuple(map(Jet, estimate.parameters)), rows)
 
     def log_cumulative_hazard(age: Array) -> Array:
+        """The fitted ln H at each row's `age`; -inf up to the threshold."""
         x = materialise(log_ratio(age - threshold, estimate.reference_time))
         value = model.log_cumulative_hazard(theta, Interval(x)).value
         return materialise(jnp.where(age > threshold, value, -jnp.inf))
@@ -247,8 +248,9 @@ def ratio_test(
         point, refitting = state.solver.trial, jnp.isnan(state.null)
         # The solver's point gives the terms' coefficients, and those give the log-likelihood.
         terms = materialise(_monotone_coefficients(jet.variables(point)))
-        in_terms = materialise(_log_likelihood(at, lot, tuple(each.value for each in terms)))
-        distinct = _factorised(in_terms)[1]
+        log_likelihood = materialise(_log_likelihood(at, lot, tuple(each.value for each in terms)))
+        distinct = _factorised(log_likelihood)[1]
+        # How many terms the rows can tell apart is found under the null, and then kept.
         rank = jnp.where(refitting, sum(each.astype(float) for each in distinct), state.rank)
 
         # Term 0 is the level, term 1 the slope, and the rest are tested. Only the first `rank` can
@@ -256,7 +258,7 @@ def ratio_test(
         tested_are_free = [~refitting & (rank > k) for k in range(2, TERMS)]
         slope_is_free = ((free_shape > 0) | ~refitting) & (rank > 1)
         free: list[Array | bool] = [True, slope_is_free, *tested_are_free]
-        here = newton.quadratic(point, jet.compose(in_terms, terms), free)
+        here = newton.quadratic(point, jet.compose(log_likelihood, terms), free)
         solver = newton.step(state.solver, here, (newton.FIRST_RADIUS,) * TERMS)
 
         gain = newton.gain(solver.best)
@@ -265,6 +267,7 @@ def ratio_test(
         settled = promises_little | has_stopped
         # So small a gain can be counted without taking its step.
         maximum = solver.best.value + jnp.where(gain < _GAIN_TOLERANCE, gain, 0.0)
+        # The divisor is a Bartlett correction: a small lot's deviance exceeds the chi-square.
         deviance = 2 * (maximum - state.null) / (1 + _BARTLETT / failures)
         # The terms that can be told apart, less the level, and less the slope if that was refitted.
         freedom = rank - 1 - (free_shape > 0).astype(float)
@@ -272,9 +275,9 @@ def ratio_test(
 
         onward = RatioTest(solver, state.null, rank, (settled & ~refitting).astype(float), p)
         # At the null's maximum, record it and start the second climb from there.
-        released = onward._replace(solver=newton.start(solver.best.point), null=maximum)
+        second_climb = onward._replace(solver=newton.start(solver.best.point), null=maximum)
         was_done, null_is_found = state.done > 0, settled & refitting
-        return choose(was_done, state, choose(null_is_found, released, onward))
+        return choose(was_done, state, choose(null_is_found, second_climb, onward))
 
     advanced: RatioTest[Array] = lax.fori_loop(0, STEPS, step, state)
     return advanced

@@ -9,9 +9,10 @@ where
 the nuisance, and a root search for psi. Each step costs one pass over the rows, and moves psi as
 soon as the nuisance is close enough to say on which side of the bound it lies.
 
-Where the likelihood has a spike, the profile is that of the local maximum beside it, and ends where
-that maximum does. A search that passes the end steps back. If it reaches the end before the level,
-the data rule out no value on that side, and the bound is endless.
+A spike is a place where the likelihood grows without limit, as a threshold model's does at the
+first failure. The profile is then that of the local maximum beside it, and ends where that maximum
+does. A search that passes the end steps back. If it reaches the end before the level, the data rule
+out no value on that side, and the bound is endless.
 
 psi is on its link scale. The search runs over x = side * psi, with side = 1 or -1, so that x always
 grows from the estimate towards the bound. An endless bound has an infinite x.
@@ -117,15 +118,15 @@ def start(
     or the age of a reliability, and a parameter ignores it. `z` is the normal critical value:
     negative for a lower bound, and positive for an upper.
     """
-    target, fitted = aim(estimate, which, at, z, model)
+    target, fitted_psi = aim(estimate, which, at, z, model)
     constraint, side = target.constraint, target.side
-    error = materialise(jnp.sqrt(delta_method(estimate, fitted, fitted)))
+    error = materialise(jnp.sqrt(delta_method(estimate, fitted_psi, fitted_psi)))
     # The parameters at Wald's bound, and psi there.
-    theta = _walds_point(estimate, fitted, jnp.where(error > 0, side * jnp.abs(z) / error, 0.0))
+    theta = _walds_point(estimate, fitted_psi, jnp.where(error > 0, side * jnp.abs(z) / error, 0.0))
     time = estimate.reference_time
     psi = _chosen(which, [q.on_link_scale(model, theta, time, at).value for q in profiled(model)])
     # In the search's x: the estimate, the first value to try, and the end of the range.
-    x_fitted, first, far = side * fitted.value, side * psi, ends_of(constraint, side)[1]
+    x_fitted, first_x, far = side * fitted_psi.value, side * psi, ends_of(constraint, side)[1]
     # An infinite estimate gives nothing to step out from, so its fallback is a fixed x. In a model
     # with a spike, a reliability estimated at 1 starts from `_FIRST_Z`, where few have failed.
     fixed_x = jnp.where(model.has_spike & (constraint.held == INTERCEPT), _FIRST_Z, 0.0)
@@ -135,9 +136,9 @@ def start(
     )
     # Wald's point is of no use if the quantity is infinite there, or has not moved outward, as when
     # it does not follow the parameters that have a variance.
-    wald_is_usable = (first > x_fitted) & (first < jnp.inf)
-    first = jnp.where(wald_is_usable, first, fallback)
-    first = materialise(jnp.minimum(first, far))
+    wald_is_usable = (first_x > x_fitted) & (first_x < jnp.inf)
+    first_x = jnp.where(wald_is_usable, first_x, fallback)
+    first_x = materialise(jnp.minimum(first_x, far))
 
     def nuisance_at(theta: Parameters, outward: Array) -> tuple[Array, ...]:
         """The nuisance of the parameters `theta`, when the search's x is `outward`.
@@ -149,19 +150,19 @@ def start(
         return tuple(_without(constraint.held, list(map(jnp.where, on_edge, repeat(_EDGE), found))))
 
     # The search's first step may be up to twice as long as the way from the estimate.
-    search = roots.begin(first, jnp.nan_to_num(2 * (first - x_fitted), posinf=1.0))
-    is_certain = (fitted.value == -jnp.inf) & (at == 0)  # no reliability at age 0 is below 1
+    search = roots.begin(first_x, jnp.nan_to_num(2 * (first_x - x_fitted), posinf=1.0))
+    is_certain = (fitted_psi.value == -jnp.inf) & (at == 0)  # no reliability at age 0 is below 1
     # In two cases there is nothing to search for: an estimate at the end of its range has an
     # endless bound, and a certain one is its own bound.
-    x = jnp.where(x_fitted >= far, jnp.inf, jnp.where(is_certain, x_fitted, first))
+    x = jnp.where(x_fitted >= far, jnp.inf, jnp.where(is_certain, x_fitted, first_x))
     search, foothold = search._replace(x=x, low=x_fitted), None
     if model.has_spike:
         # The foothold is where a search steps back to if it passes the end of the profile. The
         # first is the estimate itself, with the moderate value `_INSIDE` for an infinite parameter.
         inside = tuple(Jet(jnp.nan_to_num(each, posinf=_INSIDE)) for each in estimate.parameters)
-        least_move = _TO_THE_END * jnp.nan_to_num(first - x_fitted, posinf=1.0)
+        least_move = _TO_THE_END * jnp.nan_to_num(first_x - x_fitted, posinf=1.0)
         foothold = Foothold(nuisance_at(inside, x_fitted), least_move)
-    nuisance = newton.start(nuisance_at(theta, first))
+    nuisance = newton.start(nuisance_at(theta, first_x))
     is_done = (x_fitted >= far) | is_certain
     return target, Profile(is_done, search, nuisance, foothold)
 
@@ -231,6 +232,7 @@ def profile_round(
     longest = _without(held, [jnp.asarray(each.longest_step) for each in model.parameters])
 
     def step(_: int, state: Profile[Array]) -> Profile[Array]:
+        """The search's state after one pass over the rows."""
         # The log-likelihood, with its derivatives in the nuisance and in the search's x
         # (`outward`), by the chain rule through the working parameters theta.
         *nuisance, outward = jet.variables((*state.nuisance.trial, state.search.x))
@@ -346,20 +348,21 @@ def _profile_step(
     `here` is the log-likelihood at the trial, with its derivatives in the nuisance and, last, in x.
     For each nuisance parameter, `free` says whether it may move, and `longest` how far.
     """
-    search, last = state.search, len(free)
+    search, x_index = state.search, len(free)
     local = newton.quadratic(state.nuisance.trial, here, free)
     nuisance = newton.step(state.nuisance, local, longest)
 
     # The profile's drop below the maximum and its slope in x, as if the nuisance had taken its next
-    # step. That step (`nudges`) changes the slope through the mixed derivatives (`coupling`).
+    # step. That step changes the slope through the mixed derivatives (`coupling`). It is trusted
+    # only where the likelihood is concave, and the `gain` that it promises is small.
     concave = newton.is_concave(local)
     gain = materialise(jnp.where(concave, newton.gain(local), jnp.inf))
     drop = target.maximum - here.value - jnp.where(gain < _MOST_TRUSTED_GAIN, gain, 0.0)
-    coupling = [jnp.where(free[k], here.hessian[k, last], 0.0) for k in range(last)]
-    nudges = newton.displacement(
+    coupling = [jnp.where(free[k], here.hessian[k, x_index], 0.0) for k in range(x_index)]
+    nuisance_step = newton.displacement(
         local, [jnp.where(gain < _MOST_TRUSTED_GAIN, each, 0.0) for each in local.steps]
     )
-    slope = here.gradient[last] + sum(map(jnp.multiply, coupling, nudges))
+    slope = here.gradient[x_index] + sum(map(jnp.multiply, coupling, nuisance_step))
     # The nuisance can climb no further once its solver has ended or its trust radius has collapsed.
     stopped = nuisance.status != int(SolverStatus.NOT_CONVERGED)
     stopped |= nuisance.radius < newton.LEAST_RADIUS
@@ -369,16 +372,15 @@ def _profile_step(
     onward, ready, done = next_value(target, search, ends, drop, slope, gain, stopped, longest_move)
     x = onward.x
 
-    # The nuisance follows psi, to where the quadratic has its maximum.
-    # `pulled` is its score at the new x.
-    pulled = {k: here.gradient[k] + coupling[k] * (x - search.x) for k in range(last)}
-    ahead = newton.quadratic(local.point, Jet(here.value, pulled, here.hessian), free)
+    # The nuisance follows psi, to where its quadratic model has its maximum at the new x.
+    score_at_new_x = {k: here.gradient[k] + coupling[k] * (x - search.x) for k in range(x_index)}
+    at_new_x = newton.quadratic(local.point, Jet(here.value, score_at_new_x, here.hessian), free)
     moves = [
         jnp.where(gain < _MOST_TRUSTED_GAIN, jnp.clip(each, -most, most), 0.0)
-        for each, most in zip(ahead.steps, longest, strict=True)
+        for each, most in zip(at_new_x.steps, longest, strict=True)
     ]
-    point = newton.moved(ahead, moves)
-    point = choose(jnp.isfinite(sum(point)), point, local.point)
+    point = newton.moved(at_new_x, moves)
+    point = choose(jnp.isfinite(sum(point)), point, local.point)  # or stays, if that is not finite
     foothold = state.foothold
     if foothold is not None:
         # An x that has become the bracket's low end lies within the bound: it is the new foothold.
@@ -409,26 +411,31 @@ def next_value(
     least and the greatest x. Newton's method seeks the root of z_critical - sqrt(2 drop).
     """
     (near, far), noise = ends, newton.rounding(target.maximum)
-    root = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
-    # That function, which is positive within the bound, and its slope in x, which is negative.
+    root_deviance = materialise(jnp.sqrt(2 * jnp.maximum(drop, 0)))
+    # The shortfall is that function. It is positive within the bound, and falls as x grows.
     # Beside a spike the profile may rise above the estimate's. It has no slope there.
-    short, steepness = materialise((target.z_critical - root, jnp.where(root > 0, slope / root, 0)))
+    shortfall, shortfall_slope = materialise(
+        (target.z_critical - root_deviance, jnp.where(root_deviance > 0, slope / root_deviance, 0))
+    )
     # The nuisance is at its maximum, or close enough to tell on which side of the bound x lies.
-    settled = (gain < _SETTLED_GAIN + noise) | stopped
-    close = gain < jnp.minimum(
+    nuisance_settled = (gain < _SETTLED_GAIN + noise) | stopped
+    side_is_known = gain < jnp.minimum(
         _CLOSE_GAIN * jnp.abs(target.z_critical**2 / 2 - drop), _MOST_TRUSTED_GAIN
     )
-    onward = roots.advance(search, short, steepness, longest_move)
+    onward = roots.advance(search, shortfall, shortfall_slope, longest_move)
     # Three ways to end: both the function and Newton's step are tiny, the bracket has closed, or
     # the root lies beyond an end of the range.
-    arrives = (jnp.abs(short) < _TOLERANCE + noise) & (jnp.abs(short) <= -_LAST_MOVE * steepness)
+    shortfall_is_tiny = jnp.abs(shortfall) < _TOLERANCE + noise
+    step_is_tiny = jnp.abs(shortfall) <= -_LAST_MOVE * shortfall_slope
+    arrives = shortfall_is_tiny & step_is_tiny
     bracketed = onward.high - onward.low <= _RESOLUTION * jnp.abs(search.x) + _FINEST
-    endless = jnp.where(short > 0, search.x >= far, search.x <= near)
-    x = jnp.where(arrives, search.x - short / steepness, jnp.minimum(onward.x, far))
-    x = materialise(jnp.where(endless, jnp.sign(short) * jnp.inf, x))
-    done = endless | bracketed | (settled & arrives)
+    endless = jnp.where(shortfall > 0, search.x >= far, search.x <= near)
+    # On arrival, Newton's last step is taken without another look at the likelihood.
+    x = jnp.where(arrives, search.x - shortfall / shortfall_slope, jnp.minimum(onward.x, far))
+    x = materialise(jnp.where(endless, jnp.sign(shortfall) * jnp.inf, x))
+    done = endless | bracketed | (nuisance_settled & arrives)
     # The last move waits until the nuisance has settled.
-    return onward._replace(x=x), settled | (close & ~arrives), done
+    return onward._replace(x=x), nuisance_settled | (side_is_known & ~arrives), done
 
 
 def ends_of(constraint: Constraint[Array], side: Array) -> tuple[Array, Array]:

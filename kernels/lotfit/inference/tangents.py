@@ -93,12 +93,14 @@ def tangents(
     # Stack the bounds' (target, line) pairs, so that all the searches run at once.
     stacked = jax.tree.map(lambda *each: jnp.stack(each), *zip(targets, before, strict=True))
     lines, found = jax.vmap(partial(_search, family, lot, estimate, maximum))(*stacked)
+    # The deviance is a difference of log-likelihoods, and loses its digits if those are large.
     keeps_digits = jnp.abs(maximum) + jnp.abs(offset) < _LARGEST_VALUE
     log_shapes, results = materialise(log(lines.shape)), []
     for k in range(len(before)):
         quantity, limits = quantities[k // 2], constraints[k // 2]  # two bounds to each
         theta = Jet(lines.intercept[k]), Jet(log_shapes[k])
         psi = quantity.on_link_scale(model, theta, estimate.reference_time, at).value
+        # psi is the quantity on its link scale. A bound left as NaN goes to the general search.
         accepted = found[k] & keeps_digits & (psi > limits.lowest) & (psi < limits.highest)
         bound = jnp.where(
             accepted, quantity.inverse_link(model, psi, estimate.reference_time), jnp.nan
@@ -139,6 +141,7 @@ def _search(
     # the quantity grows: (way_b, way_a) for the shape, and (way_b, -way_a) for the others. The
     # factor best.shape turns a slope in the shape into one in ln shape, which the covariance is of.
     way_a, way_b = pole.seen_from(best)
+    # Only a reliability's pole has b > 0. 1 - 2 finite is -1 for a life, and 1 for the shape.
     normal = way_b, jnp.where(pole.b > 0, -way_a, way_a * (1 - 2 * pole.finite)) * best.shape
     # With n that normal and V the covariance, the Wald bound lies z V n / sqrt(n'V n) away.
     d_a, d_b = (covariance[0, k] * normal[0] + covariance[k, 1] * normal[1] for k in (0, 1))
@@ -153,6 +156,7 @@ def _search(
         rough.intercept.astype(float), jnp.where(free_shape, rough.shape.astype(float), best.shape)
     )
     line, squared_length = _steps(family, free_shape, line, *goal)
+    # The quantity's change from the estimate, to first order. Only its sign is used.
     change_by_intercept = normal[0] * (line.intercept - best.intercept)
     quantity_change = change_by_intercept + normal[1] * (line.shape / best.shape - 1)
     converged = squared_length < _TOLERANCE**2
@@ -188,6 +192,7 @@ def _steps(
         aa, ab, bb = (here.hessian[pair] for pair in pairs(2))
         # The first equation is for the root of the deviance, which is nearly linear.
         root_deviance = jnp.sqrt(2 * jnp.maximum(maximum - here.value, 0))
+        # That root's gradient is -score / root_deviance, so Newton's step d has score'd = excess.
         excess = root_deviance * (root_deviance - z)
         # The second is for the slope towards the pole, or else keeps the shape as it is.
         to_pole = jnp.where(free_shape, score_a * way_a + score_b * way_b, 0.0)

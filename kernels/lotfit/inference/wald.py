@@ -26,12 +26,16 @@ Critical = tuple[Array, Array]
 
 
 class Bounded(NamedTuple, Generic[T]):
+    """An estimate, with its confidence bounds."""
+
     value: T
     lower: T
     upper: T
 
 
 class Basics(NamedTuple, Generic[T]):
+    """The columns that every parametric fit has. `covariance` is an upper triangle."""
+
     parameters: list[Bounded[T]]
     covariance: list[T]
     b_life: Bounded[T]

@@ -95,8 +95,10 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
         if math.isnan(statistic):
             _say(found, Remark.LOG_RANK_UNSETTLED, _LOG_RANK_UNSETTLED)
         # The statistic's expected value is its degrees of freedom: it gets no correction.
+        # The three rows are the statistic, its degrees of freedom and that expected value.
         put("log_rank", Ratio(*np.array([[statistic], [freedom], [freedom]], float)))
     (candidate,) = candidates(options)
+    # One fit to all the rows, as if they were a single lot.
     as_one = classify(Ragged.of(np.array([lots.length]), **lots.columns))
     pooled = by_line(device, as_one, candidate).estimate
     outcome, cause = explained(pooled.status[0])
@@ -106,23 +108,28 @@ def _test(device: Device, lots: Ragged, options: Options, found: dict[str, Any])
         return outcome
     # The model to test against: its log-likelihood, its shape, and its single scale parameter.
     _, log_shape, *_ = pooled.parameters
-    narrower = pooled.log_likelihood, np.exp(log_shape), np.ones(1)
-    # Every lot is in family 0. `shaped` counts the lots that have a shape of their own.
-    one_shape, scales, shape, shaped = homogeneity(
-        device, lots, np.zeros(len(lots), np.int64), candidate, narrower
+    pooled_model = pooled.log_likelihood, np.exp(log_shape), np.ones(1)
+    # `shape_test` sets a shape for each lot against a common one, and `scale_test` a scale for each
+    # against the pooled model. The zeros put every lot in one family, so each result has one entry.
+    shape_test, scale_test, common_shape, lots_with_shape = homogeneity(
+        device, lots, np.zeros(len(lots), np.int64), candidate, pooled_model
     )
-    if np.isnan(shape[0]):
+    if np.isnan(common_shape[0]):
         text = "With a scale for each lot, the likelihood has no maximum. Fix the `shape`."
         _say(found, Remark.NO_COMMON_SHAPE, text)
         return Outcome.NO_MAXIMUM
-    found["shape"] = float(shape[0])
+    found["shape"] = float(common_shape[0])
     # The two tests are nested, so their statistics and degrees of freedom add up.
-    tests = {"same_distribution": one_shape + scales, "same_shape": one_shape, "same_scale": scales}
+    tests = {
+        "same_distribution": shape_test + scale_test,
+        "same_shape": shape_test,
+        "same_scale": scale_test,
+    }
     for name, test in tests.items():
         put(name, test)
         _warn_if_too_low(found, name, float(test.p(device, corrected=True)[0]), options)
-    if candidate.free and (without := len(lots) - int(shaped[0])):
-        text = f"Lots with too few failures for a shape of their own: {without:,}."
+    if candidate.free and (without_shape := len(lots) - int(lots_with_shape[0])):
+        text = f"Lots with too few failures for a shape of their own: {without_shape:,}."
         _say(found, Remark.LOTS_WITHOUT_SHAPE, text)
     return Outcome.OK
 

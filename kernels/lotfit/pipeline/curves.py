@@ -22,11 +22,13 @@ def options_behind(fits: Table) -> Options:
 
     They are inferred from the columns present. Raises ValueError where those leave the model open.
     """
-    if "distribution" in fits:
+    if "distribution" in fits:  # each lot names its own
         return Options(distribution="best")
-    if "mu" in fits or "share" in fits or fits.keys() & KEPT_LIFE:
+    model_is_open = "mu" in fits or "share" in fits or fits.keys() & KEPT_LIFE
+    if model_is_open:
         raise ValueError("these results do not record their distribution: fit the lots again")
     if "threshold" in fits:
+        # Only maximum likelihood gives the threshold a variance.
         return Options(threshold=True, method="mle" if "var_threshold" in fits else "rank")
     return Options()
 

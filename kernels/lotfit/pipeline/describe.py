@@ -18,6 +18,8 @@ from lotfit.pipeline.lives import Lives, asked_for
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
 
+_FEWEST_FAILURES_TO_CORRECT = {"johnson": 2, "rba": 2, "rba-median": 2, "simulated": 3}
+
 
 def describe(device: Device, fitted: Fitted, options: Options, results: ResultBuilder) -> None:
     """Write the lots' parameters, lives and other columns, with Wald bounds.
@@ -32,13 +34,13 @@ def describe(device: Device, fitted: Fitted, options: Options, results: ResultBu
         has_factor = ~np.isnan(censoring.aged_units)
         censoring = censoring._replace(ends_in_failure=np.where(has_factor, 1.0, np.nan))
     # The first B-life, given by its cumulative hazard, is computed with the basic columns.
-    (_, _, hazard), *others = asked_for(options)
-    each = estimate, censoring, results.failures[index], hazard, z_critical
-    basics: wald.Basics[Floats] = device.over_values(wald.basics, *each, model=model)
+    (_, _, hazard), *other_columns = asked_for(options)
+    arguments = estimate, censoring, results.failures[index], hazard, z_critical
+    basics: wald.Basics[Floats] = device.over_values(wald.basics, *arguments, model=model)
     put_basics(index, basics, candidate, options, results, threshold)
     _correct(device, fitted, basics, options, results)
-    if others:
-        Lives(device, fitted.life, z_critical).describe(index, others, results)
+    if other_columns:
+        Lives(device, fitted.life, z_critical).describe(index, other_columns, results)
     if "threshold_lower" in results.rows:
         _doubt_early_ages(index, options, results)
     # Other ways to write the same parameters, each with its own covariance.
@@ -78,11 +80,13 @@ def put_basics(
     """
     names = ["shape", "scale", *options.recipe.own_parameters]
     for name, values in zip(names, basics.parameters, strict=True):
-        if name != "shape" or (options.estimator.likelihood and candidate.free):
+        has_bounds = name != "shape" or (options.estimator.likelihood and candidate.free)
+        if has_bounds:
             _put(index, name, values, results)
         else:
             results.put(index, [name], [values.value if candidate.free else candidate.shape])
-    _put(index, next(iter(columns.lives(options))), basics.b_life, results, threshold)
+    first_b_life = next(iter(columns.lives(options)))  # its column's name
+    _put(index, first_b_life, basics.b_life, results, threshold)
     results.put(index, columns.covariance_columns(names), basics.covariance)
     results.put(index, ("mean", "log_likelihood"), (basics.mean + threshold, basics.log_likelihood))
 
@@ -92,11 +96,11 @@ def _put(
     name: str,
     values: wald.Bounded[Floats],
     results: ResultBuilder,
-    later: Floats | float = 0.0,
+    threshold: Floats | float = 0.0,
 ) -> None:
-    """Write the column `name` and its two bounds, each with the threshold `later` added."""
+    """Write the column `name` and its two bounds, each with `threshold` added."""
     # A plain 0 needs no pass over the arrays.
-    shifted = (value + later for value in values) if np.ndim(later) or later else values
+    shifted = (value + threshold for value in values) if np.ndim(threshold) or threshold else values
     results.put(index, columns.with_bounds(name), shifted)
 
 
@@ -107,7 +111,10 @@ def _correct(
     options: Options,
     results: ResultBuilder,
 ) -> None:
-    """Write `shape_corrected`, by the chosen correction."""
+    """Write `shape_corrected`: the shape without its small-sample bias, by the chosen correction.
+
+    Johnson's also corrects the scale. A lot with too few failures for the correction gets a remark.
+    """
     index = fitted.lots.index
     (shape, _, _), (scale, _, _), *_ = basics.parameters  # without their bounds
     failures = results.failures[index]
@@ -118,10 +125,10 @@ def _correct(
         # The shape times a power of C4, the factor that unbiases a normal standard deviation.
         corrected = device.over_values(bias.reduced_bias, shape, failures, power)
         results.put(index, ["shape_corrected"], [corrected])
-    elif options.correction != "none":  # simulation writes over this where it can
+    elif options.correction != "none":
+        # The automatic correction came with `basics`. A simulated one later replaces it, if it can.
         results.put(index, ["shape_corrected"], [basics.shape_corrected])
-    # The fewest failures that each correction needs.
-    if least := {"johnson": 2, "rba": 2, "rba-median": 2, "simulated": 3}.get(options.correction):
+    if least := _FEWEST_FAILURES_TO_CORRECT.get(options.correction):
         results.note(
             index[failures < least],
             Remark.TOO_FEW_TO_CORRECT,

@@ -49,7 +49,9 @@ def fit_lots(
         fit_slab(device, lots.span(start, stop), options, results.part(start, stop))
         return stop - start
 
-    # Only simulation needs slabs so short that each would be a small job, with its coarse widths.
+    # The more a row costs, the shorter the slabs are cut, so that slow work is shared among the
+    # workers and its progress shows. But every slab repeats the host's steps and the kernels'
+    # launches, so the cost is capped. Only simulation is slow enough to need still shorter slabs.
     cost = row_cost(options) if options.simulates else min(row_cost(options), _DEAREST_ROW)
     for done in over_slabs(task, lots, devices, cost):
         if progress is not None:
@@ -63,25 +65,30 @@ def room_for(lots: int, options: Options) -> ResultBuilder:
 
 
 def fit_slab(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
-    """Write one slab's results, by the express kernel as far as that will take them."""
+    """Write the results of one slab of lots into `results`.
+
+    Plain rows under the default options take the express path: one kernel from the rows to the
+    columns. The lots that it cannot finish, and all other slabs, go through the stages one by one.
+    """
     if not express.suits(lots, options):
         # Many kernels read the rows, so `for_slab` sends a large slab to the device only once.
         _step_by_step(
             device if device.is_small(lots) else device.for_slab(), lots, options, results
         )
     else:
-        left = express.fit_express(device, lots, options, results)
+        unfinished = express.fit_express(device, lots, options, results)  # positions in the slab
         results.note_overflows(options)
-        if len(left):
-            # The lots that are left become a small job of their own: numbered from 0, with blank
-            # results, and without the padded widths that were chosen for the whole job.
-            rest, theirs = lots[left].compacted().span(0, len(left)), results.blank(len(left))
-            _step_by_step(device.with_widths(()), rest, options, theirs)
-            results.place(left, theirs)
+        if len(unfinished):
+            # These lots become a job of their own: copied out, numbered from 0, with blank results,
+            # and without the padded widths that were chosen for the whole job.
+            unfinished_lots = lots[unfinished].compacted().span(0, len(unfinished))
+            refitted = results.blank(len(unfinished))
+            _step_by_step(device.with_widths(()), unfinished_lots, options, refitted)
+            results.place(unfinished, refitted)  # over what the express path wrote for them
 
 
 def _step_by_step(device: Device, lots: Ragged, options: Options, results: ResultBuilder) -> None:
-    """Write the results of any lots, under any options."""
+    """Write the results of any lots, under any options: screen, estimate, describe and check."""
     lots = screen(lots, options, results)
     has_failures = results.failures[lots.index] > 0
     if not has_failures.all():
@@ -106,7 +113,8 @@ def _check_and_bound(
     device: Device, fitted: Fitted, options: Options, results: ResultBuilder
 ) -> None:
     """Write the tests of fit, and whatever bounds take the place of Wald's."""
-    # The bounds that simulation leaves to the likelihood; without simulation, all of them.
+    # `simulate` writes its own results, and returns which bounds it leaves to the profile
+    # likelihood. Without simulation, the default `Wanted()` asks for all of them.
     wanted = simulate(device, fitted, options, results) if options.simulates else Wanted()
     if options.checks:
         check(device, fitted, options, results)

@@ -25,7 +25,11 @@ def windows(options: Options) -> dict[str, Window[float]]:
 
 
 def rows_to_forecast(lots: Ragged, options: Options) -> Ragged:
-    """The rows that forecasts must read. Each period reads them again, so many repay a sort."""
+    """The rows that forecasts must read, without their interval ends or entry ages.
+
+    Each forecast period reads the rows again. With many periods, it pays to reduce them first to
+    the units still running, although that takes a sort.
+    """
     lots = simple(lots)
     return running_units(lots) if options.periods >= MANY_PERIODS else lots
 
@@ -35,12 +39,19 @@ def look_ahead(
 ) -> Outlook[Floats]:
     """Each lot's running units, the failures expected of them in one window, and a variance.
 
-    The variance is that of the log hazard over the window, by the delta method.
+    The variance is that of the log hazard over the window, by the delta method. `life` holds each
+    lot's fitted distribution, and `window` the two times from now between which failures count.
     """
+    # A flexible curve may come with a covariance matrix over its age bins, one for each lot.
     has_matrices = isinstance(life, BinnedLife) and life.posterior.covariance is not None
-    suited = device.roomy if has_matrices else device.frugal
-    later = window.start > 0
-    ahead: Outlook[Floats] = suited.over_rows(forecast.outlook, rows, life, window, later=later)
+    # Both are the same device, set to pad to fewer widths, so that fewer programs are compiled.
+    # `roomy` also takes fewer lots at a time, which bounds the memory that the matrices need.
+    runner = device.roomy if has_matrices else device.frugal
+    # This is fixed at compile time, so a window that starts now skips the hazard before it.
+    starts_later = window.start > 0
+    ahead: Outlook[Floats] = runner.over_rows(
+        forecast.outlook, rows, life, window, later=starts_later
+    )
     return ahead
 
 

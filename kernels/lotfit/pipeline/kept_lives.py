@@ -8,6 +8,9 @@ unlisted columns of bytes, which hold little-endian float64. Stored results rely
 - A curve has `shared_life`: the grid's last age, shape and first age, the walk's variance, f, and
   the upper triangle of f's covariance, row by row. The lots of a pool share one, and each adds its
   `own_life`: its log frailty, the variance of that, and its covariances with f.
+
+A series is a life that ends at the first of several failure modes. A curve is a flexible hazard: f
+is its log in each age bin of the grid, relative to a Weibull's, and walks at random beyond them.
 """
 
 import sys
@@ -91,40 +94,47 @@ def in_series(index: Ints, modes: Series[Floats], count: Ints) -> Iterator[tuple
 
     `modes` has an entry for each mode of each lot in turn, and `count` each lot's number of modes.
     """
-    for fewest, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
-        if not (some := (count > fewest) & (count <= width)).any():
+    # Each lot goes to the narrowest width that holds its modes.
+    for narrower_width, width in zip((0, *_WIDTHS), _WIDTHS, strict=False):
+        if not (in_group := (count > narrower_width) & (count <= width)).any():
             continue
-        # `inside` is (lots, width), and False on padding. `theirs` marks these lots' `modes`.
-        inside, theirs = np.arange(width) < count[some, None], some.repeat(count)
-        # A padding mode never fails: its intercept is -inf.
+        # `is_mode` is (lots, width), and False on padding. `of_group` marks these lots' `modes`.
+        is_mode, of_group = np.arange(width) < count[in_group, None], in_group.repeat(count)
+        # One padding for each of the `fields`. A padding mode never fails: its intercept is -inf.
         paddings = 0.0, -np.inf, 1.0, 0.0, 0.0, 0.0
-        vectors = [np.full(inside.shape, padding) for padding in paddings]
+        vectors = [np.full(is_mode.shape, padding) for padding in paddings]
         fields = modes.log_time, modes.intercept, modes.shape, *modes.covariance
         for vector, values in zip(vectors, fields, strict=True):
-            vector[inside] = values[theirs]
+            vector[is_mode] = values[of_group]
         log_time, intercept, shape, var_intercept, cov, var_log_shape = vectors
         yield (
-            index[some],
+            index[in_group],
             SeriesLife(Series(log_time, intercept, shape, (var_intercept, cov, var_log_shape))),
         )
 
 
 def _from_columns(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
-    """Parametric lives, from their reported parameters and covariance, by family."""
+    """The parametric lives of the lots at `index`, rebuilt from their reported columns.
+
+    There is one group for each distribution, since under "best" the lots may differ in that.
+    """
     # At the use condition a regression is a plain line.
     options = replace(options, terms=()) if options.terms else options
     names = "shape", "scale", *options.recipe.own_parameters
     # Rank regression subtracts its threshold from the ages. It is no parameter of the model.
     has_shift = options.threshold and options.estimator.ranks
     for candidate in candidates(options):
-        own = index
+        of_family = index
         if options.distribution == "best":
-            own = index[table["distribution"][index] == candidate.distribution]
-        if len(own):
-            given = [table[name][own] for name in names], _covariance(table, names, own)
-            estimate = device.over_values(from_columns, *given, model=candidate.model)
-            threshold = table["threshold"][own] if has_shift else 0.0
-            yield own, ParametricLife(estimate, threshold, candidate.model)
+            of_family = index[table["distribution"][index] == candidate.distribution]
+        if len(of_family):
+            reported = (
+                [table[name][of_family] for name in names],
+                _covariance(table, names, of_family),
+            )
+            estimate = device.over_values(from_columns, *reported, model=candidate.model)
+            threshold = table["threshold"][of_family] if has_shift else 0.0
+            yield of_family, ParametricLife(estimate, threshold, candidate.model)
 
 
 def _covariance(table: Table, names: tuple[str, ...], index: Ints) -> list[Floats]:
@@ -153,7 +163,10 @@ def _series(table: Table, index: Ints) -> Recalled:
 
 
 def _curves(table: Table, index: Ints) -> Recalled:
-    """Binned lives, from `shared_life`, each with its frailty if it has one."""
+    """The flexible curves of the lots at `index`, each with its frailty if it has one.
+
+    They are read from `shared_life` a group at a time, because each lot needs a covariance matrix.
+    """
     for start in range(0, len(index), _CURVES_AT_ONCE):
         some = index[start : start + _CURVES_AT_ONCE]
         # Four single numbers come first, as in the module's docstring.
@@ -163,9 +176,11 @@ def _curves(table: Table, index: Ints) -> Recalled:
         # With its rows and columns swapped, the upper triangle's index fills the lower one.
         covariance[:, *_TRIANGLE] = covariance[:, *_TRIANGLE[::-1]] = triangle
         if _OWN in table and len(pooled := np.flatnonzero(table[_OWN][some])):
-            # A frailty adds the same number to f in every bin.
-            level, variance, with_f = np.split(_as_rows(table[_OWN][some[pooled]]), [1, 2], axis=1)
-            f[pooled] += level
+            # A pooled lot's log frailty u adds to f in every bin. `with_f` holds cov(u, f).
+            log_frailty, variance, with_f = np.split(
+                _as_rows(table[_OWN][some[pooled]]), [1, 2], axis=1
+            )
+            f[pooled] += log_frailty
             # cov(f_i + u, f_j + u) = cov(f_i, f_j) + var(u) + cov(u, f_i) + cov(u, f_j).
             covariance[pooled] += variance[:, :, None] + with_f[:, :, None] + with_f[:, None, :]
         yield some, BinnedLife(Grid(last, shape, first), Posterior(f, covariance, walk))

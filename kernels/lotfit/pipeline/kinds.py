@@ -15,9 +15,11 @@ from lotfit.runtime.trees import gather, pick
 
 
 class Kind(IntFlag):
+    """Which kinds of row a lot has, as bits."""
+
     SIMPLE = 0  # exact and right-censored rows
     INSPECTED = 1  # has left or interval rows
-    TRUNCATED = 2
+    TRUNCATED = 2  # has rows that entered at an age above 0
     BOTH = 3
 
 
@@ -26,14 +28,14 @@ _COLUMNS = {Kind.INSPECTED: "time_upper", Kind.TRUNCATED: "entry"}
 
 def classify(lots: Ragged) -> Ragged:
     """The lots, which must be compact, with `kinds` set from their rows. A count of 0 is no row."""
-    rows = {}
+    rows_of_kind = {}
     # Left and interval rows have codes above RIGHT, so most data need no closer look.
     if lots.status.max(initial=0) > Status.RIGHT:
-        rows[Kind.INSPECTED] = is_failure(lots.status) & (lots.status != int(Status.FAILED))
+        rows_of_kind[Kind.INSPECTED] = is_failure(lots.status) & (lots.status != int(Status.FAILED))
     if "entry" in lots.columns:
-        rows[Kind.TRUNCATED] = lots.columns["entry"] > 0
+        rows_of_kind[Kind.TRUNCATED] = lots.columns["entry"] > 0
     kinds = np.zeros(len(lots), np.uint8)
-    for kind, marked in rows.items():
+    for kind, marked in rows_of_kind.items():
         counted = marked & (lots.columns["count"] > 0) if "count" in lots.columns else marked
         kinds[lots.total(counted) > 0] |= int(kind)
     return replace(lots, kinds=kinds)
@@ -88,11 +90,13 @@ def _groups(lots: Ragged, small: bool) -> Iterator[tuple[Mask, Ragged]]:
     In a `small` job there are two kinds at most: the simple one, and BOTH for all the others.
     """
     kinds: Bytes = lots.kinds
-    counted = {"count"} & lots.columns.keys()
+    count_column = {"count"} & lots.columns.keys()
     if small:  # one general program serves, which saves compiling several more
-        counted = {"count"}
+        count_column = {"count"}
         kinds = np.where(kinds > 0, np.uint8(Kind.BOTH), kinds)
     # The kinds that occur.
     for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+        # The extra column of each bit in this kind, and a regression's terms. `having` fills in any
+        # that the lots lack.
         needed = [name for each, name in _COLUMNS.items() if kind & each] + lots.named(TERM)
-        yield kinds == kind, lots[kinds == kind].having("time", "status", *counted, *needed)
+        yield kinds == kind, lots[kinds == kind].having("time", "status", *count_column, *needed)

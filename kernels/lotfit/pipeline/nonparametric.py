@@ -31,10 +31,12 @@ def steps_of(lots: Ragged, options: Options, results: ResultBuilder) -> _Steps:
         _by_turnbull(lots[np.array([k])], options, results) for k in np.flatnonzero(inspected)
     ]
     parts += [_without_failures(lots[~failing]), _absent(np.flatnonzero(~results.ok))]
+    # Each part has the same five columns. Join them column by column.
     lot, *numbers = map(np.concatenate, zip(*parts, strict=True))
     if "entry" in lots.columns:
         age, reliability, *_ = numbers
         _warn_of_emptied(lots, lot[reliability == 0], age[reliability == 0], results)
+    # A stable sort keeps each lot's steps in order of age.
     order = np.argsort(lot, kind="stable")
     return lot[order], *(each[order] for each in numbers)  # type: ignore[return-value]
 
@@ -44,20 +46,23 @@ def _warn_of_emptied(lots: Ragged, lot: Ints, age: Floats, results: ResultBuilde
 
     `lot` and `age` list the steps at which an estimate is 0.
     """
-    emptied, lots = np.full(len(results.outcomes), np.inf), lots.compacted()
+    emptied_at, lots = np.full(len(results.outcomes), np.inf), lots.compacted()
     # Each lot's first such age, and then the rows that entered at or after it.
-    np.minimum.at(emptied, lot, age)
-    later = lots.columns["entry"] >= emptied[lots.index].repeat(lots.sizes)
+    np.minimum.at(emptied_at, lot, age)
+    entered_later = lots.columns["entry"] >= emptied_at[lots.index].repeat(lots.sizes)
     text = "All the units at risk failed before others entered, so the estimate stays at 0 wrongly."
     results.note(
-        lots.index[lots.total(later & (lots.filled("count") > 0)) > 0],
+        lots.index[lots.total(entered_later & (lots.filled("count") > 0)) > 0],
         Remark.RISK_SET_EMPTIED,
         text,
     )
 
 
 def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Steps:
-    """The steps of one lot that has left or interval rows."""
+    """Turnbull's estimate for one lot with left or interval rows, in the columns of `_Steps`.
+
+    It has no bounds if some row's interval holds several steps.
+    """
     # 0 is the position of the only lot.
     steps = turnbull(*censoring_intervals(lot, 0), tolerance=_TOLERANCE)
     if not steps.settled:
@@ -66,14 +71,18 @@ def _by_turnbull(lot: Ragged, options: Options, results: ResultBuilder) -> _Step
             Remark.STEPS_APPROXIMATE,
             "Turnbull's iteration did not settle, so its steps are approximate.",
         )
-    rises = steps.failures > _LEAST_FAILURES
-    failures, hazard = steps.failures[rises], steps.hazard[rises]
+    has_failures = steps.failures > _LEAST_FAILURES
+    failures, hazard = steps.failures[has_failures], steps.hazard[has_failures]
     # As risk sets of a lot numbered 0, for Kaplan-Meier's formulas: hazard = failures / at risk.
-    sets = RiskSets(np.zeros(len(hazard), int), steps.age[rises], failures, failures / hazard)
+    sets = RiskSets(
+        np.zeros(len(hazard), int), steps.age[has_failures], failures, failures / hazard
+    )
     # A hazard that is 1 but for round-off must leave no survivors at all.
-    sets.at_risk[hazard > 1 - _TOLERANCE] = failures[hazard > 1 - _TOLERANCE]
+    all_fail = hazard > 1 - _TOLERANCE
+    sets.at_risk[all_fail] = failures[all_fail]
     # Greenwood's formula needs to know at which step each unit failed.
     z_critical = (np.nan, np.nan) if steps.overlap else options.z_critical
+    # `sets.lot` is all 0, so the sum repeats the lot's own index for each step.
     return sets.lot + lot.index, sets.age, *product_limit(sets, z_critical)  # type: ignore[return-value]
 
 

@@ -1,4 +1,9 @@
-"""`pool`: lots that borrow strength from each other."""
+"""`pool`: lots that borrow strength from each other.
+
+The lots together are the fleet. They share one hazard curve, a Weibull or a flexible one, which
+each lot multiplies by a random factor of its own: its frailty. The spread says how much those
+differ. A slab is a run of neighbouring lots, with the device and the results that go with them.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,7 +30,7 @@ from lotfit.models.frailty import WIDEST_SPREAD, Exposure
 from lotfit.pipeline.estimators.flexible import local_shape
 from lotfit.pipeline.fleet import summary
 from lotfit.pipeline.fleet.assessment import assess, fit_plain
-from lotfit.pipeline.fleet.members import FlexibleMembers, Members, WeibullMembers
+from lotfit.pipeline.fleet.members import FlexibleMembers, Members, Share, WeibullMembers
 from lotfit.pipeline.fleet.weibull import Slab
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
@@ -51,21 +56,25 @@ def pool_lots(
     The lots are screened in slabs, and one model is fitted to all that pass. If there is no such
     model, each of them is refused with the same cause.
     """
-    whole = ResultBuilder.allocate(pool_columns(options), len(lots), unlisted_columns(options))
+    all_results = ResultBuilder.allocate(
+        pool_columns(options), len(lots), unlisted_columns(options)
+    )
 
     def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
         """What `_admit` gives for the valid ones of the lots from `start` to `stop`."""
-        results = whole.part(start, stop)
+        results = all_results.part(start, stop)
         return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
 
-    # `first` holds a slab's exposures at shape 1, or None if none of its lots can be pooled.
-    admitted = [(slab, first) for slab, first in over_slabs(admit, lots, devices) if first]
+    # A slab's `exposures` are those at shape 1, or None if none of its lots can be pooled.
+    admitted = [
+        (slab, exposures) for slab, exposures in over_slabs(admit, lots, devices) if exposures
+    ]
     found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
     found |= {"outcome": "ok", "message": "", "remarks": ""}
-    pooled, left_out = whole.ok, _left_out(lots, whole, options)
+    pooled, left_out = all_results.ok, _left_out(lots, all_results, options)
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
-        name: int(min(whole.column(name)[pooled].sum(dtype=float), _MOST_COUNTED))
+        name: int(min(all_results.column(name)[pooled].sum(dtype=float), _MOST_COUNTED))
         for name in ("units", "failures")
     }
     try:
@@ -73,18 +82,21 @@ def pool_lots(
             raise _NoModel(Remark.NO_LOTS, _NO_LOTS)
         if not found["failures"]:
             raise _NoModel(Remark.NO_FAILURES, _NO_FAILURES)
-        found |= _pool([slab for slab, _ in admitted], [first for _, first in admitted], options)
+        slabs = [slab for slab, _ in admitted]
+        found |= _pool(slabs, [exposures for _, exposures in admitted], options)
     except (_NoModel, ArithmeticError) as ending:
+        # The fleet's solver raises ArithmeticError if it does not converge.
         cause, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
-        whole.refuse(np.flatnonzero(pooled), cause, text)
+        all_results.refuse(np.flatnonzero(pooled), cause, text)
         found |= {"outcome": outcome_of(cause).name.lower(), **with_remark(found, cause, text)}
     if left_out:
         found |= with_remark(found, Remark.LOTS_LEFT_OUT, left_out)
     # Flag the lots that are worse than the fleet, at the chosen false discovery rate.
-    whole.column("flagged")[:] = summary.flag(whole.column("p_worse"), options.false_discovery)
-    found["flagged"] = int(whole.column("flagged").sum())
-    whole.note_overflows(options)
-    return whole, found
+    p_worse = all_results.column("p_worse")
+    all_results.column("flagged")[:] = summary.flag(p_worse, options.false_discovery)
+    found["flagged"] = int(all_results.column("flagged").sum())
+    all_results.note_overflows(options)
+    return all_results, found
 
 
 _NO_FAILURES = "No unit in the fleet failed. For lower bounds on life, use `fit` with a `shape`."
@@ -121,69 +133,94 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     lots, results = slab.lots, slab.results
     empty = results.units[lots.index] == 0
     results.refuse(lots.index[empty], Remark.EMPTY, "This lot has no units, and was left out.")
-    if not len((slab := replace(slab, lots=lots[~empty])).lots):
+    slab = replace(slab, lots=lots[~empty])
+    if not len(slab.lots):
         return slab, None
-    first = slab.exposure(1.0)
+    exposures = slab.exposure(1.0)
     # `log_last` is NaN where the last age known of any unit is 0.
-    instant = np.isnan(first.log_last) & (slab.failures > 0)
+    never_running = np.isnan(exposures.log_last) & (slab.failures > 0)
     text = "No unit was seen running, so this lot has no rate, and was left out."
-    results.refuse(slab.lots.index[instant], Remark.NEVER_RUNNING, text)
-    return replace(slab, lots=slab.lots[~instant]), None if instant.all() else pick(first, ~instant)
+    results.refuse(slab.lots.index[never_running], Remark.NEVER_RUNNING, text)
+    admitted = replace(slab, lots=slab.lots[~never_running])
+    return admitted, None if never_running.all() else pick(exposures, ~never_running)
 
 
-def _pool(slabs: list[Slab], first: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+def _pool(slabs: list[Slab], exposures: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
     """The summary of the admitted lots, whose own results are written on the way.
 
-    `first` has each slab's exposures at shape 1. Raises `_NoModel` if the fleet has no fit.
+    `exposures` has each slab's at shape 1. A Weibull is always fitted and tested first, and a
+    flexible curve is then fitted if the options ask for one. Raises `_NoModel` if there is no fit.
     """
-    if (plain := fit_plain(slabs, first, options.fixed_shape)) is None:
+    if (weibull_fit := fit_plain(slabs, exposures, options.fixed_shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Remark.NO_COMMON_SHAPE, text)
-    # `fleet` is the Weibull that all lots share, and `standings` has each slab's lots under it.
-    (fleet, standings), parametric = plain.solution, options.recipe.is_parametric
+    # `fleet` is the Weibull that all lots share. `standings` has, for each slab, its lots' failures
+    # and those that the Weibull expects of them.
+    (fleet, standings), parametric = weibull_fit.solution, options.recipe.is_parametric
     found = summary.describe_fleet(fleet, options)
     if not 0 < found["scale"] < math.inf:
         raise _NoModel(
             SolverStatus.SCALE_OUT_OF_RANGE,
             "The typical scale is beyond float64. Give a larger `shape`.",
         )
-    # Two verdicts: on the Weibull curve, and on one shape for all lots. `fair` is the fit with
-    # rounded ages as intervals, where that was looked into.
-    curve, shapes, fair = assess(plain, always_unround=not parametric)
-    found |= {"p_fit": curve.p, "p_one_shape": shapes.p, "shape_spread": shapes.size}
-    smooth = None
+    # Test two assumptions: that the curve is a Weibull, and that all the lots have one shape.
+    # `unrounded` is the fit with rounded ages as intervals if that was made, or else `weibull_fit`.
+    curve_test, one_shape_test, unrounded = assess(weibull_fit, always_unround=not parametric)
+    found |= {
+        "p_fit": curve_test.p,
+        "p_one_shape": one_shape_test.p,
+        "shape_spread": one_shape_test.size,
+    }
+    flexible_fit = None
 
     def members(k: int) -> Members:
-        """Slab k's lots, under the flexible curve if `smooth` has been set, or else the Weibull."""
-        if smooth is None:
+        """Slab k's lots, under the flexible curve if one has been fitted, or else the Weibull."""
+        if flexible_fit is None:
             return WeibullMembers(slabs[k], fleet, standings[k], options)
-        return FlexibleMembers(slabs[k], smooth, k, options)
+        return FlexibleMembers(slabs[k], flexible_fit, k, options)
 
     if not parametric:
-        if (smooth := fair.curve.smooth()) is None:
+        if (flexible_fit := unrounded.curve.smooth()) is None:
             cause = SolverStatus.CURVE_OUT_OF_RANGE
             raise _NoModel(cause, explained(cause)[1])
-        local = map(float, local_shape(smooth.curve, options))
-        found |= dict(zip(with_bounds("shape"), local, strict=True))
+        # A flexible curve has no scale, and its shape is the local one at the last age watched.
+        shape_and_bounds = map(float, local_shape(flexible_fit.curve, options))
+        found |= dict(zip(with_bounds("shape"), shape_and_bounds, strict=True))
         found |= dict.fromkeys(with_bounds("scale"), math.nan)
         # After the curve's value in each bin come ln spread and the log odds of an outlier.
-        found |= summary.describe_frailty(*smooth.point[BINS:])
+        found |= summary.describe_frailty(*flexible_fit.point[BINS:])
     # This writes each lot's columns, and gives each slab's share of every forecast.
     shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
-    covariance = (smooth or fleet).covariance
+    covariance = (flexible_fit or fleet).covariance
+    found |= _forecast_totals(slabs, shares, covariance, options)
+    failures = np.concatenate([slab.failures for slab in slabs])
+    remarks = {"message": "", "remarks": ""}
+    # A test is `clear` if it fails clearly. A flexible curve does not assume the Weibull's form.
+    misfit, several_shapes = curve_test.clear and parametric, one_shape_test.clear
+    for warning in _warnings(misfit, several_shapes, found["spread"], failures):
+        remarks = with_remark(remarks, *warning)
+    return found | remarks
+
+
+def _forecast_totals(
+    slabs: list[Slab], shares: list[dict[str, Share]], covariance: Floats, options: Options
+) -> dict[str, float]:
+    """The whole fleet's expected failures in each forecast, and their bounds, by column.
+
+    `shares` has what each slab adds to each forecast, and `covariance` is that of the fleet's
+    parameters. The lots' own forecasts must already be in their slabs' results.
+    """
+    totals: dict[str, float] = {}
+    is_one_lot = len(slabs) == len(slabs[0].lots) == 1
     for name in forecasts(options):
         total = summary.total_forecast(
-            slabs[0].device, [s[name] for s in shares], covariance, options
+            slabs[0].device, [share[name] for share in shares], covariance, options
         )
-        if len(slabs) == len(slabs[0].lots) == 1:  # the lot's own bounds are the better ones
+        if is_one_lot:  # its own bounds need none of the approximations made for a sum of lots
             lot, results = slabs[0].lots.index[0], slabs[0].results
             total = [float(results.column(each)[lot]) for each in with_bounds(name)]
-        found |= dict(zip(with_bounds(name), total, strict=True))
-    failures = np.concatenate([slab.failures for slab in slabs])
-    said = {"message": "", "remarks": ""}
-    for warning in _warnings(curve.clear and parametric, shapes.clear, found["spread"], failures):
-        said = with_remark(said, *warning)
-    return found | said
+        totals |= dict(zip(with_bounds(name), total, strict=True))
+    return totals
 
 
 def _warnings(

@@ -34,6 +34,7 @@ def suitable(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
         results.refuse(lots.index[inspected], Remark.UNSUITABLE_ROWS, text)
         lots = lots[~inspected]
     if options.estimator.ranks:  # every failure gets a rank of its own
+        # The limit is on what counts expand to. A lot may always have as many failures as rows.
         many = results.failures[lots.index] > np.maximum(MOST_RANKED_FAILURES, lots.sizes)
         most = f"at most {MOST_RANKED_FAILURES:,} failures"
         text = f"Rank regression expands counts to {most}. Use `mle`."
