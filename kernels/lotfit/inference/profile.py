@@ -160,6 +160,8 @@ def start(
         # The foothold is where a search steps back to if it passes the end of the profile. The
         # first is the estimate itself, with the moderate value `_INSIDE` for an infinite parameter.
         inside = tuple(Jet(jnp.nan_to_num(each, posinf=_INSIDE)) for each in estimate.parameters)
+        # With less room than this to step back in, a search takes the profile to have ended. It is
+        # a small share of the first move, so that it suits the quantity's scale.
         least_move = _TO_THE_END * jnp.nan_to_num(first_x - x_fitted, posinf=1.0)
         foothold = Foothold(nuisance_at(inside, x_fitted), least_move)
     nuisance = newton.start(nuisance_at(theta, first_x))
@@ -226,7 +228,8 @@ def profile_round(
     # Whether the lot has only exact and right-censored rows, without late entry.
     is_simple = jnp.array("time_upper" not in rows and "entry" not in rows)
     lot, held = risk_intervals(rows, target.reference_time), target.constraint.held
-    held_age = target.constraint.x  # NaN if it is psi itself
+    # The ln(age / reference time) at which the quantity is held; NaN if that is psi itself.
+    held_log_age = target.constraint.x
     # For each nuisance parameter: whether it may move, and how far in one step.
     free = _without(held, [jnp.asarray(each) for each in free_parameters(model, free_shape)])
     longest = _without(held, [jnp.asarray(each.longest_step) for each in model.parameters])
@@ -244,9 +247,11 @@ def profile_round(
             # A trial that climbs onto the spike has lost the local maximum. NaN counts as a rise.
             has_risen = ~(here.value < state.nuisance.best.value)
             is_lost = has_risen & model.is_unbounded(point, is_simple)
-            # The spike is at the reference time. Holding a life before that keeps it out of reach.
-            age = jnp.where(jnp.isnan(held_age), outward.value * target.side, held_age)
-            is_lost &= ~((target.constraint.anchored > 0) & (age < 0))
+            # The spike is where the threshold meets the first failure, the reference time. To hold
+            # a life or a reliability at an earlier age keeps the threshold short of that.
+            log_age = jnp.where(jnp.isnan(held_log_age), outward.value * target.side, held_log_age)
+            holds_life_or_reliability = target.constraint.anchored > 0
+            is_lost &= ~(holds_life_or_reliability & (log_age < 0))
             onward = choose(is_lost, _step_back(target, state, state.foothold), onward)
         return choose(state.done > 0, state, onward)
 

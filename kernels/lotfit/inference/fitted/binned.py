@@ -32,12 +32,17 @@ class BinnedLife(CurveLife):
     nodes = 1024  # the curve has a corner at the end of each bin
 
     def at(self, log_age: Array) -> Reading:
-        """ln H with its slope and gradient, interpolated between the ends of two bins."""
+        """ln H with its slope and gradient, interpolated between the ends of two bins.
+
+        The slope is in log age. Before the end of the first bin, the first stretch is extended. The
+        model has no hazard after the last bin, so there H stays at its last value.
+        """
         log_ages, log_hazards, gradients = self._ends_of_bins()
+        # The age lies this share of the way from the end of bin k - 1 to that of bin k.
         k, share = _locate(log_age, log_ages)
         rise = log_hazards[k] - log_hazards[k - 1]
         slope = jnp.where(share > 1, 0.0, rise / (log_ages[k] - log_ages[k - 1]))
-        share = jnp.minimum(share, 1)  # after the last bin the curve is level
+        share = jnp.minimum(share, 1)  # it exceeds 1 only after the last bin
         gradient = gradients[k - 1] + share * (gradients[k] - gradients[k - 1])
         return Reading(log_hazards[k - 1] + share * rise, slope, gradient)
 

@@ -170,7 +170,10 @@ def _search(
     model = fitted.candidate.model
     assert isinstance(model, ProfiledModel), "its recipe accepts likelihood bounds"
     target, state = device.over_values(profile.start, fitted.estimate, which, at, z, model=model)
-    rounds = _MOST_ROUNDS if model.has_spike else _OTHER_ROUNDS  # a profile's end is slow to find
+    # The limit for the searches from other starts. Beside a spike, a profile's end is slow to find.
+    other_rounds = _MOST_ROUNDS if model.has_spike else _OTHER_ROUNDS
+    # With a spike, the first foothold holds the nuisance at the estimate, which is one of the other
+    # starts. It is copied because the search overwrites `state`.
     held, at_estimate = target.constraint.held, copy.deepcopy(state.foothold)
     _finish_search(device, profile.profile_round, fitted, (target,), state, _MOST_ROUNDS)
     # The other parameters, the nuisance, may have a higher peak than the one that was followed. So
@@ -183,10 +186,12 @@ def _search(
         anew = pick(state._replace(nuisance=state.nuisance._replace(trial=nuisance)), some)
         other = device.over_values(profile.again, anew, tuple(shifts), model=model)
         given = fitted.pick(some), pick((target,), some)
-        _finish_search(device, profile.profile_round, *given, other, rounds)
+        _finish_search(device, profile.profile_round, *given, other, other_rounds)
         before = state.search.x[some]
         is_further = (other.done > 0) & (other.search.x > before + _APART * np.abs(before))
-        if model.has_spike:  # a search that has got further, but not ended, leaves no bound at all
+        if model.has_spike:
+            # `low` is known to lie within the bound, so if it has passed the old bound, that was
+            # wrong. The new search replaces it even if unfinished, and the bound is then NaN.
             is_further |= other.search.low > before + _APART * np.abs(before)
         place(state, some[is_further], pick(other, is_further))
     ended = state.done, state.search.x

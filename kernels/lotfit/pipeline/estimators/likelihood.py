@@ -140,10 +140,12 @@ def _beyond_nested(
             device, maximum_likelihood.explain, *given, model=model
         )
     on_edge = found.status == int(SolverStatus.NESTED_FITS_BEST)
-    # Such a model's reference time has a meaning, which its likelihood bounds rely on.
+    # The threshold model, which starts nested, has its reference time at the first failure. Its
+    # likelihood bounds rely on that, so the line is measured from there too.
     line = _moved(plain.estimate, found.reference_time) if model.starts_nested else plain.estimate
     place(found, on_edge, pick(_embedded(line, len(model.parameters)), on_edge))
     text = options.recipe.if_nested.format(family=model.family_name.replace("weibull", "Weibull"))
+    # A lot on the edge now has its line's status, and gets the remark only if that was solved.
     is_solved = found.status == int(SolverStatus.SOLVED)
     results.note(lots.index[on_edge & is_solved], Remark.NESTED_FIT, text)
     # The bias correction is a plain line's, so its facts are kept only on the edge.

@@ -176,9 +176,12 @@ def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
     reached = lot + np.minimum(
         running(np.add, count, places(np.bincount(lot))) / failures[lot, 0], 1
     )
-    # (lots, windows). A window holds a few failures at least, and only those at 0 reach below 0.
-    half = np.maximum(_WINDOWS[:, 1], _LEAST_HALF_WINDOW / failures)
-    middle = np.clip(_WINDOWS[:, 0], np.where(_WINDOWS[:, 0] > 0, half, 0), 1)
+    # A window is a middle and half a width, in shares of the failures. Each lot's are widened to
+    # hold a few failures at least, which makes them (lots, windows).
+    middles, half_widths = _WINDOWS.T
+    half = np.maximum(half_widths, _LEAST_HALF_WINDOW / failures)
+    # One that would reach below 0 moves up, unless it is centred on 0 to take the early failures.
+    middle = np.clip(middles, np.where(middles > 0, half, 0), 1)
     # Across: the windows' lower ends, their upper ends, and last the median, the reference time.
     shares = np.clip(np.hstack([middle - half, middle + half, 0.5 + 0 * failures]), 1e-6, 1)
     shares -= 1e-7  # off the steps, where rounding would make the lot's position matter
@@ -190,6 +193,7 @@ def _starts(device: Device, lots: Ragged) -> tuple[Floats, Floats, Floats]:
     for _ in range(_EM_ROUNDS):
         guess = device.roomy.over_rows(em.improve, exact, reference_time, guess)
     one, other = guess.parts
+    # EM's parts become the five parameters of a point, with the smaller scale put first.
     first = -one.shape * one.log_scale, np.log(one.shape)
     rest = one.log_units - other.log_units, np.log(other.shape), other.log_scale
     starts = _in_order(np.stack([*first, *rest], axis=-1))

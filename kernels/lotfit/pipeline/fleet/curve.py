@@ -213,8 +213,11 @@ class FleetCurve:
         A middling roughness goes first. From its curve, the others have little way to go.
         """
         points, _, _ = self._maxima(start, smoothing.ROUGHNESS[[_FIRST_ROUGHNESS]])
+        # For each roughness: the point of the maximum, its covariance and the log evidence.
         maxima = self._maxima(points[0], smoothing.ROUGHNESS)
+        # The number of failures sets the prior odds that the average gives to the Weibull.
         failures = sum(each.failures.sum() for each in self.bins)
+        # The kernel takes the whole fleet as one lot. It holds matrices, which `roomy` allows for.
         return smoothing.Posterior(*self._device.roomy.once(smoothing.average, *maxima, failures))
 
     @_QUIET

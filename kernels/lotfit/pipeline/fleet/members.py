@@ -235,7 +235,11 @@ class WeibullMembers(Members):
 
 
 class FlexibleMembers(Members):
-    """Lots that share a flexible curve."""
+    """Lots that share a flexible curve.
+
+    `_median` and `_variance` are those of each lot's u, given the fleet's parameters. `_of_frailty`
+    holds the slopes of u in those parameters, with a column per lot, and `_covariance` is their C.
+    """
 
     def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
         """Set up the lots of `slab`, the k-th of the batches into which the fleet is split.
@@ -288,6 +292,7 @@ class FlexibleMembers(Members):
         index, results = self._slab.lots.index, self._slab.results
         as_one_row = jax.tree.map(lambda leaf: np.asarray(leaf)[None], self._fleet.life)
         keep_curves(index, as_one_row, results)
+        # The variance of u is the lot's own, plus slopes' C slopes from the fleet's errors.
         variance = self._variance + self._shared(self._of_frailty)
         covariance_with_f = (self._covariance @ self._of_frailty)[:BINS].T  # of u: (lots, bins)
         keep_frailties(index, self._median, variance, covariance_with_f, results)

@@ -232,7 +232,10 @@ def _fit_sample(slab: Slab, fleet: Fleet, lots_in_fleet: int) -> Solution | None
     chosen = np.arange(0, len(slab.lots), stride)
     sample = replace(slab, lots=slab.lots[chosen].compacted())
     if sample.failures.sum() > _FEWEST_SAMPLE_FAILURES:
-        return _maximise([sample], _levelled([sample], fleet), len(chosen) / lots_in_fleet)
+        # Start at the typical rate at which the sample expects as many failures as it has.
+        start = _levelled([sample], fleet)
+        # The sample gets only its share of the prior, which so weighs as it does in the fleet.
+        return _maximise([sample], start, share=len(chosen) / lots_in_fleet)
     return None
 
 
