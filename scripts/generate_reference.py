@@ -16,6 +16,7 @@ from lotfit.declarations.remarks import Remark, code_of
 ROOT = Path(__file__).parents[1]
 TYPES = {
     values.Number: "float",
+    values.Moment: "float | str | date",
     values.Whole: "int",
     values.Switch: "bool",
     values.Numbers: "float | Iterable[float]",
@@ -24,14 +25,18 @@ TYPES = {
 }
 # Each class, its bases, and the jobs of the options that it adds.
 CLASSES = (
-    ("CompareOptions", "TypedDict", ("fit", "pool", "compare")),
-    ("_Shared", "CompareOptions", ("fit", "pool")),
+    ("_Every", "TypedDict", ("fit", "pool", "compare", "forecast")),
+    ("CompareOptions", "_Every", ("fit", "pool", "compare")),
+    ("_Ahead", "_Every", ("fit", "pool", "forecast")),
+    ("ForecastOptions", "_Ahead", ("forecast",)),
+    ("_Shared", "CompareOptions, _Ahead", ("fit", "pool")),
     ("FitOptions", "_Shared", ("fit",)),
     ("PoolOptions", "_Shared", ("pool",)),
 )
 KEYWORDS = '''"""The options' types. `make reference` writes this file. None means the default."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Literal, TypedDict
 '''
 REFERENCE = """# API reference
@@ -73,7 +78,8 @@ def keywords() -> Iterator[str]:
             if declared.jobs == jobs:
                 yield f'    {option}: {type_of(declared)} | None\n    """{declared.help}"""'
         yield ""
-    yield "\nclass ReportOptions(FitOptions, PoolOptions):\n    pass"
+    yield "\nclass PlotOptions(FitOptions, ForecastOptions):\n    pass\n"
+    yield "\nclass ReportOptions(PlotOptions, PoolOptions):\n    pass"
 
 
 def call(name: str, thing: object) -> str:
@@ -119,7 +125,7 @@ def reference() -> Iterator[str]:
         for name in package.__all__:
             thing = getattr(package, name)
             yield f"### {name}"
-            if thing not in (lotfit.Fits, lotfit.PooledFits, lotfit.Outcome):  # callers make none
+            if thing not in (lotfit.Fits, lotfit.PooledFits, lotfit.Forecast, lotfit.Outcome):
                 yield call(name, thing)
             yield described(thing)
             has_members = inspect.isclass(thing) and name != "AsyncClient"  # it has `Client`'s

@@ -14,12 +14,14 @@ from lotfit.runtime import forks as _forks  # noqa: F401  (it must be there befo
 __version__ = "0.2.0"
 __all__ = [
     "Fits",
+    "Forecast",
     "Lots",
     "Outcome",
     "PooledFits",
     "compare",
     "fit",
     "fit_padded",
+    "forecast",
     "iterate",
     "nonparametric",
     "pool",
@@ -28,7 +30,8 @@ __all__ = [
 if TYPE_CHECKING:
     from lotfit.declarations.outcomes import Outcome
     from lotfit.fits import Fits, PooledFits
-    from lotfit.fitting import compare, fit, iterate, nonparametric, pool
+    from lotfit.fitting import compare, fit, forecast, iterate, nonparametric, pool
+    from lotfit.forecasts import Forecast
     from lotfit.lots import Lots
     from lotfit.padded import fit_padded
 else:
@@ -36,7 +39,8 @@ else:
         __name__,
         {
             "lotfit.fits": "Fits PooledFits",
-            "lotfit.fitting": "compare fit iterate nonparametric pool",
+            "lotfit.fitting": "compare fit forecast iterate nonparametric pool",
+            "lotfit.forecasts": "Forecast",
             "lotfit.lots": "Lots",
             "lotfit.padded": "fit_padded",
             "lotfit.declarations.outcomes": "Outcome",

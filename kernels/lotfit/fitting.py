@@ -9,11 +9,13 @@ import numpy as np
 from lotfit.data.frames import as_frame
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.conflicts import parse_options
-from lotfit.declarations.keywords import CompareOptions, FitOptions, PoolOptions
+from lotfit.declarations.dated import Tables
+from lotfit.declarations.keywords import CompareOptions, FitOptions, ForecastOptions, PoolOptions
 from lotfit.declarations.options import Options
 from lotfit.declarations.signatures import takes_options
 from lotfit.declarations.values import Choice, Number, Whole
 from lotfit.fits import Fits, PooledFits
+from lotfit.forecasts import Forecast
 from lotfit.lots import Lots, require_lots, require_several
 from lotfit.pipeline.compare import compare_lots, screened
 from lotfit.pipeline.fit import fit_lots, fit_slab, room_for
@@ -66,6 +68,27 @@ def pool(lots: Lots, *, device: str = "auto", **options: Unpack[PoolOptions]) ->
     return pool_on(find_devices(device), lots, parse_options(options, "pool"))
 
 
+@takes_options("forecast")
+def forecast(lots: Lots, *, device: str = "auto", **options: Unpack[ForecastOptions]) -> Forecast:
+    """Forecast a fleet's failures by calendar period, with bounds that allow for the calendar.
+
+    Each unit's hazard is a curve in age, times its lot's ratio, times a factor that all the lots
+    share at each date. That factor is expected to wander in the future as it has in the past.
+
+    Args:
+        lots: Lots of one product, with their `start`, and with the units that still run.
+        device: "auto", "cpu" or "gpu".
+
+    Returns:
+        A summary, and tables by period, by lot, of the past and of the backtests. Read the
+        summary's `outcome` and `message` first.
+    """
+    require_lots(lots)
+    parsed = parse_options(options, "forecast")
+    lots, parsed = lots._dated(parsed)
+    return lots._forecast(*forecast_on(find_devices(device), lots, parsed), parsed)
+
+
 @takes_options("compare")
 def compare(
     lots: Lots, *, device: str = "auto", **options: Unpack[CompareOptions]
@@ -106,6 +129,7 @@ def nonparametric(
     """
     require_lots(lots)
     options = parse_options({"confidence": confidence, "drop_zeros": drop_zeros})
+    lots, options = lots._bound(options)
     valid, results = screened(lots._rows, options)
     lot, *numbers = steps_of(valid, options, results)
     messages = _finish(lots, results, options)["message"]
@@ -142,6 +166,7 @@ def iterate(
     newton = Choice(("newton", "sip")).check("solver", solver) == "newton"
     (Choice(("menon", "moments")) if isinstance(start, str) else Number()).check("start", start)
     stop = Number().check("tolerance", tolerance), Whole(1, 10**6).check("max_steps", max_steps)
+    lots, _ = lots._bound(Options())
     return _finish(lots, iterate_lots(find_devices(device), lots._rows, start, newton, *stop))
 
 
@@ -165,12 +190,25 @@ def fit_here(device: Device, lots: Lots, options: Options) -> Fits:
 
 
 def pool_on(devices: Sequence[Device], lots: Lots, options: Options) -> PooledFits:
+    lots, options = lots._bound(options)
     results, summary = pool_lots(devices, lots._rows, options)
     return lots._pooled(_finish(lots, results, options), summary, options)
 
 
+def forecast_on(
+    devices: Sequence[Device], lots: Lots, options: Options
+) -> tuple[dict[str, Any], Fits, Tables]:
+    """The summary, the lots' results and the other tables, for what `Lots._dated` gave."""
+    # Imported here, since SciPy's special functions would slow every other job's start.
+    from lotfit.pipeline.forecast import forecast_lots
+
+    summary, results, tables = forecast_lots(devices, lots._rows, options, lots._calendar.year)
+    return summary, _finish(lots, results, options), tables
+
+
 def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:
     require_several(lots)
+    lots, options = lots._bound(options)
     valid, results = screened(lots._rows, options)
     _finish(lots, results, options)  # puts the files' lines into the messages
     return compare_lots(device, valid, lots._names, results, options)

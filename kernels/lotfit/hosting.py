@@ -9,18 +9,20 @@ Importing it does not import JAX. The names that need JAX are loaded on first us
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from lotfit.data.calendar import Calendar
 from lotfit.data.names import Names
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Bytes, Column
 from lotfit.declarations.options import Options
 from lotfit.fits import Fits
+from lotfit.forecasts import Forecast
 from lotfit.lazy import on_first_use
 from lotfit.lots import Lots, require_lots, require_several
 from lotfit.runtime import compile_clock
 from lotfit.runtime.interruptions import Interrupted, interrupted_when
 
 if TYPE_CHECKING:
-    from lotfit.fitting import compare_on, fit_here, fit_on, pool_on
+    from lotfit.fitting import compare_on, fit_here, fit_on, forecast_on, pool_on
     from lotfit.pipeline.selfcheck import check_the_rest, self_check
     from lotfit.runtime.child_compiler import ChildCompiler, CompilerFailed
     from lotfit.runtime.device import Device, find_devices
@@ -30,7 +32,7 @@ else:
     __getattr__ = on_first_use(
         __name__,
         {
-            "lotfit.fitting": "compare_on fit_here fit_on pool_on",
+            "lotfit.fitting": "compare_on fit_here fit_on forecast_on pool_on",
             "lotfit.pipeline.selfcheck": "check_the_rest self_check",
             "lotfit.runtime.child_compiler": "ChildCompiler CompilerFailed",
             "lotfit.runtime.device": "Device find_devices",
@@ -43,6 +45,8 @@ __all__ = [  # noqa: RUF022  (by purpose)
     # Inside `Lots`.
     "bad_rows",
     "bind",
+    "bind_dated",
+    "calendar_in",
     "join",
     "make_lots",
     "modes_in",
@@ -52,14 +56,17 @@ __all__ = [  # noqa: RUF022  (by purpose)
     "require_lots",
     "require_several",
     "split_by_mode",
-    # Inside `Fits`.
+    "with_calendar",
+    # Inside `Fits` and `Forecast`.
     "add_remark",
     "columns_in",
     "everything_in",
     "locate_faults",
+    "make_forecast",
     "make_pooled",
     "options_in",
     "select",
+    "sentences_of",
     "table_in",
     # Running a job on chosen devices.
     "Device",
@@ -68,6 +75,7 @@ __all__ = [  # noqa: RUF022  (by purpose)
     "find_devices",
     "fit_here",
     "fit_on",
+    "forecast_on",
     "pool_on",
     # Watching over it, for a server.
     "Builder",
@@ -86,11 +94,14 @@ __all__ = [  # noqa: RUF022  (by purpose)
 make_lots = Lots._of
 span = Lots._span
 bind = Lots._bound
+bind_dated = Lots._dated
 modes_in = Lots._modes
 split_by_mode = Lots._by_mode
 bad_rows = Lots._bad_rows
 locate_faults = Lots._located
 make_pooled = Lots._pooled
+make_forecast = Lots._forecast
+sentences_of = Forecast._sentences
 select = Fits._select
 columns_in = Fits._table
 everything_in = Fits._everything
@@ -117,6 +128,14 @@ def options_in(fits: Fits) -> Options | None:
 
 def rows_in(lots: Lots) -> Ragged:
     return lots._rows
+
+
+def calendar_in(lots: Lots) -> Calendar:
+    return lots._calendar
+
+
+def with_calendar(lots: Lots, calendar: Calendar) -> Lots:
+    return make_lots(lots._rows, lots._names, lots._describe, calendar)
 
 
 def names_in(lots: Lots) -> Names:

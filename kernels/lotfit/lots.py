@@ -2,36 +2,45 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lotfit.data import modes
+from lotfit.data.calendar import MIXED, Calendar, Shipment
 from lotfit.data.covariates import bind
 from lotfit.data.faults import Describe, find_faults, row_in_lot, without_zeros
 from lotfit.data.inputs import (
     check_length,
-    read_ages,
     read_covariates,
     read_numbers,
     read_sizes,
     read_statuses,
+    read_times,
 )
 from lotfit.data.names import Names, as_texts, group_rows, read_labels, read_names
 from lotfit.data.overview import overview
+from lotfit.data.planned import with_shipments
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints, Mask, Texts
+from lotfit.declarations.dated import Tables
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import Outcome
 from lotfit.declarations.remarks import Remark, with_remark
 from lotfit.declarations.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
 from lotfit.declarations.terms import Term
 from lotfit.fits import FORMAT, Fits, PooledFits, format_of
+from lotfit.forecasts import Forecast
 from lotfit.text import layout
 
 _MOST_SPLIT_ROWS = 500_000_000
+_NEEDS_START = (
+    "forecast needs to know when each unit was new. Give start= to Lots, or read a file that has "
+    "dates (--start-date), shipments or a Nevada chart with dates. With ages alone, use `pool` "
+    "with a horizon"
+)
 
 
 class Lots:
@@ -53,13 +62,17 @@ class Lots:
         entry: The age at which observation began; default, or NaN, 0.
         mode: How each failure came about, for `by_mode` and `model="competing"`.
         covariates: Columns of numbers or of text by name, such as `{"celsius": ...}`, for `terms`.
-        time_unit: What timedeltas become: "seconds", "minutes", "hours", "days", "weeks", "months"
-            or "years".
+        start: For `forecast`: when the row's units were new. Numbers in the unit of `time`, or
+            dates. Units that are yet to be shipped are running at time 0.
+        reported: For `forecast`: when a failure became known, on the same clock as `start`.
+        time_unit: What timedeltas become, and with dates the unit of the ages: "seconds",
+            "minutes", "hours", "days", "weeks", "months" or "years".
     """
 
     _rows: Ragged
     _names: Names
     _describe: Describe | None = None  # from a file reader, for the messages of invalid lots
+    _calendar = Calendar()
     _are_modes = False  # whether `by_mode` has put each unit in several lots
 
     def __init__(
@@ -75,11 +88,17 @@ class Lots:
         entry: Any = None,
         mode: Any = None,
         covariates: Mapping[str, Any] | None = None,
+        start: Any = None,
+        reported: Any = None,
         time_unit: str | None = None,
     ) -> None:
         given = {"time_upper": time_upper, "entry": entry}
         ages = {"time": time} | {name: ages for name, ages in given.items() if ages is not None}
-        columns = read_ages(ages, time_unit)
+        given = {"start": start, "reported": reported}
+        moments = {name: column for name, column in given.items() if column is not None}
+        columns, has_dates = read_times(ages, moments, time_unit)
+        if has_dates:
+            self._calendar = Calendar(str(time_unit))
         if count is not None:
             columns["count"] = read_numbers("count", count)
         if mode is not None:
@@ -112,7 +131,10 @@ class Lots:
     def __getstate__(self) -> dict[str, Any]:
         """Plain data alone, so that no inner class has to outlive a release."""
         rows = {"sizes": self._rows.sizes, "columns": self._rows.columns}
-        origin = {"bad_rows": self._bad_rows(), "are_modes": self._are_modes}
+        bad_rows = self._bad_rows() | self._bad_rows(dated=True)
+        origin: dict[str, Any] = {"bad_rows": bad_rows, "are_modes": self._are_modes}
+        planned = [tuple(shipment) for shipment in self._calendar.planned]
+        origin["calendar"] = self._calendar._asdict() | {"planned": planned}
         return {"version": FORMAT, "names": self._names, **rows, **origin}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -125,18 +147,38 @@ class Lots:
         self._rows, self._names = Ragged.of(state["sizes"], **state["columns"]), state["names"]
         self._describe = partial(_recalled, state["bad_rows"]) if state["bad_rows"] else None
         self._are_modes = state.get("are_modes", False)
+        calendar = Calendar(**state.get("calendar", {}))
+        self._calendar = calendar._replace(planned=tuple(map(Shipment._make, calendar.planned)))
 
     @classmethod
-    def _of(cls, rows: Ragged, names: Names, describe: Describe | None = None) -> "Lots":
+    def _of(
+        cls,
+        rows: Ragged,
+        names: Names,
+        describe: Describe | None = None,
+        calendar: Calendar | None = None,
+    ) -> "Lots":
         lots = cls.__new__(cls)
         lots._rows, lots._names, lots._describe = rows, names, describe
+        lots._calendar = calendar or cls._calendar
         return lots
 
-    def _bad_rows(self, terms: Sequence[Term] = ()) -> dict[int, tuple[str, str]]:
+    def _with_rows(self, rows: Ragged) -> "Lots":
+        """The same lots, with other columns."""
+        if rows is self._rows:
+            return self
+        lots = Lots._of(rows, self._names, self._describe, self._calendar)
+        lots._are_modes = self._are_modes
+        return lots
+
+    def _bad_rows(
+        self, terms: Sequence[Term] = (), dated: bool = False
+    ) -> dict[int, tuple[str, str]]:
         """The reader's account of every impossible row. Which comes first depends on options."""
         if self._describe is None:
             return {}
-        alone = Ragged.of(np.ones(self._rows.length, np.int64), **self._rows.columns)
+        rows = self._rows.dated() if dated else self._rows.undated()
+        alone = Ragged.of(np.ones(rows.length, np.int64), **rows.columns)
         return {row: self._describe(row) for row in find_faults(alone, terms).lots.tolist()}
 
     def _located(self, fits: Fits, options: Options, first: int = 0) -> Fits:
@@ -158,12 +200,36 @@ class Lots:
         return fits
 
     def _bound(self, options: Options) -> tuple["Lots", Options]:
-        rows, options = bind(self._rows, options)
-        if rows is self._rows:
-            return self, options
-        bound = Lots._of(rows, self._names, self._describe)
-        bound._are_modes = self._are_modes
-        return bound, options
+        """The lots as `fit`, `pool` and `compare` read them, and options that know their levels."""
+        rows, options = bind(self._rows.undated(), options)
+        return self._with_rows(rows), options
+
+    def _dated(self, options: Options) -> tuple["Lots", Options]:
+        """The lots as `forecast` reads them, and options in which `as_of` is a number."""
+        lots, calendar = self._with_rows(self._rows.dated()), self._calendar
+        if "start" not in lots._rows.columns and self._rows.length:
+            raise ValueError(_NEEDS_START)
+        if calendar.unit == MIXED:
+            raise ValueError("the files must all have dates, and ages in one unit")
+        as_of = calendar.as_of if options.as_of is None else calendar.number_of(options.as_of)
+        if calendar.unit and isinstance(options.as_of, float):
+            raise ValueError(f"as_of is the number {options.as_of:g}, but the starts are dates")
+        if calendar.planned:
+            more = with_shipments(lots._rows, self.names, self._describe, calendar.planned)
+            lots = Lots._of(*more, calendar._replace(planned=()))
+            lots._are_modes = self._are_modes
+        return lots, replace(options, as_of=as_of)
+
+    def _forecast(
+        self, summary: dict[str, Any], by_lot: Fits, tables: Tables, options: Options
+    ) -> Forecast:
+        """The results of forecasting these lots. `by_lot` has been through `_located`."""
+        if len(invalid := np.flatnonzero(by_lot._outcomes == int(Outcome.INVALID))):
+            name, cause = by_lot["lot"][invalid[0]], by_lot["message"][invalid[0]]
+            summary = summary | with_remark(summary, Remark.BAD_ROW, f"In {name!r:.80}: {cause}")
+        if summary["outcome"] == "ok" and self._are_modes:
+            summary = summary | with_remark(summary, Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
+        return Forecast._of(summary, by_lot, tables, options, self._calendar)
 
     def _pooled(self, fits: Fits, summary: dict[str, Any], options: Options) -> PooledFits:
         """The results of pooling these lots, from its table and its summary."""
@@ -211,7 +277,9 @@ class Lots:
             warnings.warn(modes.WITHIN_INTERVALS, stacklevel=3)
         joined = self.names[lot] + "/" + np.tile(np.array(names, object), len(self))
         origin = _SplitOrigin(self._describe, self._rows.starts, found.missing, taken)
-        split = Lots._of(rows, joined, origin if self._describe or found.missing.any() else None)
+        describe = origin if self._describe or found.missing.any() else None
+        planned = (e._replace(lot=f"{e.lot}/{m}") for e in self._calendar.planned for m in names)
+        split = Lots._of(rows, joined, describe, self._calendar._replace(planned=tuple(planned)))
         split._are_modes = len(names) > 1
         return split
 

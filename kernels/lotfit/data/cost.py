@@ -40,6 +40,8 @@ _BY_COHEN = {"weibull": Charge(0, 2 * ROWS_PER_LOT, 1), "exponential": Charge(10
 _BEST = Charge(500_000, 1800, 15)
 _RANKS_WITH_THRESHOLD = Charge(200_000, 5000, 30)
 _POOL, _FLEXIBLE_POOL = Charge(2_000_000, 1000, 150), Charge(5_000_000, 5000, 100)
+_DATED, _A_PERIOD = Charge(25_000_000, 4000, 110), 100_000  # `forecast`; and each of its periods
+_WITH_INTERVALS = 4
 _COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
@@ -63,6 +65,13 @@ def charge_for(
     options: Options, job: str = "fit", inspected: bool = False, truncated: bool = False
 ) -> Charge:
     """The charge of a job with these options, for lots with such rows."""
+    if (
+        job == "forecast"
+    ):  # each backtest repeats most of it, and intervals have a table of their own
+        call, lot, row = (each * (1 + options.backtests) for each in _DATED)
+        return Charge(
+            call + _A_PERIOD * options.periods, lot, row * (_WITH_INTERVALS if inspected else 1)
+        )
     basic = _of_estimates(options, job, simple=not (inspected or truncated))
     is_fastest = basic is _BY_COHEN["weibull"]
     own = len(options.recipe.own_parameters)
@@ -121,7 +130,7 @@ def cost_of(lots: Ragged, options: Options, job: str = "fit") -> Cost:
         rows = rows + np.minimum(lots.total(failing), most)
     inspected = bool(lots.status.max(initial=0) > int(Status.RIGHT))
     call, lot, row = charge_for(options, job, inspected, "entry" in lots.columns)
-    each = lot + row * rows + _forecasting(lots, options)
+    each = lot + row * rows + (0 if job == "forecast" else _forecasting(lots, options))
     if options.recipe.by_mode:
         each = each * np.maximum(most_modes(lots) / _MEASURED_MODES, 1)
     if job == "compare" and "entry" in lots.columns and not inspected:

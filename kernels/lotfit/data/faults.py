@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotfit.data.covariates import covariate_rules
+from lotfit.data.histories import ROUND_OFF
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints
-from lotfit.declarations.rows import MISSING, ROW_COLUMNS, Status
+from lotfit.declarations.rows import MISSING, ROW_COLUMNS, Status, is_failure
 from lotfit.declarations.terms import Term
 
 # XLA reads anything smaller as zero.
 SMALLEST_TIME = float(np.finfo(np.float64).tiny)
 # Whole numbers stay exact in float64 up to about nine times this.
 LARGEST_COUNT = 1e15
+MOST_COUNTED = 2.0**62  # totals of units are capped here, to fit in int64
 
 # Given a row's index: where it was read, and what the reader found wrong with it, or "".
 # The place is "" too if it is no longer known.
@@ -35,8 +37,11 @@ class Faults(NamedTuple):
 
 @np.errstate(all="ignore")  # the rows may hold any bits, signalling NaNs included
 def find_faults(lots: Ragged, terms: Sequence[Term] = ()) -> Faults:
-    """Check every row of compact lots. A row with count 0 adds nothing, so it cannot be wrong."""
-    rules = chain(_rules(lots), covariate_rules(lots, terms))
+    """The faults of compact lots. A row with count 0 adds nothing, so it cannot be wrong.
+
+    Dates are checked if there are any, so jobs that do not read them must take them off first.
+    """
+    rules = chain(_rules(lots), covariate_rules(lots, terms), _date_rules(lots))
     broken = [(mask, cause) for mask, cause in rules if mask.any()]
     if not broken:
         return Faults(np.empty(0, np.int64), np.empty(0, np.int64), [])
@@ -119,6 +124,18 @@ def _rules(lots: Ragged) -> Rules:
         )
         if inspected or (entry > time).any():
             yield from _entry_rules(lots)
+
+
+def _date_rules(lots: Ragged) -> Rules:
+    if (start := lots.columns.get("start")) is None:
+        return
+    yield ~np.isfinite(start), "the start is missing or no date. Say when the units were new."
+    if (reported := lots.columns.get("reported")) is not None:
+        earliest = start + np.where(lots.status == int(Status.LEFT), 0, lots.time)
+        is_early = reported < earliest - ROUND_OFF * (np.abs(start) + lots.time)
+        failed = is_failure(lots.status)
+        yield failed & np.isinf(reported), "the date of the report is no date. Correct it."
+        yield failed & is_early, "the failure was reported before it happened. Check both dates."
 
 
 def _interval_rules(lots: Ragged) -> Rules:

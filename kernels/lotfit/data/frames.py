@@ -17,7 +17,7 @@ def as_frame(columns: Mapping[str, Column]) -> "polars.DataFrame":
         [
             polars.Series(name, values.tolist(), dtype=polars.String)
             if values.dtype == object
-            else polars.Series(name, values, nan_to_null=True)
+            else polars.Series(name, values, nan_to_null=values.dtype.kind == "f")
             for name, values in columns.items()
         ]
     )

@@ -1,11 +1,13 @@
 """A caller's arrays, lists and series, checked and turned into columns."""
 
+import re
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from lotfit.data.calendar import from_seconds, starts_of
 from lotfit.data.names import as_series, read_labels
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints
 from lotfit.declarations.rows import COVARIATE, MISSING, SECONDS, WORDS, Status
@@ -13,8 +15,65 @@ from lotfit.declarations.values import Choice
 from lotfit.text.statuses import MEANINGS, status_key
 
 
-def read_ages(given: Mapping[str, Any], time_unit: str | None) -> dict[str, Column]:
-    """Timedeltas become numbers in `time_unit`. Numbers beside them are taken to be in it."""
+def read_times(
+    ages: Mapping[str, Any], moments: Mapping[str, Any], time_unit: str | None
+) -> tuple[dict[str, Column], bool]:
+    """The ages and the moments on the calendar as numbers, and whether the moments were dates."""
+    if not moments:
+        return _read_ages(ages, time_unit), False
+    dates = {name: found for name, c in moments.items() if (found := _dates(name, c)) is not None}
+    numbers = {name: read_numbers(name, c) for name, c in moments.items() if name not in dates}
+    if not dates:
+        return _read_ages(ages, time_unit) | numbers, False
+    if mixed := [name for name, column in numbers.items() if not np.isnan(column).all()]:
+        raise ValueError(f"{next(iter(dates))} holds dates, so {mixed[0]} must hold dates too")
+    if time_unit is None:
+        raise ValueError(
+            f'{next(iter(dates))} holds dates: give the unit of the ages, as with time_unit="days"'
+        )
+    columns = _read_ages(ages, time_unit, has_dates=True) | numbers
+    columns |= {name: from_seconds(seconds, time_unit) for name, seconds in dates.items()}
+    lived = _seconds(ages["time"])
+    if "start" in dates and lived is not None and lived.shape == dates["start"].shape:
+        columns["start"] = starts_of(dates["start"], lived, time_unit)
+    return columns, True
+
+
+def _dates(name: str, column: Any) -> Floats | None:
+    """The seconds since 1970 of a column of dates, NaN where blank; None for any other column."""
+    values = np.asarray(column)
+    if values.dtype.kind in "OU" and values.ndim == 1:
+        cells = [None if _is_blank(cell) else cell for cell in values.tolist()]
+        if any(isinstance(cell, date | np.datetime64) or _is_iso_date(cell) for cell in cells):
+            try:
+                values = np.array(list(map(_without_zone, cells)), "M8[us]")
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"{name} mixes dates with other values: {error}") from None
+    if values.dtype.kind != "M" or values.ndim != 1:
+        return None
+    return np.asarray((values.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+
+
+def _is_blank(cell: Any) -> bool:
+    return str(cell) in ("", "None", "nan", "NaT", "<NA>")
+
+
+def _is_iso_date(cell: Any) -> bool:
+    return isinstance(cell, str) and re.match(r"\d{4}-\d\d", cell) is not None
+
+
+def _without_zone(cell: Any) -> Any:
+    """A date as NumPy takes it. One with a time zone becomes UTC."""
+    if isinstance(cell, int | float):  # NumPy would count microseconds from 1970
+        raise TypeError(f"got {cell!r}")
+    has_zone = isinstance(cell, datetime) and cell.tzinfo is not None
+    return cell.astimezone(UTC).replace(tzinfo=None) if has_zone else cell
+
+
+def _read_ages(
+    given: Mapping[str, Any], time_unit: str | None, has_dates: bool = False
+) -> dict[str, Column]:
+    """The ages as numbers. Timedeltas are put in `time_unit`, and numbers taken to be in it."""
     durations = {name: found for name, c in given.items() if (found := _seconds(c)) is not None}
     if durations and time_unit is None:
         raise ValueError(
@@ -22,9 +81,9 @@ def read_ages(given: Mapping[str, Any], time_unit: str | None) -> dict[str, Colu
         )
     if time_unit is not None:
         unit = SECONDS[Choice(tuple(SECONDS)).check("time_unit", time_unit)]
-        if not durations and len(given["time"]):
+        if not (durations or has_dates) and len(given["time"]):
             raise ValueError(
-                "time_unit is for timedeltas, and these ages are numbers: leave it out"
+                "time_unit is for timedeltas or dates, and these are numbers: leave it out"
             )
         given = {**given, **{name: seconds / unit for name, seconds in durations.items()}}
     return {name: read_numbers(name, column) for name, column in given.items()}

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS
+from lotfit.declarations.rows import CLOCK, COVARIATE, DEFAULTS, FOR_FORECAST, LABELS
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,11 @@ class Ragged:
         """A column, with its default in every row if it was left out."""
         if name in self.columns:
             return self.columns[name]
-        return np.broadcast_to(
-            np.array("", object) if name in LABELS else DEFAULTS[name], self.length
-        )
+        if name.startswith(FOR_FORECAST):
+            return self.filled(name.removeprefix(FOR_FORECAST))
+        if name in LABELS:
+            return np.broadcast_to(np.array("", object), self.length)
+        return np.broadcast_to(np.nan if name in CLOCK else DEFAULTS[name], self.length)
 
     def having(self, *names: str) -> Self:
         """With just these columns."""
@@ -76,8 +78,23 @@ class Ragged:
 
     def unlabelled(self) -> Self:
         """Without modes and covariates, which no kernel reads."""
-        labels = (*LABELS, COVARIATE)
-        return self.having(*(name for name in self.columns if not name.startswith(labels)))
+        return self.without(*LABELS, COVARIATE)
+
+    def undated(self) -> Self:
+        """Without the columns that only `forecast` reads."""
+        return self.without(*CLOCK, FOR_FORECAST)
+
+    def dated(self) -> Self:
+        """With the columns as `forecast` reads them, and no others."""
+        own = {
+            name.removeprefix(FOR_FORECAST): self.columns[name] for name in self.named(FOR_FORECAST)
+        }
+        return replace(self, columns=self.unlabelled().without(FOR_FORECAST).columns | own)
+
+    def without(self, *prefixes: str) -> Self:
+        """Without the columns whose names begin so. If there are none, it is these lots."""
+        kept = [name for name in self.columns if not name.startswith(prefixes)]
+        return self if len(kept) == len(self.columns) else self.having(*kept)
 
     def span(self, start: int, stop: int) -> Self:
         """A run of compact lots, as a view of their rows alone."""

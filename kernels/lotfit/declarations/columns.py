@@ -24,6 +24,8 @@ UNLISTED = ("remarks", *KEPT_LIFE)
 OTHER_TYPES: dict[str, type] = {
     "units": np.int64,
     "failures": np.int64,
+    "running": np.int64,
+    "planned": np.int64,
     "steps": np.int64,
     "flagged": np.bool_,
     "distribution": object,

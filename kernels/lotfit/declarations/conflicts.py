@@ -22,10 +22,11 @@ _JOBS: dict[str, tuple[Accepted, str]] = {
         "compare tests one plain distribution for each lot",
     ),
 }
+_LEAST_FORECAST_TAIL = 0.0005
 
 
 def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
-    """Check the options of `fit`, `pool` or `compare`. None and an empty list mean the default."""
+    """The checked options of a job, such as "pool". None and an empty list mean the default."""
     checked = {}
     for name, value in given.items():
         if name not in DECLARED:
@@ -41,11 +42,32 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
 def _without_conflicts(checked: tuple[tuple[str, Any], ...], job: str) -> Options:
     """The options with these values, each of which is legal by itself."""
     options = Options(**dict(checked))
-    for conflict, reason in (*_unaccepted(options, job), *_conflicts(options)):
+    for conflict, reason in (
+        *_of_other_jobs(options, job),
+        *_unaccepted(options, job),
+        *_conflicts(options),
+    ):
         if conflict:
             raise ValueError(reason)
     check_terms(options.regressors, [name for name, _ in options.at])
     return options
+
+
+def _of_other_jobs(options: Options, job: str) -> Iterator[tuple[bool, str]]:
+    """For each rule that sets `forecast` apart: whether it is broken, and what to say."""
+    for name, declared in DECLARED.items():
+        if job not in (*declared.jobs, "report") and "forecast" in (job, *declared.jobs[:1]):
+            is_given = getattr(options, name) != declared.default
+            yield is_given, f"{name} is for {' and '.join(declared.jobs)}, not for {job}"
+    for name in ("as_of", "cost", "backtests"):
+        is_given = getattr(options, name) != DECLARED[name].default
+        yield is_given and options.horizon is None, f"{name} is for a forecast: give a horizon"
+    if job == "forecast":
+        yield options.horizon is None, "forecast needs a horizon, in the unit of the ages"
+        yield (
+            min(options.tail, 1 - options.tail) < _LEAST_FORECAST_TAIL * (1 - 1e-9),
+            "a forecast's bounds are simulated, and reach a confidence of 0.999 at most",
+        )
 
 
 def _conflicts(options: Options) -> Iterator[tuple[bool, str]]:

@@ -1,29 +1,53 @@
 """The options' types. `make reference` writes this file. None means the default."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Literal, TypedDict
 
 
-class CompareOptions(TypedDict, total=False):
-    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic", "best"] | None
-    """The family; best takes the lowest AICc."""
-    shape: float | None
-    """Fix the shape at this value (Weibayes)."""
+class _Every(TypedDict, total=False):
     drop_zeros: bool | None
     """Leave out exact failures at time 0."""
     remarks: bool | None
     """Add remarks, the codes of what message says."""
 
 
-class _Shared(CompareOptions, total=False):
-    model: Literal["single", "defective", "mixture", "competing", "flexible"] | None
-    """One distribution, or a life that is not one."""
-    bounds: Literal["wald", "likelihood", "simulated", "exact", "none"] | None
-    """How confidence bounds are found."""
+class CompareOptions(_Every, total=False):
+    distribution: Literal["weibull", "exponential", "lognormal", "loglogistic", "best"] | None
+    """The family; best takes the lowest AICc."""
+    shape: float | None
+    """Fix the shape at this value (Weibayes)."""
+
+
+class _Ahead(_Every, total=False):
     confidence: float | None
     """Confidence level of the bounds."""
     sides: Literal["two", "lower", "upper"] | None
     """Which bounds to give."""
+    horizon: float | None
+    """Forecast the failures within this much more time."""
+    periods: int | None
+    """Also forecast this many equal parts of the horizon."""
+    warranty: float | None
+    """Forecast no failure beyond this age."""
+
+
+class ForecastOptions(_Ahead, total=False):
+    as_of: float | str | date | None
+    """Forecast from this date, and hide what came later."""
+    observed_until: float | None
+    """The age after which failures go unrecorded."""
+    cost: float | None
+    """What one failure costs."""
+    backtests: int | None
+    """Also forecast from this many earlier dates, a horizon apart."""
+
+
+class _Shared(CompareOptions, _Ahead, total=False):
+    model: Literal["single", "defective", "mixture", "competing", "flexible"] | None
+    """One distribution, or a life that is not one."""
+    bounds: Literal["wald", "likelihood", "simulated", "exact", "none"] | None
+    """How confidence bounds are found."""
     b_life: float | Iterable[float] | None
     """Percentages failed at which to give the life."""
     reliability_at: float | Iterable[float] | None
@@ -32,12 +56,6 @@ class _Shared(CompareOptions, total=False):
     """Ages at which to give the mean life that is left."""
     parameters: Literal["shape-scale", "gamma-theta", "mu-sigma"] | None
     """Add these parameters, with their covariance."""
-    horizon: float | None
-    """Forecast the failures within this much more time."""
-    periods: int | None
-    """Also forecast this many equal parts of the horizon."""
-    warranty: float | None
-    """Forecast no failure beyond this age."""
 
 
 class FitOptions(_Shared, total=False):
@@ -70,5 +88,9 @@ class PoolOptions(_Shared, total=False):
     """Pooling: the share of flags that may be false."""
 
 
-class ReportOptions(FitOptions, PoolOptions):
+class PlotOptions(FitOptions, ForecastOptions):
+    pass
+
+
+class ReportOptions(PlotOptions, PoolOptions):
     pass

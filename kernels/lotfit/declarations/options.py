@@ -13,6 +13,7 @@ from lotfit.declarations.values import (
     Assignments,
     Choice,
     Kind,
+    Moment,
     Number,
     Numbers,
     Phrases,
@@ -32,7 +33,9 @@ class Declaration:
 
 
 _FIT, _POOL, _BOTH = ("fit",), ("pool",), ("fit", "pool")
-_ALL = (*_BOTH, "compare")
+_FORECAST = ("forecast",)
+_AHEAD, _COMPARED = (*_BOTH, "forecast"), (*_BOTH, "compare")
+_ALL = (*_COMPARED, "forecast")
 
 
 def _option(default: Any, kind: Kind, help: str, jobs: tuple[str, ...] = _BOTH) -> Any:
@@ -50,7 +53,7 @@ class Options:
     distribution: str = _choice(
         "weibull exponential lognormal loglogistic best",
         "The family; best takes the lowest AICc.",
-        _ALL,
+        _COMPARED,
     )
     model: str = _choice(" ".join(MODELS), "One distribution, or a life that is not one.")
     terms: tuple[str, ...] = _option(
@@ -65,7 +68,7 @@ class Options:
     method: str = _choice(" ".join(METHODS), "How the estimates are found.", _FIT)
     threshold: bool = _option(False, Switch(), "Add a minimum life.", _FIT)
     shape: float | None = _option(
-        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes).", _ALL
+        None, Number(1e-12, 1e30), "Fix the shape at this value (Weibayes).", _COMPARED
     )
     correction: str = _choice(
         "auto johnson rba rba-median simulated none",
@@ -75,8 +78,8 @@ class Options:
     bounds: str = _choice(
         "wald likelihood simulated exact none", "How confidence bounds are found."
     )
-    confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.")
-    sides: str = _choice("two lower upper", "Which bounds to give.")
+    confidence: float = _option(0.95, Number(0, 1), "Confidence level of the bounds.", _AHEAD)
+    sides: str = _choice("two lower upper", "Which bounds to give.", _AHEAD)
     simulations: int = _option(
         2000, Whole(1, 10**6), "Simulated lots for each lot or design.", _FIT
     )
@@ -101,10 +104,22 @@ class Options:
         "shape-scale gamma-theta mu-sigma", "Add these parameters, with their covariance."
     )
     horizon: float | None = _option(
-        None, Number(), "Forecast the failures within this much more time."
+        None, Number(), "Forecast the failures within this much more time.", _AHEAD
     )
-    periods: int = _option(1, Whole(1, 1000), "Also forecast this many equal parts of the horizon.")
-    warranty: float | None = _option(None, Number(), "Forecast no failure beyond this age.")
+    periods: int = _option(
+        1, Whole(1, 1000), "Also forecast this many equal parts of the horizon.", _AHEAD
+    )
+    warranty: float | None = _option(None, Number(), "Forecast no failure beyond this age.", _AHEAD)
+    as_of: float | str | None = _option(
+        None, Moment(), "Forecast from this date, and hide what came later.", _FORECAST
+    )
+    observed_until: float | None = _option(
+        None, Number(), "The age after which failures go unrecorded.", _FORECAST
+    )
+    cost: float | None = _option(None, Number(), "What one failure costs.", _FORECAST)
+    backtests: int = _option(
+        0, Whole(0, 100), "Also forecast from this many earlier dates, a horizon apart.", _FORECAST
+    )
     check: bool = _option(False, Switch(), "Add p_fit, a test that the distribution fits.", _FIT)
     drop_zeros: bool = _option(False, Switch(), "Leave out exact failures at time 0.", _ALL)
     remarks: bool = _option(False, Switch(), "Add remarks, the codes of what message says.", _ALL)
@@ -184,9 +199,9 @@ DECLARED: dict[str, Declaration] = {
 }
 
 
-def declared_for(job: str) -> dict[str, Declaration]:
-    """A report both fits and pools."""
-    return {name: each for name, each in DECLARED.items() if job in (*each.jobs, "report")}
+def declared_for(*jobs: str) -> dict[str, Declaration]:
+    """The options of some jobs, by name. A report does every job."""
+    return {name: each for name, each in DECLARED.items() if {*jobs} & {*each.jobs, "report"}}
 
 
 def check_device(device: str) -> None:

@@ -55,13 +55,21 @@ class Remark(Enum):
     STEPS_APPROXIMATE = "Turnbull's iteration did not settle."
     FORECAST_IS_FLEXIBLE = "In a report: the forecast is the flexible model's."
     BETTER_MODEL = "In a report: the message names the model that fits best."
-    # Of a fleet or a comparison.
+    # Of a fleet, a forecast or a comparison.
     NO_LOTS = "Too few lots are valid.", Outcome.NO_FAILURES
     NO_COMMON_SHAPE = "The lots' common shape runs to 0 or to infinity.", Outcome.NO_MAXIMUM
     LOTS_LEFT_OUT = "Some lots were left out."
     SEVERAL_SHAPES = "One shape does not fit all the lots."
     SPREAD_TOO_WIDE = "The lots differ more than the model allows."
     SPREAD_ASSUMED = "The spread between lots is mostly assumed."
+    RISING = "The latest failures are clearly above what age explains."
+    FALLING = "The latest failures are clearly below what age explains."
+    MAYBE_LATE_CLAIMS = "That shortfall may be claims that have yet to arrive."
+    POOR_RECORD = "The bounds missed too many backtests."
+    SHORT_HISTORY = "The horizon is longer than the history."
+    FEW_FAILURES = "The forecast rests on few failures."
+    NONE_RUNNING = "No unit is running, so there is nothing to forecast."
+    NOT_SEEN_LATELY = "Many running units were last seen well before the forecast's date."
     LOG_RANK_UNSETTLED = "The log-rank test did not converge."
     P_TOO_LOW = "With so few failures, a p-value is too low."
     DIFFERENCE_IN_DOUBT = "Allowing for that, the lots do not clearly differ."

@@ -23,6 +23,11 @@ ROW_COLUMNS = {
 DEFAULTS = {name: c.default for name, c in ROW_COLUMNS.items() if c.default is not None}
 # Columns of text, which no kernel reads. Left out, every row holds "".
 LABELS = {"mode": "failure modes"}
+# Columns on the calendar, which only `forecast` reads. Left out, every row holds NaN.
+CLOCK = {"start": "when the units were new", "reported": "when a failure became known"}
+# Before the name of a column that takes the place of the plain one in `forecast`. A reader adds
+# such columns where a fit reads the file otherwise, as it does units that are yet to be shipped.
+FOR_FORECAST = "forecast:"
 # Before the name of a covariate's column, which holds numbers or text; and before the number of a
 # coefficient, for the column that it multiplies.
 COVARIATE, TERM = "covariate:", "term:"

@@ -14,11 +14,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _WIDTH = 88
 
 
-def takes_options(job: str) -> Callable[[Function], Function]:
+def takes_options(*jobs: str) -> Callable[[Function], Function]:
     """For a function that ends in `**options`. Type checkers read `keywords` instead."""
 
     def decorate(function: Function) -> Function:
-        declared, signature = declared_for(job), inspect.signature(function)
+        declared, signature = declared_for(*jobs), inspect.signature(function)
         *own, rest = signature.parameters.values()
         rest = rest.replace(annotation=rest.empty)
         added = [

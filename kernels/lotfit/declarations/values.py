@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from numbers import Real
 from typing import Any
 
@@ -42,6 +43,26 @@ class Number:
             least = "from 0" if self.or_zero else f"above {self.above:g}"
             raise ValueError(f"{name} must be a number {least} and {limit}; got {value!r:.80}")
         return number
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A date, which becomes text in ISO form; or any finite number."""
+
+    def check(self, name: str, value: Any) -> float | str:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return Number(-math.inf).check(name, value)
+        is_numpy_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
+        try:
+            text = value.isoformat() if isinstance(value, date) else value
+            moment = datetime.fromisoformat(str(value.astype("M8[us]")) if is_numpy_date else text)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} must be a date such as 2025-06-30, or a number; got {value!r:.80}"
+            ) from None
+        return (
+            moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+        ).isoformat()
 
 
 @dataclass(frozen=True)
@@ -116,4 +137,4 @@ class Assignments:
         return tuple(sorted(given.items()))
 
 
-Kind = Assignments | Choice | Number | Numbers | Phrases | Switch | Whole
+Kind = Assignments | Choice | Moment | Number | Numbers | Phrases | Switch | Whole

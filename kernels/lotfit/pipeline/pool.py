@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.data.faults import without_zeros
+from lotfit.data.faults import MOST_COUNTED
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.columns import (
@@ -23,12 +23,13 @@ from lotfit.declarations.columns import (
     with_bounds,
 )
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import FLEET_MISFIT, Outcome, SolverStatus, explained
+from lotfit.declarations.outcomes import FLEET_MISFIT, SolverStatus, explained
 from lotfit.declarations.remarks import Remark, outcome_of, with_remark
 from lotfit.models.flexible import BINS
 from lotfit.models.frailty import WIDEST_SPREAD, Exposure
 from lotfit.pipeline.estimators.flexible import local_shape
 from lotfit.pipeline.fleet import summary
+from lotfit.pipeline.fleet.admission import left_out, refuse_empty
 from lotfit.pipeline.fleet.assessment import assess, fit_plain
 from lotfit.pipeline.fleet.members import FlexibleMembers, Members, Share, WeibullMembers
 from lotfit.pipeline.fleet.weibull import Slab
@@ -37,9 +38,7 @@ from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import in_parallel, over_slabs
-from lotfit.text.wording import counted
 
-_MOST_COUNTED = 2**62  # totals of units are capped here, to fit in int64
 _NEAR_WIDEST = 0.9  # the share of the widest spread allowed, above which a spread is warned of
 _FEW_LOTS, _FEW_FAILURES = 5, 10  # with fewer, the data say little of the spread
 
@@ -71,10 +70,11 @@ def pool_lots(
     ]
     found: dict[str, Any] = dict.fromkeys(summary_keys(options), math.nan)
     found |= {"outcome": "ok", "message": "", "remarks": ""}
-    pooled, left_out = all_results.ok, _left_out(lots, all_results, options)
+    pooled = all_results.ok
+    omitted = left_out(lots, all_results, options, "neither flagged nor forecast")
     found |= {"lots": len(lots), "lots_pooled": int(pooled.sum())}
     found |= {
-        name: int(min(all_results.column(name)[pooled].sum(dtype=float), _MOST_COUNTED))
+        name: int(min(all_results.column(name)[pooled].sum(dtype=float), MOST_COUNTED))
         for name in ("units", "failures")
     }
     try:
@@ -89,8 +89,8 @@ def pool_lots(
         cause, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
         all_results.refuse(np.flatnonzero(pooled), cause, text)
         found |= {"outcome": outcome_of(cause).name.lower(), **with_remark(found, cause, text)}
-    if left_out:
-        found |= with_remark(found, Remark.LOTS_LEFT_OUT, left_out)
+    if omitted:
+        found |= with_remark(found, Remark.LOTS_LEFT_OUT, omitted)
     # Flag the lots that are worse than the fleet, at the chosen false discovery rate.
     p_worse = all_results.column("p_worse")
     all_results.column("flagged")[:] = summary.flag(p_worse, options.false_discovery)
@@ -107,33 +107,14 @@ _UNSETTLED = (
 _NO_LOTS = "Every lot is invalid or empty."
 
 
-def _left_out(lots: Ragged, results: ResultBuilder, options: Options) -> str:
-    """Sentences on the lots that were not admitted, whose alerts would otherwise just vanish."""
-    if not (left_out := ~results.ok).any():
-        return ""
-    tally = np.bincount(results.outcomes[left_out])
-    causes = ", ".join(f"{n:,} {Outcome(k).name.lower()}" for k, n in enumerate(tally) if n)
-    failures = int(results.failures[left_out].sum(dtype=float))
-    text = (
-        f"Left out, and so neither flagged nor forecast: {counted(int(left_out.sum()), 'lot')} "
-        f"with {counted(failures, 'failure')} ({causes}). Each one's message has the cause."
-    )
-    # The second result of `without_zeros` has an entry for each lot with failures at age 0.
-    if not options.drop_zeros and (zeros := len(without_zeros(lots[left_out].compacted())[1])):
-        text += f" Failures at age 0 are in {zeros:,} of them: `drop_zeros` leaves out just those."
-    return text
-
-
 def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     """The lots that can be pooled, and their exposures at shape 1; None if there are none.
 
     A lot's exposure is the sum of (age / its last age)^shape over its units, from their entry on.
     The lots that have no units, or none with an age, are refused.
     """
-    lots, results = slab.lots, slab.results
-    empty = results.units[lots.index] == 0
-    results.refuse(lots.index[empty], Remark.EMPTY, "This lot has no units, and was left out.")
-    slab = replace(slab, lots=lots[~empty])
+    results = slab.results
+    slab = replace(slab, lots=refuse_empty(slab.lots, results))
     if not len(slab.lots):
         return slab, None
     exposures = slab.exposure(1.0)

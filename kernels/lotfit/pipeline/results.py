@@ -48,7 +48,9 @@ class ResultBuilder:
             for name in dict.fromkeys((*columns, *unlisted))
             if name not in rows
         }
-        return cls(columns, rows, np.empty((len(rows), lots)), extras, np.empty(lots, np.uint8))
+        # The float columns share one matrix, so that a lot's numbers are cleared in one step.
+        numbers, outcomes = np.empty((len(rows), lots)), np.empty(lots, np.uint8)
+        return cls(columns, rows, numbers, extras, outcomes)
 
     def part(self, start: int, stop: int) -> Self:
         """A blank view of some lots, which writes through to these results."""

@@ -3,15 +3,13 @@
 import numpy as np
 
 from lotfit.data.covariates import with_terms
-from lotfit.data.faults import LARGEST_COUNT, find_faults, row_in_lot, without_zeros
+from lotfit.data.faults import LARGEST_COUNT, MOST_COUNTED, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.options import Options
 from lotfit.declarations.remarks import Remark
 from lotfit.declarations.rows import is_failure
 from lotfit.pipeline.kinds import classify
 from lotfit.pipeline.results import ResultBuilder
-
-_MOST_COUNTED = 2.0**62  # totals of units are capped here, to fit in int64
 
 
 def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
@@ -41,5 +39,5 @@ def _count_units(lots: Ragged, results: ResultBuilder) -> None:
         results.units[:], results.failures[:] = lots.sizes, lots.total(failed)
         return
     count = np.where((count >= 0) & (count <= LARGEST_COUNT), count, 0.0)
-    results.units[:] = np.minimum(lots.total(count), _MOST_COUNTED)
-    results.failures[:] = np.minimum(lots.total(count * failed), _MOST_COUNTED)
+    results.units[:] = np.minimum(lots.total(count), MOST_COUNTED)
+    results.failures[:] = np.minimum(lots.total(count * failed), MOST_COUNTED)

@@ -13,7 +13,7 @@ from lotfit.declarations.columns import covariance_columns
 from lotfit.declarations.options import Options
 from lotfit.declarations.rows import COVARIATE, Status
 from lotfit.estimation.estimate import pairs
-from lotfit.models import reference
+from lotfit.models import lexis, reference
 from lotfit.models.family import FAMILIES
 from lotfit.pipeline.fit import fit_lots
 from lotfit.pipeline.kinds import classify, over_kinds
@@ -32,7 +32,8 @@ def self_check(device: Device, every_row: bool = True) -> None:
         partial(disagreement, device, sample_lots("simple")),
         partial(_bulk_disagreement, device),
     ]
-    checks += [partial(disagreement, device, sample_lots("mixed"))] * every_row
+    if every_row:
+        checks.append(partial(disagreement, device, sample_lots("mixed")))
     _require(device, *in_parallel(lambda check: check(Options()), checks))
 
 
@@ -45,6 +46,45 @@ def check_the_rest(device: Device) -> None:
         )
     _require(device, disagreement(device, sample_lots("defective"), Options(model="defective")))
     _require(device, disagreement(device, *with_covariates(sample_lots("simple"))))
+    _require(device, lexis_disagreement(device))
+
+
+def lexis_disagreement(device: Device, seed: int = 0) -> float:
+    """The worst error of the score and information in `forecast`, relative to their largest entry.
+
+    The table is a small one of random numbers, with intervals. Autodiff gives the Hessian in all
+    the effects, from which those of the lots are then eliminated.
+    """
+    from scipy import sparse
+
+    from lotfit.pipeline.fleet.lexis.likelihood import expand
+    from lotfit.pipeline.fleet.lexis.table import Intervals, Table
+
+    random, (lots, bins, periods), precision = np.random.default_rng(seed), (3, 3, 4), 2.5
+    exposure = random.uniform(0, 3, (lots, bins, periods))
+    failures = random.poisson(exposure).astype(float)
+    lot, units = np.array([0, 0, 2]), np.array([1.0, 3.0, 2.0])
+    crossings = random.uniform(-0.3, 0.3, (len(lot), bins, periods)).clip(0)
+    by_effect = np.append(failures.sum(axis=(0, 2)), failures.sum(axis=(0, 1)))
+    intervals = Intervals(lot, units, sparse.csr_array(crossings.reshape(len(lot), -1)))
+    table = Table(exposure, failures.sum(axis=(1, 2)), by_effect, intervals)
+    at = expand(table, random.normal(0, 0.3, bins + periods), precision)
+    effects, own = np.append(at.point, np.log(at.ratios)), len(at.point)
+    within = units, np.eye(lots)[lot], crossings
+    value, score, hessian = device.roomy.once(
+        lexis.textbook_derivatives, effects, exposure, failures, within, precision
+    )
+    slopes = -np.linalg.solve(hessian[own:, own:], hessian[own:, :own])
+    pairs = (
+        (at.value, value),
+        (np.pad(at.score, (0, lots)), score),
+        (at.information, -hessian[:own, :own] - hessian[:own, own:] @ slopes),
+        (at.lot_slopes, slopes),
+        (at.lot_information, -np.diag(hessian)[own:]),
+    )
+    return float(
+        np.max([np.abs(got - wanted).max() / np.abs(wanted).max() for got, wanted in pairs])
+    )
 
 
 def _require(device: Device, *errors: float) -> None:

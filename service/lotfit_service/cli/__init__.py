@@ -9,7 +9,7 @@ import typer
 
 import lotfit
 from lotfit.hosting import compile_clock
-from lotfit_service.cli import compare, fit, plot, pool, report, serve, simulate
+from lotfit_service.cli import compare, fit, forecast, plot, pool, report, serve, simulate
 
 app = typer.Typer(
     help="Fit life distributions to thousands of censored lots at once.",
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (
     fit.fit,
     pool.pool,
+    forecast.forecast,
     compare.compare,
     plot.plot,
     report.report,

@@ -6,6 +6,7 @@ from typing import Any
 
 from lotfit import Fits, Lots
 from lotfit.declarations.conflicts import parse_options
+from lotfit.text.forecasts import STEADY
 from lotfit_service.cli import flags
 
 
@@ -62,7 +63,8 @@ def fit(
                         raise
                     terminal.say("warning: this server is too old to test the fit")
                     fits = _on_server(server, connection, lots, asked, advance)
-    delivery.deliver(fits, terminal.summary(fits, perf_counter() - began), strict)
+    summary = terminal.summary(fits, perf_counter() - began)
+    delivery.deliver(fits, summary if parsed.horizon is None else f"{summary}\n{STEADY}", strict)
 
 
 def _on_server(

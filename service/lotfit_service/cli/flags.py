@@ -82,6 +82,8 @@ def option_flags(job: str, also: Collection[str] = ()) -> Flags:
     """One flag for each declared option. Those of no use to a command stay out of its help."""
     flags: Flags = {}
     for name, declared in DECLARED.items():
+        if name == "as_of":  # the reader's flag serves
+            continue
         kind, default = declared.kind, declared.default
         holds: Any = float
         metavar, help = "NUMBER", declared.help
@@ -124,7 +126,9 @@ READING: Flags = {
     "all_failed": (bool, typer.Option("--all-failed", help="Every row is a failure.")),
     "start_date": _column("dates on which units began service, in place of ages"),
     "end_date": _column("dates on which they failed or were last seen"),
-    "as_of": _text("DATE", "When the units with no end date were still running."),
+    "reported_date": _column("dates on which failures became known, for a forecast"),
+    "as_of": _text("DATE", "When the units with no end date were still running. Later is hidden."),
+    "planned": _text("FILE", "Future shipments' dates and quantities, for a forecast."),
     "start_reading": _column("a meter's readings when units were fitted, in place of ages"),
     "end_reading": _column("its readings when they came off or were last seen"),
     "layout": _text("|".join(WORDS["layout"]), "How the table is laid out.  [default: auto]"),

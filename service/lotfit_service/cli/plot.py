@@ -6,12 +6,15 @@ from typing import Annotated, Any, cast
 import typer
 
 from lotfit.declarations.conflicts import parse_options
+from lotfit.declarations.options import declared_for
 from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")
 
 
-@flags.with_flags(reading=flags.READING, options=flags.option_flags("fit"))
+@flags.with_flags(
+    reading=flags.READING, options=flags.option_flags("fit", declared_for("forecast"))
+)
 def plot(
     files: flags.Files,
     reading: dict[str, Any],
@@ -28,7 +31,7 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            metavar="probability|survival|hazard|contour|life-stress", help="The picture."
+            metavar="probability|survival|hazard|contour|life-stress|forecast", help="The picture."
         ),
     ] = "probability",
     title: flags.Title = None,
@@ -36,8 +39,11 @@ def plot(
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
-    """Draw one lot or a few, with the fit and its bounds."""
-    parse_options(options)  # a mistake should show before a large file is read
+    """Draw one lot or a few with their fits, or a fleet's forecast."""
+    is_forecast = kind == "forecast"
+    parse_options(
+        options, "forecast" if is_forecast else "fit"
+    )  # a mistake should show before a large file is read
     if (format := output.suffix[1:].lower()) not in _FORMATS:
         raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
 
@@ -48,7 +54,8 @@ def plot(
     from lotfit_service.reports import figure
 
     writing.check_output(output, find_files(files))
-    lots = Source(files, reading, options.get("terms"), by_mode).read()
+    source = Source(files, reading, options.get("terms"), by_mode)
+    lots, options = source.read_dated(options) if is_forecast else (source.read(), options)
     drawn = figure.plot(
         lots,
         kind=cast(Any, kind),
@@ -61,6 +68,6 @@ def plot(
     )
     with writing.replacing(output) as file:
         drawn.savefig(file, format=format)
-    if not only and len(lots) > figure.DEFAULT_LOTS:
+    if not (only or is_forecast) and len(lots) > figure.DEFAULT_LOTS:
         terminal.say("Choose lots with --only NAME, or see them all with `lotfit report`.")
     terminal.say(f"Wrote {output}")

@@ -6,6 +6,7 @@ from typing import Any
 from lotfit.declarations.conflicts import parse_options
 from lotfit.hosting import columns_in, modes_in
 from lotfit.text import fleet, layout
+from lotfit.text.forecasts import STEADY
 from lotfit_service.cli import flags
 
 
@@ -53,6 +54,8 @@ def pool(
                 fits = client.pool(lots, **options)
     said = fleet.sentences(columns_in(fits), fits.summary, parsed)
     lines = [terminal.summary(fits, perf_counter() - began), *said.values()]
+    if said.get("forecast"):
+        lines.append(STEADY)
     if (periods := fleet.periods(fits.summary)).columns:
         lines.append("\n" + layout.as_text([periods], terminal.width()))
     delivery.deliver(fits, "\n".join(filter(None, lines)), strict)

@@ -1,9 +1,10 @@
 """From a command's files and flags to lots, here or on a cluster."""
 
+import contextlib
 import logging
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lotfit import Lots
@@ -19,22 +20,39 @@ class Source(NamedTuple):
     terms: Sequence[str] | None
     by_mode: bool
 
-    def read(self) -> Lots:
+    def read(self, explain: Callable[[str], None] = terminal.say) -> Lots:
         from lotfit_service.files.questions import Doubts
         from lotfit_service.files.reading import read_lots
 
         try:
-            lots = read_lots(
-                self.files, **self.reading, covariates=self.terms, explain=terminal.say
-            )
+            lots = read_lots(self.files, **self.reading, covariates=self.terms, explain=explain)
         except Doubts as doubts:
             doubts.command = shlex.join(["lotfit", *sys.argv[1:]])
             raise
         return lots.by_mode() if self.by_mode else lots
+
+    def read_dated(
+        self, options: dict[str, Any], explain: Callable[[str], None] = terminal.say
+    ) -> tuple[Lots, dict[str, Any]]:
+        """The lots, and a forecast's options. Those take `--as-of` if the reader cannot."""
+        try:
+            return self.read(explain), options
+        except ValueError as error:
+            reading = dict(self.reading)
+            if (as_of := reading.pop("as_of", None)) is None:
+                raise
+            try:
+                lots = self._replace(reading=reading).read(explain)
+            except ValueError:
+                raise error from None
+        with contextlib.suppress(ValueError):
+            as_of = float(as_of)
+        return lots, options | {"as_of": as_of}
 
     def on(self, cluster: str) -> "Files":
         from lotfit_service.cluster.files import Files
 
         logging.disable()  # Dask logs tracebacks for failures that we report ourselves
         reading = self.reading | {"covariates": self.terms}
+        reading.pop("planned", None)  # which no fit reads
         return Files(cluster, self.files, reading, terminal.progress, terminal.say, self.by_mode)

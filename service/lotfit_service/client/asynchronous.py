@@ -8,11 +8,11 @@ from typing import Any, Self, Unpack, cast
 
 import grpc
 
-from lotfit import Fits, Lots, PooledFits
-from lotfit.declarations.keywords import CompareOptions, FitOptions, PoolOptions
+from lotfit import Fits, Forecast, Lots, PooledFits
+from lotfit.declarations.keywords import CompareOptions, FitOptions, ForecastOptions, PoolOptions
 from lotfit.declarations.signatures import takes_options
 from lotfit_service.client.connection import Connection
-from lotfit_service.client.job import CompareJob, Job, PoolJob, Request, methods
+from lotfit_service.client.job import CompareJob, ForecastJob, Job, PoolJob, Request, methods
 
 
 @dataclass(eq=False)
@@ -45,6 +45,15 @@ class AsyncClient(Connection):
         job = PoolJob(self, lots, options, timeout)
         (fits,) = [part async for part in self._run(job)]
         return cast(PooledFits, fits)
+
+    @takes_options("forecast")
+    async def forecast(
+        self, lots: Lots, *, timeout: float | None = None, **options: Unpack[ForecastOptions]
+    ) -> Forecast:
+        """`lotfit.forecast`. The fleet goes in one request, so it must be within the limits."""
+        job = ForecastJob(self, lots, options, timeout)
+        (found,) = [part async for part in self._run(job)]
+        return cast(Forecast, found)
 
     @takes_options("compare")
     async def compare(

@@ -24,7 +24,10 @@ from lotfit.declarations.options import Options
 from lotfit.declarations.values import Number
 from lotfit.hosting import (
     bind,
+    bind_dated,
+    calendar_in,
     locate_faults,
+    make_forecast,
     make_pooled,
     names_in,
     require_lots,
@@ -38,6 +41,7 @@ from lotfit_service.client.connection import Connection
 from lotfit_service.errors import OldServerError, ServerError
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import REASON, SERVICE, SIZE, packed
+from lotfit_service.wire.forecasts import decode_forecast
 from lotfit_service.wire.options import encode_options
 from lotfit_service.wire.summary import decode_comparison, decode_summary
 
@@ -46,7 +50,6 @@ _logger = logging.getLogger("lotfit_service.client")
 _REQUEST_ROWS = 1 << 20
 _REQUEST_WORK = 1 << 27
 _IN_FLIGHT = 3
-_DEFAULT = Options()
 # In seconds. Pauses treble, so that the default's eight outlast a server's restart.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 8.0
 _QUIET_FAILURES = 4
@@ -63,12 +66,13 @@ class Request(NamedTuple):
 class Job:
     name = "fit"
     response: Any = pb.FitResponse
+    _bind = staticmethod(bind)
 
     def __init__(
         self, to: Connection, lots: Lots, options: Mapping[str, Any], timeout: float | None
     ) -> None:
         require_lots(lots)
-        lots, self._parsed = bind(lots, parse_options(options, self.name) if options else _DEFAULT)
+        lots, self._parsed = self._bind(lots, parse_options(options, self.name))
         self._to, self._lots = to, lots
         self._options = _with_options(self._parsed)
         self._timeout = to.timeout if timeout is None else Number().check("timeout", timeout)
@@ -170,8 +174,9 @@ class Job:
 class PoolJob(Job):
     """A fleet's lots affect each other: it is never split, and after a failure it starts again."""
 
-    name, response = "pool", pb.PoolResponse
-    _summary: dict[str, Any]
+    name = "pool"
+    response: Any = pb.PoolResponse
+    _first: Any  # the answer that speaks of the whole fleet
     _parts: list[Fits]
 
     def next_request(self, in_flight: int) -> Request | None:
@@ -180,16 +185,37 @@ class PoolJob(Job):
         self._delivered, self._parts = 0, []
         return Request(packed.request_bytes(rows_in(self._lots), self._options), 0, len(self._lots))
 
-    def deliver(self, request: Request, response: Any) -> list[Fits]:
+    def deliver(self, request: Request, response: Any) -> list[Any]:
         if response.HasField("summary"):
-            self._summary = decode_summary(response.summary, self._parsed)
+            self._first = response
             return []
         failures = self._failures  # part of an answer is no progress here
         self._parts += super().deliver(request, response)
         self._failures = failures
         if not self.finished:
             return []
-        return [make_pooled(self._lots, Fits.concat(self._parts), self._summary, self._parsed)]
+        return [self._whole(Fits.concat(self._parts))]
+
+    def _whole(self, fits: Fits) -> Any:
+        summary = decode_summary(self._first.summary, self._parsed)
+        return make_pooled(self._lots, fits, summary, self._parsed)
+
+
+class ForecastJob(PoolJob):
+    """Dates travel as numbers, with the name of their unit."""
+
+    name, response = "forecast", pb.ForecastResponse
+    _bind = staticmethod(bind_dated)
+
+    def __init__(
+        self, to: Connection, lots: Lots, options: Mapping[str, Any], timeout: float | None
+    ) -> None:
+        super().__init__(to, lots, options, timeout)
+        self._options += pb.ForecastRequest(time_unit=calendar_in(lots).unit).SerializeToString()
+
+    def _whole(self, fits: Fits) -> Any:
+        summary, tables = decode_forecast(self._first, self._parsed)
+        return make_forecast(self._lots, summary, fits, tables, self._parsed)
 
 
 class CompareJob(Job):
@@ -220,5 +246,5 @@ def methods(channel: Any) -> dict[str, Any]:
         job.name: channel.unary_stream(
             f"/{SERVICE}/{job.name.title()}", None, job.response.FromString
         )
-        for job in (Job, PoolJob, CompareJob)
+        for job in (Job, PoolJob, ForecastJob, CompareJob)
     }

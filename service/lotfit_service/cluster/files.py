@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import dask
 import dask.dataframe as dd
@@ -27,6 +27,7 @@ from lotfit_service.files.sources import Sources, find_files
 
 # Given the number of steps, yields how to count some of them as done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+Result = TypeVar("Result")
 Task = Callable[[Lots, Options], Any]
 
 # Several each, so that threads finish together and a lost worker costs little.
@@ -112,6 +113,19 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
     return done
 
 
+def on_one_worker(files: Files, task: Callable[[list[str], Explain], Result]) -> Result:
+    """The result of a task that reads the files itself, given their paths and an `explain`."""
+    if "-" in (names := find_files(files.source)):
+        raise ValueError("workers cannot read standard input: give --cluster files")
+    paths = [os.path.join(os.getcwd(), name) for name in names]
+    with connection.connected(files.address) as client, files.progress(1):
+        future = client.submit(_explained, task, paths, pure=False)
+        ((result, accounts),) = connection.results(client, [future])
+    if files.explain is not None:
+        files.explain("\n".join(accounts))
+    return cast(Result, result)
+
+
 @contextmanager
 def _callers_fault() -> Iterator[None]:
     try:
@@ -147,6 +161,17 @@ def _together(
 def _run(task: Task, rows: pd.DataFrame, options: Options, modes: list[str] | None) -> _Done:
     lots, positions = shares.lots_of(rows, modes)
     return _Done(task(lots, options), positions)
+
+
+@_callers_fault()
+def _explained(
+    task: Callable[[list[str], Explain], Any], paths: list[str]
+) -> tuple[Any, list[str]]:
+    accounts: list[str] = []
+    try:
+        return task(paths, accounts.append), accounts
+    except OSError as error:
+        raise ValueError(f"a worker cannot read {error.filename}: {error.strerror}") from None
 
 
 def _fit(device: str, lots: Lots, options: Options) -> Fits:

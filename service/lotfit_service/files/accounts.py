@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit import Lots
-from lotfit.declarations.rows import is_failure
+from lotfit.declarations.rows import CLOCK, is_failure
 from lotfit.hosting import rows_in
 from lotfit.text.vocabulary import words
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
@@ -17,6 +17,7 @@ from lotfit_service.files.roles import Roles
 
 Explain = Callable[[str], None]
 _MOST_EXPLAINED = 10
+_ROLES = (*COLUMN_ROLES, *CLOCK)
 
 
 class Account(NamedTuple):
@@ -40,7 +41,7 @@ def account_of(
 ) -> Account:
     """`sources` has the headers from which a layout made its columns."""
     table, data = roles.table, rows_in(lots)
-    places = {"lot": roles.lot} | {r: [roles.single[r]] for r in COLUMN_ROLES if r in roles.single}
+    places = {"lot": roles.lot} | {r: [roles.single[r]] for r in _ROLES if r in roles.single}
     places["covariates"] = roles.covariates
     columns = {role: [table.headers[k] for k in ks] for role, ks in places.items() if ks}
     columns = {role: names for role, names in columns.items() if names != [made(role)]} | sources

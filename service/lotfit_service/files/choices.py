@@ -11,14 +11,22 @@ from lotfit_service.spelling import flag
 
 COLUMN_ROLES = (
     *("time", "status", "count", "time_upper", "entry", "mode"),
-    *("start_date", "end_date", "start_reading", "end_reading", "survivors", "at_risk"),
+    *(
+        "start_date",
+        "end_date",
+        "reported_date",
+        "start_reading",
+        "end_reading",
+        "survivors",
+        "at_risk",
+    ),
 )
 WORDS = {
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
     "time_unit": SECONDS,
     "layout": ("auto", "rows", "life-table", "side-by-side", "columns", "nevada", "returns"),
-    "ages": ("exact", "intervals"),
+    "ages": ("exact", "intervals", "centred"),
 }
 _LISTS = ("lot", "covariates", "ignore", "failed_value", "censored_value")
 
@@ -47,6 +55,7 @@ class Choices:
     all_failed: bool = False
     start_date: str | None = None
     end_date: str | None = None
+    reported_date: str | None = None
     as_of: str | None = None
     start_reading: str | None = None
     end_reading: str | None = None
@@ -77,7 +86,7 @@ class Choices:
         for name, words in WORDS.items():
             if (word := getattr(self, name)) is not None and word not in words:
                 raise ValueError(f"{flag(name)} must be one of {', '.join(words)}; got {word!r}")
-        dated, metered = self.start_date or self.end_date, self.start_reading or self.end_reading
+        dated, metered = self.has_dated_ages, self.start_reading or self.end_reading
         if sum(map(bool, (dated, metered, self.time or self.time_upper))) > 1:
             raise ValueError(
                 "ages come from --time, from --start-date and --end-date, or from --start-reading "
@@ -91,6 +100,11 @@ class Choices:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"--encoding {self.encoding!r} is unknown: try cp1252") from None
+
+    @property
+    def has_dated_ages(self) -> bool:
+        """Whether dates are named that give the ages. Beside `time`, a start is only a start."""
+        return bool(self.end_date or (self.start_date and not self.time))
 
     def answered(self, answer: Mapping[str, Any]) -> "Choices":
         more: dict[str, Any] = {

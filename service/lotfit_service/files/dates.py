@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from lotfit.data.calendar import from_seconds, to_seconds
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.rows import SECONDS
 from lotfit.text.statuses import BLANKS
 from lotfit_service.files import headers
 from lotfit_service.files.numbers import Numbers
@@ -121,6 +124,21 @@ def read_as_of(text: str, order: str | None) -> float:
     if date is None or (seconds := _seconds(date, order)) is None:
         raise ValueError(f"--as-of must be a date such as 2024-03-31; got {text!r}")
     return seconds
+
+
+def as_of_period(text: str) -> float:
+    """The days in the period that a date names, or 0 if it names a day."""
+    date = _split(text.strip().lower())
+    return date.days if date else 0.0
+
+
+def period_ends(begins: Floats, days: float) -> Floats:
+    """The seconds at which periods of about so many days end. Months end with the calendar's."""
+    months = round(days * SECONDS["days"] / SECONDS["months"])
+    if not months:
+        return begins + days * SECONDS["days"]
+    ends = to_seconds(np.nan_to_num(from_seconds(begins, "months")) + months, "months")
+    return np.where(np.isnan(begins), np.nan, ends)
 
 
 def _split(text: str) -> _Date | None:

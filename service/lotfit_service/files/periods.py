@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from lotfit.data.calendar import to_seconds
 from lotfit.declarations.arrays import Floats
 from lotfit_service.files import dates, headers
 
@@ -67,6 +68,13 @@ def numbered(seconds: Floats, unit: str) -> Floats:
         return np.floor((seconds / _DAY + 3) / DAYS_IN[unit])
     months = np.nan_to_num(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(float)
     return np.where(np.isnan(seconds), np.nan, np.floor(months / _MONTHS_IN[unit]))
+
+
+def beginning(number: float, unit: str) -> Floats:
+    """The seconds since 1970 at which the period that `numbered` gives this number begins."""
+    if unit not in _MONTHS_IN:
+        return np.array([(number * DAYS_IN[unit] - 3) * _DAY])
+    return to_seconds(np.array([number]), unit)
 
 
 def without_years(cells: Sequence[str], not_after: float = np.inf) -> Floats:

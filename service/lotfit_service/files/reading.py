@@ -10,20 +10,23 @@ import warnings
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
+from os import PathLike
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from lotfit import Lots
+from lotfit.data.calendar import Calendar, Shipment
 from lotfit.data.covariates import covariates_in
 from lotfit.data.names import group_rows
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.declarations.rows import MISSING
-from lotfit.hosting import make_lots, rows_in
-from lotfit_service.files import frames, layouts, lot_names, questions
+from lotfit.hosting import calendar_in, make_lots, rows_in, with_calendar
+from lotfit_service.files import frames, layouts, lot_names, plans, questions
 from lotfit_service.files.accounts import Account, Explain, account_of, check_accounts
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.formats import read_table
+from lotfit_service.files.layouts.plain import Plain
 from lotfit_service.files.origins import JoinedOrigin, Origin
 from lotfit_service.files.roles import assign_roles
 from lotfit_service.files.rows import RowReader
@@ -60,7 +63,9 @@ def read_lots(
     all_failed: bool = False,
     start_date: str | None = None,
     end_date: str | None = None,
+    reported_date: str | None = None,
     as_of: str | date | None = None,
+    planned: str | PathLike[str] | frames.Frame | None = None,
     start_reading: str | None = None,
     end_reading: str | None = None,
     layout: str | None = None,
@@ -85,11 +90,15 @@ def read_lots(
         ignore: Columns that play no role, whatever they seem.
         failed_value, censored_value: The statuses that mean failed, and still running.
         all_failed: There is no status column, and every row is a failure.
-        start_date, end_date: Columns of dates, in place of ages.
+        start_date, end_date: Columns of dates, in place of ages. Beside `time`, `start_date` only
+            tells `forecast` when the units were new.
+        reported_date: For `forecast`: a column of the dates on which failures became known.
         as_of: The date on which units with no end date were still running.
+        planned: For `forecast`: a file or a DataFrame of future shipments' dates and quantities.
         start_reading, end_reading: Columns of a meter's readings, whose difference is the age.
         layout: "auto", "rows", "life-table", "side-by-side", "columns", "nevada" or "returns".
-        ages: Whether a life table's or a Nevada chart's failures are "exact" or "intervals".
+        ages: Whether a life table's or a Nevada chart's failures are "exact" or "intervals"; or,
+            in a chart whose sales were spread through each period, "centred".
         survivors, at_risk: A life table's column of the units last seen at each age, or at risk.
         time_unit: Of ages from dates or durations: "seconds" to "years"; default "days".
         date_order: "dmy", "mdy" or "ymd".
@@ -112,12 +121,26 @@ def read_lots(
         parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
     check_accounts([part.account for part in parts], choices, explain)
     lots = parts[0].lots if len(parts) == 1 else _join(parts)
+    if planned is not None:
+        lots = _with_plan(lots, planned, choices)
     for warning in lot_names.warnings_of_case(lots.names):
         if explain:
             explain(warning)
         else:
             warnings.warn(warning.removeprefix("warning: "), stacklevel=2)
     return lots
+
+
+def _with_plan(lots: Lots, plan: str | PathLike[str] | frames.Frame, choices: Choices) -> Lots:
+    """The lots, with the shipments of a plan in their calendar."""
+    is_frame, calendar = frames.is_frame(plan), calendar_in(lots)
+    own = Choices(encoding=choices.encoding, decimal=choices.decimal, date_order=choices.date_order)
+    try:
+        table = frames.cells_of(plan) if is_frame else read_table(str(plan), own)
+        shipments = plans.shipments_in(table, lots, own)
+    except ValueError as error:
+        raise ValueError(f"{'the plan' if is_frame else plan}: {error}") from None
+    return with_calendar(lots, calendar._replace(planned=calendar.planned + shipments))
 
 
 def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
@@ -145,10 +168,16 @@ def _part(cells: Callable[[], Table], name: str, choices: Choices) -> Part:
 
 
 def _read(table: Table, name: str, choices: Choices) -> Part:
-    plain, choices, sources = layouts.recognise(table, choices) or (table.copy(), choices, {})
-    reader = RowReader(assign_roles(plain, choices), choices)
+    plain = layouts.recognise(table, choices) or Plain(table.copy(), choices, {})
+    reader = RowReader(assign_roles(plain.table, plain.choices), plain.choices, plain.dated)
     lots = reader.read()
-    account = account_of(name, len(table.lines), reader.roles, reader.how, sources, lots)
+    if plain.planned is not None:
+        later, starts, units = plain.planned
+        names, sizes, order = lot_names.group(later, reader.roles.lot, lambda *_: None)
+        rows = slice(None) if order is None else order
+        planned = map(Shipment, names.repeat(sizes), starts[rows].tolist(), units[rows].tolist())
+        lots = with_calendar(lots, calendar_in(lots)._replace(planned=tuple(planned)))
+    account = account_of(name, len(table.lines), reader.roles, reader.how, plain.sources, lots)
     return Part(lots, reader.origin, account)
 
 
@@ -185,4 +214,7 @@ def _join(parts: Sequence[Part]) -> Lots:
     sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
     lengths = np.array([rows_in(part.lots).length for part in parts])
     origin = JoinedOrigin([part.origin for part in parts], np.cumsum(lengths) - lengths, taken)
-    return make_lots(Ragged.of(sizes, **columns), names, origin)
+    calendar = Calendar.joined(
+        [calendar_in(part.lots) for part in parts if part.account.rows] or [Calendar()]
+    )
+    return make_lots(Ragged.of(sizes, **columns), names, origin, calendar)

@@ -58,6 +58,8 @@ def named_roles(table: Table, choices: Choices) -> Roles:
         k = columns.find(table, role, name)
         if role in ("lot", "terms"):
             (roles.lot if role == "lot" else roles.covariates).append(k)
+        elif role == "start_date" and not choices.has_dated_ages:
+            roles.single["start"] = k
         elif role != "ignore":
             roles.single[role] = k
     return roles
@@ -73,6 +75,7 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     roles.fill("count", roles.of_kind("count"))
     roles.fill("entry", roles.of_kind("entry"))
     find_lot(roles)
+    _find_start(roles)
     if not (choices.start_reading or _find_readings(roles, choices)):
         find_ages(roles, choices)
     # Modes change no fit unless they are asked for. Without a status they may be one, so they stay.
@@ -82,6 +85,26 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
         elif headers.names_modes(roles.header("status")):
             roles.single["mode"] = roles.single["status"]
     return roles
+
+
+def _find_start(roles: Roles) -> None:
+    """Give a column headed `start` its role, if it cannot be an age at entry or an interval's end.
+
+    It cannot if it exceeds some row's age, or if adding the ages brings many rows to one date.
+    """
+    table, ages = roles.table, roles.of_kind("time")
+    ages = [roles.single["time"]] if "time" in roles.single else ages
+    named = [k for k in roles.of_kind("lower") if words(table.headers[k]) == ["start"]]
+    if len(ages) != 1 or len(named) != 1 or "status" not in roles.single:
+        return
+    start, time = table.figures(named[0]), table.figures(ages[0])
+    if start is None or time is None:
+        return
+    ends = start + time
+    at_the_last = np.isclose(ends, np.fmax.reduce(ends), rtol=1e-6, atol=0)
+    if (start > time).any() or (start < 0).any() or len(set(start[at_the_last])) > 2:
+        roles.fill("start", named)
+        roles.fill("reported", [k for k in roles.free if words(table.headers[k]) == ["reported"]])
 
 
 def _find_readings(roles: Roles, choices: Choices) -> bool:
@@ -132,7 +155,7 @@ def find_ages(roles: Roles, choices: Choices) -> None:
     """One column of ages, two that make an interval, or two of dates."""
     table, single = roles.table, roles.single
     aged = "time" in single or roles.of_kind("time", "lower", "upper")
-    if choices.start_date or choices.end_date or (choices.as_of and not choices.time) or not aged:
+    if choices.has_dated_ages or (choices.as_of and not choices.time) or not aged:
         _find_dates(roles, choices)
     if "start_date" in single:
         return

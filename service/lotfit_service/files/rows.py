@@ -5,9 +5,10 @@ import string
 import numpy as np
 
 from lotfit import Lots
+from lotfit.data.calendar import Calendar
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Bytes, Column, Floats, Mask
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, MISSING, is_failure
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, FOR_FORECAST, MISSING, is_failure
 from lotfit.declarations.terms import parse_term
 from lotfit.hosting import make_lots
 from lotfit.text.statuses import BLANKS
@@ -22,6 +23,7 @@ from lotfit_service.files import (
     numbers,
     service,
     spans,
+    starts,
     statuses,
 )
 from lotfit_service.files.choices import Choices, listed
@@ -32,14 +34,19 @@ from lotfit_service.files.roles import Roles
 from lotfit_service.spelling import flag
 
 _NUMERIC = ("time", *DEFAULTS, "start_reading", "end_reading")
+# Columns for a forecast, and their calendar.
+Dated = tuple[dict[str, Column], Calendar]
 
 
 class RowReader:
     """`read` gives the lots, and fills in `origin` and `how` on the way."""
 
-    def __init__(self, roles: Roles, choices: Choices) -> None:
+    def __init__(self, roles: Roles, choices: Choices, dated: Dated | None = None) -> None:
+        """`dated` is what a layout has found for a forecast, if anything."""
+        self._dated, self._calendar = dated or ({}, Calendar())
         self.table, self.roles, self.choices = roles.table, roles, choices
         self.origin = Origin(self.table.lines, self.table.line_word, self.table.broken)
+        self._date_order: str | None = None
         self.how: dict[str, str] = {}  # remarks on the columns, by role
 
     def read(self) -> Lots:
@@ -62,6 +69,7 @@ class RowReader:
         if "count" not in single and self._find_count(read.get("time"), failures):
             self.origin.faults.clear()
             return self.read()
+        self._add_clock(columns)
         leftovers.question_leftovers(roles, self.choices, failures)
         if assumed and not self.choices.all_failed:
             hidden_status.question_hidden_status(roles)
@@ -75,7 +83,18 @@ class RowReader:
         self._mark_spoiled(columns)
         if self.origin.order is not None:
             columns = {name: values[self.origin.order] for name, values in columns.items()}
-        return make_lots(Ragged.of(sizes, **columns), names, self.origin)
+        return make_lots(Ragged.of(sizes, **columns), names, self.origin, self._calendar)
+
+    def _add_clock(self, columns: dict[str, Column]) -> None:
+        """Add the starts and the report dates, as far as there are any and they are missing."""
+        columns |= self._dated
+        if "start" not in columns and not self._dated:
+            found, self._calendar = starts.beside_ages(self.roles, self.choices, columns)
+            columns |= found
+        if unit := self._calendar.unit:
+            order = self._date_order or self.choices.date_order
+            reported = starts.reported(self.roles, self.choices, columns["status"], unit, order)
+            columns |= {} if reported is None else {"reported": reported}
 
     def _find_count(self, ages: notations.Ages | None, failures: Mask) -> bool:
         classes = ages is not None and ages.upper is not None
@@ -90,10 +109,12 @@ class RowReader:
         """Settle the time and the status. Returns whether nothing says that any unit survived."""
         single, unsaid = self.roles.single, status is None
         if "start_date" in single:
-            columns |= service.ages_from_dates(
+            found, self._calendar = service.ages_from_dates(
                 self.roles, self._dates(), status, self.choices, self._spoil
             )
-            if not (sold := columns.pop("sold")).all():
+            columns |= found
+            if not (sold := columns.pop("sold")).all():  # to a forecast, the others are planned
+                columns[FOR_FORECAST + "count"] = columns.get("count", np.ones(len(sold)))
                 columns["count"] = columns.get("count", 1.0) * sold
         elif ages is not None and ages.marks is not None:
             columns["status"] = self._marked(ages.marks, status)
@@ -115,7 +136,7 @@ class RowReader:
     def _dates(self) -> dates.Dates:
         texts = [self.table.text(self.roles.single[role]) for role in ("start_date", "end_date")]
         read = dates.read_dates(texts, self.choices.date_order)
-        start, end = read.columns
+        (start, end), self._date_order = read.columns, read.order
         self._check_cells("start_date", start._replace(bad=np.isnan(start.values)), "date")
         self._check_cells("end_date", end, "date")
         return read
@@ -243,6 +264,9 @@ class RowReader:
             masks.append(broken := np.isin(self.table.lines, list(self.table.broken)))
             if "count" in columns:  # a count of 0 would excuse the row
                 columns["count"] = np.where(broken, 1.0, columns["count"])
+        if (own := FOR_FORECAST + "time") in columns:  # what a fit finds impossible, so must it
+            columns[own] = np.where(columns["time"] >= 0, columns[own], columns["time"])
+            columns[own][np.any(masks, axis=0) & np.ones(len(columns[own]), bool)] = np.nan
         if masks:
             spoiled = np.logical_or.reduce(masks)
             columns["time"] = np.where(spoiled, np.nan, columns["time"])

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotfit.declarations.arrays import Bytes, Column, Mask
-from lotfit.declarations.rows import MISSING, SECONDS
+from lotfit.data.calendar import Calendar, from_seconds, starts_of
+from lotfit.declarations.arrays import Bytes, Column, Floats, Mask
+from lotfit.declarations.rows import FOR_FORECAST, MISSING, SECONDS
 from lotfit_service.files import dates
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.questions import SOME_DATE, Question
 from lotfit_service.files.roles import Roles
-from lotfit_service.files.spans import FAILED, LEFT, RIGHT
+from lotfit_service.files.spans import FAILED, INTERVAL, LEFT, RIGHT
 
 _DAY = SECONDS["days"]
 
@@ -21,8 +22,11 @@ def ages_from_dates(
     status: Bytes | None,
     choices: Choices,
     spoil: Callable[[Mask, str], None],
-) -> dict[str, Column]:
-    """The time and the status; and `sold`, False for the units that began after `as_of`."""
+) -> tuple[dict[str, Column], Calendar]:
+    """The time, the status and the start, with their calendar.
+
+    Among the columns is `sold`, which is False for the units that began after `as_of`.
+    """
     (start, end), notes = read.columns, roles.table.notes
     unended, ends = np.isnan(end.values) & ~np.asarray(end.bad), end.values
     if status is None:
@@ -30,6 +34,7 @@ def ages_from_dates(
         status = np.where(unended & (not choices.all_failed), RIGHT, FAILED)
     running, sold = unended & (status == RIGHT), np.ones(len(ends), bool)
     spoil(unended & ~running & (status != MISSING), "the end date is missing. Fill it in.")
+    as_of = None
     if choices.as_of is not None:
         as_of = dates.read_as_of(choices.as_of, read.order or choices.date_order)
         late, sold = ends >= as_of + _DAY, ~(start.values >= as_of + _DAY)
@@ -52,13 +57,45 @@ def ages_from_dates(
             "they were still running",
             {"as_of": SOME_DATE},
         )
-    seconds = ends - start.values
+    seconds, unit = ends - start.values, choices.time_unit or "days"
+    dated: dict[str, Column] = {"start": starts_of(start.values, seconds, unit)}
+    if read.days:
+        if as_of is not None:  # its day, or its period, has passed
+            as_of = dates.period_ends(
+                np.array([as_of]), dates.as_of_period(choices.as_of or "") or 1
+            )[0]
+            ends = np.where(running | late, np.nan, ends)
+        dated = _within_periods(start.values, ends, status, read.days, as_of, unit)
     # Dates that are only months or years put an early failure at age 0.
     period = read.days or float(choices.layout == "returns")
     if period and (early := (seconds == 0) & (status == FAILED)).any():
         seconds = np.where(early | ((seconds == 0) & (status == RIGHT)), period * _DAY / 2, seconds)
         status = np.where(early, LEFT, status)
         notes.append("a failure in the period of its start came within half a period")
-    unit = choices.time_unit or "days"
     notes.append(f"ages are in {unit}" + (f"; dates are {read.order}" if read.order else ""))
-    return {"time": seconds / SECONDS[unit], "status": status, "sold": sold}
+    today = None if as_of is None else float(from_seconds(np.array([as_of]), unit)[0])
+    columns: dict[str, Column] = {"time": seconds / SECONDS[unit], "status": status, "sold": sold}
+    return columns | dated, Calendar(unit, today)
+
+
+def _within_periods(
+    begins: Floats, ends: Floats, status: Bytes, days: float, today: float | None, unit: str
+) -> dict[str, Column]:
+    """The columns for a forecast, where the dates name only months or other periods of `days`.
+
+    A unit is new in the middle of its first period, and fails at some time within its last. `ends`
+    is NaN for one that runs `today`. All three are in seconds.
+    """
+    latest = np.inf if today is None else today
+    start = from_seconds((begins + dates.period_ends(begins, days)) / 2, unit)
+    lower = np.maximum(from_seconds(ends, unit) - start, 0)
+    upper = np.maximum(
+        from_seconds(np.fmin(dates.period_ends(ends, days), latest), unit) - start, 0
+    )
+    within = (status == FAILED) & (upper > lower)
+    own = {
+        "time": np.where(within, lower, upper),
+        "time_upper": np.where(within, upper, np.nan),
+        "status": np.where(within, INTERVAL, status),
+    }
+    return {"start": start} | {FOR_FORECAST + name: column for name, column in own.items()}

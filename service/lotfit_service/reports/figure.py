@@ -4,7 +4,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,13 +16,20 @@ from matplotlib.transforms import Bbox
 import lotfit
 from lotfit import Lots
 from lotfit.declarations.conflicts import parse_options
-from lotfit.declarations.keywords import FitOptions
+from lotfit.declarations.keywords import PlotOptions
 from lotfit.declarations.signatures import takes_options
 from lotfit.declarations.values import Choice
 from lotfit.hosting import columns_in, require_lots
 from lotfit.text import wording
-from lotfit_service.reports import choosing
-from lotfit_service.reports.pictures import contours, hazard, life_stress, probability, survival
+from lotfit_service.reports import choosing, fan
+from lotfit_service.reports.pictures import (
+    contours,
+    forecast,
+    hazard,
+    life_stress,
+    probability,
+    survival,
+)
 from lotfit_service.reports.pictures.style import GREY, Caption, Subject, drawable
 
 MOST_LOTS = 8
@@ -35,6 +42,7 @@ _KINDS = {
     "contour": contours.draw,
     "life-stress": life_stress.draw,
 }
+KINDS = (*_KINDS, "forecast")
 # What each axes shows so far, so that a second call adds to the first.
 _legends: WeakKeyDictionary[Axes, list[tuple[Line2D, str]]] = WeakKeyDictionary()
 
@@ -47,25 +55,28 @@ class Picture(Figure):
         return image.getvalue(), {"width": round(_SCREEN_DPI * self.get_figwidth())}
 
 
-@takes_options("fit")
+@takes_options("fit", "forecast")
 def plot(
     lots: Lots,
     *,
-    kind: Literal["probability", "survival", "hazard", "contour", "life-stress"] = "probability",
+    kind: Literal[
+        "probability", "survival", "hazard", "contour", "life-stress", "forecast"
+    ] = "probability",
     only: str | Sequence[str] | None = None,
     ax: Axes | None = None,
     title: str | None = None,
     age_label: str = "Age",
     explain: Callable[[str], object] | None = None,
     device: str = "auto",
-    **options: Unpack[FitOptions],
+    **options: Unpack[PlotOptions],
 ) -> Figure:
     """Fit the lots, and draw them.
 
     Args:
         lots: The data.
         kind: "probability"; "survival", the fit over the nonparametric steps; "hazard"; "contour",
-            the likelihood region of each lot's shape and scale; or, with `terms`, "life-stress".
+            the likelihood region of each lot's shape and scale; with `terms`, "life-stress"; or
+            "forecast", the fleet's past and future failures, with the options of `lotfit.forecast`.
         only: The names of up to eight lots. Left out: all of up to four, or else the worst four.
         ax: matplotlib axes to draw on. The legend is then short, and there is no caption: what it
             would have warned of goes to `explain`, or else becomes a warning.
@@ -80,18 +91,22 @@ def plot(
     require_lots(lots)
     if not (ax is None or isinstance(ax, Axes)):
         raise TypeError(f"ax must be one matplotlib Axes; got {type(ax).__name__}")
-    draw, parsed = _KINDS[Choice(tuple(_KINDS)).check("kind", kind)], parse_options(options)
-    lots, notes = _choose(lots, [only] if isinstance(only, str) else only, device, options)
-    fits = lotfit.fit(lots, device=device, **options)
+    only = [only] if isinstance(only, str) else only
     axes = Picture(dpi=150, facecolor="white").add_subplot() if ax is None else ax
     earlier, limits = _legends.get(axes, []) if axes.lines else [], axes.viewLim.frozen()
-    subject = Subject(lots, fits, parsed, device, drawable(age_label), len(earlier))
-    figure, caption = axes.figure.figure, draw(axes, subject)
-    _legends[axes] = earlier + caption.legend
+    if Choice(KINDS).check("kind", kind) == "forecast":
+        caption, notes = _draw_forecast(axes, lots, only, device, {**options})
+    else:
+        parsed, given = parse_options(options), cast(dict[str, Any], options)
+        lots, notes = _choose(lots, only, device, given)
+        fits = lotfit.fit(lots, device=device, **given)
+        subject = Subject(lots, fits, parsed, device, drawable(age_label), len(earlier))
+        caption = _KINDS[kind](axes, subject)
+        notes += _remarks(subject, caption)
+    figure, _legends[axes] = axes.figure.figure, earlier + caption.legend
     if earlier:
         limits = Bbox.union([limits, axes.viewLim])
         axes.set(xlim=limits.intervalx, ylim=limits.intervaly)
-    notes += _remarks(subject, caption)
     for note in notes:
         if explain is not None:
             explain(note)
@@ -110,8 +125,20 @@ def plot(
     return figure
 
 
+def _draw_forecast(
+    axes: Axes, lots: Lots, only: Sequence[str] | None, device: str, options: dict[str, Any]
+) -> tuple[Caption, list[str]]:
+    """The caption of the fleet's forecast, and its warnings."""
+    if only is not None and len(only):
+        raise ValueError("a forecast is of the whole fleet: leave out `only`")
+    options["periods"] = options.get("periods") or fan.PERIODS
+    found = lotfit.forecast(lots, device=device, **options)
+    caption = forecast.draw(axes, found, parse_options(options, "forecast").confidence)
+    return caption, [found.summary["message"]] if found.summary["message"] else []
+
+
 def _choose(
-    lots: Lots, only: Sequence[str] | None, device: str, options: FitOptions
+    lots: Lots, only: Sequence[str] | None, device: str, options: dict[str, Any]
 ) -> tuple[Lots, list[str]]:
     if not len(lots):
         raise ValueError("there are no lots to plot")
@@ -156,6 +183,8 @@ def _lay_out(figure: Figure, axes: Axes, entries: int, footer: list[str]) -> Non
 
 
 def _legend(axes: Axes, entries: list[tuple[Line2D, str]], **place: Any) -> None:
+    if not entries:
+        return
     handles, labels = [sign for sign, _ in entries], [drawable(label) for _, label in entries]
     size = min(8.5, 900 / max(map(len, labels)))
     # Set afterwards, because matplotlib may take a leading underscore to mean "hide this".

@@ -9,12 +9,23 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from lotfit import Fits, Lots
+from lotfit.data.calendar import UNITS, Calendar
 from lotfit.data.cost import Cost, cost_of
 from lotfit.data.footprint import footprint
 from lotfit.data.ragged import runs
 from lotfit.declarations.columns import fit_columns
 from lotfit.declarations.options import Options
-from lotfit.hosting import bind, names_in, require_several, rows_in, select, usable_cores
+from lotfit.declarations.values import Choice
+from lotfit.hosting import (
+    bind,
+    bind_dated,
+    names_in,
+    require_several,
+    rows_in,
+    select,
+    usable_cores,
+    with_calendar,
+)
 from lotfit_service.server.refusals import Reason, Refusal, check_limit
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -30,7 +41,7 @@ _MEMORY_SIDE_BY_SIDE = 256 << 20
 FEWEST_AT_ONCE = 2
 _MOST_AT_ONCE = max(usable_cores(), FEWEST_AT_ONCE)
 _LONGEST_TAG = 1024
-_JOBS = {pb.PoolRequest: "pool", pb.CompareRequest: "compare"}
+_JOBS = {pb.PoolRequest: "pool", pb.CompareRequest: "compare", pb.ForecastRequest: "forecast"}
 
 
 @dataclass(frozen=True)
@@ -131,7 +142,12 @@ def decoding(data: bytes, kind: Any, settings: Settings) -> Generator[None, None
         else:
             check_lots(len(request.lots))
             lots = yield from plain.decode_lots(request.lots, covariates, check_rows)
-        lots, options = bind(lots, options)
+        if kind is pb.ForecastRequest:
+            unit = request.time_unit and Choice(tuple(UNITS)).check("time_unit", request.time_unit)
+            lots, options = bind_dated(lots, options)  # its `as_of` is a number, whatever the unit
+            lots = with_calendar(lots, Calendar(unit))
+        else:
+            lots, options = bind(lots, options)
         if kind is pb.CompareRequest:
             require_several(lots)
     except DecodeError:

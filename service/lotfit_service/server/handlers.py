@@ -21,9 +21,8 @@ import grpc
 import lotfit
 from lotfit import Fits, Lots
 from lotfit.data.cost import ROWS_PER_LOT
-from lotfit.declarations.columns import pool_columns
 from lotfit.declarations.options import Options
-from lotfit.hosting import Device, compare_on, pool_on, rows_in, select, span
+from lotfit.hosting import Device, compare_on, forecast_on, pool_on, rows_in, select, span, table_in
 from lotfit_service.server import batches
 from lotfit_service.server.admission import Queue
 from lotfit_service.server.batches import Batch
@@ -33,6 +32,7 @@ from lotfit_service.server.scheduler import SMALL_CALL, SMALL_WORK, Piece, Sched
 from lotfit_service.server.settings import Settings
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import SERVICE, SIZE
+from lotfit_service.wire.forecasts import encode_forecast
 from lotfit_service.wire.summary import encode_comparison, encode_summary
 
 T = TypeVar("T")
@@ -61,6 +61,7 @@ class Handlers:
             "FitStream": self._fit_stream,
             "Pool": self._pool,
             "Compare": self._compare,
+            "Forecast": self._forecast,
             "GetServerInfo": self._info,
         }
         return grpc.method_handlers_generic_handler(
@@ -89,12 +90,24 @@ class Handlers:
             piece = Piece(batch.lots, batch.options, batch.work, lambda fits: fits, _pool_on_one)
             fits = await asyncio.wrap_future(self._scheduler.submit(piece, small))
             first = pb.PoolResponse(summary=encode_summary(fits.summary))
-            await self._write(context, [first.SerializeToString()])
-            for start, stop in batch.pieces(pool_columns(batch.options)):
-                part, respond = select(fits, slice(start, stop)), lambda _: pb.PoolResponse()
-                await self._write(
-                    context, await asyncio.to_thread(batch.encode, part, start, respond)
-                )
+            await self._answer_whole(context, batch, first, fits)
+
+    async def _forecast(self, context: Any) -> None:
+        admitted = self._admitted(await self._only_message(context), pb.ForecastRequest)
+        async with admitted as (batch, small):
+            piece = Piece(
+                batch.lots, batch.options, batch.work, lambda found: found, _forecast_on_one
+            )
+            summary, fits, tables = await asyncio.wrap_future(self._scheduler.submit(piece, small))
+            first = await asyncio.to_thread(encode_forecast, summary, tables)
+            await self._answer_whole(context, batch, first, fits)
+
+    async def _answer_whole(self, context: Any, batch: Batch, first: Any, fits: Fits) -> None:
+        """Write the answer that speaks of the whole fleet, and then the lots in answers like it."""
+        await self._write(context, [first.SerializeToString()])
+        for start, stop in batch.pieces(tuple(table_in(fits).columns)):
+            part, respond = select(fits, slice(start, stop)), lambda _: type(first)()
+            await self._write(context, await asyncio.to_thread(batch.encode, part, start, respond))
 
     async def _compare(self, context: Any) -> None:
         admitted = self._admitted(await self._only_message(context), pb.CompareRequest)
@@ -217,6 +230,10 @@ class Handlers:
 
 def _pool_on_one(device: Device, lots: Lots, options: Options) -> Fits:
     return pool_on([device], lots, options)
+
+
+def _forecast_on_one(device: Device, lots: Lots, options: Options) -> Any:
+    return forecast_on([device], lots, options)
 
 
 def _turn(steps: Generator[None, None, Batch]) -> Batch | None:

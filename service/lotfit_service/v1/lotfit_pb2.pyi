@@ -272,6 +272,160 @@ class FleetSummary(_message.Message):
     remarks: str
     def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., lots: _Optional[int] = ..., lots_pooled: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., flagged: _Optional[int] = ..., shape: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., spread: _Optional[float] = ..., outlier_share: _Optional[float] = ..., p_one_shape: _Optional[float] = ..., shape_spread: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., p_fit: _Optional[float] = ..., values: _Optional[_Mapping[str, float]] = ..., remarks: _Optional[str] = ...) -> None: ...
 
+class ForecastRequest(_message.Message):
+    __slots__ = ("lots", "options", "packed", "time_unit")
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    TIME_UNIT_FIELD_NUMBER: _ClassVar[int]
+    lots: _containers.RepeatedCompositeFieldContainer[Lot]
+    options: Options
+    packed: PackedLots
+    time_unit: str
+    def __init__(self, lots: _Optional[_Iterable[_Union[Lot, _Mapping]]] = ..., options: _Optional[_Union[Options, _Mapping]] = ..., packed: _Optional[_Union[PackedLots, _Mapping]] = ..., time_unit: _Optional[str] = ...) -> None: ...
+
+class ForecastResponse(_message.Message):
+    __slots__ = ("estimates", "packed", "summary", "by_period", "history", "record")
+    ESTIMATES_FIELD_NUMBER: _ClassVar[int]
+    PACKED_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    BY_PERIOD_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    RECORD_FIELD_NUMBER: _ClassVar[int]
+    estimates: _containers.RepeatedCompositeFieldContainer[Estimate]
+    packed: PackedEstimates
+    summary: ForecastSummary
+    by_period: _containers.RepeatedCompositeFieldContainer[ForecastPeriod]
+    history: _containers.RepeatedCompositeFieldContainer[PastPeriod]
+    record: _containers.RepeatedCompositeFieldContainer[Backtest]
+    def __init__(self, estimates: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., packed: _Optional[_Union[PackedEstimates, _Mapping]] = ..., summary: _Optional[_Union[ForecastSummary, _Mapping]] = ..., by_period: _Optional[_Iterable[_Union[ForecastPeriod, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[PastPeriod, _Mapping]]] = ..., record: _Optional[_Iterable[_Union[Backtest, _Mapping]]] = ...) -> None: ...
+
+class ForecastSummary(_message.Message):
+    __slots__ = ("outcome", "message", "remarks", "as_of", "horizon", "observed_until", "lots", "lots_forecast", "units", "failures", "running", "planned", "forecast", "forecast_lower", "forecast_upper", "forecast_mean", "cost", "cost_lower", "cost_upper", "unreported", "calendar_factor", "calendar_factor_lower", "calendar_factor_upper", "backtests", "backtests_held")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
+    AS_OF_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_FIELD_NUMBER: _ClassVar[int]
+    OBSERVED_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    LOTS_FIELD_NUMBER: _ClassVar[int]
+    LOTS_FORECAST_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    RUNNING_FIELD_NUMBER: _ClassVar[int]
+    PLANNED_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_MEAN_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    COST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    COST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    UNREPORTED_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_LOWER_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_UPPER_FIELD_NUMBER: _ClassVar[int]
+    BACKTESTS_FIELD_NUMBER: _ClassVar[int]
+    BACKTESTS_HELD_FIELD_NUMBER: _ClassVar[int]
+    outcome: Outcome
+    message: str
+    remarks: str
+    as_of: float
+    horizon: float
+    observed_until: float
+    lots: int
+    lots_forecast: int
+    units: int
+    failures: int
+    running: int
+    planned: int
+    forecast: float
+    forecast_lower: float
+    forecast_upper: float
+    forecast_mean: float
+    cost: float
+    cost_lower: float
+    cost_upper: float
+    unreported: float
+    calendar_factor: float
+    calendar_factor_lower: float
+    calendar_factor_upper: float
+    backtests: int
+    backtests_held: int
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., remarks: _Optional[str] = ..., as_of: _Optional[float] = ..., horizon: _Optional[float] = ..., observed_until: _Optional[float] = ..., lots: _Optional[int] = ..., lots_forecast: _Optional[int] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., running: _Optional[int] = ..., planned: _Optional[int] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., forecast_mean: _Optional[float] = ..., cost: _Optional[float] = ..., cost_lower: _Optional[float] = ..., cost_upper: _Optional[float] = ..., unreported: _Optional[float] = ..., calendar_factor: _Optional[float] = ..., calendar_factor_lower: _Optional[float] = ..., calendar_factor_upper: _Optional[float] = ..., backtests: _Optional[int] = ..., backtests_held: _Optional[int] = ...) -> None: ...
+
+class ForecastPeriod(_message.Message):
+    __slots__ = ("period", "begins", "ends", "forecast", "forecast_lower", "forecast_upper", "forecast_mean", "cost", "cost_lower", "cost_upper", "cumulative", "cumulative_lower", "cumulative_upper")
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    BEGINS_FIELD_NUMBER: _ClassVar[int]
+    ENDS_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_MEAN_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    COST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    COST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    CUMULATIVE_FIELD_NUMBER: _ClassVar[int]
+    CUMULATIVE_LOWER_FIELD_NUMBER: _ClassVar[int]
+    CUMULATIVE_UPPER_FIELD_NUMBER: _ClassVar[int]
+    period: int
+    begins: float
+    ends: float
+    forecast: float
+    forecast_lower: float
+    forecast_upper: float
+    forecast_mean: float
+    cost: float
+    cost_lower: float
+    cost_upper: float
+    cumulative: float
+    cumulative_lower: float
+    cumulative_upper: float
+    def __init__(self, period: _Optional[int] = ..., begins: _Optional[float] = ..., ends: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., forecast_mean: _Optional[float] = ..., cost: _Optional[float] = ..., cost_lower: _Optional[float] = ..., cost_upper: _Optional[float] = ..., cumulative: _Optional[float] = ..., cumulative_lower: _Optional[float] = ..., cumulative_upper: _Optional[float] = ...) -> None: ...
+
+class PastPeriod(_message.Message):
+    __slots__ = ("begins", "ends", "failures", "expected", "calendar_factor", "calendar_factor_lower", "calendar_factor_upper")
+    BEGINS_FIELD_NUMBER: _ClassVar[int]
+    ENDS_FIELD_NUMBER: _ClassVar[int]
+    FAILURES_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_LOWER_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FACTOR_UPPER_FIELD_NUMBER: _ClassVar[int]
+    begins: float
+    ends: float
+    failures: int
+    expected: float
+    calendar_factor: float
+    calendar_factor_lower: float
+    calendar_factor_upper: float
+    def __init__(self, begins: _Optional[float] = ..., ends: _Optional[float] = ..., failures: _Optional[int] = ..., expected: _Optional[float] = ..., calendar_factor: _Optional[float] = ..., calendar_factor_lower: _Optional[float] = ..., calendar_factor_upper: _Optional[float] = ...) -> None: ...
+
+class Backtest(_message.Message):
+    __slots__ = ("as_of", "forecast", "forecast_lower", "forecast_upper", "forecast_mean", "cost", "cost_lower", "cost_upper", "followed", "held")
+    AS_OF_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_MEAN_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    COST_LOWER_FIELD_NUMBER: _ClassVar[int]
+    COST_UPPER_FIELD_NUMBER: _ClassVar[int]
+    FOLLOWED_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    as_of: float
+    forecast: float
+    forecast_lower: float
+    forecast_upper: float
+    forecast_mean: float
+    cost: float
+    cost_lower: float
+    cost_upper: float
+    followed: int
+    held: bool
+    def __init__(self, as_of: _Optional[float] = ..., forecast: _Optional[float] = ..., forecast_lower: _Optional[float] = ..., forecast_upper: _Optional[float] = ..., forecast_mean: _Optional[float] = ..., cost: _Optional[float] = ..., cost_lower: _Optional[float] = ..., cost_upper: _Optional[float] = ..., followed: _Optional[int] = ..., held: _Optional[bool] = ...) -> None: ...
+
 class CompareRequest(_message.Message):
     __slots__ = ("lots", "options", "packed")
     LOTS_FIELD_NUMBER: _ClassVar[int]
@@ -354,7 +508,7 @@ class Lot(_message.Message):
     def __init__(self, lot: _Optional[str] = ..., failure_times: _Optional[_Iterable[float]] = ..., suspension_times: _Optional[_Iterable[float]] = ..., rows: _Optional[_Iterable[_Union[Row, _Mapping]]] = ...) -> None: ...
 
 class Row(_message.Message):
-    __slots__ = ("time", "status", "count", "time_upper", "entry", "mode", "covariates", "factors")
+    __slots__ = ("time", "status", "count", "time_upper", "entry", "mode", "covariates", "factors", "start", "reported")
     class CovariatesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -377,6 +531,8 @@ class Row(_message.Message):
     MODE_FIELD_NUMBER: _ClassVar[int]
     COVARIATES_FIELD_NUMBER: _ClassVar[int]
     FACTORS_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    REPORTED_FIELD_NUMBER: _ClassVar[int]
     time: float
     status: Status
     count: int
@@ -385,10 +541,12 @@ class Row(_message.Message):
     mode: str
     covariates: _containers.ScalarMap[str, float]
     factors: _containers.ScalarMap[str, str]
-    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ..., mode: _Optional[str] = ..., covariates: _Optional[_Mapping[str, float]] = ..., factors: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    start: float
+    reported: float
+    def __init__(self, time: _Optional[float] = ..., status: _Optional[_Union[Status, str]] = ..., count: _Optional[int] = ..., time_upper: _Optional[float] = ..., entry: _Optional[float] = ..., mode: _Optional[str] = ..., covariates: _Optional[_Mapping[str, float]] = ..., factors: _Optional[_Mapping[str, str]] = ..., start: _Optional[float] = ..., reported: _Optional[float] = ...) -> None: ...
 
 class PackedLots(_message.Message):
-    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot", "mode", "modes", "covariates")
+    __slots__ = ("sizes", "time", "status", "count", "time_upper", "entry", "lot", "mode", "modes", "covariates", "start", "reported")
     SIZES_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
@@ -399,6 +557,8 @@ class PackedLots(_message.Message):
     MODE_FIELD_NUMBER: _ClassVar[int]
     MODES_FIELD_NUMBER: _ClassVar[int]
     COVARIATES_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    REPORTED_FIELD_NUMBER: _ClassVar[int]
     sizes: bytes
     time: bytes
     status: bytes
@@ -409,10 +569,12 @@ class PackedLots(_message.Message):
     mode: bytes
     modes: _containers.RepeatedScalarFieldContainer[str]
     covariates: _containers.RepeatedCompositeFieldContainer[PackedColumn]
-    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ..., covariates: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ...) -> None: ...
+    start: bytes
+    reported: bytes
+    def __init__(self, sizes: _Optional[bytes] = ..., time: _Optional[bytes] = ..., status: _Optional[bytes] = ..., count: _Optional[bytes] = ..., time_upper: _Optional[bytes] = ..., entry: _Optional[bytes] = ..., lot: _Optional[_Iterable[str]] = ..., mode: _Optional[bytes] = ..., modes: _Optional[_Iterable[str]] = ..., covariates: _Optional[_Iterable[_Union[PackedColumn, _Mapping]]] = ..., start: _Optional[bytes] = ..., reported: _Optional[bytes] = ...) -> None: ...
 
 class Estimate(_message.Message):
-    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance", "remarks")
+    __slots__ = ("lot", "index", "outcome", "message", "units", "failures", "shape", "scale", "shape_corrected", "shape_lower", "shape_upper", "scale_lower", "scale_upper", "b10", "b10_lower", "b10_upper", "mean", "var_shape", "cov_shape_scale", "var_scale", "log_likelihood", "covariance", "values", "distribution", "flagged", "parameter_names", "full_covariance", "remarks", "running", "planned")
     class ValuesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -448,6 +610,8 @@ class Estimate(_message.Message):
     PARAMETER_NAMES_FIELD_NUMBER: _ClassVar[int]
     FULL_COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     REMARKS_FIELD_NUMBER: _ClassVar[int]
+    RUNNING_FIELD_NUMBER: _ClassVar[int]
+    PLANNED_FIELD_NUMBER: _ClassVar[int]
     lot: str
     index: int
     outcome: Outcome
@@ -476,7 +640,9 @@ class Estimate(_message.Message):
     parameter_names: _containers.RepeatedScalarFieldContainer[str]
     full_covariance: _containers.RepeatedScalarFieldContainer[float]
     remarks: str
-    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ..., parameter_names: _Optional[_Iterable[str]] = ..., full_covariance: _Optional[_Iterable[float]] = ..., remarks: _Optional[str] = ...) -> None: ...
+    running: int
+    planned: int
+    def __init__(self, lot: _Optional[str] = ..., index: _Optional[int] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., message: _Optional[str] = ..., units: _Optional[int] = ..., failures: _Optional[int] = ..., shape: _Optional[float] = ..., scale: _Optional[float] = ..., shape_corrected: _Optional[float] = ..., shape_lower: _Optional[float] = ..., shape_upper: _Optional[float] = ..., scale_lower: _Optional[float] = ..., scale_upper: _Optional[float] = ..., b10: _Optional[float] = ..., b10_lower: _Optional[float] = ..., b10_upper: _Optional[float] = ..., mean: _Optional[float] = ..., var_shape: _Optional[float] = ..., cov_shape_scale: _Optional[float] = ..., var_scale: _Optional[float] = ..., log_likelihood: _Optional[float] = ..., covariance: _Optional[_Iterable[float]] = ..., values: _Optional[_Mapping[str, float]] = ..., distribution: _Optional[str] = ..., flagged: _Optional[bool] = ..., parameter_names: _Optional[_Iterable[str]] = ..., full_covariance: _Optional[_Iterable[float]] = ..., remarks: _Optional[str] = ..., running: _Optional[int] = ..., planned: _Optional[int] = ...) -> None: ...
 
 class PackedEstimates(_message.Message):
     __slots__ = ("first_index", "lot", "outcome", "columns", "unlisted")
@@ -511,7 +677,7 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ..., blobs: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at", "remarks")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at", "remarks", "as_of", "observed_until", "cost", "backtests")
     class AtEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -546,6 +712,10 @@ class Options(_message.Message):
     TERMS_FIELD_NUMBER: _ClassVar[int]
     AT_FIELD_NUMBER: _ClassVar[int]
     REMARKS_FIELD_NUMBER: _ClassVar[int]
+    AS_OF_FIELD_NUMBER: _ClassVar[int]
+    OBSERVED_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    BACKTESTS_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -573,4 +743,8 @@ class Options(_message.Message):
     terms: _containers.RepeatedScalarFieldContainer[str]
     at: _containers.ScalarMap[str, str]
     remarks: bool
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ..., remarks: _Optional[bool] = ...) -> None: ...
+    as_of: float
+    observed_until: float
+    cost: float
+    backtests: int
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ..., remarks: _Optional[bool] = ..., as_of: _Optional[float] = ..., observed_until: _Optional[float] = ..., cost: _Optional[float] = ..., backtests: _Optional[int] = ...) -> None: ...

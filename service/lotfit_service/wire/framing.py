@@ -6,13 +6,13 @@ Protobuf would copy each column four times on its way in and twice on its way ou
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lotfit.declarations.rows import ROW_COLUMNS
+from lotfit.declarations.rows import CLOCK, ROW_COLUMNS
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire.columnar import varint
 
 Buffer = bytes | memoryview
 
-COLUMNS = ("sizes", *ROW_COLUMNS, "mode")
+COLUMNS = ("sizes", *ROW_COLUMNS, *CLOCK, "mode")
 _MOST_FIELDS = 16
 
 

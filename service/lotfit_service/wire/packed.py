@@ -11,7 +11,7 @@ from lotfit.data.names import Names, coded
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Column, Texts
 from lotfit.declarations.columns import KEPT_LIFE
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, ROW_COLUMNS, Status
+from lotfit.declarations.rows import CLOCK, COVARIATE, DEFAULTS, ROW_COLUMNS, Status
 from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
 from lotfit_service.wire import framing
@@ -39,7 +39,7 @@ def request_bytes(rows: Ragged, rest: bytes, names: Sequence[str] = ()) -> bytes
     """A request with these compact lots. They need no names: the caller knows the order."""
     columns: dict[str, Column] = {"sizes": rows.sizes.astype("<u4")}
     columns |= {
-        name: np.ascontiguousarray(c, ROW_COLUMNS[name].dtype)
+        name: np.ascontiguousarray(c, "<f8" if name in CLOCK else ROW_COLUMNS[name].dtype)
         for name, c in rows.unlabelled().columns.items()
     }
     beside = pb.PackedLots(lot=names)
@@ -70,6 +70,9 @@ def decode_lots(message: Given, covariates: Collection[str] = ()) -> Lots:
     for name in ROW_COLUMNS:
         if (data := message.columns[name]) or name not in DEFAULTS:
             columns[name] = _column(f"packed.{name}", data, ROW_COLUMNS[name].dtype, rows)
+    for name in CLOCK:
+        if data := message.columns[name]:
+            columns[name] = _column(f"packed.{name}", data, "<f8", rows)
     if (highest := columns["status"].max(initial=0)) > max(Status):
         raise ValueError(f"packed.status holds {highest}, which is no Status")
     if data := message.columns["mode"]:
@@ -101,7 +104,7 @@ def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> No
     for name, values in columns.items():
         _encode(values, message.columns.add(name=name))
     for name, values in unlisted.items():
-        if any(values):
+        if np.count_nonzero(values):
             _encode_texts(values, message.unlisted.add(name=name), name in KEPT_LIFE)
 
 

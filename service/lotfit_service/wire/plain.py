@@ -11,7 +11,7 @@ from lotfit import Fits, Lots
 from lotfit.data.ragged import Ragged, runs
 from lotfit.declarations.arrays import Column
 from lotfit.declarations.columns import COVARIANCE, OTHER_TYPES
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, MISSING, Status
+from lotfit.declarations.rows import CLOCK, COVARIATE, DEFAULTS, MISSING, Status
 from lotfit.declarations.terms import as_level
 from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -22,7 +22,7 @@ _LISTS = ("failure_times", "suspension_times", "rows")
 _STATUSES = np.array([Status.FAILED, Status.RIGHT, MISSING], np.uint8)  # of those
 _MAPS = ("covariates", "factors")
 _LEVEL = "level:"  # before a covariate's name, while it may yet prove to be text
-_ABSENT = {"time": 0.0, "status": 0, **DEFAULTS, "mode": ""}
+_ABSENT = {"time": 0.0, "status": 0, **DEFAULTS, **dict.fromkeys(CLOCK, math.nan), "mode": ""}
 # A step of decoding holds the GIL for a millisecond or so at a time.
 _STEP_BYTES, _STEP_MESSAGES = 1 << 17, 1 << 13
 _SHORT_BYTES = 1 << 12
@@ -179,7 +179,7 @@ def _doubles(
         for name in columns
     ]
     matrices = {"covariance": parameters[:2], "full_covariance": parameters * (len(parameters) > 2)}
-    for field, names in matrices.items():
+    for field, names in matrices.items() if COVARIANCE[0] in columns else ():
         tag = columnar.header(_NUMBERS[field], 8 * len(names) ** 2)
         for i, j in np.ndindex(len(names), len(names)):
             name = f"var_{names[i]}" if i == j else f"cov_{names[min(i, j)]}_{names[max(i, j)]}"

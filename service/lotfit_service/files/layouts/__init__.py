@@ -20,6 +20,10 @@ _LAYOUTS = {
 def recognise(table: Table, choices: Choices) -> Plain | None:
     """None for plain rows."""
     told = "life-table" if choices.at_risk or choices.survivors else choices.layout or "auto"
+    if choices.ages == "centred" and told in ("auto", "nevada"):
+        told = "nevada"
+    elif choices.ages == "centred":
+        raise ValueError("--ages centred is for a Nevada chart")
     if told in _LAYOUTS:
         return _LAYOUTS[told](table.copy(), choices, told=True)
     if told == "auto" and not (choices.all_failed or choices.failed_value or choices.start_reading):

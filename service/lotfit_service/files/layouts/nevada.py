@@ -5,17 +5,16 @@ import re
 import numpy as np
 
 from lotfit.declarations.arrays import Floats, Mask
-from lotfit.declarations.rows import SECONDS
 from lotfit.text.vocabulary import says
 from lotfit_service.files import columns, dates, headers, periods
 from lotfit_service.files.choices import Choices
-from lotfit_service.files.layouts import plain
-from lotfit_service.files.layouts.plain import Part, Plain
+from lotfit_service.files.layouts import cohorts, plain
+from lotfit_service.files.layouts.cohorts import Chart
+from lotfit_service.files.layouts.plain import Plain
 from lotfit_service.files.periods import Run
 from lotfit_service.files.questions import Question
 from lotfit_service.files.table import Table
 
-_HALF = 0.5  # of a period: how long a unit has served, on average, in the one in which it shipped
 _RUNNING_TOTAL, _DENIAL = r"\b(a?cumul|cum\b|kumul)", r"\b(not?|non|without|nicht|than) "
 
 
@@ -71,12 +70,12 @@ def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
             table.columns[k] = table.cells(k).str.strip_suffix(" 00:00:00")
     shipped, *returns = plain.read_figures(table, [*sizes, *across], choices)
     run, began = _shipping(table, run, down, choices)
-    parts = _parts(table, choices, run, began, shipped, np.array(returns).T, beside)
+    chart = _chart(table, choices, run, began, shipped, np.array(returns).T, beside)
     sources = {
         "shipments": [names[k] for k in (*down[:1], *sizes)],
         "time": [run.unit or "periods"],
     }
-    return plain.stacked(table, choices, parts, used, **sources)
+    return cohorts.rows_of(chart, table, choices, used, sources)
 
 
 def _is_total(name: str) -> bool:
@@ -121,7 +120,7 @@ def _shipping(
         return run, periods.on_calendar(cells, run.unit, order)
 
 
-def _parts(
+def _chart(
     table: Table,
     choices: Choices,
     run: Run,
@@ -129,8 +128,9 @@ def _parts(
     shipped: Floats,
     returns: Floats,
     beside: list[int],
-) -> list[Part]:
-    filled, every = np.isfinite(returns), np.ones(len(shipped), bool)
+) -> Chart:
+    """The chart's numbers, up to `as_of`. Rows that are impossible are spoiled in the table."""
+    filled = np.isfinite(returns)
     ages = np.broadcast_to(run.numbers, returns.shape)
     if began is not None and run.calendar:
         plain.spoil(table, np.isnan(began), "the period of shipping is no date. Correct it.")
@@ -150,6 +150,8 @@ def _parts(
         )
         watched = np.minimum(watched, now - began)
         returns = np.where(ages > watched[:, None], 0.0, returns)
+    is_negative = (shipped < 0) | (returns < 0).any(axis=1)
+    plain.spoil(table, is_negative, "a quantity is negative. Correct the row.")
     plain.spoil(table, np.isnan(shipped), "the units shipped are missing. Fill them in.")
     plain.spoil(
         table,
@@ -159,33 +161,7 @@ def _parts(
     plain.spoil(
         table, returns.sum(axis=1) > shipped, "more units came back than shipped. Correct the row."
     )
-    exact = choices.ages == "exact" or (choices.ages is None and run.calendar)
-    length, unit = 1.0, run.unit or "periods"
-    if choices.time_unit and run.unit in periods.DAYS_IN:
-        length, unit = (
-            periods.DAYS_IN[run.unit] * SECONDS["days"] / SECONDS[choices.time_unit],
-            choices.time_unit,
-        )
-    parts = []
-    for age, count in zip(ages.T, returns.T, strict=True):
-        parts.append(Part(age == 0, _HALF * length, "left", count))
-        later = Part(age > 0, age * length, "failed", count)
-        parts.append(
-            later
-            if exact
-            else later._replace(time=(age - 1) * length, status="interval", time_upper=age * length)
-        )
-    if ((ages == 0) & (returns > 0)).any():
-        watched = np.where(watched == 0, _HALF, watched)
-        table.notes.append("a return in the period of shipping failed within half a period")
-    how = "fails at age k" if exact else "failed between the ages k - 1 and k"
-    table.notes.insert(
-        0, f"a Nevada chart: a return k periods after shipping {how}; ages are in {unit}"
-    )
-    return [
-        *parts,
-        Part(every & ~(watched < 0), watched * length, "right", shipped - returns.sum(axis=1)),
-    ]
+    return Chart(run, began, shipped, ages, returns, filled, watched)
 
 
 def _watched(

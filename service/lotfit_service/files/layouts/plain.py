@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from lotfit.declarations.arrays import Floats, Ints, Mask
+from lotfit.data.calendar import Calendar
+from lotfit.declarations.arrays import Column, Floats, Ints, Mask
 from lotfit_service.files import lot_names, numbers
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
 from lotfit_service.files.roles import Roles
@@ -19,8 +20,11 @@ class Plain(NamedTuple):
     table: Table
     choices: Choices
     sources: dict[str, list[str]]  # the headers that gave each role
+    dated: tuple[dict[str, Column], Calendar] | None = None  # the rows' columns for a forecast
+    planned: tuple[Table, Floats, Floats] | None = None  # rows not yet shipped; starts; units
 
 
+_KEPT_ROLES = ("entry", "mode", "reported_date")  # whose columns a layout leaves as they are
 _THOUSANDS = (
     r"(?i)[(\[] *(x ?1[,.]?000|'?000'?s?|1,?000'?s|k|(in )?thousands?|tsd\.?) *[)\]]|\bin thousands"
 )
@@ -99,26 +103,29 @@ def stacked(
     **sources: list[str],
 ) -> Plain:
     """The parts' rows in the order of the file, with its other columns beside them."""
+
+    def column(name: str) -> pl.Series:
+        cells = stack(table, parts, [getattr(part, name) for part in parts])
+        return pl.Series(cells, nan_to_null=True)
+
+    rows = stack(table, parts, [np.arange(len(table.lines))] * len(parts))
+    roles = ["time", "status", "count"]
+    roles += ["time_upper"] * any(np.isfinite(part.time_upper).any() for part in parts)
+    return with_columns(
+        table.taken(rows), choices, {role: column(role) for role in roles}, used, sources
+    )
+
+
+def stack(table: Table, parts: Sequence[Part], values: Sequence[Any]) -> Column:
+    """One value for each row that `stacked` makes, from a lone value or a column for each part."""
     spoiled, size = np.isin(table.lines, list(table.broken)), len(table.lines)
     kept = [
         (part.rows & (np.asarray(part.count) != 0)) | (spoiled & (k == 0))
         for k, part in enumerate(parts)
     ]
     rows = np.concatenate([np.flatnonzero(each) for each in kept])
-    order = np.argsort(rows, kind="stable")
-
-    def column(name: str) -> pl.Series:
-        cells = [
-            np.broadcast_to(getattr(part, name), size)[each]
-            for part, each in zip(parts, kept, strict=True)
-        ]
-        return pl.Series(np.concatenate(cells)[order], nan_to_null=True)
-
-    roles = ["time", "status", "count"]
-    roles += ["time_upper"] * any(np.isfinite(part.time_upper).any() for part in parts)
-    return with_columns(
-        table.taken(rows[order]), choices, {role: column(role) for role in roles}, used, sources
-    )
+    cells = [np.broadcast_to(each, size)[own] for each, own in zip(values, kept, strict=True)]
+    return np.concatenate(cells)[np.argsort(rows, kind="stable")]
 
 
 def with_columns(
@@ -146,7 +153,7 @@ def with_columns(
     )
     for role, cells in columns.items():
         plain.add(made(role), cells)
-    given: dict[str, Any] = {role: None for role in COLUMN_ROLES if role not in ("entry", "mode")}
+    given: dict[str, Any] = {role: None for role in COLUMN_ROLES if role not in _KEPT_ROLES}
     given |= {role: (made(role),) if role == "lot" else made(role) for role in columns}
     given |= {"as_of": choices.as_of if "start_date" in columns else None}
     return Plain(plain, replace(choices, **given | more), sources)

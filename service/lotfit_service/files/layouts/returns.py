@@ -70,6 +70,7 @@ def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
         return None  # then it simply counts each row's units
     count = np.nan_to_num(back[0]) if back else dated * 1.0
     left = size[first] - np.bincount(shipment.ravel(), count)
+    plain.spoil(table, (size < 0) | (count < 0), "a quantity is negative. Correct the row.")
     plain.spoil(table, np.isnan(size), "the units shipped are missing. Fill them in.")
     plain.spoil(
         table, (left < 0)[shipment.ravel()], "more units came back than shipped. Correct the row."

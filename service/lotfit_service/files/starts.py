@@ -1,0 +1,115 @@
+"""When units were new and when failures were reported, which only `forecast` reads.
+
+A doubt about these columns never stops the reading, unless the caller named them: without them a
+fit is the same, and a forecast says what it lacks.
+"""
+
+import numpy as np
+
+from lotfit.data.calendar import Calendar, from_seconds, starts_of
+from lotfit.declarations.arrays import Column, Floats, Mask
+from lotfit.declarations.rows import CLOCK, SECONDS, Status, is_failure
+from lotfit.text.vocabulary import says
+from lotfit_service.files import dates, headers, numbers
+from lotfit_service.files.choices import Choices
+from lotfit_service.files.questions import Question
+from lotfit_service.files.roles import Roles
+
+_REPORTS = r"report|notif|receiv|claim|logged|meld"
+# Running units are taken to end on one date if their ends differ by less than this share of what
+# their starts do.
+_AGREEMENT = 0.1
+
+
+def beside_ages(
+    roles: Roles, choices: Choices, columns: dict[str, Column]
+) -> tuple[dict[str, Column], Calendar]:
+    """The starts of rows that have ages of their own, if the table has any, and their calendar."""
+    table, time = roles.table, columns["time"]
+    if "start" in roles.single and not choices.start_date:
+        clock = {role: roles.single[role] for role in CLOCK if role in roles.single}
+        try:
+            read = numbers.read_numbers(table, clock, choices)
+        except Question:
+            return {}, Calendar()
+        return {role: found.values for role, found in read.items()}, Calendar()
+    found = [k for k in roles.of_kind("date") if headers.event_of(table.headers[k]) == "begins"]
+    if choices.start_date:
+        found = [roles.single["start"]]
+    if len(found) != 1 or "time" not in roles.single:
+        return {}, Calendar()
+    began = _dates(roles, found[0], choices.date_order, is_named=bool(choices.start_date))
+    if began is None:
+        return {}, Calendar()
+    # Hours of use are no hours of the calendar, so an unnamed column must prove itself.
+    unit = _unit_that_agrees(began, time, columns["status"] == int(Status.RIGHT))
+    if choices.start_date:
+        stated = headers.unit_of(roles.header("time"))
+        unit = choices.time_unit or (stated if stated in SECONDS else unit or "days")
+        if stated and stated != unit:
+            raise ValueError(f"ages in {stated} cannot be added to dates in {unit}")
+    if unit is None:
+        return {}, Calendar()
+    roles.fill("start", found)
+    table.notes.append(f"ages are in {unit}")
+    whole = (time == np.round(time)).all()  # then months are the calendar's own
+    start = from_seconds(began, unit) if whole else starts_of(began, time * SECONDS[unit], unit)
+    return {"start": start}, Calendar(unit)
+
+
+def reported(
+    roles: Roles, choices: Choices, status: Column, unit: str, order: str | None
+) -> Floats | None:
+    """The dates on which the failures became known; None if no column has them.
+
+    A cell that is no date is infinite, which makes its lot invalid in a forecast.
+    """
+    table, failed = roles.table, is_failure(status)
+    found = [roles.single["reported_date"]] if choices.reported_date else []
+    # A column that is filled for running units too is the date of the listing, or the like.
+    found = found or [
+        k
+        for k in roles.of_kind("date")
+        if says(_REPORTS, table.headers[k]) and table.blanks(k)[_never_ended(roles, failed)].all()
+    ]
+    if len(found) != 1:
+        return None
+    seconds = _dates(roles, found[0], order, is_named=bool(choices.reported_date), unread=np.inf)
+    if seconds is None:
+        return None
+    roles.fill("reported_date", found)
+    return np.where(np.isinf(seconds), np.inf, from_seconds(seconds, unit))
+
+
+def _never_ended(roles: Roles, failed: Mask) -> Mask:
+    """The rows without a failure, even after `as_of`."""
+    if "end_date" in roles.single and "status" not in roles.single:
+        return roles.table.blanks(roles.single["end_date"])
+    return ~failed
+
+
+def _dates(
+    roles: Roles, column: int, order: str | None, is_named: bool, unread: float = np.nan
+) -> Floats | None:
+    """A column's dates in seconds, or `unread` for a bad cell; None if their order is in doubt."""
+    try:
+        (found,) = dates.read_dates([roles.table.text(column)], order).columns
+    except Question:
+        if is_named:
+            raise
+        return None
+    return np.where(np.asarray(found.bad), unread, found.values)
+
+
+def _unit_that_agrees(began: Floats, time: Floats, running: Mask) -> str | None:
+    """The unit in which the running units' ages bring most of them to one date, if there is one."""
+    known = running & np.isfinite(began + time) & (time > 0)
+    if not known.any():
+        return None
+
+    def scatter(values: Floats) -> float:
+        return float(np.median(np.abs(values - np.median(values))))
+
+    scatters = {unit: scatter(began[known] + time[known] * s) for unit, s in SECONDS.items()}
+    best = min(scatters, key=scatters.__getitem__)
+    return best if scatters[best] < _AGREEMENT * scatter(began[known]) else None
