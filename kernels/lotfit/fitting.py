@@ -202,7 +202,7 @@ def forecast_on(
     # Imported here, since SciPy's special functions would slow every other job's start.
     from lotfit.pipeline.forecast import forecast_lots
 
-    summary, results, tables = forecast_lots(devices, lots._rows, options, lots._calendar.year)
+    summary, results, tables = forecast_lots(devices, lots._rows, options, lots._calendar)
     return summary, _finish(lots, results, options), tables
 
 

@@ -188,6 +188,12 @@ class Lots:
         """
         if self._are_modes and options.horizon is not None:
             fits._remark(~np.isnan(fits["forecast"]), Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
+        if (
+            options.horizon is not None
+            and "planned" not in fits
+            and (said := self._planned_left_out())
+        ):
+            fits._remark(~np.isnan(fits["forecast"]), Remark.PLANNED_LEFT_OUT, said)
         if self._describe is None:
             return fits
         invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
@@ -202,7 +208,17 @@ class Lots:
     def _bound(self, options: Options) -> tuple["Lots", Options]:
         """The lots as `fit`, `pool` and `compare` read them, and options that know their levels."""
         rows, options = bind(self._rows.undated(), options)
+        if self._calendar.observed_until and not options.observed_until:
+            options = replace(options, observed_until=self._calendar.observed_until)
         return self._with_rows(rows), options
+
+    def _planned_left_out(self) -> str:
+        """What a forecast from ages alone says of units that are yet to be shipped, or ""."""
+        if not (units := self._calendar.unshipped + sum(e.units for e in self._calendar.planned)):
+            return ""
+        return (
+            f"The fleet's {units:,.0f} units that are yet to be shipped count only in `forecast`."
+        )
 
     def _dated(self, options: Options) -> tuple["Lots", Options]:
         """The lots as `forecast` reads them, and options in which `as_of` is a number."""
@@ -235,6 +251,8 @@ class Lots:
         """The results of pooling these lots, from its table and its summary."""
         if summary["outcome"] == "ok" and self._are_modes and options.horizon is not None:
             summary = summary | with_remark(summary, Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
+        if summary["outcome"] == "ok" and options.horizon and (said := self._planned_left_out()):
+            summary = summary | with_remark(summary, Remark.PLANNED_LEFT_OUT, said)
         return PooledFits._of(fits, summary)
 
     def _span(self, start: int, stop: int) -> "Lots":

@@ -37,6 +37,7 @@ class Calendar(NamedTuple):
     as_of: float | None = None  # the day to which the reader brought the rows
     observed_until: float | None = None  # the age at which a chart stops recording
     planned: tuple[Shipment, ...] = ()  # beside any that are rows
+    unshipped: float = 0.0  # the units of those rows, to which the reader gave a count of 0
 
     @property
     def year(self) -> float | None:
@@ -46,13 +47,12 @@ class Calendar(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Calendar"]) -> "Calendar":
         """The calendar of several files together."""
-        if len({part.unit for part in parts}) > 1:
-            return cls(MIXED)
         return cls(
-            parts[0].unit,
+            parts[0].unit if len({part.unit for part in parts}) == 1 else MIXED,
             max((part.as_of for part in parts if part.as_of is not None), default=None),
             min(filter(None, (part.observed_until for part in parts)), default=None),
             tuple(shipment for part in parts for shipment in part.planned),
+            sum(part.unshipped for part in parts),
         )
 
     def number_of(self, moment: float | str) -> float:

@@ -51,6 +51,8 @@ _SAMPLE_MOMENTS = Charge(50_000, 150, 25)
 _CHECK = Charge(50_000, 100, 3)
 _LEVEL_CHECK = Charge(1_200_000, 16_000, 0)
 _FORECAST = Charge(100_000, 2000, 0)
+_RENEWALS = Charge(100_000, 30_000, 0)  # up to one time
+_RENEWAL_PARTS = 250  # how often that reads each running row, for a window's two ends
 _POOLED_FORECAST = 2  # times that: it is averaged over each lot's frailty, and added up
 _HARDER = 0.5  # with more terms a short lot also takes more rounds, by this power of their size
 _MEASURED_MODES = 2  # the competing model's charges are for so many, and grow with them
@@ -92,6 +94,7 @@ def charge_for(
         (_CHECK, options.checks),
         (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
         (_FORECAST, len(forecasts(options)) * (_POOLED_FORECAST if job == "pool" else 1)),
+        (_RENEWALS, 2 * len(forecasts(options)) * (options.repair == "replace")),
         (_PROFILE if searched else _TANGENTS, profiled * size),
         (_TANGENTS._replace(call=0), profiled * (not is_fastest)),
         (_SIMULATION, options.simulations * options.simulates),
@@ -143,8 +146,12 @@ def _forecasting(lots: Ragged, options: Options) -> Ints | int:
     if options.horizon is None:
         return 0
     rows = lots.sizes
-    if options.periods >= MANY_PERIODS:  # then only the running ones are read
+    if (
+        options.periods >= MANY_PERIODS or options.repair == "replace"
+    ):  # then only the running ones are read
         rows = lots.total(lots.status == int(Status.RIGHT)).astype(np.int64)
+    if options.repair == "replace":  # with terms, each row may need a renewal function of its own
+        rows = rows * (_RENEWAL_PARTS + (int(_RENEWALS.lot) // 2 if options.terms else 0))
     return rows * len(forecasts(options)) * options.recipe.forecast_charge
 
 

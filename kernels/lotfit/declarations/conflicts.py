@@ -59,7 +59,7 @@ def _of_other_jobs(options: Options, job: str) -> Iterator[tuple[bool, str]]:
         if job not in (*declared.jobs, "report") and "forecast" in (job, *declared.jobs[:1]):
             is_given = getattr(options, name) != declared.default
             yield is_given, f"{name} is for {' and '.join(declared.jobs)}, not for {job}"
-    for name in ("as_of", "cost", "backtests"):
+    for name in ("cost", "backtests"):
         is_given = getattr(options, name) != DECLARED[name].default
         yield is_given and options.horizon is None, f"{name} is for a forecast: give a horizon"
     if job == "forecast":

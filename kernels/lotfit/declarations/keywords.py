@@ -30,13 +30,15 @@ class _Ahead(_Every, total=False):
     """Also forecast this many equal parts of the horizon."""
     warranty: float | None
     """Forecast no failure beyond this age."""
+    observed_until: float | None
+    """The age after which failures go unrecorded."""
+    repair: Literal["none", "replace", "minimal"] | None
+    """Whether a failed unit is replaced, or repaired at its age."""
 
 
 class ForecastOptions(_Ahead, total=False):
     as_of: float | str | date | None
     """Forecast from this date, and hide what came later."""
-    observed_until: float | None
-    """The age after which failures go unrecorded."""
     cost: float | None
     """What one failure costs."""
     backtests: int | None

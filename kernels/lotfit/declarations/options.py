@@ -114,7 +114,10 @@ class Options:
         None, Moment(), "Forecast from this date, and hide what came later.", _FORECAST
     )
     observed_until: float | None = _option(
-        None, Number(), "The age after which failures go unrecorded.", _FORECAST
+        None, Number(), "The age after which failures go unrecorded.", _AHEAD
+    )
+    repair: str = _choice(
+        "none replace minimal", "Whether a failed unit is replaced, or repaired at its age.", _AHEAD
     )
     cost: float | None = _option(None, Number(), "What one failure costs.", _FORECAST)
     backtests: int = _option(

@@ -38,6 +38,7 @@ class Outlook(NamedTuple, Generic[T]):
     log_hazard: T  # g
     gradient: Any  # of g, in the life's parameters
     variance: T  # of g, by the delta method
+    dispersion: Any = None  # for repaired units: their failures' variance by chance, over the mean
 
 
 class Window(NamedTuple, Generic[T]):

@@ -19,8 +19,8 @@ from lotfit.pipeline.checks.fit import check
 from lotfit.pipeline.checks.stress_levels import check_levels
 from lotfit.pipeline.describe import describe
 from lotfit.pipeline.estimators import express
-from lotfit.pipeline.forecasts import put_forecasts
 from lotfit.pipeline.lives import Lives, asked_for
+from lotfit.pipeline.outlooks import put_forecasts
 from lotfit.pipeline.recipes import candidates, estimator_of
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen

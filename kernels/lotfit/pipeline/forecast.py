@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
+from lotfit.data.calendar import Calendar
+from lotfit.data.cut_off import cut_off_warning
 from lotfit.data.faults import MOST_COUNTED
 from lotfit.data.histories import Histories
 from lotfit.data.ragged import Ragged
@@ -26,6 +28,7 @@ from lotfit.pipeline.fleet.lexis.outlook import FleetOutlook
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
+from lotfit.text.forecasts import length
 from lotfit.text.wording import counted
 
 _FEW_FAILURES = 10
@@ -47,9 +50,9 @@ class _NoForecast(Exception):
 
 @np.errstate(all="ignore")  # whatever leaves float64 ends in an outcome that says so
 def forecast_lots(
-    devices: Sequence[Device], lots: Ragged, options: Options, year: float | None
+    devices: Sequence[Device], lots: Ragged, options: Options, calendar: Calendar
 ) -> Found:
-    """The forecast of compact lots that have starts. `year` is the length of one, if known."""
+    """The forecast of compact lots that have starts."""
     results = ResultBuilder.allocate(dated.lot_columns(options), len(lots)).part(0, len(lots))
     valid = refuse_empty(screen(lots, options, results), results)
     summary: dict[str, Any] = dict.fromkeys(dated.summary_keys(options), math.nan)
@@ -61,7 +64,7 @@ def forecast_lots(
             raise _NoForecast(Remark.NO_LOTS, "Every lot is invalid or empty.")
         everything = Histories.of(valid)
         as_of = everything.last_seen() if options.as_of is None else float(options.as_of)
-        fleet = everything.known_at(as_of)
+        fleet = everything.known_at(as_of, repaired=options.repair != "none")
         options = replace(options, as_of=as_of, observed_until=_observed_until(fleet, options))
         summary |= {"as_of": as_of, "observed_until": options.observed_until or math.nan}
         for name, column in _tallies(fleet, as_of, options).items():
@@ -69,13 +72,15 @@ def forecast_lots(
             summary[name] = int(min(column.sum(), MOST_COUNTED))
         if not summary["failures"]:
             raise _NoForecast(Remark.NO_FAILURES, _NO_FAILURES)
-        outlook = FleetOutlook(devices, fleet, options, year)
+        outlook = FleetOutlook(devices, fleet, options, calendar.year)
         by_lot = _columns(outlook.by_lot(), options)
         results.put(valid.index, by_lot, by_lot.values())
         tables = _tables(devices, outlook, as_of, options)
-        tables["record"] |= _record(devices, everything, options, year)
+        tables["record"] |= _record(devices, everything, options, calendar.year)
         summary |= _totals(outlook, tables, options)
-        for remark in _remarks(fleet, outlook, summary, options):
+        if not options.observed_until and (warning := cut_off_warning(lots)):
+            summary |= with_remark(summary, Remark.CUT_OFF, warning)
+        for remark in _remarks(fleet, outlook, summary, options, calendar.unit):
             summary |= with_remark(summary, *remark)
     except (_NoForecast, ArithmeticError, np.linalg.LinAlgError) as ending:
         cause, text = ending.args if isinstance(ending, _NoForecast) else _unsettled(ending)
@@ -158,13 +163,14 @@ def _totals(outlook: FleetOutlook, tables: Tables, options: Options) -> dict[str
 
 
 def _remarks(
-    fleet: Histories, outlook: FleetOutlook, summary: dict[str, Any], options: Options
+    fleet: Histories, outlook: FleetOutlook, summary: dict[str, Any], options: Options, unit: str
 ) -> Iterator[tuple[Remark, str]]:
     """Each remark that the summary must make, with its text."""
     if change := outlook.past.latest_change():
+        lately = length(float(f"{change.length:.3g}"), unit or "units of time")
         text = (
-            f"Lately, over {change.length / summary['horizon']:.0%} of a horizon, failures have "
-            f"come at {change.ratio:.2g} times the rate that age and earlier experience explain."
+            f"In the last {lately}, failures have come at {change.ratio:.2g} times the rate that "
+            "age and earlier experience explain."
         )
         yield Remark.RISING if change.ratio > 1 else Remark.FALLING, text
         if change.ratio < 1 and math.isnan(outlook.unreported):

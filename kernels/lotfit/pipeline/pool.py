@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lotfit.data.cut_off import cut_off_warning
 from lotfit.data.faults import MOST_COUNTED
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
@@ -83,7 +84,8 @@ def pool_lots(
         if not found["failures"]:
             raise _NoModel(Remark.NO_FAILURES, _NO_FAILURES)
         slabs = [slab for slab, _ in admitted]
-        found |= _pool(slabs, [exposures for _, exposures in admitted], options)
+        cut_off = "" if options.observed_until else cut_off_warning(lots)
+        found |= _pool(slabs, [exposures for _, exposures in admitted], options, cut_off)
     except (_NoModel, ArithmeticError) as ending:
         # The fleet's solver raises ArithmeticError if it does not converge.
         cause, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
@@ -126,11 +128,14 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     return admitted, None if never_running.all() else pick(exposures, ~never_running)
 
 
-def _pool(slabs: list[Slab], exposures: list[Exposure[Floats]], options: Options) -> dict[str, Any]:
+def _pool(
+    slabs: list[Slab], exposures: list[Exposure[Floats]], options: Options, cut_off: str
+) -> dict[str, Any]:
     """The summary of the admitted lots, whose own results are written on the way.
 
     `exposures` has each slab's at shape 1. A Weibull is always fitted and tested first, and a
     flexible curve is then fitted if the options ask for one. Raises `_NoModel` if there is no fit.
+    `cut_off` is the warning that failures stop abruptly, or "".
     """
     if (weibull_fit := fit_plain(slabs, exposures, options.fixed_shape)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
@@ -178,6 +183,15 @@ def _pool(slabs: list[Slab], exposures: list[Exposure[Floats]], options: Options
     remarks = {"message": "", "remarks": ""}
     # A test is `clear` if it fails clearly. A flexible curve does not assume the Weibull's form.
     misfit, several_shapes = curve_test.clear and parametric, one_shape_test.clear
+    if cut_off:  # which is the cause of whatever the tests find
+        remarks, misfit, several_shapes = (
+            with_remark(remarks, Remark.CUT_OFF, cut_off),
+            False,
+            False,
+        )
+    if options.repair == "replace" and options.horizon and math.isnan(found["forecast"]):
+        too_many = Remark.TOO_MANY_RENEWALS
+        remarks = with_remark(remarks, too_many, too_many.meaning)
     for warning in _warnings(misfit, several_shapes, found["spread"], failures):
         remarks = with_remark(remarks, *warning)
     return found | remarks

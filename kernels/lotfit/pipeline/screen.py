@@ -3,6 +3,7 @@
 import numpy as np
 
 from lotfit.data.covariates import with_terms
+from lotfit.data.cut_off import recorded_until
 from lotfit.data.faults import LARGEST_COUNT, MOST_COUNTED, find_faults, row_in_lot, without_zeros
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.options import Options
@@ -25,6 +26,10 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
     results.refuse(invalid, Remark.BAD_ROW, messages)
     results.note(np.fromiter(dropped, np.int64), Remark.ZEROS_DROPPED, list(dropped.values()))
+    # `forecast`, whose lots alone have starts, must first see which failures were known when.
+    if options.observed_until is not None and "start" not in lots.columns:
+        lots = recorded_until(lots, options.observed_until)
+        _count_units(lots, results)
     # Only competing modes need the column of modes, and only a regression needs covariates.
     if not options.recipe.by_mode:
         lots = with_terms(lots, options.regressors) if options.terms else lots.unlabelled()

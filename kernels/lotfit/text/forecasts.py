@@ -15,6 +15,11 @@ STEADY = (
     "The forecast's bounds assume steady conditions. On real fleets, which rise and fall with the "
     "calendar, such bounds held about half the time. `lotfit forecast` allows for that."
 )
+REPAIRS = {
+    "none": "",
+    "replace": " Each failed unit is replaced by a new one, which may fail too.",
+    "minimal": " Each failed unit is repaired, and may fail again.",
+}
 _MOST_ROWS = 40
 _HEADERS = {
     "as_of": "made on",
@@ -30,10 +35,11 @@ class Context(NamedTuple):
     unit: str  # of the ages; "" if that is not known
     warranty: float | None
     confidence: float
+    repair: str
 
     @classmethod
     def of(cls, options: Options, unit: str) -> "Context":
-        return cls(unit, options.warranty, options.confidence)
+        return cls(unit, options.warranty, options.confidence, options.repair)
 
     @property
     def noun(self) -> str:
@@ -41,9 +47,12 @@ class Context(NamedTuple):
         return "claims" if self.warranty else "failures"
 
     def length(self, value: float) -> str:
-        """A length of time, such as "12 months"."""
-        unit = self.unit.removesuffix("s") if value == 1 else self.unit
-        return f"{value:,.6g} {unit}".strip()
+        return length(value, self.unit)
+
+
+def length(value: float, unit: str) -> str:
+    """A length of time, such as "12 months"."""
+    return f"{value:,.6g} {unit.removesuffix('s') if value == 1 else unit}".strip()
 
 
 def sentences(summary: dict[str, Any], context: Context) -> dict[str, str]:
@@ -77,6 +86,7 @@ def _basis(summary: dict[str, Any], context: Context) -> str:
     if summary["planned"]:
         text += f" and {summary['planned']:,} yet to be shipped"
     text += f", going by {wording.counted(summary['failures'], 'failure')} so far."
+    text += REPAIRS[context.repair]
     if not math.isnan(summary["unreported"]):
         text += (
             f" It counts {context.noun} as they are reported: about {summary['unreported']:,.0f} "

@@ -47,6 +47,7 @@ def fit(
     else:
         lots = source.read()
         terminal.doubt_horizon(lots, parsed)
+        terminal.doubt_cut_off(lots, parsed)
         began = perf_counter()
         with terminal.progress(len(lots)) as advance:
             if server is None:

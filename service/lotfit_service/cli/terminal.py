@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from lotfit import Fits, Lots
+from lotfit.data.cut_off import cut_off_warning
 from lotfit.declarations.options import Options
-from lotfit.hosting import compile_clock, rows_in
+from lotfit.hosting import calendar_in, compile_clock, rows_in
 from lotfit.text import summaries, wording
 
 _FARTHEST_HORIZON = 5  # in greatest ages
@@ -53,6 +54,13 @@ def doubt_horizon(lots: Lots, options: Options) -> None:
             f"Warning: the horizon is {options.horizon / oldest:,.0f} times the greatest age, "
             f"which is {oldest:g}. It must be in the unit of the ages."
         )
+
+
+def doubt_cut_off(lots: Lots, options: Options) -> None:
+    """Each lot alone may have too few failures to show that they stop with the warranty."""
+    is_given = options.observed_until or calendar_in(lots).observed_until
+    if not is_given and (warning := cut_off_warning(rows_in(lots))):
+        say(f"Warning: {warning}")
 
 
 def summary(fits: Fits, seconds: float) -> str:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -13,11 +14,12 @@ import pandas as pd
 from dask.delayed import delayed
 
 from lotfit import Fits, Lots
+from lotfit.data.calendar import Calendar
 from lotfit.data.covariates import levels_in, with_levels
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options, check_device
-from lotfit.hosting import modes_in, rows_in, select
+from lotfit.hosting import calendar_in, modes_in, rows_in, select
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.accounts import Account, Explain, check_accounts
 from lotfit_service.files.choices import Choices
@@ -51,6 +53,7 @@ class _Seen(NamedTuple):
     account: Account
     modes: list[str]
     levels: dict[str, set[str]]
+    calendar: Calendar
 
 
 class _Done(NamedTuple):
@@ -142,7 +145,12 @@ def _read(
         part = read_part(path, name, choices, among_others=files > 1)
     except OSError as error:
         raise ValueError(f"a worker cannot read {path}: {error.strerror}") from None
-    seen = _Seen(part.account, modes_in(part.lots), levels_in(rows_in(part.lots), options))
+    seen = _Seen(
+        part.account,
+        modes_in(part.lots),
+        levels_in(rows_in(part.lots), options),
+        calendar_in(part.lots),
+    )
     return shares.to_rows(part.lots, number, options), seen
 
 
@@ -154,6 +162,9 @@ def _together(
     accounts: list[str] = []
     check_accounts([each.account for each in seen], choices, accounts.append)
     modes = sorted({mode for each in seen for mode in each.modes}) if by_mode else None
+    if not options.observed_until:  # a chart may tell it
+        calendar = Calendar.joined([each.calendar for each in seen])
+        options = replace(options, observed_until=calendar.observed_until)
     return accounts, with_levels(options, [each.levels for each in seen]), modes
 
 

@@ -115,6 +115,8 @@ class RowReader:
             columns |= found
             if not (sold := columns.pop("sold")).all():  # to a forecast, the others are planned
                 columns[FOR_FORECAST + "count"] = columns.get("count", np.ones(len(sold)))
+                later = np.nansum(columns[FOR_FORECAST + "count"], where=~sold)
+                self._calendar = self._calendar._replace(unshipped=float(later))
                 columns["count"] = columns.get("count", 1.0) * sold
         elif ages is not None and ages.marks is not None:
             columns["status"] = self._marked(ages.marks, status)

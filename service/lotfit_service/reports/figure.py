@@ -4,7 +4,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, Unpack, cast
+from typing import Any, Literal, Unpack
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,7 +19,7 @@ from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import PlotOptions
 from lotfit.declarations.signatures import takes_options
 from lotfit.declarations.values import Choice
-from lotfit.hosting import columns_in, require_lots
+from lotfit.hosting import bind, columns_in, require_lots
 from lotfit.text import wording
 from lotfit_service.reports import choosing, fan
 from lotfit_service.reports.pictures import (
@@ -97,7 +97,8 @@ def plot(
     if Choice(KINDS).check("kind", kind) == "forecast":
         caption, notes = _draw_forecast(axes, lots, only, device, {**options})
     else:
-        parsed, given = parse_options(options), cast(dict[str, Any], options)
+        lots, parsed = bind(lots, parse_options(options))
+        given: dict[str, Any] = {**options, "observed_until": parsed.observed_until}
         lots, notes = _choose(lots, only, device, given)
         fits = lotfit.fit(lots, device=device, **given)
         subject = Subject(lots, fits, parsed, device, drawable(age_label), len(earlier))

@@ -36,6 +36,13 @@ class Model(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     MODEL_COMPETING: _ClassVar[Model]
     MODEL_MIXTURE: _ClassVar[Model]
 
+class Repair(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    REPAIR_UNSPECIFIED: _ClassVar[Repair]
+    REPAIR_NONE: _ClassVar[Repair]
+    REPAIR_REPLACE: _ClassVar[Repair]
+    REPAIR_MINIMAL: _ClassVar[Repair]
+
 class Method(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     METHOD_UNSPECIFIED: _ClassVar[Method]
@@ -114,6 +121,10 @@ MODEL_DEFECTIVE: Model
 MODEL_FLEXIBLE: Model
 MODEL_COMPETING: Model
 MODEL_MIXTURE: Model
+REPAIR_UNSPECIFIED: Repair
+REPAIR_NONE: Repair
+REPAIR_REPLACE: Repair
+REPAIR_MINIMAL: Repair
 METHOD_UNSPECIFIED: Method
 METHOD_MLE: Method
 METHOD_RANK: Method
@@ -677,7 +688,7 @@ class PackedColumn(_message.Message):
     def __init__(self, name: _Optional[str] = ..., floats: _Optional[bytes] = ..., integers: _Optional[bytes] = ..., text_codes: _Optional[bytes] = ..., flags: _Optional[bytes] = ..., texts: _Optional[_Iterable[str]] = ..., blobs: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Options(_message.Message):
-    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at", "remarks", "as_of", "observed_until", "cost", "backtests")
+    __slots__ = ("correction", "bounds", "confidence", "sides", "b_life", "distribution", "shape", "reliability_at", "parameters", "drop_zeros", "method", "threshold", "simulations", "seed", "design", "residual_life_at", "sample_moments", "horizon", "worse_than", "false_discovery", "model", "check", "periods", "warranty", "terms", "at", "remarks", "as_of", "observed_until", "cost", "backtests", "repair")
     class AtEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -716,6 +727,7 @@ class Options(_message.Message):
     OBSERVED_UNTIL_FIELD_NUMBER: _ClassVar[int]
     COST_FIELD_NUMBER: _ClassVar[int]
     BACKTESTS_FIELD_NUMBER: _ClassVar[int]
+    REPAIR_FIELD_NUMBER: _ClassVar[int]
     correction: Correction
     bounds: Bounds
     confidence: float
@@ -747,4 +759,5 @@ class Options(_message.Message):
     observed_until: float
     cost: float
     backtests: int
-    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ..., remarks: _Optional[bool] = ..., as_of: _Optional[float] = ..., observed_until: _Optional[float] = ..., cost: _Optional[float] = ..., backtests: _Optional[int] = ...) -> None: ...
+    repair: Repair
+    def __init__(self, correction: _Optional[_Union[Correction, str]] = ..., bounds: _Optional[_Union[Bounds, str]] = ..., confidence: _Optional[float] = ..., sides: _Optional[_Union[Sides, str]] = ..., b_life: _Optional[_Iterable[float]] = ..., distribution: _Optional[_Union[Distribution, str]] = ..., shape: _Optional[float] = ..., reliability_at: _Optional[_Iterable[float]] = ..., parameters: _Optional[_Union[Parameters, str]] = ..., drop_zeros: _Optional[bool] = ..., method: _Optional[_Union[Method, str]] = ..., threshold: _Optional[bool] = ..., simulations: _Optional[int] = ..., seed: _Optional[int] = ..., design: _Optional[_Union[Design, str]] = ..., residual_life_at: _Optional[_Iterable[float]] = ..., sample_moments: _Optional[bool] = ..., horizon: _Optional[float] = ..., worse_than: _Optional[float] = ..., false_discovery: _Optional[float] = ..., model: _Optional[_Union[Model, str]] = ..., check: _Optional[bool] = ..., periods: _Optional[int] = ..., warranty: _Optional[float] = ..., terms: _Optional[_Iterable[str]] = ..., at: _Optional[_Mapping[str, str]] = ..., remarks: _Optional[bool] = ..., as_of: _Optional[float] = ..., observed_until: _Optional[float] = ..., cost: _Optional[float] = ..., backtests: _Optional[int] = ..., repair: _Optional[_Union[Repair, str]] = ...) -> None: ...

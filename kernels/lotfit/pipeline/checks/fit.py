@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.data import rounding
+from lotfit.data import cut_off, rounding
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.options import Options
@@ -32,14 +32,20 @@ def check(device: Device, fitted: Fitted, options: Options, results: ResultBuild
     """Test the fit of each lot that has enough failures, and write what comes of that."""
     if (enough := results.failures[fitted.lots.index] >= FEWEST_FAILURES).any():
         p = p_values(device, fitted.pick(enough), options.estimator.likelihood)
-        put(fitted.lots.index[enough], p, options, results)
+        put(fitted.lots[enough], p, options, results)
 
 
-def put(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
+def put(lots: Ragged, p: Floats, options: Options, results: ResultBuilder) -> None:
     """Write the lots' p-values as `p_fit` if asked to, and warn of a clear misfit in any case."""
     if options.check:
-        results.put(index, ["p_fit"], [p])
-    results.note(index[p < _CLEAR], Remark.MISFIT, MISFIT)
+        results.put(lots.index, ["p_fit"], [p])
+    misfits = lots[p < _CLEAR]
+    warnings = np.full(len(misfits), "", object)
+    if options.observed_until is None:  # the records may be to blame, and not the distribution
+        for k in np.flatnonzero(results.failures[misfits.index] >= cut_off.FEWEST_FAILURES):
+            warnings[k] = cut_off.cut_off_warning(misfits[np.array([k])].compacted())
+    results.note(misfits.index[warnings != ""], Remark.CUT_OFF, warnings[warnings != ""].tolist())
+    results.note(misfits.index[warnings == ""], Remark.MISFIT, MISFIT)
 
 
 def p_values(device: Device, fitted: Fitted, by_likelihood: bool) -> Floats:

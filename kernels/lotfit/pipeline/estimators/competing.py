@@ -61,7 +61,7 @@ def estimate(
         results.put(lots.index[some], ["mean"], [mean])
         yield Living(lots[some], life)
     if options.checks and (tested := fitted & (failures >= check.FEWEST_FAILURES)).any():
-        _check(lots.index[lot[tested]], p[tested], options, results)
+        _check(lots, lot[tested], p[tested], options, results)
     # To the other modes, a failure within an interval is a removal at its start. Say so.
     is_vague = (lots.kinds[solved] & int(Kind.INSPECTED) > 0) & (count > 1)
     results.note(
@@ -146,12 +146,12 @@ def _as_series(lines: Estimate[Floats]) -> Series[Floats]:
     return Series(np.log(lines.reference_time), intercept, np.exp(log_shape), entries)
 
 
-def _check(index: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
+def _check(lots: Ragged, owners: Ints, p: Floats, options: Options, results: ResultBuilder) -> None:
     """Write each lot's p-value: that of its worst mode, by Bonferroni's rule.
 
     That is the least p-value times the number of tests, and at most 1. `p` has an entry for each
-    tested mode, and `index` the position of its lot, in ascending order.
+    tested mode, and `owners` the position of its lot in `lots`, in ascending order.
     """
-    lots, first = np.unique(index, return_index=True)
+    tested, first = np.unique(owners, return_index=True)
     tests = np.add.reduceat(np.isfinite(p), first, dtype=int)
-    check.put(lots, np.minimum(np.fmin.reduceat(p, first) * tests, 1), options, results)
+    check.put(lots[tested], np.minimum(np.fmin.reduceat(p, first) * tests, 1), options, results)

@@ -44,9 +44,15 @@ from lotfit.pipeline.describe import describe
 from lotfit.pipeline.estimators import flexible
 from lotfit.pipeline.fleet.curve import Flexible
 from lotfit.pipeline.fleet.weibull import Fleet, Slab
-from lotfit.pipeline.forecasts import look_ahead, rows_to_forecast, windows
 from lotfit.pipeline.kept_lives import keep_curves, keep_frailties, recall
 from lotfit.pipeline.lives import Lives, asked_for
+from lotfit.pipeline.outlooks import (
+    count_bounds,
+    look_ahead,
+    note_too_many,
+    rows_to_forecast,
+    windows,
+)
 
 # The slopes of ln shape, and of the level, in a Weibull fleet's parameters: two unit columns.
 _OF_LOG_SHAPE, _OF_LEVEL = np.eye(4)[:2, :, None]
@@ -59,6 +65,7 @@ class Share(NamedTuple):
     expected: float
     variance: float  # from each lot's own rate
     slopes: Floats  # in the fleet's parameters, whose errors all lots share
+    by_chance: float  # the variance of repaired units' failures; 0 without repairs
 
 
 class Members(ABC):
@@ -142,11 +149,16 @@ class Members(ABC):
         expected, failures_per_g, variance = device.over_values(forecast.averaged, running, hazard)
         # A lot's bounds also allow for the fleet's errors.
         wider = cumulant_mixture.widened(hazard, self._shared(slopes))  # type: ignore[arg-type]
-        bounds = device.over_values(forecast.interval, running, wider, self._options.z_critical)
+        bounds = count_bounds(device, running, wider, self._options.z_critical, ahead.dispersion)
+        if ahead.dispersion is not None:
+            expected[np.isnan(ahead.expected)] = np.nan
+        if self._options.repair == "replace" and name == "forecast":
+            note_too_many(self._slab.lots.index, ahead, self._slab.results)
         self._put(with_bounds(name), (expected, *bounds))
         # Those errors are common to the lots, so their slopes add up, and not their variances.
         slopes_of_total = (direct + per_u * self._of_mean) @ failures_per_g
-        return Share(running.sum(), expected.sum(), variance.sum(), slopes_of_total)
+        by_chance = 0.0 if ahead.dispersion is None else ahead.dispersion @ expected
+        return Share(running.sum(), expected.sum(), variance.sum(), slopes_of_total, by_chance)
 
     def _frailty_bounds(self, slopes: Floats, z_critical: tuple[float, float]) -> list[Floats]:
         """Each lot's log frailty at the two quantiles that `z_critical` marks.
@@ -228,7 +240,9 @@ class WeibullMembers(Members):
 
     def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
         """The outlook, and its ln hazard's slopes in u and in the fleet's parameters."""
-        ahead = look_ahead(self._slab.device, self._running, self._fitted.life, window)
+        ahead = look_ahead(
+            self._slab.device, self._running, self._fitted.life, window, self._options.repair
+        )
         by_intercept, by_log_shape = ahead.gradient
         # The intercept is level + u, so its slope serves for both.
         return ahead, by_intercept, by_intercept * _OF_LEVEL + by_log_shape * _OF_LOG_SHAPE
@@ -313,7 +327,7 @@ class FlexibleMembers(Members):
         # Each lot's own curve. It needs no covariance: `_forecast` adds the doubt.
         f = self._fleet.point[:BINS] + self._median[:, None]
         life = BinnedLife(self._fleet.life.grid, Posterior(f, covariance=None, walk=None))
-        ahead = look_ahead(self._slab.device, self._running, life, window)
+        ahead = look_ahead(self._slab.device, self._running, life, window, self._options.repair)
         # u adds to f in every bin, so its slope is the sum of theirs. The two rows of 0 are for
         # ln spread and the log odds, which only act through u.
         return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))

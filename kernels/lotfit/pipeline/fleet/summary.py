@@ -14,11 +14,11 @@ import numpy as np
 from lotfit.declarations.arrays import Floats, Mask
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.inference import forecast
 from lotfit.models.frailty import capped_variance
 from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.fleet.members import Share
 from lotfit.pipeline.fleet.weibull import Fleet
+from lotfit.pipeline.outlooks import count_bounds
 from lotfit.runtime.device import Device
 
 # These keep a forecast's hazard, its logarithm and the variance of that finite.
@@ -72,9 +72,11 @@ def total_forecast(
     The running units are treated as one lot, with one uncertain cumulative hazard over the window.
     Its doubt comes from the lots' own rates, and from the fleet's parameters with `covariance`.
     """
-    running, expected, variance, slopes = (
+    running, expected, variance, slopes, by_chance = (
         np.sum(field, axis=0) for field in zip(*shares, strict=True)
     )
+    if math.isnan(expected):
+        return [math.nan] * 3
     # Here and below, `or 1` avoids dividing by 0 when no unit is running or expected to fail.
     share_failing = min(max(expected / (running or 1), _LEAST_SHARE_FAILING), _MOST_SHARE_FAILING)
     hazard = -math.log1p(-share_failing)
@@ -93,7 +95,8 @@ def total_forecast(
     own_log_variance = math.log1p((math.sqrt(variance) / (expected or 1)) ** 2)
     mean_log_hazard = math.log(hazard) - own_log_variance / 2
     mixture = (Part(weight=1.0, mean=mean_log_hazard, variance=log_variance, third=0.0),)
-    bounds = device.over_values(forecast.interval, np.array([running]), mixture, options.z_critical)
+    dispersion = by_chance / expected if by_chance else None
+    bounds = count_bounds(device, np.array([running]), mixture, options.z_critical, dispersion)
     return [float(each) for each in (expected, *np.ravel(bounds))]
 
 

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lotfit.data.covariates import bind
+from lotfit.data.cut_off import recorded_until
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Texts
 from lotfit.declarations.columns import named, with_bounds
@@ -31,7 +32,7 @@ from lotfit.runtime.device import find_devices
 _FARTHEST = 10
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _DECIDING = (
-    *("distribution", "model", "method", "threshold", "shape", "drop_zeros"),
+    *("distribution", "model", "method", "threshold", "shape", "drop_zeros", "observed_until"),
     *("terms", "at", "levels"),
     *("bounds", "confidence", "sides", "simulations", "seed", "design"),
 )
@@ -74,7 +75,8 @@ def traces(
     papers = [axes.paper_for(family) for family in families]
     if not len(lots):
         return []
-    lots, options = bind(lots, options)
+    lots, options = bind(lots.undated(), options)
+    seen = recorded_until(lots, options.observed_until) if options.observed_until else lots
     terms, own = options.regressors, options.recipe.own_parameters if options.terms else ()
     # (lots, coefficients), with no columns unless this is a regression.
     coefficients = np.array([fits[name] for name in own]).reshape(-1, len(lots)).T
@@ -83,7 +85,7 @@ def traces(
     drawn = []
     for lot, outcome in enumerate(fits["outcome"]):
         # `rows` holds this lot alone, at position 0.
-        rows, points = lots.span(lot, lot + 1), NO_POINTS
+        rows, points = seen.span(lot, lot + 1), NO_POINTS
         levels: tuple[Level, ...] = ()
         fitted = partial(_share_failed, fits, lot, options)
         if outcome != "invalid" and terms:
@@ -120,7 +122,7 @@ def traces(
         shown, stress = slice(first, last + 1), None
         if terms and fits["outcome"][lot] != "invalid":
             marked = lives[lot, :, len(rungs) :]
-            stress = life_stress(lots.span(lot, lot + 1), terms, coefficients[lot], marked, most)
+            stress = life_stress(seen.span(lot, lot + 1), terms, coefficients[lot], marked, most)
         drawn[lot] = drawn[lot]._replace(
             rungs=rungs[shown], lives=lives[lot, :, shown], stress=stress
         )
@@ -193,7 +195,7 @@ def _bounded_by_rows(
     its columns. The 3 are the estimate and its two bounds.
     """
     ((option, values),) = wanted.items()
-    lots, options = bind(lots, options)
+    lots, options = bind(lots.undated(), options)
     given = {name: getattr(options, name) for name in _DECIDING}
     # Without repeats, in their order.
     given[option] = tuple(dict.fromkeys(values.tolist()))

@@ -28,7 +28,8 @@ def record_of(
     assert isinstance(options.as_of, float)
     assert options.horizon is not None
     as_of, horizon = options.as_of, options.horizon
-    fleet = fleet.known_at(as_of)
+    is_repaired = options.repair != "none"
+    fleet = fleet.known_at(as_of, is_repaired)
     offsets = horizon * np.arange(-options.backtests, 1.0)
     if options.backtests:
         failed_on, count = fleet.ended[fleet.failed] - as_of, fleet.count[fleet.failed]
@@ -38,11 +39,15 @@ def record_of(
     # Only failures that the data record can be checked.
     warranty = min(options.warranty or math.inf, options.observed_until or math.inf)
     options = replace(options, warranty=None if math.isinf(warranty) else warranty, periods=1)
+    if options.repair == "replace":  # the replacements are rows, and so among the later shipments
+        options = replace(options, repair="none")
     dates, counts = as_of + offsets, np.full((4, options.backtests), np.nan)
     followed = np.zeros(options.backtests, np.int64)
     for k in range(options.backtests):
-        then = fleet.known_at(dates[k])
-        followed[k] = _followed(fleet, then, dates[k : k + 2], options.warranty)
+        then = fleet.known_at(dates[k], is_repaired)
+        # A unit that was first watched later was not forecast, but a repaired one's next row was.
+        counted = fleet if options.repair == "minimal" else replace(fleet, count=then.count)
+        followed[k] = _followed(counted.recorded_until(options.warranty), dates[k : k + 2])
         if then.recorded_until(options.observed_until).failed.any():
             earlier = replace(options, as_of=float(dates[k]), horizon=dates[k + 1] - dates[k])
             with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
@@ -50,9 +55,8 @@ def record_of(
     return dates[:-1], Counts(*counts), followed
 
 
-def _followed(fleet: Histories, then: Histories, dates: Floats, warranty: float | None) -> int:
-    """The failures under warranty between two dates, of the units that were known at the first."""
-    fleet = replace(fleet, count=then.count).recorded_until(warranty)
+def _followed(fleet: Histories, dates: Floats) -> int:
+    """The failures that became known between two dates."""
     if fleet.reported is None:
         return int(failures_between(fleet, dates)[1])
     place = (dates + fleet.tolerance).searchsorted(fleet.known)

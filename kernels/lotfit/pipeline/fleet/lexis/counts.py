@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr
 
 from lotfit.declarations.arrays import Column, Floats, Ints
-from lotfit.inference import forecast
+from lotfit.inference.renewal import ENDLESS
 from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.fleet.lexis.projection import FleetDraws, Projection
+from lotfit.pipeline.outlooks import count_bounds
 from lotfit.runtime.device import Device
 
 # Real lots change beside the fleet as a whole. This is the standard deviation of that change in a
 # lot's log hazard over a horizon, chosen on the backtest in docs/accuracy.md.
 _LOT_SHOCK = 0.3
-_ENDLESS = 2.0**52  # so many units that their failures are as good as Poisson
 _MOST_COUNTED = 2.0**61
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # for means over a standard normal
 _NEAREST_Z = 0.1  # a bound nearer to the median than this takes the width that it has here
@@ -58,8 +58,8 @@ def _with_moments(mean: Floats, variance: Floats, most: float, random: np.random
     """A count for each mean and variance: binomial, or negative binomial if it is overdispersed."""
     excess = np.maximum(variance / (mean + _TINY) - 1, 1e-9)
     varied = np.where(variance > mean, random.gamma(mean / excess + _TINY, excess), mean)
-    trials = np.minimum(mean**2 / np.maximum(mean - variance, mean**2 / _ENDLESS + _TINY), most)
-    trials = np.ceil(np.maximum(trials * (1 - 1e-6), varied))
+    trials = mean**2 / np.maximum(mean - variance, mean**2 / ENDLESS + _TINY)
+    trials = np.minimum(np.ceil(np.maximum(trials, varied) * (1 - 1e-6)), min(most, _MOST_COUNTED))
     chance = np.minimum(varied / np.maximum(trials, 1), 1)
     return np.asarray(random.binomial(trials.astype(np.int64), chance))
 
@@ -92,14 +92,13 @@ def lot_counts(
         side = np.copysign(max(abs(side), _NEAREST_Z), side)
         reach = np.sign(side) * np.sqrt((own_shift(side) - median) ** 2 + side**2 * variance)
         mean, chance = projection.lots(centre + median + np.array([0 * reach, reach]))
-        # Repaired units have no limit. Their count is a multiple of a Poisson's, with its variance.
-        multiple = np.where(most < np.inf, 1.0, np.maximum(chance[0] / (mean[0] + _TINY), 1e-3))
-        units = np.minimum(np.ceil(most * (1 - 1e-9)), _ENDLESS) * (mean[0] > 0)
-        failing = np.clip(mean / multiple / np.maximum(units, 1), _TINY, 1 - 1e-15)
+        dispersion = chance[0] / (mean[0] + _TINY)
+        units = np.minimum(np.ceil(most * (1 - 1e-9)), ENDLESS) * (mean[0] > 0)
+        failing = np.clip(mean / np.maximum(units, 1), _TINY, 1 - 1e-15)
         here, there = np.log(-np.log1p(-failing))
         hazard = (Part(1.0, here, ((there - here) / side) ** 2, 0.0),)
-        (found,) = device.over_values(forecast.interval, units, hazard, (z,))
-        return np.asarray(np.round(found * multiple))
+        are_repaired = np.isinf(most).all()
+        return count_bounds(device, units, hazard, (z,), dispersion if are_repaired else None)[0]
 
     lower, upper = z_critical
     # A normal part that is only stretched to the gamma's variance would misplace the mean.

@@ -54,7 +54,9 @@ class FleetOutlook:
         pairs = math.ceil(max(_FEWEST_DRAWS, _DRAWS_BEYOND_A_BOUND / nearest_end) / 2)
         draws = posterior.draw(2 * pairs, self._random)
         classes = Classes.of(fleet, as_of, horizon, warranty)
-        self._projection = Projection(posterior, reporting, draws, classes, warranty)
+        self._projection = Projection(
+            posterior, reporting, draws, classes, warranty, options.repair, devices[0]
+        )
         self.edges = horizon * (np.arange(options.periods + 1) / options.periods)
         expected = self._projection.fleet(self.edges[1:], self._random)
         if not np.isfinite(expected.cumulative).all():
@@ -64,8 +66,10 @@ class FleetOutlook:
         self._most: Floats = (
             fleet.by_lot(fleet.running) if reporting.is_dated else (classes.units.sum(axis=1))
         )
+        if options.repair != "none":
+            self._most = np.full(fleet.lots, np.inf)
         self.by_period, self.cumulative = counts.fleet_counts(
-            expected, round(self._most.sum()), options.z_critical, self._random
+            expected, float(self._most.sum().round()), options.z_critical, self._random
         )
 
     @property

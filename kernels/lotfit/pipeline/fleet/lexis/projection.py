@@ -14,9 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lotfit.data.histories import Histories
 from lotfit.declarations.arrays import Floats, Ints
+from lotfit.inference.renewal import HAZARD_TIMES, RENEWAL_TIMES, renewal_moments
 from lotfit.pipeline.fleet.lexis.grid import BINS, PERIODS, STEPS
 from lotfit.pipeline.fleet.lexis.posterior import Draws, Posterior
 from lotfit.pipeline.fleet.lexis.reporting import Reporting
+from lotfit.runtime.device import Device
 
 _MOST_CLASSES = 64
 # A lot's shift and a draw's each lie on the first of these grids, and their sum on the second.
@@ -77,6 +79,8 @@ class Projection:
     draws: Draws
     classes: Classes
     warranty: float
+    repair: str
+    device: Device
 
     def fleet(self, edges: Floats, random: np.random.Generator) -> FleetDraws:
         """The fleet's expected counts up to these times from today, the last being the horizon."""
@@ -177,25 +181,52 @@ class Projection:
         """The ends of the steps' parts, from 0."""
         return np.linspace(0, self.posterior.grid.horizon, STEPS * _PARTS_OF_A_STEP + 1)
 
-    def _failures(self, times: Floats, shifts: Floats) -> Moments:
-        """(classes, times - 1, shifts): one unit's failures by each of the times after the first.
+    def _failures(self, shifts: Floats, ends: slice) -> Moments:
+        """(classes, ends, shifts): one unit's failures by the ends of some of the steps' parts.
 
-        `times` begin at 0 and hold every step's end. `shifts` has a row for each class.
+        `shifts` has a row for each class.
         """
         by_age, by_step = self._central_rates
-        hazards = self._exposure(times) @ by_age * by_step[self._step_of(times)]
-        failing = -np.expm1(-hazards.cumsum(axis=1)[:, :, None] * np.exp(shifts)[:, None])
-        return Moments(failing, failing * (1 - failing))
+        by_part = self._exposure(self._times) @ by_age * by_step.repeat(_PARTS_OF_A_STEP)
+        hazards = by_part.cumsum(axis=1)[:, :, None] * np.exp(shifts)[:, None]
+        if self.repair == "minimal":
+            return Moments(hazards[:, ends], hazards[:, ends])
+        if self.repair == "none":
+            failing = -np.expm1(-hazards[:, ends])
+            return Moments(failing, failing * (1 - failing))
+        # The first failure comes in the middle of its part. Those of its replacements count until
+        # the end asked for, or until the first unit's warranty would have run out.
+        first = np.diff(-np.expm1(-hazards), axis=1, prepend=0)
+        middles = (self._times[1:] + self._times[:-1]) / 2
+        nearest = np.clip(np.rint((shifts - _SUMS[0]) / _SHIFT_STEP), 0, len(_SUMS) - 1).astype(int)
+        means, variances = [], []
+        for end in self._times[1:][ends]:
+            left = np.minimum(end, self.warranty - self.classes.ages)[:, None] - middles
+            place = np.interp(left / self._times[-1], RENEWAL_TIMES, range(len(RENEWAL_TIMES)))
+            below, beyond = (each[:, :, None] for each in _between(place, len(RENEWAL_TIMES)))
+            later, squares = (
+                table[below, nearest[:, None]] * (1 - beyond)
+                + table[below + 1, nearest[:, None]] * beyond
+                for table in self._renewals
+            )
+            so_far = first * (middles < end)[:, None]
+            means.append(np.sum(so_far * (1 + later), axis=1))
+            variances.append(np.sum(so_far * (1 + 2 * later + squares), axis=1) - means[-1] ** 2)
+        return Moments(np.stack(means, axis=1), np.maximum(np.stack(variances, axis=1), 0))
 
-    def _step_of(self, times: Floats) -> Ints:
-        """The step in which each stretch between these times lies."""
-        return self.posterior.grid.future.searchsorted((times[1:] + times[:-1]) / 2) - 1
+    @cached_property
+    def _renewals(self) -> list[Floats]:
+        """(times, sums): the mean and mean square of a new unit's failures and its successors'."""
+        (by_age, by_step), grid = self._central_rates, self.posterior.grid
+        hazards = grid.exposure(grid.horizon * HAZARD_TIMES) @ by_age * by_step.mean()
+        found = self.device.roomy.over_values(renewal_moments, np.outer(np.exp(_SUMS), hazards))
+        return [np.maximum(each.T, 0) for each in found]
 
     @cached_property
     def _unit_table(self) -> Moments:
         """(classes, steps, sums): one unit's failures by the end of each step, at each shift."""
         shifts = np.broadcast_to(_SUMS, (len(self.classes.ages), len(_SUMS)))
-        return self._failures(self.posterior.grid.future, shifts)
+        return self._failures(shifts, slice(_PARTS_OF_A_STEP - 1, None, _PARTS_OF_A_STEP))
 
     @cached_property
     def _log_fleet_table(self) -> Moments:
@@ -226,19 +257,20 @@ class Projection:
         means = self.classes.units @ by_class
         return means, 1 + self.classes.units @ departure / (means + _TINY)
 
-    def _counted_of_steps(self, edges: Floats) -> Floats:
-        """(steps, edges): the share of each step's failures that is counted by each time."""
-        horizon = self.posterior.grid.horizon
-        times = horizon * np.unique(np.round(np.append(self._times, edges) / horizon, 9))
+    @cached_property
+    def _shares_of_parts(self) -> Floats:
+        """(steps, parts): how each step's failures are spread over it, at the classes' ratios."""
         units = self.classes.units.sum(axis=0)
         ratios = self.posterior.at.ratios @ self.classes.units / (units + _TINY)
-        central = self._failures(times, np.log(ratios + _TINY)[:, None]).mean[:, :, 0]
-        failures = np.maximum(np.diff(units @ central, prepend=0), 0) + _TINY
-        shares = (self._step_of(times) == np.arange(STEPS)[:, None]) * failures
-        edges = horizon * np.round(edges / horizon, 9)
-        waits = edges - times[1:, None], edges - times[:-1, None]
-        counted = self.reporting.delay.share_within(*waits)
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True) @ counted)
+        central = self._failures(np.log(ratios + _TINY)[:, None], slice(None)).mean[:, :, 0]
+        failures = np.maximum(np.diff(units @ central, prepend=0), 0).reshape(STEPS, -1) + _TINY
+        return np.asarray(failures / failures.sum(axis=1, keepdims=True))
+
+    def _counted_of_steps(self, edges: Floats) -> Floats:
+        """(steps, edges): the share of each step's failures that is counted by each time."""
+        waits = edges - self._times[1:, None], edges - self._times[:-1, None]
+        counted = self.reporting.delay.share_within(*waits).reshape(STEPS, _PARTS_OF_A_STEP, -1)
+        return np.asarray(np.einsum("sp,spe->se", self._shares_of_parts, counted))
 
     def _counted_of_unreported(self, edges: Floats) -> Floats:
         """(periods, edges): the same for the past periods' failures that are not yet known."""

@@ -1,0 +1,71 @@
+"""Failures that go unrecorded after some age, as they do once a warranty has ended."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from lotfit.data.ragged import Ragged
+from lotfit.declarations.arrays import Floats
+from lotfit.declarations.rows import TODAY, Status, is_failure
+
+FEWEST_FAILURES = 40
+# The latest failures are so many, or this share of all; and so many times as many come before them.
+_LATEST, _LATEST_SHARE, _BEFORE = 20, 0.2, 4
+_LOOK_BEYOND = 1.5  # times the age of the last failure
+_GAP_P = 1e-5  # the chance of no failure beyond that age, below which they have stopped
+_LEAST_KEPT_RATE = 0.35  # a hazard that has already fallen to less is dying away by itself
+
+
+def recorded_until(lots: Ragged, age: float) -> Ragged:
+    """Valid lots with nothing seen beyond this age. The column `TODAY` keeps the true ages."""
+    time, status = lots.time, lots.status
+    is_interval = status == int(Status.INTERVAL)
+    too_late = np.where(is_interval, time >= age, (status == int(Status.FAILED)) & (time > age))
+    columns = {TODAY: time, "time": np.minimum(time, age)}
+    if "time_upper" in lots.columns:
+        columns["time_upper"] = np.minimum(lots.columns["time_upper"], age)
+    if "entry" in lots.columns:
+        columns["entry"] = np.minimum(lots.columns["entry"], age)
+        too_late |= is_failure(status) & (lots.columns["entry"] > age * (1 - 1e-15))
+    columns["status"] = np.where(too_late, np.uint8(Status.REMOVED), status)
+    return replace(lots, columns=lots.columns | columns)
+
+
+@np.errstate(all="ignore")  # the rows may be impossible, and are then passed over
+def cut_off_warning(lots: Ragged) -> str:
+    """What to say if the failures of these compact lots, together, stop abruptly; or else ""."""
+    failed, count = is_failure(lots.status), lots.filled("count")
+    ends = lots.time
+    if "time_upper" in lots.columns:
+        ends = np.where(lots.status == int(Status.INTERVAL), lots.columns["time_upper"], ends)
+    failed = failed & (count > 0) & np.isfinite(ends)
+    last = float(ends.max(where=failed, initial=0))
+    if not (ends > last).any() or (failures := count[failed].sum()) < FEWEST_FAILURES:
+        return ""
+    # Three stretches of age: before the latest failures, among them, and beyond them.
+    latest = min(_LATEST, _LATEST_SHARE * failures)
+    ages, later = _from_the_last(ends[failed], count[failed])
+    near = int(later.searchsorted(latest))
+    far = int(later.searchsorted(later[near] + min(_BEFORE * latest, failures - later[near])))
+    edges = [ages[far], ages[near], last, _LOOK_BEYOND * last]
+    entry = np.fmax(lots.filled("entry"), 0)
+    before, among, beyond = (
+        np.nansum(count * (np.clip(ends, low, high) - np.clip(entry, low, high)))
+        for low, high in pairwise(edges)
+    )
+    is_abrupt = later[near] / among > _LEAST_KEPT_RATE * (later[far] - later[near]) / before
+    if not (is_abrupt and (among / (among + beyond)) ** later[near] < _GAP_P):
+        return ""
+    return (
+        f"Failures stop abruptly at the age of {last:,.6g}, though many units are older. If later "
+        "ones go unrecorded, as after a warranty, give that age as `observed_until`. Otherwise the "
+        "shape is too low, and lives and forecasts are far too good."
+    )
+
+
+def _from_the_last(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The distinct ages from the greatest down to 0, and the failures later than each."""
+    ages, place = np.unique(ages, return_inverse=True)
+    counts = np.bincount(place, counts)
+    return np.append(ages[::-1], 0), np.append(0, counts[::-1].cumsum())
