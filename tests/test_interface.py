@@ -6,13 +6,14 @@ import typer.main
 
 import lotfit
 import lotfit_service
+from lotfit.declarations import dated
 from lotfit.declarations.columns import COMPARISON, SUMMARY, fit_columns, pool_columns
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import DECLARED, Options
 from lotfit.padded import PaddedFits
 from lotfit_service.cli import app
 from lotfit_service.files.choices import WORDS
-from lotfit_service.reports.figure import _KINDS
+from lotfit_service.reports.figure import KINDS
 from tests.support.references import ROOT
 
 RECORD = ROOT / "tests/data/interface.txt"
@@ -47,7 +48,7 @@ def interface():
             if thing is lotfit.Outcome:
                 yield from (f"{name}.{each.name} = {each.value}" for each in thing)
                 continue
-            if thing not in (lotfit.Fits, lotfit.PooledFits):  # only lotfit makes these
+            if thing not in (lotfit.Fits, lotfit.PooledFits, lotfit.Forecast):  # made by lotfit
                 yield from parameters(name, thing)
             for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
                 if member[0] != "_" and not hasattr(Exception, member):
@@ -63,13 +64,17 @@ def interface():
         yield f"columns {options}: {' '.join(fit_columns(parse_options(options)))}"
     yield f"pool columns: {' '.join(pool_columns(Options()))}"
     yield from (f"summary {key}" for key in SUMMARY)
+    priced = parse_options({"horizon": 1, "cost": 1}, "forecast")
+    yield from (f"forecast summary {key}" for key in dated.summary_keys(priced))
+    for title, names in {"by_lot": dated.lot_columns(priced), **dated.empty_tables(priced)}.items():
+        yield from (f"forecast {title} {name}" for name in names)
     yield f"fit_padded fields: {' '.join(PaddedFits._fields)}"
     lots = lotfit.Lots([1, 2, 4])
     yield f"iterate columns: {' '.join(lotfit.iterate(lots).columns)}"
     yield f"nonparametric columns: {' '.join(lotfit.nonparametric(lots).columns)}"
     yield f"curves columns: {' '.join(lotfit.fit(lots).curves(1).columns)}"
     yield from (f"comparison {key}" for key in COMPARISON)
-    yield from (f"plot kind {kind}" for kind in _KINDS)
+    yield from (f"plot kind {kind}" for kind in KINDS)
     yield from (f"read_lots {name}: {word}" for name, words in WORDS.items() for word in words)
     for made in (lotfit.pool(lots), lotfit_service.ServerError("")):
         yield from (f"{type(made).__name__}().{name}" for name in vars(made) if name[0] != "_")

@@ -14,14 +14,25 @@ from lotfit.data.cost import MOST_RANKED_FAILURES
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import DECLARED
 from lotfit.declarations.rows import ROW_COLUMNS, WORDS
-from lotfit.fitting import compare_on, fit_on, pool_on
+from lotfit.fits import PooledFits
+from lotfit.fitting import compare_on, fit_on, forecast_on, pool_on
 from lotfit.runtime.buckets import GPU_PLAN, WIDEST_CUT, is_small
 from lotfit.runtime.device import find_devices
 from tests.support import sweep
 from tests.support.sweep import DISTINCT_LOTS, FORM, Case, made_lots
 
 TOLERANCE = 1e-9
+
+
+def dated_forecast(devices, lots, options):
+    """The lots' results, with the summary and every table's columns as their summary."""
+    summary, fits, tables = forecast_on(devices, *lots._dated(options))
+    columns = {(title, name): c for title, table in tables.items() for name, c in table.items()}
+    return PooledFits._of(fits, summary | {" ".join(key): c for key, c in columns.items()})
+
+
 RUNS = {
+    "forecast": dated_forecast,
     "fit": fit_on,
     "pool": pool_on,
     "compare": lambda devices, lots, options: compare_on(devices[0], lots, options),
@@ -53,6 +64,7 @@ SMALL_GPU_PLAN = replace(
 )
 FAST = [
     Case("fit", "censored", {}),
+    Case("forecast", "everything", {"horizon": 200.0}),
     Case("fit", "censored", {name: sweep.EXAMPLES[name] for name in ("terms", "at")}),
 ]
 

@@ -324,3 +324,12 @@ def test_the_lot_may_be_a_frames_index(client, rows):
     frame = dd.from_pandas(rows.to_pandas().set_index("lot"), npartitions=3)
     found = client.compute(fit_dask(frame)).result()
     assert sorted(found["lot"]) == sorted(rows["lot"].unique())
+
+
+def test_a_forecast_on_a_cluster_is_the_local_one(client):
+    flags = ["examples/data/claims.csv", "--as-of=2025-12-31", "--horizon=365", "--periods=2"]
+    flags += ["--planned=examples/data/plan.csv", "--repair=replace"]
+    there = run("forecast", *flags, "--cluster", client.scheduler.address, cwd=ROOT)
+    assert there.returncode == 0, there.stderr
+    assert there.stdout == run("forecast", *flags, cwd=ROOT).stdout
+    assert "reported_date from 'report_date'" in there.stderr

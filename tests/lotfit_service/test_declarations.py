@@ -32,7 +32,7 @@ def test_the_wire_has_every_default_column_and_the_same_codes():
 
 
 def test_the_command_and_the_docs_have_every_option():
-    flags = run("fit", "--help").stdout + run("pool", "--help").stdout
+    flags = "".join(run(job, "--help").stdout for job in ("fit", "pool", "forecast"))
     table = dict(re.findall(r"^\| `(\w+)` \|(.*)", (ROOT / "docs/options.md").read_text(), re.M))
     for name, declared in DECLARED.items():
         assert f"--{name.replace('_', '-')} " in flags

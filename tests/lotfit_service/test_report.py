@@ -20,6 +20,7 @@ from tests.support.servers import run
 
 HOSTILE = ["</script><script>window.ran=1</script>", "<!--<script>", "<img src=x>", "$data é\x1b"]
 NAMES = [*HOSTILE, *(f"lot {k}" for k in range(21))]
+PHONE = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
 AGES = np.array([31.0, 48, 60, 77, 95, 130])
 # Each lot lasts longer than the one before, and the last has no failures.
 LOTS = lotfit.Lots(
@@ -189,17 +190,15 @@ def test_the_first_section_has_the_flags_and_the_forecast(tab, tmp_path):
     path = tmp_path / "fleet.html"
     path.write_text(report(lotfit.Lots(time, **rows, lot=NAMES[:8]), horizon=50, periods=2))
     tab.open(path)
-    assert tab.each("section", "id")[0] == "fleet"
+    assert tab.each("section", "id")[:3] == ["summary", "evidence", "fleet"]
     assert tab.each("#fleet tbody td:first-child") == [HOSTILE[0]]
-    assert "Failures expected while each unit ages by 50 more" in tab.each("#fleet")[0]
+    assert "Expected failures in the next 50 units of age" in tab.each("#summary .lead")[0]
+    assert "held about half the time" in tab.each("#summary")[0]
     assert tab.each("#scatter .flagged", "getAttribute('d')")[0].count("M") == 1
     estimates = dict(zip(*(tab.each(f"#lot td:nth-child({k})") for k in (1, 2)), strict=True))
-    assert (
-        estimates["Pooled forecast"] == tab.each("#fleet td:last-child")[0] != estimates["Forecast"]
-    )
-    assert "rests on this lot's failures alone" in tab.each("#lot")[0]
+    assert estimates["Forecast"] == tab.each("#fleet td:last-child")[0]
     assert len(tab.each("#lot .suspended")) == 1
-    assert tab.each("#periods tr:first-child td") == ["1", "2"]
+    assert tab.each("#periods td:nth-child(2)") == ["25", "50"]
     assert tab.seen("Runtime.exceptionThrown") == []
 
 
@@ -213,8 +212,8 @@ def test_a_failed_check_brings_the_flexible_forecast_and_says_so():
     assert data["columns"]["forecast"][0] == approx(own["forecast"][0], rel=1e-6)
     assert "that model's" in data["columns"]["message"][0]
     assert 'By BIC, model="defective" fits best' in data["columns"]["message"][0]
-    assert "This section does" in data["fleet"]["said"]["warning"]
-    assert f"{pooled.summary['forecast']:.3g}" in data["fleet"]["said"]["forecast"]
+    assert "follows the failures' own curve" in " ".join(data["opening"]["warnings"])
+    assert f"{pooled.summary['forecast']:.3g}" in data["opening"]["lead"][0]
 
 
 def test_a_regression_has_its_levels_and_life_against_stress(tab, tmp_path):
@@ -226,3 +225,42 @@ def test_a_regression_has_its_levels_and_life_against_stress(tab, tmp_path):
     assert len(tab.each("#lot .level")) == 3
     assert len(tab.each("#stress .point")) == lotfit.fit(lots)["failures"][1]  # the worst lot
     assert "40 (use)" in tab.each("#stress text")
+
+
+def test_a_manager_gets_the_forecast_by_the_calendar_in_plain_words(tab, tmp_path):
+    examples = ROOT / "examples/data"
+    reading = {"as_of": "2025-12-31", "time_unit": "months", "planned": examples / "plan.csv"}
+    lots, options = read_lots(examples / "claims.csv", **reading), {"horizon": 12, "warranty": 24}
+    (path := tmp_path / "claims.html").write_text(report(lots, cost=400, **options))
+    found = lotfit.forecast(lots, periods=12, **options)
+    tab.call("Emulation.setDeviceMetricsOverride", **PHONE)
+    try:
+        tab.open(path)
+        assert tab.value("document.documentElement.scrollWidth") == PHONE["width"]
+    finally:
+        tab.call("Emulation.clearDeviceMetricsOverride")
+    assert tab.seen("Runtime.exceptionThrown") == []
+    expected, cost, lots_named = tab.each("#summary .lead")
+    assert (
+        f"after 2025-12-31, under a warranty of 24 months: {found.summary['forecast']:.0f} "
+        in expected
+    )
+    assert cost.startswith("Expected cost")
+    assert "B-2024-03, B-2024-10" in lots_named  # those that make_claims.py made worse
+    assert tab.each("#periods td:nth-child(2)") == [str(day) for day in found.by_period["ends"]]
+    heights = np.array(tab.each("#fan .past", "height.baseVal.value"))
+    past = found.history["failures"].to_numpy()[-len(heights) :]
+    assert heights / heights.max() == approx(past / past.max(), abs=1e-4)
+    assert len(tab.each("#record tbody tr")) == 2
+    assert tab.each("#whole .line") != []
+    assert not re.search(
+        r"`|--[a-z]|[a-z]_[a-z]|\bok\b|not in this", tab.value("document.body.innerText")
+    )
+
+
+def test_the_page_does_not_open_on_a_lot_with_one_failure(tab, tmp_path):
+    time = [9, 10, *np.linspace(20, 90, 8), 100]
+    rows = {"failed": [1, 0, *[1] * 8, 0], "count": [1, 2000, *[1] * 8, 50], "sizes": [2, 9]}
+    (path := tmp_path / "a.html").write_text(report(lotfit.Lots(time, **rows), horizon=50))
+    tab.open(path)
+    assert tab.each("#lot h3") == ["1"]

@@ -42,6 +42,11 @@ def use_everything():
     lotfit.fit(modes, model="competing", reliability_at=[1], horizon=1)
     loaded = lotfit.Lots([1, 2, 3, 4, 5, 6, 7, 8], covariates={"load": [1, 2] * 4})
     lotfit.fit(loaded, terms=["load"], at={"load": 0}, bounds="likelihood", horizon=1)
+    for repair in ("replace", "minimal"):
+        lotfit.fit(lots, horizon=100, repair=repair)
+    status = ["failed", "interval", "right"]
+    dated = lotfit.Lots([1, 2, 4], status=status, time_upper=[0, 3, 0], start=[1, 0, 0])
+    lotfit.forecast(dated, horizon=1, repair="replace")
     for start in ("menon", "moments"):
         lotfit.iterate(lots, start=start)
 

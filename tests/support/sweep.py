@@ -35,6 +35,10 @@ EXAMPLES = {
     "horizon": 200.0,
     "periods": 2,
     "warranty": 1500.0,
+    "as_of": 1200.0,
+    "observed_until": 900.0,
+    "cost": 3.0,
+    "backtests": 1,
     "worse_than": 1.5,
     "false_discovery": 0.2,
 }
@@ -111,6 +115,9 @@ def _distinct_rows(rows, seed):
     columns["mode"] = np.where(is_weak, "flaw", "wear")
     if "time_upper" in has:
         columns["time_upper"] = 1.1 * time
+    # A forecast is made at 1500, and a few failures are reported late.
+    columns["start"] = np.where(status == "right", 1500 - time, 10.0 * place)
+    columns["reported"] = columns["start"] + 1.1 * time + 5.0 * (place % 4)
     if "entry" in has:
         columns["entry"] = np.where(place % 4 == 1, 0.7 * time, 0)
     return columns
@@ -121,7 +128,7 @@ def _completed(job, rows, options):
     options = {name: value for name, value in options.items() if value != DECLARED[name].default}
     if "terms" in options:
         options["at"] = EXAMPLES["at"]
-    if "periods" in options:
+    if job == "forecast" or options.keys() & {"periods", "repair"}:
         options["horizon"] = EXAMPLES["horizon"]
     if "simulated" in options.values():  # the default would only take longer
         options["simulations"] = EXAMPLES["simulations"]

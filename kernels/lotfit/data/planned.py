@@ -1,7 +1,7 @@
 """Shipments that are yet to be made, as rows of the lots that `forecast` reads."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from lotfit.declarations.arrays import Ints, Texts
 from lotfit.declarations.rows import Status
 
 
-class _Moved(NamedTuple):
+@dataclass(frozen=True)
+class _Moved:
     """Describes rows that have changed places."""
 
     describe: Describe

@@ -18,7 +18,7 @@ from lotfit.declarations.arrays import Column
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.dated import Tables
 from lotfit.declarations.options import Options
-from lotfit.declarations.outcomes import SolverStatus
+from lotfit.declarations.outcomes import Outcome, SolverStatus
 from lotfit.declarations.remarks import Cause, Remark, outcome_of, with_remark
 from lotfit.pipeline.fleet.admission import left_out, refuse_empty
 from lotfit.pipeline.fleet.lexis.backtests import record_of
@@ -61,7 +61,9 @@ def forecast_lots(
     tables, omitted = dated.empty_tables(options), left_out(lots, results, options, "not forecast")
     try:
         if not len(valid):
-            raise _NoForecast(Remark.NO_LOTS, "Every lot is invalid or empty.")
+            is_invalid = (results.outcomes == int(Outcome.INVALID)).any()
+            cause = Remark.BAD_ROW if is_invalid else Remark.NO_LOTS
+            raise _NoForecast(cause, "Every lot is invalid or empty.")
         everything = Histories.of(valid)
         as_of = everything.last_seen() if options.as_of is None else float(options.as_of)
         fleet = everything.known_at(as_of, repaired=options.repair != "none")
@@ -83,9 +85,9 @@ def forecast_lots(
         for remark in _remarks(fleet, outlook, summary, options, calendar.unit):
             summary |= with_remark(summary, *remark)
     except (_NoForecast, ArithmeticError, np.linalg.LinAlgError) as ending:
-        cause, text = ending.args if isinstance(ending, _NoForecast) else _unsettled(ending)
-        results.refuse(valid.index, cause, text)
-        summary |= {"outcome": outcome_of(cause).name.lower(), **with_remark(summary, cause, text)}
+        why, text = ending.args if isinstance(ending, _NoForecast) else _unsettled(ending)
+        results.refuse(valid.index, why, text)
+        summary |= {"outcome": outcome_of(why).name.lower(), **with_remark(summary, why, text)}
     if omitted:
         summary |= with_remark(summary, Remark.LOTS_LEFT_OUT, omitted)
     return Found(summary, results, tables)

@@ -1,4 +1,4 @@
-"""A pooled fleet in words, for its summary and the report."""
+"""A pooled fleet in words."""
 
 import math
 import re
@@ -10,6 +10,7 @@ from lotfit.declarations.arrays import Ints
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
 from lotfit.text import wording
+from lotfit.text.forecasts import length
 from lotfit.text.layout import Table
 from lotfit.text.wording import Results
 
@@ -28,7 +29,7 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
     """By topic. One that does not apply is empty."""
     if summary["outcome"] != "ok":
         return {"warning": f"The lots could not be pooled. {summary['message']}"}
-    curve = f"on a flexible curve: shape {_bounded(summary, 'shape')} at the greatest age"
+    curve = "on a flexible curve"
     if options.recipe.is_parametric:
         curve = f"as Weibulls: shape {_bounded(summary, 'shape')}, typical scale "
         curve += _bounded(summary, "scale")
@@ -46,9 +47,7 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
         flags = f"{len(worst):,} flagged as having {bad}: {names}. {share}."
     forecast = ""
     if options.horizon is not None:
-        covered = f", up to the age of {options.warranty:g}" if options.warranty else ""
-        forecast = f"Failures expected while each unit ages by {options.horizon:g} more{covered}: "
-        forecast += f"{_bounded(summary, 'forecast')}."
+        forecast = forecast_sentence(summary, options)
     if summary["lots_pooled"] == 1:  # it is its own typical lot
         model, flags = (
             f"One lot {curve.replace('as Weibulls', 'as a Weibull').replace('typical ', '')}.",
@@ -56,6 +55,18 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
         )
     warning = summary["message"] and f"Warning: {summary['message']}"
     return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
+
+
+def forecast_sentence(summary: dict[str, Any], options: Options, unit: str = "") -> str:
+    """The fleet's total. `unit` is that of the ages, if it is known."""
+    assert options.horizon is not None
+    when = f"in the next {length(options.horizon, unit or 'units of age')}"
+    if options.warranty:
+        when += f", under a warranty of {length(options.warranty, unit)}"
+    if math.isnan(summary["forecast"]):
+        return f"There is no forecast of the failures {when}."
+    noun = "claims" if options.warranty else "failures"
+    return f"Expected {noun} {when}: {_bounded(summary, 'forecast')}."
 
 
 def periods(summary: dict[str, Any]) -> Table:

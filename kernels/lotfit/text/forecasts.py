@@ -4,6 +4,7 @@ import math
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
 from lotfit.text import wording
 from lotfit.text.layout import Table
@@ -67,7 +68,9 @@ def sentences(summary: dict[str, Any], context: Context) -> dict[str, str]:
     level = f"with {100 * context.confidence:g}% confidence"
     said = {
         "forecast": f"Expected {context.noun} {when}: {_bounded(summary, 'forecast', level)}.",
-        "cost": f"Expected cost: {_bounded(summary, 'cost')}." if "cost" in summary else "",
+        "cost": cost_sentence(*map(summary.__getitem__, with_bounds("cost")))
+        if "cost" in summary
+        else "",
         "basis": _basis(summary, context),
         "record": "",
         "warning": summary["message"] and f"Warning: {summary['message']}",
@@ -80,9 +83,18 @@ def sentences(summary: dict[str, Any], context: Context) -> dict[str, str]:
     return said
 
 
+def cost_sentence(cost: float, lower: float, upper: float) -> str:
+    """The cost to three digits, which is all that its bounds warrant."""
+
+    def rounded(value: float) -> str:
+        return amount(float(f"{value:.3g}"))
+
+    return f"Expected cost: {rounded(cost)}{wording.bounds(lower, upper, rounded)}."
+
+
 def _basis(summary: dict[str, Any], context: Context) -> str:
     """What the forecast counts, and what it was made from."""
-    text = f"That is for {wording.counted(summary['running'], 'unit')} in service"
+    text = f"The forecast is for {wording.counted(summary['running'], 'unit')} in service"
     if summary["planned"]:
         text += f" and {summary['planned']:,} yet to be shipped"
     text += f", going by {wording.counted(summary['failures'], 'failure')} so far."

@@ -63,7 +63,7 @@ def forecast(
         terminal.doubt_horizon(lots, parsed)
         with terminal.progress(None):
             found = _forecast(lots, options, device, server, connection)
-    if found.summary["outcome"] == "no_failures" and not found.summary["lots_forecast"]:
+    if not found.summary["lots_forecast"]:
         raise ValueError(found.summary["message"])
     rows, said = getattr(found, wanted), list(filter(None, sentences_of(found).values()))
     if delivery.to_a_person:

@@ -23,8 +23,8 @@ def report(
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
-    """Write one HTML file that shows the fleet and each lot's plot, and works offline."""
-    parsed = parse_options(options)  # a mistake should show before a large file is read
+    """Write one HTML file that has the forecast, the bad lots and each lot's plot."""
+    parsed = parse_options(options, "report")  # a mistake should show before a large file is read
     if output.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write a report to {output.name!r}: end its name in .html")
 

@@ -9,29 +9,42 @@ from typing import Any
 import numpy as np
 
 import lotfit
-from lotfit import Fits, Lots
+from lotfit import Fits, Forecast, Lots, PooledFits
 from lotfit.declarations.arrays import Column, Floats
 from lotfit.declarations.columns import forecasts, with_bounds
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options
-from lotfit.declarations.remarks import Remark
+from lotfit.declarations.remarks import Remark, with_remark
 from lotfit.hosting import add_remark, columns_in, everything_in
 from lotfit.pipeline.plotting import axes
 from lotfit.pipeline.plotting.stresses import LifeStress
 from lotfit.pipeline.plotting.traces import Trace, age_range
 from lotfit.text import fleet, wording
-from lotfit_service.reports import choosing, rivals
+from lotfit_service.reports import choosing, prose, rivals
 from lotfit_service.reports.modes import modes_shown, places_among
 
 _WORST, _MOST_COMPARED = 10, 500
-_FORECAST = ("confidence", "sides", "horizon", "periods", "warranty", "drop_zeros")
+_FORECAST = (
+    "confidence",
+    "sides",
+    "horizon",
+    "periods",
+    "warranty",
+    "drop_zeros",
+    "observed_until",
+    "repair",
+)
 _POOLED = ("shape", *_FORECAST, "worse_than", "false_discovery")
 _FLEXIBLE = "The forecast shown here is that model's."
-_FLAG_COLUMNS = re.compile("hazard_ratio.*|expected_failures|p_worse|forecast")
+_FLEXIBLE_FLEET = 'The flags, and any forecast from ages alone, are those of model="flexible".'
+_FLAG_COLUMNS = re.compile("hazard_ratio.*|expected_failures|p_worse")
 _LEFT_OUT = re.compile(r"(var|cov)_.*")
 
 
 def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]:
+    """The lots' columns and plots. `drawn` may end with one more trace, the whole fleet's."""
+    remarks = everything_in(fits)["remarks"].tolist()
+    cautions = wording.cautions(columns_in(fits), options) + [""] * (len(drawn) - len(fits))
     worst, measure = choosing.worst_first(fits, options)
     return {
         "method": wording.method(options),
@@ -41,7 +54,9 @@ def contents(fits: Fits, drawn: list[Trace], options: Options) -> dict[str, Any]
         "outcomes": Counter(fits["outcome"].tolist()).most_common(),
         "worst": {"lots": worst[:_WORST].tolist(), "measure": measure},
         "columns": {name: _cells(fits[name]) for name in fits if not _LEFT_OUT.fullmatch(name)},
-        "plots": _plots(drawn, wording.cautions(columns_in(fits), options), options.b_life[0]),
+        "plots": _plots(drawn, cautions, options.b_life[0]),
+        "remarks": remarks,
+        "prose": {each: " ".join(prose.plainly([each])) for each in dict.fromkeys(remarks)},
     }
 
 
@@ -69,33 +84,38 @@ def checked_fits(lots: Lots, options: dict[str, Any], device: str) -> Fits:
     return fits
 
 
-def fleet_contents(lots: Lots, options: dict[str, Any], device: str) -> dict[str, Any] | None:
-    """The flagged lots and the forecast. One lot is no fleet, and pooling knows no stresses."""
-    if len(lots) < 2 or options.get("terms"):
-        return None
+def pooled_fits(lots: Lots, options: dict[str, Any], device: str) -> PooledFits:
+    """The lots pooled as Weibulls, or on a flexible curve if a forecast would rest on a misfit."""
     given = {name: value for name, value in options.items() if name in _POOLED}
     if options.get("distribution") not in (None, "weibull"):  # then a given shape is no Weibull's
         given["shape"] = 1 if options["distribution"] == "exponential" else None
     if options.get("model") == "flexible":
         given["model"] = "flexible"
     fits = lotfit.pool(lots, device=device, **given)
-    said = fleet.sentences(columns_in(fits), fits.summary, parse_options(given))
-    if Remark.MISFIT.is_in(fits.summary["remarks"]) and said["forecast"]:
+    if Remark.MISFIT.is_in(fits.summary["remarks"]) and options.get("horizon"):
         given |= {"model": "flexible", "shape": None}
         if (flexible := lotfit.pool(lots, device=device, **given)).summary["outcome"] == "ok":
-            warning = f"{said['warning']} This section does, for its flags and its forecast."
-            fits = flexible
-            said = fleet.sentences(columns_in(fits), fits.summary, parse_options(given))
-            said["warning"] = warning
-    worst = fleet.flagged_lots(columns_in(fits))
-    shown = {name: _cells(fits[name][worst]) for name in fits if _FLAG_COLUMNS.fullmatch(name)}
+            said = flexible.summary
+            said |= with_remark(said, Remark.MISFIT, "One Weibull does not fit the fleet.")
+            said |= with_remark(said, Remark.FORECAST_IS_FLEXIBLE, _FLEXIBLE_FLEET)
+            return flexible
+    return fits
+
+
+def fleet_contents(pooled: PooledFits, found: Forecast | None, options: Options) -> dict[str, Any]:
+    """The flagged lots, and each lot's part in the fleet's forecast."""
+    worst = fleet.flagged_lots(columns_in(pooled))
+    shown = {name: _cells(pooled[name][worst]) for name in pooled if _FLAG_COLUMNS.fullmatch(name)}
     flagged = [
         {"lot": lot} | {name: cells[k] for name, cells in shown.items()}
         for k, lot in enumerate(worst.tolist())
     ]
-    pooled = {f"pooled_{n}": _cells(fits[n]) for n in with_bounds("forecast") if n in fits}
-    periods = list(fleet.periods(fits.summary).columns.items())
-    return {"said": said, "flagged": flagged, "columns": pooled, "periods": periods}
+    # A forecast's further lots are those that are yet to be shipped.
+    source: Any = pooled if found is None else found.by_lot.head(len(pooled))
+    names = with_bounds("forecast") if options.horizon is not None else ()
+    columns = {f"fleet_{name}": _cells(np.asarray(source[name], float)) for name in names}
+    share = f"{100 * options.false_discovery:g}%"
+    return {"flagged": flagged, "columns": columns, "falseShare": share}
 
 
 def _cells(column: Column) -> list[Any]:

@@ -24,7 +24,7 @@ class Fan(NamedTuple):
 
     @property
     def highest(self) -> float:
-        return float(max(self.failures.max(), self.expected.max(), self.upper.max(), 1))
+        return float(max(*self.failures, *self.expected, *self.upper, 1))
 
 
 def fan_of(found: Forecast) -> Fan | None:

@@ -4,23 +4,35 @@ import base64
 import hashlib
 import html
 import json
+from dataclasses import replace
 from importlib import resources
 from string import Template
 from typing import Any, Unpack
 
+import numpy as np
+
 import lotfit
-from lotfit import Lots
+from lotfit import Fits, Forecast, Lots
+from lotfit.data.ragged import Ragged
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import ReportOptions
+from lotfit.declarations.options import DECLARED, Options, declared_for
+from lotfit.declarations.rows import SECONDS, is_failure
 from lotfit.declarations.signatures import takes_options
-from lotfit.hosting import everything_in, rows_in
-from lotfit.pipeline.plotting.traces import traces
-from lotfit_service.reports.contents import checked_fits, contents, fleet_contents
+from lotfit.hosting import bind, calendar_in, everything_in, make_lots, require_lots, rows_in
+from lotfit.pipeline.plotting.traces import Trace, traces
+from lotfit_service.reports import fan
+from lotfit_service.reports.contents import checked_fits, contents, fleet_contents, pooled_fits
+from lotfit_service.reports.opening import opening
 
 _MOST_POINTS = 200
+_BACKTESTS = 4  # unless the caller chose a number
+_OF_A_FORECAST = ("horizon", "periods", "warranty", "repair")
+_OF_WHOLE_FLEET = ("confidence", "sides", "b_life", "drop_zeros", "observed_until")
 _SCRIPTS = (
     "common.js",
     "chart.js",
+    "opening.js",
     "fleet.js",
     "glance.js",
     "table.js",
@@ -41,7 +53,8 @@ def report(
 ) -> str:
     """Fit the lots, and return a report as HTML that needs no other file and no network.
 
-    Its first section pools the lots, with those options that `pool` takes.
+    It opens with the lots that `pool` flags and, given a `horizon`, with the fleet's forecast: that
+    of `forecast` if the lots have starts, and otherwise that of `pool`.
 
     Args:
         lots: The data.
@@ -49,21 +62,78 @@ def report(
         age_label: The label of the plots' horizontal axis, such as "Hours".
         device: As for `lotfit.fit`.
     """
-    fits, parsed = checked_fits(lots, {**options}, device), parse_options(options)
+    require_lots(lots)
     if not len(lots):
         raise ValueError("there are no lots to report on")
-    drawn = traces(
-        rows_in(lots),
-        everything_in(fits),
-        parsed,
-        most=_MOST_POINTS,
-        shared=False,
-        device=device,
-    )
-    about = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
-    return _page(
-        about | contents(fits, drawn, parsed) | {"fleet": fleet_contents(lots, {**options}, device)}
-    )
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "as_of" in given:
+        raise ValueError("a report takes the data as they stand: give as_of to read_lots")
+    _, parsed = bind(lots, parse_options(given, "report"))
+    found = None if parsed.terms else _dated_forecast(lots, given, device)
+    given["observed_until"] = _observed_until(lots, parsed)
+    parsed = replace(parsed, observed_until=given["observed_until"])
+    of_fit = {name: value for name, value in given.items() if DECLARED[name].jobs != ("forecast",)}
+    if found is not None:  # the page gives one forecast
+        of_fit = {name: value for name, value in of_fit.items() if name not in _OF_A_FORECAST}
+    fits = checked_fits(lots, of_fit, device)
+    drawn = _traces(lots, fits, parsed, device)
+    # Pooling knows no stresses. For one lot it would add nothing, but for a forecast to open with.
+    pooled = None
+    if not parsed.terms and (
+        len(lots) > 1 or (parsed.horizon and found is None and _is_plain(parsed))
+    ):
+        pooled = pooled_fits(lots, of_fit, device)
+    if pooled is not None and len(lots) > 1:
+        drawn += _whole_fleet(lots, fits, of_fit, device)
+    unit = calendar_in(lots).unit or next((u for u in SECONDS if u in age_label.lower()), "")
+    first_page = opening(found, pooled, parsed, unit) | {
+        "noun": "Claims" if parsed.warranty else "Failures",
+        "clock": "Time" if found is not None else f"{(unit or 'time').capitalize()} from now",
+    }
+    if age_label == "Age" and calendar_in(lots).unit:
+        age_label = f"Age in {unit}"
+    data = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
+    fleet = fleet_contents(pooled, found, parsed) if pooled is not None and len(lots) > 1 else None
+    return _page(data | contents(fits, drawn, parsed) | {"opening": first_page, "fleet": fleet})
+
+
+def _is_plain(options: Options) -> bool:
+    """Whether pooling one lot would take the model that the caller chose for it."""
+    return options.recipe.is_one_line and options.distribution in ("weibull", "exponential")
+
+
+def _dated_forecast(lots: Lots, given: dict[str, Any], device: str) -> Forecast | None:
+    """The forecast by the calendar; None without a horizon, or without starts."""
+    if "horizon" not in given or "start" not in rows_in(lots).columns:
+        return None
+    own = {name: value for name, value in given.items() if name in declared_for("forecast")}
+    own = {"periods": fan.PERIODS, "backtests": _BACKTESTS} | own
+    return lotfit.forecast(lots, device=device, **own)
+
+
+def _observed_until(lots: Lots, options: Options) -> float | None:
+    """The age given; or else, as in `forecast`, the warranty if no failure is older."""
+    if options.observed_until or not options.warranty:
+        return options.observed_until
+    rows = rows_in(lots)
+    is_older = is_failure(rows.status) & (rows.time > options.warranty) & (rows.filled("count") > 0)
+    return None if is_older.any() else options.warranty
+
+
+def _traces(lots: Lots, fits: Fits, options: Options, device: str) -> list[Trace]:
+    rows, columns = rows_in(lots), everything_in(fits)
+    return traces(rows, columns, options, most=_MOST_POINTS, shared=False, device=device)
+
+
+def _whole_fleet(lots: Lots, fits: Fits, given: dict[str, Any], device: str) -> list[Trace]:
+    """The trace of all the valid lots as one Weibull lot; none if they have no failures."""
+    is_valid = fits["outcome"] != "invalid"
+    if not fits["failures"][is_valid].any():
+        return []
+    rows = rows_in(lots).undated().unlabelled()[is_valid].compacted()
+    whole = make_lots(Ragged.of(np.array([rows.length]), **rows.columns), range(1))
+    own = {name: value for name, value in given.items() if name in _OF_WHOLE_FLEET}
+    return _traces(whole, lotfit.fit(whole, device=device, **own), parse_options(own), device)
 
 
 def _page(data: dict[str, Any]) -> str:

@@ -1,6 +1,10 @@
 // Axes. Positions along a logarithmic axis are powers of ten throughout.
 
-const CHART = { width: 640, height: 420, left: 62, right: 622, top: 10, bottom: 374 };
+// On a phone a chart has fewer units, so that its text keeps a size that can be read.
+const NARROW = matchMedia("screen and (max-width: 560px)").matches;
+const CHART = NARROW
+  ? { width: 360, height: 300, left: 58, right: 346, top: 10, bottom: 256 }
+  : { width: 640, height: 420, left: 62, right: 622, top: 10, bottom: 374 };
 
 function padded(low, high) {
   const margin = high - low > 1e-5 ? 0.05 * (high - low) : 0.25;
@@ -11,12 +15,12 @@ function logTicks([low, high]) {
   const ticks = [];
   if (high - low < 0.9) {
     const step = 10 ** Math.floor(Math.log10((10 ** high - 10 ** low) / 4));
-    const stride = step * [1, 2, 5, 10].find((k) => (10 ** high - 10 ** low) / (k * step) <= 8);
+    const stride = step * [1, 2, 5, 10].find((k) => (10 ** high - 10 ** low) / (k * step) <= (NARROW ? 5 : 8));
     const first = Math.ceil(10 ** low / stride);
     for (let k = 0; k <= 8; k++) ticks.push((first + k) * stride);
   } else {
-    const digits = high - low < 3.5 ? [1, 2, 5] : [1];
-    for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / 9)) {
+    const digits = high - low < (NARROW ? 2 : 3.5) ? [1, 2, 5] : [1];
+    for (let power = Math.floor(low); power <= high; power += Math.ceil((high - low) / (NARROW ? 5 : 9))) {
       ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)));
     }
   }

@@ -8,7 +8,11 @@ const LIFE = data.life.toUpperCase();
 
 const flagged = data.fleet?.flagged.map(({ lot }) => lot) ?? [];
 
-let picked = flagged[0] ?? data.worst.lots[0] ?? 0;
+// A lot's own fit means little below so many failures, so the page does not open on such a lot.
+const FEW_FAILURES = 5;
+const hasEnough = (lot) => columns.failures[lot] >= FEW_FAILURES;
+const mostFailures = everyLot.reduce((best, lot) => (columns.failures[lot] > columns.failures[best] ? lot : best));
+let picked = [...flagged, ...data.worst.lots].find(hasEnough) ?? mostFailures;
 const onPick = [];
 
 function pick(lot, { reveal = false } = {}) {
@@ -36,6 +40,9 @@ const spelled = (c) => `\\u{${c.codePointAt(0).toString(16)}}`;
 const printable = (text) => text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, spelled);
 const nameOf = (lot) => printable(columns.lot[lot]);
 const words = (name) => name.replaceAll("_", " ");
+// "ok" would read as a verdict on the lot, and is only one on its fit.
+const OUTCOMES = { ok: "fitted", invalid: "bad data", no_maximum: "no estimate", not_converged: "not fitted" };
+const outcomeInWords = (name) => OUTCOMES[name] ?? words(name);
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 }).format;
 const counted = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 const value = (name, lot) => Number(columns[name]?.[lot] ?? NaN);
@@ -49,6 +56,8 @@ function number(x) {
   const digits = size > 0.999 && size < 1 ? Math.ceil(-Math.log10(1 - size)) + 1 : 3;
   return x.toPrecision(digits).replace("e+", "e");
 }
+
+const count = (x) => (Number.isInteger(x) ? whole(x) : number(x));
 
 function bounds(name, lot) {
   const spell = (x) => (/forecast/.test(name) && !Number.isNaN(x) ? whole(x) : number(x));

@@ -5,7 +5,7 @@ function glanceSection() {
   return el(
     "section",
     {},
-    el("h2", {}, "At a glance"),
+    el("h2", {}, "Each lot on its own"),
     outcomesCard(),
     compared && el("div", { class: "pair" }, scatterCard(), worstCard()),
   );
@@ -19,7 +19,7 @@ function outcomesCard() {
       "button",
       { class: "outcome", "data-outcome": name, title: "List these lots", click: () => search(name) },
       el("b", {}, whole(n)),
-      words(name),
+      outcomeInWords(name),
     );
   const share = ([name, n]) => el("span", { "data-outcome": name, style: `flex: ${n}` });
   return el(
@@ -31,6 +31,7 @@ function outcomesCard() {
       figure(everyLot.length, "lot"),
       figure(total("units"), "unit"),
       figure(total("failures"), "failure"),
+      flagged.length > 0 && el("div", { class: "flagged" }, el("b", {}, whole(flagged.length)), "to investigate"),
       data.outcomes.map(outcome),
     ),
     el("div", { class: "bar" }, data.outcomes.map(share)),
@@ -80,7 +81,7 @@ function scatterCard() {
   const beyond = lots.filter((lot) => [across, up].some((a) => a.held(lot) !== a.at(lot))).length;
   const absent = everyLot.length - lots.length;
   const remarks = [
-    flagged.length ? "One dot a lot; orange for those flagged above." : "One dot a lot.",
+    flagged.length ? "One dot a lot; orange for those to investigate." : "One dot a lot.",
     beyond && `On the frame: ${counted(beyond, "lot")} beyond it.`,
     absent && `Not shown: ${counted(absent, "lot")} without an estimate.`,
   ];

@@ -1,8 +1,5 @@
 // The picked lot: its probability plot and its estimates.
 
-const TWO_FORECASTS = `The pooled forecast also draws on the other lots, and is the one in the fleet's total.
-  The other rests on this lot's failures alone, so it is rougher. Plan by the pooled one, unless this lot fails in its own way.`;
-
 function lotCard() {
   const card = el("div", { class: "card", id: "lot" });
   onPick.push((lot) => {
@@ -12,11 +9,12 @@ function lotCard() {
     fill(card, {}, [
       el("h3", {}, nameOf(lot)),
       note(family ? `${tally} Best distribution: ${family}.` : tally),
-      columns.message[lot] && el("p", { class: "message" }, printable(columns.message[lot])),
+      data.prose[data.remarks[lot]] && el("p", { class: "message" }, data.prose[data.remarks[lot]]),
       probabilityPlot(lot),
       lifeStressPlot(lot),
       estimatesTable(lot),
-      columns.pooled_forecast && note(TWO_FORECASTS),
+      columns.fleet_forecast && note("The forecast also draws on the other lots, and is part of the fleet's."),
+      analystsNotes([columns.message[lot]].filter(Boolean)),
     ]);
   });
   return card;
@@ -69,13 +67,23 @@ function probabilityPlot(lot) {
   return [root, signs, note(`${paper.name} paper. ${band} ${caption}${ticks && " Ticks along the bottom: suspensions."}`)];
 }
 
+const LABELS = {
+  fleet_forecast: "Forecast",
+  shape_corrected: "Shape, without bias",
+  mean: "Mean life",
+  log_likelihood: "Log-likelihood",
+  p_fit: "Test of fit (p)",
+};
+
 function estimatesTable(lot) {
-  const elsewhere = /^(lot|outcome|units|failures|distribution|message|.*_lower|.*_upper)$/;
-  const label = (name) => printable(name[0].toUpperCase() + words(name).slice(1));
-  const rows = Object.keys(data.columns)
-    .flatMap((name) => (name === "forecast" ? [name, "pooled_forecast"] : name))
+  const elsewhere = /^(lot|outcome|units|failures|distribution|message|remarks|.*_lower|.*_upper)$/;
+  const label = (name) => LABELS[name] ?? printable(name[0].toUpperCase() + words(name).slice(1));
+  // The page gives one forecast. A lot's own is far rougher than the fleet's, or than one by the calendar.
+  const ownForecast = !columns.fleet_forecast && !data.opening.assumed.length;
+  const rows = ["fleet_forecast", ...Object.keys(data.columns)]
+    .filter((name) => ownForecast || !name.startsWith("forecast"))
     .filter((name) => !elsewhere.test(name))
-    .map((name) => [label(name), number(value(name, lot)), bounds(name, lot)])
+    .map((name) => [label(name), (/forecast/.test(name) ? count : number)(value(name, lot)), bounds(name, lot)])
     .filter(([, estimate, range]) => estimate || range);
   const row = (tag, cells) => el("tr", {}, cells.map((text, k) => el(tag, { class: k ? "number" : "text" }, text)));
   return rows.length && el("table", {}, row("th", ["", "Estimate", "Bounds"]), rows.map((cells) => row("td", cells)));

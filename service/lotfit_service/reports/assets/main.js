@@ -1,7 +1,7 @@
 // The page, from top to bottom.
 
 function headerSection() {
-  return el("header", {}, el("h1", {}, data.title), note(`${data.method}.`));
+  return el("header", {}, el("h1", {}, data.title));
 }
 
 function lotsSection() {
@@ -11,12 +11,12 @@ function lotsSection() {
 }
 
 function footerSection() {
-  const text = `${LIFE} is the age by which ${LIFE.slice(1)}% have failed. No lot is left out.
-    Numbers are rounded and covariances left out: "lotfit fit" gives them in full.
+  const text = `Each lot's own fit: ${data.method}. ${LIFE} is the age by which ${LIFE.slice(1)}% have failed.
+    Numbers are rounded.
     Made with lotfit ${data.version}.`;
   return el("footer", {}, note(text));
 }
 
-const SECTIONS = [headerSection, fleetSection, glanceSection, lotsSection, footerSection];
+const SECTIONS = [headerSection, openingSection, evidenceSection, fleetSection, glanceSection, lotsSection, footerSection];
 fill(document.body, {}, SECTIONS.map((section) => section()));
 pick(picked);

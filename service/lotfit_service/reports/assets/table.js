@@ -11,7 +11,7 @@ const numeric = (name, label, format = number) => ({
 const textual = (label, show) => ({ label, kind: "text", key: show, show });
 const FIELDS = {
   lot: textual("Lot", nameOf),
-  outcome: textual("Outcome", (lot) => words(columns.outcome[lot])),
+  outcome: textual("Own fit", (lot) => outcomeInWords(columns.outcome[lot])),
   ...(columns.distribution && { family: textual("Family", (lot) => columns.distribution[lot] ?? "") }),
   units: numeric("units", "Units", whole),
   failures: numeric("failures", "Failures", whole),
@@ -68,7 +68,7 @@ function tableCard() {
   const fields = Object.values(FIELDS);
   let order = everyLot;
   const body = el("tbody");
-  const count = el("span", { class: "note", id: "count", role: "status" });
+  const tally = el("span", { class: "note", id: "count", role: "status" });
   const prompt = "Search by name or outcome";
   const box = el("input", { id: "search", type: "search", placeholder: prompt, "aria-label": prompt });
   const [back, next] = ["Previous", "Next"].map((label) => el("button", { id: label.toLowerCase() }, label));
@@ -76,12 +76,12 @@ function tableCard() {
   function show(first = 0) {
     const wanted = box.value.trim().toLowerCase();
     const matches = (lot) =>
-      nameOf(lot).toLowerCase().includes(wanted) || words(columns.outcome[lot]) === words(wanted);
+      nameOf(lot).toLowerCase().includes(wanted) || [words, outcomeInWords].some((spell) => spell(columns.outcome[lot]) === words(wanted));
     const found = wanted ? order.filter(matches) : order;
     const page = found.slice(first, first + PAGE);
     body.replaceChildren(...page.map((lot) => lotRow(lot, fields)));
     const range = `${whole(first + 1)} to ${whole(first + page.length)} of ${whole(found.length)}`;
-    count.textContent = found.length ? range : "No lot matches";
+    tally.textContent = found.length ? range : "No lot matches";
     back.disabled = first === 0;
     next.disabled = first + PAGE >= found.length;
     back.onclick = () => show(first - PAGE);
@@ -104,7 +104,7 @@ function tableCard() {
   return el(
     "div",
     { class: "card", id: "table" },
-    el("div", { class: "tools" }, box, count, back, next),
+    el("div", { class: "tools" }, box, tally, back, next),
     el("div", { class: "scroll" }, el("table", {}, el("thead", {}, el("tr", {}, heads)), body)),
   );
 }
