@@ -2,14 +2,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO := examples/data/claims.csv --as-of 2025-12-31 --time-unit months --horizon 12 --periods 12 \
+	--warranty 24 --planned examples/data/plan.csv --repair replace --cost 420
 
 .PHONY: demo test test-slow sweep test-lowest lint format protos reference bench gpu check-deploy failover
 
 demo: $(VENV)/.base
 	mkdir -p build
-	$(BIN)/lotfit report examples/data/returns.csv --horizon 180 --age-label Days -o build/report.html
-	$(BIN)/lotfit pool examples/data/returns.csv --horizon 180
-	@echo "Open build/report.html to see every lot's plot."
+	$(BIN)/lotfit forecast $(DEMO)
+	$(BIN)/lotfit report $(DEMO) -o build/report.html
+	@echo "Open build/report.html for the forecast's chart, the bad lots and every lot's plot."
 
 test: $(VENV)/.dev $(VENV)/.deploy
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not sweep" $(ARGS)

@@ -15,7 +15,7 @@ from benchmarks.timing import race, table
 from lotfit import Lots
 from lotfit.data.cost import cost_of
 from lotfit.declarations.conflicts import parse_options
-from lotfit.fitting import compare_on, fit_here, pool_on
+from lotfit.fitting import compare_on, fit_here, forecast_on, pool_on
 from lotfit.runtime.device import find_devices
 from lotfit_service.server.batches import Batch
 
@@ -23,10 +23,12 @@ FACTOR = 3
 SHORT, LONG, HUGE = 12, 120, 120_000
 HUNDRED = (np.arange(100) + 0.5).tolist()
 LIKELIHOOD = {"bounds": "likelihood"}
+DATED = {"job": "forecast", "horizon": 100}
 RUNS = {
     "fit": fit_here,
     "pool": lambda device, lots, options: pool_on([device], lots, options),
     "compare": compare_on,
+    "forecast": lambda device, lots, options: forecast_on([device], lots, options),
 }
 
 
@@ -83,6 +85,12 @@ JOBS: dict[str, dict[str, Any]] = {
     "pool, 24 periods": {"job": "pool", "horizon": 100, "periods": 24},
     "pool, flexible": {"job": "pool", "model": "flexible"},
     "compare": {"job": "compare"},
+    **{f"repair {name}": {"horizon": 100, "repair": name} for name in ("replace", "minimal")},
+    "forecast": DATED,
+    "forecast, intervals": DATED | {"rows": "intervals"},
+    "forecast, repair replace": DATED | {"repair": "replace"},
+    "forecast, 1,000 periods": DATED | {"periods": 1000},
+    "forecast, 3 backtests": DATED | {"backtests": 3},
 }
 
 
@@ -101,14 +109,17 @@ def made_lots(lots: int, size: int, rows: str = "", modes: int = 2, **options: A
     if options.get("model") == "competing":
         columns["mode"] = np.arange(n) % min(modes, max(2, size // 12))
     covariates = {name: random.integers(3, size=n) for name in options.get("terms", ())}
-    return Lots(time, status=status, sizes=[size] * lots, covariates=covariates, **columns)
+    return Lots(
+        time, status=status, sizes=[size] * lots, covariates=covariates, start=-end, **columns
+    )
 
 
 def prepared(
     lots: int, size: int, job: str = "fit", rows: str = "", modes: int = 2, **given: Any
 ) -> Any:
     """A batch, and a function that does its work."""
-    data, options = made_lots(lots, size, rows, modes, **given)._bound(parse_options(given, job))
+    bind = Lots._dated if job == "forecast" else Lots._bound
+    data, options = bind(made_lots(lots, size, rows, modes, **given), parse_options(given, job))
     batch = Batch(data, options, True, cost_of(data._rows, options, job), "", memory=0, at_once=2)
     return batch, partial(RUNS[job], find_devices("cpu")[0], data, options)
 

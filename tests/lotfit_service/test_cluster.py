@@ -24,7 +24,7 @@ from lotfit_service import ServerError, read_lots
 from lotfit_service.cluster import connection
 from lotfit_service.cluster.files import Files, fit_files
 from lotfit_service.cluster.frames import fit_dask
-from tests.support.references import MODELS, needs_real
+from tests.support.references import MODELS, ROOT, needs_real
 from tests.support.regressions import assert_compares, assert_matches, published
 from tests.support.servers import run
 
