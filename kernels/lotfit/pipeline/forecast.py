@@ -198,8 +198,12 @@ def _remarks(
         text = "No unit is running. If the survivors are missing from the data, add them."
         yield Remark.NONE_RUNNING, text
     is_unseen = fleet.running & (fleet.ended < summary["as_of"] - summary["horizon"] / STEPS)
-    # Nobody looks at units that have outlived the records, or the warranty.
-    is_unseen &= fleet.time < min(outlook.recorded.upper.max(), options.warranty or math.inf)
+    # Nobody looks at units that have outlived the records. Where a chart's end, several shipments
+    # stop at one age.
+    limits = [options.warranty or math.inf, options.observed_until or math.inf]
+    if np.ptp(fleet.start[fleet.time == fleet.time.max()]) > 0:
+        limits.append(fleet.time.max())
+    is_unseen &= fleet.time < min(limits)
     if (unseen := fleet.count @ is_unseen) > _UNSEEN_SHARE * summary["running"]:
         text = (
             f"{unseen:,.0f} of the {summary['running']:,} running units were last seen well before "

@@ -101,7 +101,7 @@ def test_each_stress_renews_at_its_own_pace():
     rows, wanted = lots._rows, 0
     for load in (1.0, 1.3):
         ages = rows.time[(rows.status == 2) & (rows.columns["covariate:load"] == load)]
-        scale = found["scale"] * load ** found["coef_log_load"]
+        scale = found["scale"] * load ** found["coef_load"]
         lot = places(scale, found["shape"], ages)
         wanted += lotfit.fit(lot, shape=found["shape"], **options)["forecast"][0]
     assert found["forecast"] == approx(wanted, rel=1e-6)

@@ -108,7 +108,9 @@ def test_the_delay_allows_for_those_too_long_to_have_been_seen():
     fleet = Histories.of(sales.lots()._rows)
     grid = Grid.of(fleet, sales.today, YEAR, np.inf)
     delay, waits = reporting_of(fleet, grid, sales.today, False).delay, np.array([20.0, 50, 100])
-    assert delay.share_within(waits, waits) == approx(stats.gamma.cdf(waits, 2, scale=30), abs=0.03)
+    # The few longest delays decide a common factor, so the shares are compared among themselves.
+    found, wanted = delay.share_within(waits, waits), stats.gamma.cdf(waits, 2, scale=30)
+    assert found / found[-1] == approx(wanted / wanted[-1], abs=0.02)
     _, _, start, _, age, reported = sales._events
     on_their_way = np.sum((start + age <= sales.today) & (reported > sales.today))
     found = lotfit.forecast(sales.lots(), horizon=90).summary

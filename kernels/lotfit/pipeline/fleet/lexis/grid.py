@@ -18,7 +18,6 @@ _FIRST_BIN_SHARE = 0.02  # of the failures
 _FIRST_BIN_ENDS = (1e-4, 0.25)  # no sooner and no later, in last ages
 _LEAST_TIES = 2.0  # failures to a distinct value, from which the values are taken as rounded
 _FEWEST_ROUNDED_VALUES = 3
-_SAMPLED_FAILURES = 20_000  # rows, which are enough to place the edges
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,7 @@ class Grid:
     @classmethod
     def of(cls, fleet: Histories, as_of: float, horizon: float, warranty: float) -> "Grid":
         """The grid for a fleet that has failures."""
-        failures = np.flatnonzero(fleet.failed)
-        failures = failures[:: 1 + len(failures) // _SAMPLED_FAILURES]
+        failures = np.flatnonzero(fleet.failed & (fleet.count > 0))
         ages, counts = fleet.upper[failures], fleet.count[failures]
         last = float(fleet.upper[fleet.count > 0].max())
         oldest = as_of + horizon - fleet.start[fleet.running].min(initial=as_of)
@@ -133,5 +131,5 @@ def _snapped(edges: Floats, values: Floats) -> Floats:
     """Each edge at the nearest of the ordered `values`, unless none is within their usual gap."""
     if not len(values):
         return edges
-    nearest = values[np.abs(edges[:, None] - values).argmin(axis=1)]
+    nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, edges)]
     return np.sort(np.where(np.abs(nearest - edges) <= _usual_gap(values), nearest, edges))

@@ -59,7 +59,7 @@ class Posterior:
         # Even spacing gives each setting its share of the pairs, to within one.
         places = (np.arange(count // 2) + 0.5) / (count // 2)
         chosen = np.searchsorted(self.weights.cumsum()[:-1], places)
-        sizes = BINS + PERIODS, BINS + BINS_BEYOND, PERIODS + STEPS
+        sizes = BINS + PERIODS, 2 * BINS + BINS_BEYOND, 2 * PERIODS + STEPS
         normals = random.standard_normal((len(chosen), 1, sum(sizes))) * [[1], [-1]]
         parts = []
         for flat in np.unique(chosen):

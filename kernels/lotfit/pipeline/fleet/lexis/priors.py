@@ -29,7 +29,7 @@ _YEARS_FOR_A_SEASON = 2 * 0.99  # of history; two years by the calendar may be a
 # The standard deviation of the lots' hazard ratios, with its lognormal prior.
 _SPREADS, _USUAL_SPREAD, _LOG_SPREAD_SD = np.geomspace(0.03, 2.5, 32), 0.4, 0.8
 FIRST_PRECISION = _USUAL_SPREAD**-2
-_NUGGET = 1e-6  # a variance of each effect's own, so that equal edges leave no singular matrix
+_NUGGET = 1e-5  # a variance of each effect's own, so that equal edges leave no singular matrix
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,17 @@ class Process:
     def completed(self, setting: int, scenario: int, shown: Floats, normals: Floats) -> Floats:
         """(draws, effects): all the effects, given draws of what the data show.
 
-        `normals` are as many standard normal numbers as there are results.
+        `normals` are standard, with a column for each effect and one more for each that is seen.
+        A draw from the prior is moved by its regression on what it would have shown.
         """
-        covariance = self.covariances[setting]
+        covariance, size = self.covariances[setting], len(self.mean)
+        effects = normals[:, :size] @ np.linalg.cholesky(covariance).T
+        would_show = self.means[scenario] + effects[:, : self.seen]
+        if self.errors.any():
+            errors = self.errors + _NUGGET * np.eye(self.seen)
+            would_show += normals[:, size:] @ np.linalg.cholesky(errors).T
         regression = self.precisions[setting] @ covariance[: self.seen]
-        variances, axes = np.linalg.eigh(covariance - covariance[:, : self.seen] @ regression)
-        # The symmetric root is the one that does not depend on the signs that `eigh` chooses.
-        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-        return np.asarray(self.mean + (shown - self.means[scenario]) @ regression + normals @ root)
+        return np.asarray(self.mean + effects + (shown - would_show) @ regression)
 
 
 def age_process(grid: Grid, level: float) -> Process:
