@@ -1,5 +1,6 @@
 """Life data as callers hand it over."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +30,14 @@ from lotfit.declarations.dated import Tables
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import Outcome
 from lotfit.declarations.remarks import Remark, with_remark
-from lotfit.declarations.rows import COVARIATE, MISSING, ROW_COLUMNS, Status
+from lotfit.declarations.rows import (
+    COVARIATE,
+    FOR_FORECAST,
+    MISSING,
+    ROW_COLUMNS,
+    Status,
+    is_failure,
+)
 from lotfit.declarations.terms import Term
 from lotfit.fits import FORMAT, Fits, PooledFits, format_of
 from lotfit.forecasts import Forecast
@@ -188,11 +196,8 @@ class Lots:
         """
         if self._are_modes and options.horizon is not None:
             fits._remark(~np.isnan(fits["forecast"]), Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
-        if (
-            options.horizon is not None
-            and "planned" not in fits
-            and (said := self._planned_left_out())
-        ):
+        is_from_ages = options.horizon is not None and "start" not in self._rows.columns
+        if is_from_ages and (said := self._planned_left_out()):
             fits._remark(~np.isnan(fits["forecast"]), Remark.PLANNED_LEFT_OUT, said)
         if self._describe is None:
             return fits
@@ -230,6 +235,11 @@ class Lots:
         as_of = calendar.as_of if options.as_of is None else calendar.number_of(options.as_of)
         if calendar.unit and isinstance(options.as_of, float):
             raise ValueError(f"as_of is the number {options.as_of:g}, but the starts are dates")
+        if calendar.dated_until and not options.observed_until:
+            # A chart's last column may reach a little beyond the warranty that ends it.
+            rows, limit = lots._rows, min(calendar.dated_until, options.warranty or math.inf)
+            has_older = (is_failure(rows.status) & (rows.time >= limit)).any()
+            options = replace(options, observed_until=calendar.dated_until if has_older else limit)
         if calendar.planned:
             more = with_shipments(lots._rows, self.names, self._describe, calendar.planned)
             lots = Lots._of(*more, calendar._replace(planned=()))
@@ -291,6 +301,9 @@ class Lots:
         rows, taken = modes.split(self._rows, found, lot, mode)
         droppable = (rows.time == 0) & (rows.status == int(Status.FAILED))
         rows.status[found.missing[taken] & ~droppable] = MISSING
+        if (own := FOR_FORECAST + "status") in rows.columns:
+            is_other = rows.status != self._rows.status[taken]
+            rows.columns[own] = np.where(is_other, rows.status, rows.columns[own])
         if len(names) > 1 and np.isin(self._rows.status, (Status.LEFT, Status.INTERVAL)).any():
             warnings.warn(modes.WITHIN_INTERVALS, stacklevel=3)
         joined = self.names[lot] + "/" + np.tile(np.array(names, object), len(self))

@@ -244,7 +244,8 @@ def test_a_start_beside_ages_changes_no_fit(dated, read):
 
 
 def test_hours_of_use_are_not_added_to_dates(read):
-    text = "installed,hours,failed\n2024-01-01,900,0\n2024-03-01,40,1\n2024-05-01,2000,0\n2024-06-01,70,0\n"
+    text = "installed,hours,failed\n2024-01-01,900,0\n2024-03-01,40,1\n"
+    text += "2024-05-01,2000,0\n2024-06-01,70,0\n"
     with pytest.raises(ValueError, match="when each unit was new"):
         lotfit.forecast(read(text), horizon=10)
 
@@ -254,3 +255,53 @@ def test_a_forecast_from_ages_points_to_this_one_but_not_in_its_message(job):
     done = run(job, ROOT / "examples/data/returns.csv", "--horizon", 100)
     assert "held about half the time. `lotfit forecast`" in done.stderr
     assert "half the time" not in done.stdout
+
+
+BANDED = Sales(5, claims=3000, share_failing=0.2, spread=0, observed_until=6 * MONTH, ahead=3)
+
+
+def test_a_charts_blank_band_is_where_its_records_stop(read):
+    found = lotfit.forecast(read(BANDED.chart()), horizon=3, backtests=2)
+    assert found.summary["observed_until"] == 6
+    assert found.summary["forecast"] == approx(BANDED.followed().sum(), rel=0.2)
+    assert found.record["forecast"].to_list() == approx(
+        found.record["followed"].to_list(), rel=0.15
+    )
+
+
+def test_one_charts_band_is_not_laid_on_another(tmp_path):
+    (tmp_path / "a.csv").write_text(BANDED.chart())
+    (tmp_path / "b.csv").write_text(Sales(claims=300).chart())
+    with pytest.raises(ValueError, match=r"a\.csv records no failures beyond the age of 6"):
+        read_lots(tmp_path / "*.csv")
+
+
+@pytest.mark.parametrize(("as_of", "used"), [("2022-06-30", 1), ("2022-06-15", 15)])
+def test_a_date_within_a_charts_period_sees_no_fall(as_of, used, read):
+    lots = read(Sales(claims=3000, share_failing=0.2).chart())
+    found, at_the_end = (
+        lotfit.forecast(lots, horizon=3, as_of=d).summary for d in (as_of, "2022-07-01")
+    )
+    assert found["as_of"].day == used
+    assert "falling" not in found["remarks"]
+    assert found["forecast"] == approx(at_the_end["forecast"], rel=0.1)
+
+
+def test_coarse_dates_and_failures_on_arrival_are_no_mistakes(read):
+    header = "sold,failure date,date reported,mode,status\n"
+    by_month = "2024-01,2024-01,2024-01,a,F\n2024-01,2024-03,2024-03,b,F\n2024-01,,,,S\n"
+    by_day = "2024-01-05,2024-01-05,2024-01-05,a,F\n"
+    by_day += "2024-01-05,2024-03-05 14:00,2024-03-05,b,F\n2024-01-05,,,,S\n"
+    for rows in (by_month, by_day):
+        lots = read(header + rows, as_of="2024-06-30")
+        assert lotfit.forecast(lots, horizon=30).summary["failures"] == 2
+        assert lotfit.forecast(lots.by_mode(), horizon=30).by_lot["failures"].to_list() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("as_of", "warranty", "remark"),
+    [("2026-03-31", 24, "data_end_earlier"), ("2025-12-31", 2, "warranty_outlived")],
+)
+def test_a_wrong_date_or_unit_is_remarked(as_of, warranty, remark):
+    lots = read_lots(CLAIMS, as_of=as_of, time_unit="months")
+    assert remark in lotfit.forecast(lots, horizon=12, warranty=warranty).summary["remarks"]

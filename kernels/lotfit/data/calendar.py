@@ -36,6 +36,7 @@ class Calendar(NamedTuple):
     unit: str = ""  # of the ages, if the starts were dates. Otherwise they are plain numbers
     as_of: float | None = None  # the day to which the reader brought the rows
     observed_until: float | None = None  # the age at which a chart stops recording
+    dated_until: float | None = None  # the same as a forecast reads the chart
     planned: tuple[Shipment, ...] = ()  # beside any that are rows
     unshipped: float = 0.0  # the units of those rows, to which the reader gave a count of 0
 
@@ -51,6 +52,7 @@ class Calendar(NamedTuple):
             parts[0].unit if len({part.unit for part in parts}) == 1 else MIXED,
             max((part.as_of for part in parts if part.as_of is not None), default=None),
             min(filter(None, (part.observed_until for part in parts)), default=None),
+            min(filter(None, (part.dated_until for part in parts)), default=None),
             tuple(shipment for part in parts for shipment in part.planned),
             sum(part.unshipped for part in parts),
         )

@@ -1,5 +1,6 @@
 """How much work a fit is, so that it can be shared out, and limited by a server."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ MOST_SIMULATED_FAILURES = 1000
 MOST_SIMULATED_ROWS = 20_000
 MOST_RANKED_FAILURES = 100_000
 MOST_COPIED_ROWS = 1 << 21  # that competing modes have in hand, since each mode has its own copy
+FEWEST_DRAWS, _DRAWS_BEYOND_A_BOUND = 4000, 10
 _MIDDLING_ROWS = 64
 _ROWS_A_TURN = 1 << 16  # of Python's work, between which a server's other threads get the GIL
 _LOG_RANK_STEPS_A_LOT, _MOST_LOG_RANK_STEPS = 4, 30_000
@@ -40,8 +42,8 @@ _BY_COHEN = {"weibull": Charge(0, 2 * ROWS_PER_LOT, 1), "exponential": Charge(10
 _BEST = Charge(500_000, 1800, 15)
 _RANKS_WITH_THRESHOLD = Charge(200_000, 5000, 30)
 _POOL, _FLEXIBLE_POOL = Charge(2_000_000, 1000, 150), Charge(5_000_000, 5000, 100)
-_DATED, _A_PERIOD = Charge(25_000_000, 4000, 110), 100_000  # `forecast`; and each of its periods
-_WITH_INTERVALS = 4
+# Of `forecast`, and of each of its periods. Intervals make its rows so many times as dear.
+_DATED, _A_PERIOD, _WITH_INTERVALS = Charge(25_000_000, 4000, 110), 100_000, 4
 _COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
@@ -67,13 +69,8 @@ def charge_for(
     options: Options, job: str = "fit", inspected: bool = False, truncated: bool = False
 ) -> Charge:
     """The charge of a job with these options, for lots with such rows."""
-    if (
-        job == "forecast"
-    ):  # each backtest repeats most of it, and intervals have a table of their own
-        call, lot, row = (each * (1 + options.backtests) for each in _DATED)
-        return Charge(
-            call + _A_PERIOD * options.periods, lot, row * (_WITH_INTERVALS if inspected else 1)
-        )
+    if job == "forecast":
+        return _of_forecast(options, inspected)
     basic = _of_estimates(options, job, simple=not (inspected or truncated))
     is_fastest = basic is _BY_COHEN["weibull"]
     own = len(options.recipe.own_parameters)
@@ -100,6 +97,21 @@ def charge_for(
         (_SIMULATION, options.simulations * options.simulates),
     )
     return Charge(*(sum(each[k] * times for each, times in parts) for k in range(3)))
+
+
+def _of_forecast(options: Options, inspected: bool) -> Charge:
+    """The charge of `forecast`. Each backtest repeats most of it."""
+    draws, times = forecast_draws(options) / FEWEST_DRAWS, 1 + options.backtests
+    call = (_DATED.call * times + _A_PERIOD * options.periods) * draws
+    return Charge(
+        call, _DATED.lot * times, _DATED.row * times * (_WITH_INTERVALS if inspected else 1)
+    )
+
+
+def forecast_draws(options: Options) -> int:
+    """How many draws a forecast takes, so that some lie beyond each bound. It is even."""
+    nearest_end = min(options.tail, 1 - options.tail)
+    return 2 * math.ceil(max(FEWEST_DRAWS, _DRAWS_BEYOND_A_BOUND / nearest_end) / 2)
 
 
 def _of_estimates(options: Options, job: str, simple: bool) -> Charge:
@@ -146,9 +158,8 @@ def _forecasting(lots: Ragged, options: Options) -> Ints | int:
     if options.horizon is None:
         return 0
     rows = lots.sizes
-    if (
-        options.periods >= MANY_PERIODS or options.repair == "replace"
-    ):  # then only the running ones are read
+    reads_only_running = options.periods >= MANY_PERIODS or options.repair == "replace"
+    if reads_only_running:
         rows = lots.total(lots.status == int(Status.RIGHT)).astype(np.int64)
     if options.repair == "replace":  # with terms, each row may need a renewal function of its own
         rows = rows * (_RENEWAL_PARTS + (int(_RENEWALS.lot) // 2 if options.terms else 0))

@@ -14,6 +14,7 @@ FEWEST_FAILURES = 40
 _LATEST, _LATEST_SHARE, _BEFORE = 20, 0.2, 4
 _LOOK_BEYOND = 1.5  # times the age of the last failure
 _GAP_P = 1e-5  # the chance of no failure beyond that age, below which they have stopped
+_MOST_STRAYS = 0.15  # of the failures that units just beyond a warranty would have had
 _LEAST_KEPT_RATE = 0.35  # a hazard that has already fallen to less is dying away by itself
 
 
@@ -35,11 +36,8 @@ def recorded_until(lots: Ragged, age: float) -> Ragged:
 @np.errstate(all="ignore")  # the rows may be impossible, and are then passed over
 def cut_off_warning(lots: Ragged) -> str:
     """What to say if the failures of these compact lots, together, stop abruptly; or else ""."""
-    failed, count = is_failure(lots.status), lots.filled("count")
-    ends = lots.time
-    if "time_upper" in lots.columns:
-        ends = np.where(lots.status == int(Status.INTERVAL), lots.columns["time_upper"], ends)
-    failed = failed & (count > 0) & np.isfinite(ends)
+    ends, count = _last_ages(lots), lots.filled("count")
+    failed = is_failure(lots.status) & (count > 0) & np.isfinite(ends)
     last = float(ends.max(where=failed, initial=0))
     if not (ends > last).any() or (failures := count[failed].sum()) < FEWEST_FAILURES:
         return ""
@@ -49,11 +47,7 @@ def cut_off_warning(lots: Ragged) -> str:
     near = int(later.searchsorted(latest))
     far = int(later.searchsorted(later[near] + min(_BEFORE * latest, failures - later[near])))
     edges = [ages[far], ages[near], last, _LOOK_BEYOND * last]
-    entry = np.fmax(lots.filled("entry"), 0)
-    before, among, beyond = (
-        np.nansum(count * (np.clip(ends, low, high) - np.clip(entry, low, high)))
-        for low, high in pairwise(edges)
-    )
+    before, among, beyond = (_exposure(lots, low, high) for low, high in pairwise(edges))
     is_abrupt = later[near] / among > _LEAST_KEPT_RATE * (later[far] - later[near]) / before
     if not (is_abrupt and (among / (among + beyond)) ** later[near] < _GAP_P):
         return ""
@@ -64,8 +58,37 @@ def cut_off_warning(lots: Ragged) -> str:
     )
 
 
+@np.errstate(all="ignore")
+def ends_with_warranty(lots: Ragged, warranty: float) -> bool:
+    """Whether the records stop at this age: no failure is older, or only a stray few are.
+
+    Such are claims that were met out of goodwill, or on the very day that the cover ended.
+    """
+    failing = np.where(is_failure(lots.status), np.fmax(lots.filled("count"), 0), 0)
+    is_older = (lots.time >= warranty) & (_last_ages(lots) > warranty)
+    if not (older := failing @ is_older):
+        return True
+    low, high = warranty / _LOOK_BEYOND, warranty * _LOOK_BEYOND
+    rate = failing @ (~is_older & (_last_ages(lots) > low)) / _exposure(lots, low, warranty)
+    expected = rate * _exposure(lots, warranty, high)
+    return bool(expected >= _LATEST and older < _MOST_STRAYS * expected)
+
+
+def _last_ages(lots: Ragged) -> Floats:
+    """The age at which each row was last seen, or by which it had failed."""
+    if "time_upper" not in lots.columns:
+        return lots.time
+    return np.where(lots.status == int(Status.INTERVAL), lots.columns["time_upper"], lots.time)
+
+
+def _exposure(lots: Ragged, low: float, high: float) -> np.float64:
+    """The time for which the units were watched between two ages."""
+    entry = np.fmax(lots.filled("entry"), 0)
+    watched = np.clip(_last_ages(lots), low, high) - np.clip(entry, low, high)
+    return np.float64(np.nansum(lots.filled("count") * watched))
+
+
 def _from_the_last(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The distinct ages from the greatest down to 0, and the failures later than each."""
     ages, place = np.unique(ages, return_inverse=True)
-    counts = np.bincount(place, counts)
-    return np.append(ages[::-1], 0), np.append(0, counts[::-1].cumsum())
+    return np.append(ages[::-1], 0), np.append(0, np.bincount(place, counts)[::-1].cumsum())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotfit.data.cost import MOST_COPIED_ROWS, most_modes
+from lotfit.data.cost import FEWEST_DRAWS, MOST_COPIED_ROWS, forecast_draws, most_modes
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.columns import fit_columns
 from lotfit.declarations.options import Options
@@ -14,10 +14,10 @@ _PLAIN_ROW = 70  # the Weibull's fast path. Any other fit's is in its recipe
 _TERM_ROW = 60  # more for each coefficient
 # A job that holds all its lots at once also takes so much for each of their rows, and each lot.
 _WHOLE_ROW, _WHOLE_LOT = 150, 1500
-# `forecast` takes so much for each lot, row and interval. Its draws take so much, and more for each
-# period; they grow in number once a bound's tail is below the usual one.
+# `forecast` takes so much for each lot, row and interval. Its fewest draws take so much, and more
+# for each period.
 _DATED_LOT, _DATED_ROW, _DATED_INTERVAL = 12_000, 250, 2000
-_DRAWS, _DRAWS_A_PERIOD, _USUAL_TAIL = 50_000_000, 250_000, 0.0025
+_DRAWS, _DRAWS_A_PERIOD = 50_000_000, 250_000
 _COPIED_ROW = 100
 _NUMBER = 8
 _FEW_ROWS = 1 << 10  # take a few MiB at most, which is not worth the time to work out
@@ -26,7 +26,7 @@ _FEW_ROWS = 1 << 10  # take a few MiB at most, which is not worth the time to wo
 def footprint(lots: Ragged, options: Options, job: str, at_once: int) -> int:
     """The bytes that the job takes beyond its rows, if it fits `at_once` lots side by side."""
     if job == "forecast":
-        draws = max(1, _USUAL_TAIL / min(options.tail, 1 - options.tail))
+        draws = forecast_draws(options) / FEWEST_DRAWS
         of_draws = int(draws * (_DRAWS + _DRAWS_A_PERIOD * options.periods))
         intervals = np.isin(lots.status, (Status.LEFT, Status.INTERVAL)).sum()
         return (

@@ -87,19 +87,43 @@ class Histories:
         """Each lot's units in these rows."""
         return np.bincount(self.lot, self.count * rows, self.lots).astype(float)
 
+    def period_around(self, moment: float) -> tuple[float, float] | None:
+        """The dates between which failures were recorded together, if the moment lies within such.
+
+        Most of the intervals that span it must share those dates, as the cells of a chart do.
+        """
+        begins = self.start + self.time
+        spans = self.failed & (begins < moment - self.tolerance)
+        spans &= self.ended > moment + self.tolerance
+        if not spans.any():
+            return None
+        middles = [
+            float(np.quantile(dates[spans], 0.5, weights=self.count[spans], method="inverted_cdf"))
+            for dates in (begins, self.ended)
+        ]
+        are_shared = (
+            np.abs(begins - middles[0]) + np.abs(self.ended - middles[1]) <= 4 * self.tolerance
+        )
+        is_period = 2 * (self.count @ (spans & are_shared)) > self.count @ spans
+        # Where ages alone span it, as those of a first and longer interval do, it is itself an end.
+        is_an_end = (self.failed & (np.abs(self.ended - moment) <= self.tolerance)).any()
+        return (middles[0], middles[1]) if is_period and not is_an_end else None
+
     def known_at(self, as_of: float, repaired: bool = False) -> Self:
         """The histories as they stood on that date. Units that started later are running at age 0.
 
         A failure that was yet to be reported looks like a running unit. But if failures are
-        `repaired`, another row goes on in its place, so it is taken as removed.
+        `repaired`, another row goes on in its place, so it is taken as removed. Nothing is known
+        of a period of record until it has ended.
         """
+        as_of = (self.period_around(as_of) or (as_of,))[0]
         latest, age = as_of + self.tolerance, np.maximum(as_of - self.start, 0)
         unknown = self.known > latest
         if not unknown.any():
             return self
-        had_ended = self.ended <= latest
-        time = np.where(unknown & had_ended & (not repaired), age, np.minimum(self.time, age))
-        time = np.where(unknown, time, self.time)
+        is_unreported = unknown & (self.ended <= latest)
+        seen_until = np.where(is_unreported & (not repaired), age, np.minimum(self.time, age))
+        time = np.where(unknown, seen_until, self.time)
         unwatched = (self.entry > 0) & (self.start + self.entry > latest)
         return replace(
             self,
@@ -108,7 +132,7 @@ class Histories:
             time=time,
             upper=np.where(unknown, time, self.upper),
             failed=self.failed & ~unknown,
-            running=np.where(unknown, ~(had_ended & repaired), self.running),
+            running=np.where(unknown, ~(is_unreported & repaired), self.running),
         )
 
     def failed_after(self, age: float) -> Mask:

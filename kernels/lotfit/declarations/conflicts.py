@@ -56,7 +56,9 @@ def _without_conflicts(checked: tuple[tuple[str, Any], ...], job: str) -> Option
 def _of_other_jobs(options: Options, job: str) -> Iterator[tuple[bool, str]]:
     """For each rule that sets `forecast` apart: whether it is broken, and what to say."""
     for name, declared in DECLARED.items():
-        if job not in (*declared.jobs, "report") and "forecast" in (job, *declared.jobs[:1]):
+        # The other jobs have always passed over each other's options.
+        must_belong = job == "forecast" or (declared.jobs == ("forecast",) and job != "report")
+        if must_belong and job not in declared.jobs:
             is_given = getattr(options, name) != declared.default
             yield is_given, f"{name} is for {' and '.join(declared.jobs)}, not for {job}"
     for name in ("cost", "backtests"):

@@ -68,6 +68,8 @@ class Remark(Enum):
     RISING = "The latest failures are clearly above what age explains."
     FALLING = "The latest failures are clearly below what age explains."
     MAYBE_LATE_CLAIMS = "That shortfall may be claims that have yet to arrive."
+    DATA_END_EARLIER = "No failure is on record lately, as if the data ended earlier."
+    WARRANTY_OUTLIVED = "Nearly all the failures are older than the warranty: check its unit."
     POOR_RECORD = "The bounds missed too many backtests."
     SHORT_HISTORY = "The horizon is longer than the history."
     FEW_FAILURES = "The forecast rests on few failures."

@@ -27,6 +27,7 @@ LABELS = {"mode": "failure modes"}
 CLOCK = {"start": "when the units were new", "reported": "when a failure became known"}
 # Before the name of a column that takes the place of the plain one in `forecast`. A reader adds
 # such columns where a fit reads the file otherwise, as it does units that are yet to be shipped.
+# Whatever changes the rows of `Lots` must change these too.
 FOR_FORECAST = "forecast:"
 TODAY = "today"  # a column of true ages, where `observed_until` has cut `time` short
 # Before the name of a covariate's column, which holds numbers or text; and before the number of a

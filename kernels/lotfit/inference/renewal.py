@@ -86,7 +86,7 @@ def replaced(rows: Rows, life: FittedLife, window: Window[Array]) -> Repairs[Arr
     (renewals, squares), back_to_hazards = jax.vjp(renewal_moments, from_new.hazard)
     share = length / jnp.where(longest > 0, longest, 1.0)
 
-    def add_part(sums: Any, ends: tuple[Array, Array, Array]) -> tuple[Any, None]:
+    def add_part(sums: Any, ends: Any) -> tuple[Any, None]:
         """The sums, with the term for F at the end of one more part.
 
         By parts, the integral is a sum of F times the fall in 1 + M from one part to the next.

@@ -1,15 +1,14 @@
 """`forecast`: a fleet's failures by calendar period, with bounds that allow for the calendar."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
 
 from lotfit.data.calendar import Calendar
-from lotfit.data.cut_off import cut_off_warning
+from lotfit.data.cut_off import cut_off_warning, ends_with_warranty, recorded_until
 from lotfit.data.faults import MOST_COUNTED
 from lotfit.data.histories import Histories
 from lotfit.data.ragged import Ragged
@@ -23,17 +22,14 @@ from lotfit.declarations.remarks import Cause, Remark, outcome_of, with_remark
 from lotfit.pipeline.fleet.admission import left_out, refuse_empty
 from lotfit.pipeline.fleet.lexis.backtests import record_of
 from lotfit.pipeline.fleet.lexis.counts import Counts
-from lotfit.pipeline.fleet.lexis.grid import STEPS
 from lotfit.pipeline.fleet.lexis.outlook import FleetOutlook
+from lotfit.pipeline.fleet.lexis.remarks import remarks_on
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
+from lotfit.runtime import blas
 from lotfit.runtime.device import Device
-from lotfit.text.forecasts import length
-from lotfit.text.wording import counted
 
-_FEW_FAILURES = 10
-_UNSEEN_SHARE = 0.1  # of the running units, from which it is said that they were not seen lately
-_POOR_RECORD_P = 0.051  # a record is poor if sound bounds would miss as often with this chance
+_LONGEST_DAY = 1.001 / (12 * 28)  # in years: a day of February, where months are the unit
 
 
 class Found(NamedTuple):
@@ -48,13 +44,15 @@ class _NoForecast(Exception):
     """Its arguments are the cause and the message for every lot."""
 
 
+@blas.on_one_thread()
 @np.errstate(all="ignore")  # whatever leaves float64 ends in an outcome that says so
 def forecast_lots(
     devices: Sequence[Device], lots: Ragged, options: Options, calendar: Calendar
 ) -> Found:
     """The forecast of compact lots that have starts."""
     results = ResultBuilder.allocate(dated.lot_columns(options), len(lots)).part(0, len(lots))
-    valid = refuse_empty(screen(lots, options, results), results)
+    # Failures that go unrecorded are hidden later, once it is settled which were known when.
+    valid = refuse_empty(screen(lots, replace(options, observed_until=None), results), results)
     summary: dict[str, Any] = dict.fromkeys(dated.summary_keys(options), math.nan)
     summary |= {"outcome": "ok", "message": "", "remarks": "", "horizon": options.horizon}
     summary |= {"lots": len(lots), "lots_forecast": len(valid)} | dict.fromkeys(dated.TALLIES, 0)
@@ -65,9 +63,11 @@ def forecast_lots(
             cause = Remark.BAD_ROW if is_invalid else Remark.NO_LOTS
             raise _NoForecast(cause, "Every lot is invalid or empty.")
         everything = Histories.of(valid)
-        as_of = everything.last_seen() if options.as_of is None else float(options.as_of)
+        as_of = _as_of(everything, options, calendar)
         fleet = everything.known_at(as_of, repaired=options.repair != "none")
-        options = replace(options, as_of=as_of, observed_until=_observed_until(fleet, options))
+        options = replace(
+            options, as_of=as_of, observed_until=_observed_until(lots, fleet, options)
+        )
         summary |= {"as_of": as_of, "observed_until": options.observed_until or math.nan}
         for name, column in _tallies(fleet, as_of, options).items():
             results.column(name)[valid.index] = np.minimum(column, MOST_COUNTED)
@@ -80,9 +80,10 @@ def forecast_lots(
         tables = _tables(devices, outlook, as_of, options)
         tables["record"] |= _record(devices, everything, options, calendar.year)
         summary |= _totals(outlook, tables, options)
-        if not options.observed_until and (warning := cut_off_warning(lots)):
+        recorded = recorded_until(lots, options.observed_until or math.inf)
+        if warning := cut_off_warning(recorded):
             summary |= with_remark(summary, Remark.CUT_OFF, warning)
-        for remark in _remarks(fleet, outlook, summary, options, calendar.unit):
+        for remark in remarks_on(fleet, outlook, summary, options, calendar.unit):
             summary |= with_remark(summary, *remark)
     except (_NoForecast, ArithmeticError, np.linalg.LinAlgError) as ending:
         why, text = ending.args if isinstance(ending, _NoForecast) else _unsettled(ending)
@@ -103,11 +104,24 @@ def _unsettled(error: Exception) -> tuple[Cause, str]:
     return SolverStatus.NOT_CONVERGED, f"The fleet's model could not be fitted: {error}."
 
 
-def _observed_until(fleet: Histories, options: Options) -> float | None:
-    """The age given; or else the warranty, if no failure is older."""
+def _as_of(fleet: Histories, options: Options, calendar: Calendar) -> float:
+    """The forecast's date. The last day of a period of record stands for that period's end."""
+    if options.as_of is None:
+        return fleet.last_seen()
+    as_of = float(options.as_of)
+    period = fleet.period_around(as_of) if calendar.year else None
+    if period and calendar.year and period[1] - as_of <= _LONGEST_DAY * calendar.year:
+        return period[1]
+    return as_of
+
+
+def _observed_until(lots: Ragged, fleet: Histories, options: Options) -> float | None:
+    """The age given; or else the warranty, if no failure is older, or only a stray few are."""
     if options.observed_until or not options.warranty:
         return options.observed_until
-    return None if fleet.failed_after(options.warranty).any() else options.warranty
+    are_older = fleet.failed_after(options.warranty).any()
+    ends_there = not are_older or ends_with_warranty(lots, options.warranty)
+    return options.warranty if ends_there else None
 
 
 def _tallies(fleet: Histories, as_of: float, options: Options) -> dict[str, Column]:
@@ -162,52 +176,3 @@ def _totals(outlook: FleetOutlook, tables: Tables, options: Options) -> dict[str
     held = tables["record"]["held"]
     tried = {"backtests": int(np.sum(~np.isnan(held))), "backtests_held": int(np.nansum(held))}
     return totals | tried | {"unreported": outlook.unreported}
-
-
-def _remarks(
-    fleet: Histories, outlook: FleetOutlook, summary: dict[str, Any], options: Options, unit: str
-) -> Iterator[tuple[Remark, str]]:
-    """Each remark that the summary must make, with its text."""
-    if change := outlook.past.latest_change():
-        lately = length(float(f"{change.length:.3g}"), unit or "units of time")
-        text = (
-            f"In the last {lately}, failures have come at {change.ratio:.2g} times the rate that "
-            "age and earlier experience explain."
-        )
-        yield Remark.RISING if change.ratio > 1 else Remark.FALLING, text
-        if change.ratio < 1 and math.isnan(outlook.unreported):
-            use = "does not count on" if options.warranty else "carries on"
-            text = (
-                "That may only be claims that have yet to arrive, which `reported` would allow "
-                f"for. The forecast {use} the fall."
-            )
-            yield Remark.MAYBE_LATE_CLAIMS, text
-    tried, missed = summary["backtests"], summary["backtests"] - summary["backtests_held"]
-    if missed and bdtrc(missed - 1, tried, 1 - options.confidence) < _POOR_RECORD_P:
-        text = (
-            f"The bounds missed in {missed} of {counted(tried, 'backtest')}, so do not rely on "
-            "them for this fleet."
-        )
-        yield Remark.POOR_RECORD, text
-    if outlook.history < summary["horizon"] * (1 - 1e-6):
-        text = "The horizon is longer than the history, so the forecast is mostly extrapolation."
-        yield Remark.SHORT_HISTORY, text
-    if summary["failures"] < _FEW_FAILURES:
-        yield Remark.FEW_FAILURES, "With so few failures, the forecast rests mostly on assumptions."
-    if not summary["running"] + summary["planned"]:
-        text = "No unit is running. If the survivors are missing from the data, add them."
-        yield Remark.NONE_RUNNING, text
-    is_unseen = fleet.running & (fleet.ended < summary["as_of"] - summary["horizon"] / STEPS)
-    # Nobody looks at units that have outlived the records. Where a chart's end, several shipments
-    # stop at one age.
-    limits = [options.warranty or math.inf, options.observed_until or math.inf]
-    if np.ptp(fleet.start[fleet.time == fleet.time.max()]) > 0:
-        limits.append(fleet.time.max())
-    is_unseen &= fleet.time < min(limits)
-    if (unseen := fleet.count @ is_unseen) > _UNSEEN_SHARE * summary["running"]:
-        text = (
-            f"{unseen:,.0f} of the {summary['running']:,} running units were last seen well before "
-            "the forecast's date, and are taken to be running still. Mark any that have left "
-            "service as `removed`."
-        )
-        yield Remark.NOT_SEEN_LATELY, text

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.data.cut_off import cut_off_warning
+from lotfit.data.cut_off import cut_off_warning, recorded_until
 from lotfit.data.faults import MOST_COUNTED
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
@@ -84,7 +84,8 @@ def pool_lots(
         if not found["failures"]:
             raise _NoModel(Remark.NO_FAILURES, _NO_FAILURES)
         slabs = [slab for slab, _ in admitted]
-        cut_off = "" if options.observed_until else cut_off_warning(lots)
+        limit = options.observed_until
+        cut_off = cut_off_warning(recorded_until(lots, limit) if limit else lots)
         found |= _pool(slabs, [exposures for _, exposures in admitted], options, cut_off)
     except (_NoModel, ArithmeticError) as ending:
         # The fleet's solver raises ArithmeticError if it does not converge.

@@ -26,8 +26,7 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
     messages = [f"{row_in_lot(k)}: {cause}" for k, cause in zip(rows, causes, strict=True)]
     results.refuse(invalid, Remark.BAD_ROW, messages)
     results.note(np.fromiter(dropped, np.int64), Remark.ZEROS_DROPPED, list(dropped.values()))
-    # `forecast`, whose lots alone have starts, must first see which failures were known when.
-    if options.observed_until is not None and "start" not in lots.columns:
+    if options.observed_until is not None:
         lots = recorded_until(lots, options.observed_until)
         _count_units(lots, results)
     # Only competing modes need the column of modes, and only a regression needs covariates.

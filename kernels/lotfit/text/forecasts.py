@@ -101,8 +101,8 @@ def _basis(summary: dict[str, Any], context: Context) -> str:
     text += REPAIRS[context.repair]
     if not math.isnan(summary["unreported"]):
         text += (
-            f" It counts {context.noun} as they are reported: about {summary['unreported']:,.0f} "
-            "have happened and are still to come in."
+            f" It counts {context.noun} as they are reported, with about "
+            f"{summary['unreported']:,.0f} that happened already and did not yet come in."
         )
     if not math.isnan(summary["observed_until"]):
         text += f" Failures beyond the age of {context.length(summary['observed_until'])} are "

@@ -41,9 +41,8 @@ def plot(
 ) -> None:
     """Draw one lot or a few with their fits, or a fleet's forecast."""
     is_forecast = kind == "forecast"
-    parse_options(
-        options, "forecast" if is_forecast else "fit"
-    )  # a mistake should show before a large file is read
+    # A mistake should show before a large file is read.
+    parse_options(options, "forecast" if is_forecast else "fit")
     if (format := output.suffix[1:].lower()) not in _FORMATS:
         raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -19,7 +18,7 @@ from lotfit.data.covariates import levels_in, with_levels
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options, check_device
-from lotfit.hosting import calendar_in, modes_in, rows_in, select
+from lotfit.hosting import calendar_in, modes_in, rows_in, select, with_calendar
 from lotfit_service.cluster import connection, shares
 from lotfit_service.files.accounts import Account, Explain, check_accounts
 from lotfit_service.files.choices import Choices
@@ -91,7 +90,7 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
             )
             for k, name in enumerate(names)
         ]
-        seen = delayed(_together, nout=3)(
+        seen = delayed(_together, nout=4)(
             [part[1] for part in parts], choices, options, files.by_mode
         )
         from_delayed: Any = dd.from_delayed
@@ -100,7 +99,7 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
         )
         with dask.config.set({"dataframe.shuffle.method": "p2p"}):
             tasks = [
-                delayed(_run)(task, share, seen[1], seen[2])
+                delayed(_run)(task, share, seen[1], seen[2], seen[3])
                 for share in shares.deal(rows, count).to_delayed()
             ]
         done = []
@@ -157,21 +156,21 @@ def _read(
 @_callers_fault()
 def _together(
     seen: Sequence[_Seen], choices: Choices, options: Options, by_mode: bool
-) -> tuple[list[str], Options, list[str] | None]:
-    """How the files were read, the options with all their levels, and all their modes."""
+) -> tuple[list[str], Options, list[str] | None, Calendar]:
+    """How the files were read, the options with all their levels, their modes and calendar."""
     accounts: list[str] = []
     check_accounts([each.account for each in seen], choices, accounts.append)
     modes = sorted({mode for each in seen for mode in each.modes}) if by_mode else None
-    if not options.observed_until:  # a chart may tell it
-        calendar = Calendar.joined([each.calendar for each in seen])
-        options = replace(options, observed_until=calendar.observed_until)
-    return accounts, with_levels(options, [each.levels for each in seen]), modes
+    calendar = Calendar.joined([each.calendar for each in seen])
+    return accounts, with_levels(options, [each.levels for each in seen]), modes, calendar
 
 
 @_callers_fault()
-def _run(task: Task, rows: pd.DataFrame, options: Options, modes: list[str] | None) -> _Done:
+def _run(
+    task: Task, rows: pd.DataFrame, options: Options, modes: list[str] | None, calendar: Calendar
+) -> _Done:
     lots, positions = shares.lots_of(rows, modes)
-    return _Done(task(lots, options), positions)
+    return _Done(task(with_calendar(lots, calendar), options), positions)
 
 
 @_callers_fault()

@@ -1,5 +1,6 @@
 """Say how files were read, and refuse to merge those that disagree."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 
 from lotfit import Lots
 from lotfit.declarations.rows import CLOCK, is_failure
-from lotfit.hosting import rows_in
+from lotfit.hosting import calendar_in, rows_in
 from lotfit.text.vocabulary import words
 from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
 from lotfit_service.files.layouts.plain import made
@@ -29,6 +30,8 @@ class Account(NamedTuple):
     text: str
     units: int
     failures: int
+    oldest: float
+    observed_until: float | None  # where a chart stops recording
 
 
 def account_of(
@@ -58,7 +61,16 @@ def account_of(
             int(np.sum(count, where=rows & np.isfinite(count))) for rows in (True, failed)
         )
     text = "\n  ".join(["", *lines, *dict.fromkeys(table.notes)]).replace("\0", "")
-    return Account(file, rows, columns, text, units, int(failures))
+    return Account(
+        file,
+        rows,
+        columns,
+        text,
+        units,
+        int(failures),
+        float(np.fmax.reduce(data.time, initial=0)),
+        calendar_in(lots).observed_until,
+    )
 
 
 def check_accounts(accounts: Sequence[Account], choices: Choices, explain: Explain | None) -> None:
@@ -72,6 +84,13 @@ def check_accounts(accounts: Sequence[Account], choices: Choices, explain: Expla
                     f"{filled[0].file} takes its {role} from {first}, but {other.file} from "
                     f"{second}. If they mean the same, in the same units, give --merge"
                 )
+    for chart in (each for each in filled if each.observed_until):
+        limit = chart.observed_until or math.inf
+        if older := [e.file for e in filled if min(e.oldest, e.observed_until or math.inf) > limit]:
+            raise ValueError(
+                f"{chart.file} records no failures beyond the age of {limit:g}, but {older[0]} "
+                "does. Read them apart, or write 0 where nothing came back"
+            )
     if explain is None:  # nobody is listening, but these must be heard
         for text in dict.fromkeys(each.text for each in accounts):
             for warning in re.findall("^  warning: (.*)", text, re.M):

@@ -27,7 +27,8 @@ def shipments_in(table: Table, lots: Lots, choices: Choices) -> tuple[Shipment, 
     faults = {
         "the date is missing or unreadable": np.isnan(starts),
         "the quantity must be a whole number, 0 or more": ~((units >= 0) & (units % 1 == 0)),
-        "the date is before the data end. List past shipments with the data": starts < _today(lots),
+        "the date is before the data end. Delete the row, if those units are in the data": starts
+        < _today(lots),
     }
     for line, broken in table.broken.items():
         raise ValueError(f"{table.line_word.lower()} {line}: {broken.cause}")

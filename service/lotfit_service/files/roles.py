@@ -88,23 +88,32 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
 
 
 def _find_start(roles: Roles) -> None:
-    """Give a column headed `start` its role, if it cannot be an age at entry or an interval's end.
-
-    It cannot if it exceeds some row's age, or if adding the ages brings many rows to one date.
-    """
-    table, ages = roles.table, roles.of_kind("time")
-    ages = [roles.single["time"]] if "time" in roles.single else ages
+    """Give a column of numbers headed `start` its role, unless it is the lower end of intervals."""
+    table, single = roles.table, roles.single
+    ages = [single["time"]] if "time" in single else roles.of_kind("time")
     named = [k for k in roles.of_kind("lower") if words(table.headers[k]) == ["start"]]
-    if len(ages) != 1 or len(named) != 1 or "status" not in roles.single:
+    if len(ages) != 1 or len(named) != 1 or headers.event_of(table.headers[ages[0]]) == "ends":
         return
     start, time = table.figures(named[0]), table.figures(ages[0])
     if start is None or time is None:
         return
-    ends = start + time
-    at_the_last = np.isclose(ends, np.fmax.reduce(ends), rtol=1e-6, atol=0)
-    if (start > time).any() or (start < 0).any() or len(set(start[at_the_last])) > 2:
-        roles.fill("start", named)
-        roles.fill("reported", [k for k in roles.free if words(table.headers[k]) == ["reported"]])
+    if not ((start > time).any() or (start < 0).any()):
+        said = set(map(meaning, table.values(single["status"]))) if "status" in single else None
+        if (
+            said is None
+            or said & {Status.LEFT, Status.INTERVAL}
+            or not (start < time).any()
+            or np.isnan(start).any()
+        ):
+            return
+        ends = start + time
+        if len(set(start[np.isclose(ends, np.fmax.reduce(ends), rtol=1e-6, atol=0)])) < 3:
+            table.notes.append(
+                f"warning: {table.headers[named[0]]!r} is taken for when the units were new, which "
+                "changes no fit. If it is their age when first watched, name it with --entry"
+            )
+    roles.fill("start", named)
+    roles.fill("reported", [k for k in roles.free if words(table.headers[k]) == ["reported"]])
 
 
 def _find_readings(roles: Roles, choices: Choices) -> bool:

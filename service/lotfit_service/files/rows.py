@@ -93,7 +93,7 @@ class RowReader:
             columns |= found
         if unit := self._calendar.unit:
             order = self._date_order or self.choices.date_order
-            reported = starts.reported(self.roles, self.choices, columns["status"], unit, order)
+            reported = starts.reported(self.roles, self.choices, columns, unit, order)
             columns |= {} if reported is None else {"reported": reported}
 
     def _find_count(self, ages: notations.Ages | None, failures: Mask) -> bool:

@@ -43,9 +43,9 @@ def ages_from_dates(
         notes += [
             f"rows that ended after --as-of, and so were running then: {(late & sold).sum():,}"
         ] * bool((late & sold).any())
-        notes += [f"left out the rows that began after --as-of: {(~sold).sum():,}"] * (
-            not sold.all()
-        )
+        notes += [
+            f"rows that began after --as-of, left out but for `forecast`: {(~sold).sum():,}"
+        ] * (not sold.all())
         if not (running | (~late & (status == RIGHT))).any():
             notes.append(
                 "warning: no unit is listed as still running, so the survivors may be missing. "
@@ -59,6 +59,10 @@ def ages_from_dates(
         )
     seconds, unit = ends - start.values, choices.time_unit or "days"
     dated: dict[str, Column] = {"start": starts_of(start.values, seconds, unit)}
+    if (at_once := (seconds == 0) & (status == FAILED)).any() and not read.days:
+        # Dead on arrival is no age for a fit, but it is a claim for a forecast.
+        dated[FOR_FORECAST + "time"] = np.where(at_once, _DAY / 2, seconds) / SECONDS[unit]
+        dated[FOR_FORECAST + "status"] = np.where(at_once, LEFT, status)
     if read.days:
         if as_of is not None:  # its day, or its period, has passed
             as_of = dates.period_ends(

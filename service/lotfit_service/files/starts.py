@@ -8,7 +8,7 @@ import numpy as np
 
 from lotfit.data.calendar import Calendar, from_seconds, starts_of
 from lotfit.declarations.arrays import Column, Floats, Mask
-from lotfit.declarations.rows import CLOCK, SECONDS, Status, is_failure
+from lotfit.declarations.rows import CLOCK, FOR_FORECAST, SECONDS, Status, is_failure
 from lotfit.text.vocabulary import says
 from lotfit_service.files import dates, headers, numbers
 from lotfit_service.files.choices import Choices
@@ -38,9 +38,10 @@ def beside_ages(
         found = [roles.single["start"]]
     if len(found) != 1 or "time" not in roles.single:
         return {}, Calendar()
-    began = _dates(roles, found[0], choices.date_order, is_named=bool(choices.start_date))
-    if began is None:
+    dated = _dates(roles, found[0], choices.date_order, is_named=bool(choices.start_date))
+    if dated is None:
         return {}, Calendar()
+    began = dated.columns[0].values
     # Hours of use are no hours of the calendar, so an unnamed column must prove itself.
     unit = _unit_that_agrees(began, time, columns["status"] == int(Status.RIGHT))
     if choices.start_date:
@@ -58,13 +59,13 @@ def beside_ages(
 
 
 def reported(
-    roles: Roles, choices: Choices, status: Column, unit: str, order: str | None
+    roles: Roles, choices: Choices, columns: dict[str, Column], unit: str, order: str | None
 ) -> Floats | None:
     """The dates on which the failures became known; None if no column has them.
 
     A cell that is no date is infinite, which makes its lot invalid in a forecast.
     """
-    table, failed = roles.table, is_failure(status)
+    table, failed = roles.table, is_failure(columns["status"])
     found = [roles.single["reported_date"]] if choices.reported_date else []
     # A column that is filled for running units too is the date of the listing, or the like.
     found = found or [
@@ -74,11 +75,16 @@ def reported(
     ]
     if len(found) != 1:
         return None
-    seconds = _dates(roles, found[0], order, is_named=bool(choices.reported_date), unread=np.inf)
-    if seconds is None:
+    if (read := _dates(roles, found[0], order, is_named=bool(choices.reported_date))) is None:
         return None
     roles.fill("reported_date", found)
-    return np.where(np.isinf(seconds), np.inf, from_seconds(seconds, unit))
+    ((first, bad),), days = read.columns, read.days
+    # A date stands for its whole day or month, so a failure later within it is no mistake.
+    last = dates.period_ends(first, days or 1)
+    dated = from_seconds((first + last) / 2 if days else first, unit)
+    failed_on = columns["start"] + columns.get(FOR_FORECAST + "time", columns["time"])
+    is_within = (failed_on > dated) & (failed_on < from_seconds(last, unit))
+    return np.where(np.asarray(bad), np.inf, np.where(is_within, failed_on, dated))
 
 
 def _never_ended(roles: Roles, failed: Mask) -> Mask:
@@ -88,17 +94,14 @@ def _never_ended(roles: Roles, failed: Mask) -> Mask:
     return ~failed
 
 
-def _dates(
-    roles: Roles, column: int, order: str | None, is_named: bool, unread: float = np.nan
-) -> Floats | None:
-    """A column's dates in seconds, or `unread` for a bad cell; None if their order is in doubt."""
+def _dates(roles: Roles, column: int, order: str | None, is_named: bool) -> dates.Dates | None:
+    """A column's dates; None if their order is in doubt, unless the caller named it."""
     try:
-        (found,) = dates.read_dates([roles.table.text(column)], order).columns
+        return dates.read_dates([roles.table.text(column)], order)
     except Question:
         if is_named:
             raise
         return None
-    return np.where(np.asarray(found.bad), unread, found.values)
 
 
 def _unit_that_agrees(began: Floats, time: Floats, running: Mask) -> str | None:

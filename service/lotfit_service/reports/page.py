@@ -13,11 +13,12 @@ import numpy as np
 
 import lotfit
 from lotfit import Fits, Forecast, Lots
+from lotfit.data.cut_off import ends_with_warranty
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import ReportOptions
 from lotfit.declarations.options import DECLARED, Options, declared_for
-from lotfit.declarations.rows import SECONDS, is_failure
+from lotfit.declarations.rows import SECONDS
 from lotfit.declarations.signatures import takes_options
 from lotfit.hosting import bind, calendar_in, everything_in, make_lots, require_lots, rows_in
 from lotfit.pipeline.plotting.traces import Trace, traces
@@ -103,21 +104,26 @@ def _is_plain(options: Options) -> bool:
 
 
 def _dated_forecast(lots: Lots, given: dict[str, Any], device: str) -> Forecast | None:
-    """The forecast by the calendar; None without a horizon, or without starts."""
+    """The forecast by the calendar; None where the data or the options allow only `pool`'s."""
     if "horizon" not in given or "start" not in rows_in(lots).columns:
         return None
     own = {name: value for name, value in given.items() if name in declared_for("forecast")}
     own = {"periods": fan.PERIODS, "backtests": _BACKTESTS} | own
-    return lotfit.forecast(lots, device=device, **own)
+    try:
+        found = lotfit.forecast(lots, device=device, **own)
+    except ValueError:
+        return None
+    # Lots that lack only some starts are sound enough for a forecast from ages.
+    is_invalid = (found.by_lot["outcome"] == "invalid").to_numpy()[: len(lots)]
+    lack_starts = rows_in(lots).total(np.isnan(rows_in(lots).columns["start"])) > 0
+    return None if 2 * np.sum(is_invalid & lack_starts) >= len(lots) else found
 
 
 def _observed_until(lots: Lots, options: Options) -> float | None:
-    """The age given; or else, as in `forecast`, the warranty if no failure is older."""
+    """The age given; or else, as in `forecast`, the warranty if the records stop there."""
     if options.observed_until or not options.warranty:
         return options.observed_until
-    rows = rows_in(lots)
-    is_older = is_failure(rows.status) & (rows.time > options.warranty) & (rows.filled("count") > 0)
-    return None if is_older.any() else options.warranty
+    return options.warranty if ends_with_warranty(rows_in(lots), options.warranty) else None
 
 
 def _traces(lots: Lots, fits: Fits, options: Options, device: str) -> list[Trace]:

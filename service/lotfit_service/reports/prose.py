@@ -25,7 +25,7 @@ _PLAIN = {
     Remark.BETTER_MODEL: "",
     Remark.TERMS_MISFIT: "The model of stress does not describe all the levels tested.",
     Remark.LOTS_LEFT_OUT: "Some lots have no units or impossible data, and are left out of this.",
-    Remark.SEVERAL_SHAPES: "The lots do not all age in the same way, so comparing them may mislead.",
+    Remark.SEVERAL_SHAPES: "The lots do not all age alike, so comparing them may mislead.",
     Remark.SPREAD_TOO_WIDE: "The lots differ so much that they may not be one product.",
     Remark.SPREAD_ASSUMED: "There are too few lots or failures to tell how much lots differ.",
     Remark.RISING: "Lately there have been clearly more failures than the units' ages explain.",

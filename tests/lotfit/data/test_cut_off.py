@@ -64,3 +64,15 @@ def test_a_hazard_that_dies_away_is_no_cut_off(shape):
     time = np.append(random.weibull(shape, 500), 50)
     lots = lotfit.Lots(time, failed=time < 50, count=np.where(time < 50, 1, 20_000))
     assert lotfit.fit(lots, check=True, remarks=True)["remarks"][0] == "misfit"
+
+
+def test_a_few_claims_of_goodwill_do_not_undo_the_warrantys_default():
+    rows = SALES.columns()
+    more = {"time": [366, 400], "failed": [True] * 2, "start": [3, 5], "lot": [0, 0]}
+    lots = lotfit.Lots(**{name: np.append(rows[name], more[name]) for name in rows})
+    assert lotfit.forecast(lots, horizon=90, warranty=365).summary["observed_until"] == 365
+    assert np.isnan(lotfit.forecast(lots, horizon=90, warranty=200).summary["observed_until"])
+
+
+def test_a_longer_warranty_than_the_records_is_no_excuse():
+    assert "cut_off" in lotfit.forecast(SALES.lots(), horizon=90, warranty=600).summary["remarks"]

@@ -8,13 +8,14 @@ from lotfit.data.calendar import UNITS, Calendar, from_seconds
 from lotfit.declarations.arrays import Column, Floats, Mask
 from lotfit.declarations.rows import FOR_FORECAST, SECONDS, WORDS
 from lotfit_service.files import periods
-from lotfit_service.files.choices import Choices
+from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.layouts import plain
 from lotfit_service.files.layouts.plain import Part, Plain
 from lotfit_service.files.periods import Run
 from lotfit_service.files.table import Table
 
 _HALF = 0.5  # of a period: how long a unit has served, on average, in the one in which it shipped
+_FEWEST_AT_THE_END = 10  # returns at the last age, which blanks then follow
 _HOW = {
     "exact": "fails at age k",
     "intervals": "failed between the ages k - 1 and k",
@@ -36,12 +37,29 @@ class Chart(NamedTuple):
     def last_recorded(self) -> float | None:
         """The age beyond which cells are blank though their periods have passed.
 
-        That is where a warranty ends. It is None if there is no such age, or if blanks stand for 0.
+        That is where a warranty ends. It is None if there is no such age, or if a blank may be 0:
+        in a chart that has gaps, or that never writes 0 and has few returns at that age.
         """
         passed = self.ages <= self.watched[:, None]
         last = self.ages[self.filled & passed].max(initial=0)
         has_gaps = (~self.filled & passed & (self.ages >= 1) & (self.ages <= last)).any()
-        return None if has_gaps or not 0 < last < self.watched.max() else float(last)
+        writes_zeros = (self.filled & (self.returns == 0)).any()
+        followed_on = (self.ages == last) & (self.watched > last)[:, None]
+        is_abrupt = self.returns[followed_on].sum() >= _FEWEST_AT_THE_END
+        is_cut_off = 0 < last < self.watched.max() and (writes_zeros or is_abrupt)
+        return float(last) if is_cut_off and not has_gaps else None
+
+    def last_share(self, last: float) -> float:
+        """How much of the last recorded period is covered, where sales are spread through theirs.
+
+        It is half if cover ends at that very age, and the whole if it ends with the period. The
+        fall in the returns tells which.
+        """
+        reached = (self.watched >= last)[:, None]
+        before, within = (
+            self.returns[reached & (self.ages == age)].sum() for age in (last - 1, last)
+        )
+        return _HALF if last > 2 and within < (1 + _HALF) / 2 * before else 1.0
 
 
 def rows_of(
@@ -59,41 +77,60 @@ def rows_of(
     table.notes.insert(0, f"{note}; ages are in {unit}")
     if how != "centred" and ((chart.ages == 0) & (chart.returns > 0)).any():
         table.notes.append("a return in the period of shipping failed within half a period")
-    parts = _parts(chart, how, length)
-    rows = plain.stacked(table, choices, parts, used, **sources)
-    last, calendar = chart.last_recorded(), Calendar()
-    if last is not None:
-        note = f"the blank cells more than {last:g} periods after shipping are taken as unobserved"
-        rows.table.notes.append(note)
-        calendar = Calendar(observed_until=(last + _HALF * (how == "centred")) * length)
+    calendar = Calendar()
+    if (last := chart.last_recorded()) is not None:
+        table.notes.append(
+            f"cells more than {last:g} periods after shipping are blank, as after a warranty, and "
+            "are taken as unobserved. If nothing came back, write 0"
+        )
+        centred = last - _HALF + chart.last_share(last)
+        for_fit, dated = (
+            length * (centred if each == "centred" else last) for each in (how, how_dated)
+        )
+        calendar = Calendar(observed_until=for_fit, dated_until=dated)
+    rows = plain.stacked(table, choices, _parts(chart, how, length), used, **sources)
     if chart.began is None:
         return rows._replace(dated=({}, calendar))
 
-    # Units are new in the middle of their period if it is centred, and otherwise at its end.
-    new = chart.began + (_HALF if how_dated == "centred" else 1)
-    ends = float(np.fmax.reduce(chart.began + chart.watched, initial=-np.inf)) + 1
-    today = ends * length
-    if run.order != "no years" and np.isfinite(ends):
-        today = float(from_seconds(periods.beginning(ends, run.unit), unit)[0])
-        calendar = calendar._replace(unit=unit)
-    start = today - (ends - new) * length
-    watched = chart.watched if last is None else np.minimum(chart.watched, last)
-    own = _parts(chart._replace(watched=watched), how_dated, length)
-    columns: dict[str, Column] = {"start": plain.stack(table, parts, [start] * len(parts))}
-    for name in ("time", "time_upper", "status"):
-        values = [WORDS[part.status] if name == "status" else getattr(part, name) for part in own]
-        columns[FOR_FORECAST + name] = plain.stack(table, parts, values)
-    columns[FOR_FORECAST + "status"] = columns[FOR_FORECAST + "status"].astype(np.uint8)
-    rows = rows._replace(dated=(columns, calendar._replace(as_of=today)))
+    start, today, has_dates = _starts(chart.began, chart, how_dated, length, unit)
+    calendar = calendar._replace(unit=unit if has_dates else "", as_of=today)
+    columns = _dated_columns(table, _parts(chart, how_dated, length), start)
+    rows = rows._replace(dated=(columns, calendar))
     to_come = (chart.watched < 0) & (chart.shipped > 0) & ~np.isin(table.lines, list(table.broken))
     if not to_come.any():
         return rows
+    names = table.cells(used[0]).filter(to_come).str.strip_suffix(" 00:00:00").to_list()
     rows.table.notes.append(
-        f"{to_come.sum():,} shipments come after the last period, and count only in `forecast`"
+        f"the {chart.shipped[to_come].sum():,.0f} units of {listed(names)} ship after the last "
+        "period: they are left out, and count only in `forecast`"
     )
     later = plain.stacked(table, choices, [Part(to_come, 0.0, "right")], used, **sources).table
     later = later.taken(~np.isin(later.lines, list(later.broken)))
     return rows._replace(planned=(later, start[to_come], chart.shipped[to_come]))
+
+
+def _starts(
+    began: Floats, chart: Chart, how: str, length: float, unit: str
+) -> tuple[Floats, float, bool]:
+    """When each shipment was new, when the last period ends, and whether those are dates."""
+    # Units are new in the middle of their period if it is centred, and otherwise at its end.
+    new = began + (_HALF if how == "centred" else 1)
+    ends = float(np.fmax.reduce(began + chart.watched, initial=-np.inf)) + 1
+    has_dates, today = chart.run.order != "no years" and bool(np.isfinite(ends)), ends * length
+    if has_dates:
+        today = float(from_seconds(periods.beginning(ends, chart.run.unit), unit)[0])
+    return today - (ends - new) * length, today, has_dates
+
+
+def _dated_columns(table: Table, parts: list[Part], start: Floats) -> dict[str, Column]:
+    """The rows' starts, and their ages and statuses as these parts have them."""
+    values = {
+        "start": [start] * len(parts),
+        FOR_FORECAST + "time": [part.time for part in parts],
+        FOR_FORECAST + "time_upper": [part.time_upper for part in parts],
+        FOR_FORECAST + "status": [np.uint8(WORDS[part.status]) for part in parts],
+    }
+    return {name: plain.stack(table, parts, each) for name, each in values.items()}
 
 
 def _parts(chart: Chart, how: str, length: float) -> list[Part]:

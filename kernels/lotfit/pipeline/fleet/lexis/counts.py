@@ -18,7 +18,7 @@ _LOT_SHOCK = 0.3
 _MOST_COUNTED = 2.0**61
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # for means over a standard normal
 _NEAREST_Z = 0.1  # a bound nearer to the median than this takes the width that it has here
-_TINY = 1e-300
+_TINY, _NOTHING = 1e-300, 1e-250  # a mean below the second is only the first, added up
 
 
 class Counts(NamedTuple):
@@ -42,7 +42,9 @@ def fleet_counts(
 
     def counts(draws: Ints, mean: Floats) -> Counts:
         median, lower, upper = quantiles(draws, z_critical)
-        return Counts(median, lower, upper, mean.mean(axis=0))
+        return Counts(
+            median, lower, upper, np.where(mean.max(axis=0) > _NOTHING, mean.mean(axis=0), 0.0)
+        )
 
     return counts(drawn, means), counts(drawn.cumsum(axis=1), cumulative)
 
@@ -56,8 +58,10 @@ def quantiles(draws: Column, z_critical: tuple[float, float]) -> Floats:
 
 def _with_moments(mean: Floats, variance: Floats, most: float, random: np.random.Generator) -> Ints:
     """A count for each mean and variance: binomial, or negative binomial if it is overdispersed."""
+    # Overdispersion is a mean that itself varies, as a gamma.
     excess = np.maximum(variance / (mean + _TINY) - 1, 1e-9)
     varied = np.where(variance > mean, random.gamma(mean / excess + _TINY, excess), mean)
+    # A binomial has the variance mean (1 - mean / trials). Endless trials make it a Poisson.
     trials = mean**2 / np.maximum(mean - variance, mean**2 / ENDLESS + _TINY)
     trials = np.minimum(np.ceil(np.maximum(trials, varied) * (1 - 1e-6)), min(most, _MOST_COUNTED))
     chance = np.minimum(varied / np.maximum(trials, 1), 1)
@@ -89,11 +93,13 @@ def lot_counts(
         """The count at the normal quantile z, with the width that the shift has at `side`."""
         if np.isnan(z):
             return np.full(len(most), np.nan)
+        # How far the shift reaches on that side. The two parts of its doubt add as squares.
         side = np.copysign(max(abs(side), _NEAREST_Z), side)
         reach = np.sign(side) * np.sqrt((own_shift(side) - median) ** 2 + side**2 * variance)
         mean, chance = projection.lots(centre + median + np.array([0 * reach, reach]))
         dispersion = chance[0] / (mean[0] + _TINY)
         units = np.minimum(np.ceil(most * (1 - 1e-9)), ENDLESS) * (mean[0] > 0)
+        # The one log hazard that would fail so many of the units, at the median and at that reach.
         failing = np.clip(mean / np.maximum(units, 1), _TINY, 1 - 1e-15)
         here, there = np.log(-np.log1p(-failing))
         hazard = (Part(1.0, here, ((there - here) / side) ** 2, 0.0),)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lotfit.data.cost import forecast_draws
 from lotfit.data.histories import Histories
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.options import Options
@@ -18,8 +19,6 @@ from lotfit.pipeline.fleet.lexis.priors import calendar_process
 from lotfit.pipeline.fleet.lexis.projection import Classes, Projection
 from lotfit.pipeline.fleet.lexis.reporting import reporting_of
 from lotfit.runtime.device import Device
-
-_FEWEST_DRAWS, _DRAWS_BEYOND_A_BOUND = 4000, 10
 
 
 class FleetOutlook:
@@ -50,9 +49,7 @@ class FleetOutlook:
         posterior = fit_posterior(devices, recorded, grid, calendar, reporting.chances)
 
         self._random = np.random.default_rng(0)  # so that the same input gives the same answer
-        nearest_end = min(options.tail, 1 - options.tail)
-        pairs = math.ceil(max(_FEWEST_DRAWS, _DRAWS_BEYOND_A_BOUND / nearest_end) / 2)
-        draws = posterior.draw(2 * pairs, self._random)
+        draws = posterior.draw(forecast_draws(options), self._random)
         classes = Classes.of(fleet, as_of, horizon, warranty)
         self._projection = Projection(
             posterior, reporting, draws, classes, warranty, options.repair, devices[0]

@@ -128,6 +128,8 @@ def _fit(
     if table.intervals is not None:
         exposure += table.intervals.units @ table.intervals.crossings.sum(axis=1) / 2
     level = float(np.log(table.failures.sum() / exposure))
+    if not np.isfinite(level):
+        raise ArithmeticError("no unit is known to have run for any time")
     age = priors.age_process(grid, level)
     point, precision = np.append(np.full(BINS, level), calendar.means[0]), priors.FIRST_PRECISION
     setting = Setting(len(age.log_weights) // 2, int(calendar.log_weights.argmax()), 0)

@@ -203,7 +203,7 @@ class Projection:
         for end in self._times[1:][ends]:
             left = np.minimum(end, self.warranty - self.classes.ages)[:, None] - middles
             place = np.interp(left / self._times[-1], RENEWAL_TIMES, range(len(RENEWAL_TIMES)))
-            below, beyond = (each[:, :, None] for each in _between(place, len(RENEWAL_TIMES)))
+            below, beyond = _between(place[:, :, None], len(RENEWAL_TIMES))
             later, squares = (
                 table[below, nearest[:, None]] * (1 - beyond)
                 + table[below + 1, nearest[:, None]] * beyond
