@@ -7,6 +7,7 @@ import functools
 import gzip
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -55,6 +56,9 @@ def assert_columns(got, recorded):
 
 def assert_as_recorded(found, recorded, release):
     got = as_recorded(found)
+    if "message" in got["columns"]:  # no release could tell that the records were cut off
+        messages = got["columns"]["message"]
+        messages[:] = [re.sub("Failures stop abruptly.*?too good[.]", MISFIT, m) for m in messages]
     if release == 1:  # it did not test the fit
         messages = got["columns"]["message"]
         messages[:] = [text.replace(MISFIT, "").strip() for text in messages]

@@ -116,7 +116,7 @@ def test_timedeltas_become_ages_in_the_unit_asked_for(column):
     np.testing.assert_array_equal([got["time"], got["entry"]], [[36, 168], [24, np.nan]])
     with pytest.raises(ValueError, match="time_unit="):
         Lots(time)
-    with pytest.raises(ValueError, match="these ages are numbers"):
+    with pytest.raises(ValueError, match="these are numbers"):
         Lots([1, 2], time_unit="hours")
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from datetime import date, datetime
 
 import polars as pl
 import pytest
@@ -79,3 +80,12 @@ def test_a_closed_pipe_is_quiet(format):
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("moment", [date(2026, 1, 31), datetime(2026, 1, 31, 18, 30)])
+def test_dates_are_written_as_dates_in_every_format(tmp_path, moment):
+    table = pl.DataFrame({"begins": [moment]})
+    readers = {"xlsx": pl.read_excel, "parquet": pl.read_parquet, "csv": pl.read_csv}
+    for format, read in (readers | {"json": pl.read_json, "jsonl": pl.read_ndjson}).items():
+        writing.write_table(table, path := tmp_path / f"a.{format}", format, False)
+        assert datetime.fromisoformat(str(read(path).item())) == datetime.fromisoformat(str(moment))

@@ -10,14 +10,16 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
+from datetime import date
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import polars as pl
 
 from lotfit.text import wording
 
 FORMATS = ("csv", "json", "jsonl", "parquet", "xlsx")
+_XLSX_DATES = "yyyy-mm-dd", "yyyy-mm-dd hh:mm"
 XLSX_ROWS = 1_048_575  # below the header
 XLSX_CHARACTERS = 32_767
 _SUFFIXES = {"": "csv", "txt": "csv", "ndjson": "jsonl", "pq": "parquet"}
@@ -155,20 +157,26 @@ def _to_xlsx(table: pl.DataFrame) -> bytes:
         )
     with xlsxwriter.Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet("lotfit"), book.add_format({"bold": True})
+        day, moment = (book.add_format({"num_format": form}) for form in _XLSX_DATES)
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, len(table), table.width - 1)
         for k, cells in enumerate(table):
             sheet.write_string(0, k, cells.name, bold)
             sheet.set_column(k, k, max(12, len(cells.name) + 4))
             for row, value in enumerate(cells.to_list(), 1):
-                if isinstance(value, str):
-                    if len(value) > XLSX_CHARACTERS:
-                        raise ValueError(f"a {cells.name} is too long for an xlsx cell: write csv")
-                    sheet.write_string(row, k, value)
-                elif isinstance(value, bool):
-                    sheet.write_boolean(row, k, value)
-                elif value is not None and math.isinf(value):
-                    sheet.write_string(row, k, str(value))
-                elif value is not None and not math.isnan(value):
-                    sheet.write_number(row, k, _Exact(value) if isinstance(value, float) else value)
+                if isinstance(value, str) and len(value) > XLSX_CHARACTERS:
+                    raise ValueError(f"a {cells.name} is too long for an xlsx cell: write csv")
+                if isinstance(value, date):
+                    sheet.write_datetime(row, k, value, moment if cells.dtype != pl.Date else day)
+                elif value is not None:
+                    _write_cell(sheet, row, k, value)
     return data.getvalue()
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: str | float) -> None:
+    if isinstance(value, bool):
+        sheet.write_boolean(row, column, value)
+    elif isinstance(value, str) or math.isinf(value):
+        sheet.write_string(row, column, str(value))
+    elif not math.isnan(value):
+        sheet.write_number(row, column, _Exact(value) if isinstance(value, float) else value)

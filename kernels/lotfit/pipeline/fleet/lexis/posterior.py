@@ -72,9 +72,13 @@ class Posterior:
         """Draws under one setting, from standard normals for what is shown and for each process."""
         mean, precision = _prior(self.age, self.calendar, setting)
         information = _usable(self.at.information)
-        covariance = np.linalg.inv(information + precision)
-        departures = covariance @ (self.at.score - precision @ (self.at.point - mean))
-        departures = departures + shown @ np.linalg.cholesky((covariance + covariance.T) / 2).T
+        # In units of the prior. Added to its stiffest precisions, the information would lose digits.
+        root = np.linalg.inv(np.linalg.cholesky((precision + precision.T) / 2))
+        whitened = np.eye(len(mean)) + root @ information @ root.T
+        root = np.linalg.solve(np.linalg.cholesky(whitened), root)
+        covariance, from_mean = root.T @ root, self.at.point - mean
+        departures = covariance @ (self.at.score + information @ from_mean) - from_mean
+        departures = departures + shown @ root
         points = self.at.point + departures
         # A rate's posterior is skewed, and its mean log lies below its mode. Taken as normal, each
         # effect that the data decide would add half a failure to those expected.
@@ -99,8 +103,11 @@ def fit_posterior(
     pilot = _fit(table_of(devices, _thinned(fleet), grid), grid, calendar, chances, None)
     log_ages, failures = grid.log_ages()[:BINS], pilot.at.by_cell.sum(axis=1)
     weights = np.sqrt(failures / failures.sum() + 1e-6)  # `polyfit` squares them
+    if not np.isfinite(weights).all():
+        raise ArithmeticError("no failure is known to have come at an age that is on record")
     slope = np.polyfit(log_ages, pilot.at.point[:BINS], 1, w=weights)[0]
-    grid = replace(grid, shape=float(np.clip(grid.shape + slope, *_SHAPES)))
+    # Rounded, so that round-off in the pilot cannot stir the priors, which are ill-conditioned.
+    grid = replace(grid, shape=round(float(np.clip(grid.shape + slope, *_SHAPES)), 2))
     return _fit(table_of(devices, fleet, grid), grid, calendar, chances, pilot)
 
 
@@ -128,8 +135,6 @@ def _fit(
     if table.intervals is not None:
         exposure += table.intervals.units @ table.intervals.crossings.sum(axis=1) / 2
     level = float(np.log(table.failures.sum() / exposure))
-    if not np.isfinite(level):
-        raise ArithmeticError("no unit is known to have run for any time")
     age = priors.age_process(grid, level)
     point, precision = np.append(np.full(BINS, level), calendar.means[0]), priors.FIRST_PRECISION
     setting = Setting(len(age.log_weights) // 2, int(calendar.log_weights.argmax()), 0)
