@@ -23,6 +23,7 @@ __all__ = [
     "fit_padded",
     "forecast",
     "iterate",
+    "mean_cumulative",
     "nonparametric",
     "pool",
 ]
@@ -30,7 +31,7 @@ __all__ = [
 if TYPE_CHECKING:
     from lotfit.declarations.outcomes import Outcome
     from lotfit.fits import Fits, PooledFits
-    from lotfit.fitting import compare, fit, forecast, iterate, nonparametric, pool
+    from lotfit.fitting import compare, fit, forecast, iterate, mean_cumulative, nonparametric, pool
     from lotfit.forecasts import Forecast
     from lotfit.lots import Lots
     from lotfit.padded import fit_padded
@@ -39,7 +40,7 @@ else:
         __name__,
         {
             "lotfit.fits": "Fits PooledFits",
-            "lotfit.fitting": "compare fit forecast iterate nonparametric pool",
+            "lotfit.fitting": "compare fit forecast iterate mean_cumulative nonparametric pool",
             "lotfit.forecasts": "Forecast",
             "lotfit.lots": "Lots",
             "lotfit.padded": "fit_padded",

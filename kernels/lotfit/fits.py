@@ -9,6 +9,7 @@ import numpy as np
 
 from lotfit.data.frames import as_frame
 from lotfit.data.names import Names, as_texts, join_names
+from lotfit.data.provenance import Doubt
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.declarations.columns import covariance_columns
 from lotfit.declarations.options import Options
@@ -231,12 +232,26 @@ class Fits:
     def _remark(self, lots: Ints | Mask, remark: Remark, text: str | Texts) -> None:
         """Add a sentence, or one each, to these lots' messages, and its code to their remarks."""
         append_to(self["message"], lots, text)
-        append_to(self._kept("remarks"), lots, code_of(remark))
+        codes, lots = self._kept("remarks"), np.arange(len(self))[lots]
+        is_new = [not (each and remark.is_in(each)) for each in codes[lots].tolist()]
+        append_to(codes, lots[np.array(is_new, bool)], code_of(remark))
         if "remarks" in self._columns:
             self._columns["remarks"] = self._unlisted["remarks"]
 
+    def _add_doubts(self, doubts: Iterable[Doubt]) -> None:
+        """Remark each of a reader's doubts on the lots that it bears on."""
+        for text, lots in doubts:
+            rows, names = np.ones(len(self), bool), set(lots)
+            if names:
+                rows = np.fromiter((name in names for name in self["lot"]), bool, len(self))
+            self._remark(rows, Remark.READING_IN_DOUBT, text)
+
+    def _shown(self) -> dict[str, Column]:
+        """The table for a person, which also has the number of `systems` if they are repaired."""
+        return self._table() | {n: c for n, c in self._unlisted.items() if n == "systems"}
+
     def _page(self, width: int) -> layout.Page:
-        page = summaries.page(table := self._table(), self._options, width, _SHOWN_LOTS)
+        page = summaries.page(table := self._shown(), self._options, width, _SHOWN_LOTS)
         if len(self) <= summaries.MOST_BLOCKS:
             return page
         return [f"{len(self):,} lots: {summaries.tally(table)}.", *page]

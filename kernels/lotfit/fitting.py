@@ -12,6 +12,7 @@ from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.dated import Tables
 from lotfit.declarations.keywords import CompareOptions, FitOptions, ForecastOptions, PoolOptions
 from lotfit.declarations.options import Options
+from lotfit.declarations.rows import UNIT
 from lotfit.declarations.signatures import takes_options
 from lotfit.declarations.values import Choice, Number, Whole
 from lotfit.fits import Fits, PooledFits
@@ -132,12 +133,49 @@ def nonparametric(
     lots, options = lots._bound(options)
     valid, results = screened(lots._rows, options)
     lot, *numbers = steps_of(valid, options, results)
-    messages = _finish(lots, results, options)["message"]
-    if len(said := np.flatnonzero(messages)):
-        more = f" ({len(said) - 1:,} more lots have messages.)" * (len(said) > 1)
-        warnings.warn(f"Lot {lots.names[said[0]]!r:.80}: {messages[said[0]]}{more}", stacklevel=2)
+    _warn_of_messages(_finish(lots, results, options))
     columns = dict(zip(("age", *with_bounds("reliability")), numbers, strict=True))
     return as_frame({"lot": lots.names[lot]} | columns)
+
+
+def mean_cumulative(lots: Lots, *, confidence: float = 0.95) -> "polars.DataFrame":
+    """The mean number of repairs that each lot's systems have had by each age.
+
+    No model is assumed. The standard errors are Lawless and Nadeau's, which hold however much the
+    systems differ, but are too small where there are only a few systems.
+
+    Args:
+        lots: With `unit`. A system has a failed row at its age at each repair, and a running row
+            where watching ended. `read_lots` with `layout="repairs"` gives such lots.
+        confidence: Of the bounds, which are two-sided and on the log scale.
+
+    Returns:
+        The columns lot, age, mcf, se, mcf_lower and mcf_upper, with a row for each distinct age of
+        repair. A single system has no se or bounds. An invalid lot has one row of nulls, and gives
+        a warning.
+    """
+    from lotfit.pipeline.mean_cumulative import repair_steps  # which imports polars
+
+    require_lots(lots)
+    if UNIT not in (rows := lots._rows).columns:
+        raise ValueError(
+            "mean_cumulative needs to know which system each row is about. Give unit= to Lots, or "
+            "read the file with layout repairs"
+        )
+    options = parse_options({"confidence": confidence})
+    lots, _ = lots._bound(options)
+    _, results = screened(lots._rows, options)
+    table = repair_steps(rows, options, results)
+    _warn_of_messages(_finish(lots, results, options))
+    return as_frame(table | {"lot": lots.names[table["lot"]]})
+
+
+def _warn_of_messages(fits: Fits) -> None:
+    """For a job whose table has no column of messages."""
+    if len(said := np.flatnonzero(fits["message"])):
+        more = f" ({len(said) - 1:,} more lots have messages.)" if len(said) > 1 else ""
+        name, message = fits["lot"][said[0]], fits["message"][said[0]]
+        warnings.warn(f"Lot {name!r:.80}: {message}{more}", stacklevel=3)
 
 
 def iterate(
@@ -210,10 +248,14 @@ def compare_on(device: Device, lots: Lots, options: Options) -> dict[str, Any]:
     require_several(lots)
     lots, options = lots._bound(options)
     valid, results = screened(lots._rows, options)
-    _finish(lots, results, options)  # puts the files' lines into the messages
-    return compare_lots(device, valid, lots._names, results, options)
+    if lots._describe is not None:
+        lots._name_lines(_as_fits(lots, results, options), options, 0)
+    return lots._with_doubts(compare_lots(device, valid, lots._names, results, options))
 
 
 def _finish(lots: Lots, results: ResultBuilder, options: Options | None = None) -> Fits:
-    fits = Fits(lots._names, results.outcomes, results.table(), options, results.unlisted())
-    return lots._located(fits, options or Options())
+    return lots._located(_as_fits(lots, results, options), options or Options())
+
+
+def _as_fits(lots: Lots, results: ResultBuilder, options: Options | None) -> Fits:
+    return Fits(lots._names, results.outcomes, results.table(), options, results.unlisted())

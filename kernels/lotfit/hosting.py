@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from lotfit.data.calendar import Calendar
+from lotfit.data.faults import Describe
 from lotfit.data.names import Names
+from lotfit.data.provenance import Provenance
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Bytes, Column
 from lotfit.declarations.options import Options
@@ -47,17 +49,22 @@ __all__ = [  # noqa: RUF022  (by purpose)
     "bind",
     "bind_dated",
     "calendar_in",
+    "describer_in",
     "join",
     "make_lots",
     "modes_in",
     "names_in",
+    "provenance_in",
     "rows_in",
     "span",
     "require_lots",
     "require_several",
     "split_by_mode",
     "with_calendar",
+    "with_doubts",
+    "with_provenance",
     # Inside `Fits` and `Forecast`.
+    "add_doubts",
     "add_remark",
     "columns_in",
     "everything_in",
@@ -67,6 +74,7 @@ __all__ = [  # noqa: RUF022  (by purpose)
     "options_in",
     "select",
     "sentences_of",
+    "shown_in",
     "table_in",
     # Running a job on chosen devices.
     "Device",
@@ -106,6 +114,9 @@ select = Fits._select
 columns_in = Fits._table
 everything_in = Fits._everything
 add_remark = Fits._remark
+add_doubts = Fits._add_doubts
+shown_in = Fits._shown
+with_doubts = Lots._with_doubts
 
 
 class Table(NamedTuple):
@@ -135,7 +146,19 @@ def calendar_in(lots: Lots) -> Calendar:
 
 
 def with_calendar(lots: Lots, calendar: Calendar) -> Lots:
-    return make_lots(lots._rows, lots._names, lots._describe, calendar)
+    return make_lots(lots._rows, lots._names, lots._describe, calendar, lots._provenance)
+
+
+def with_provenance(lots: Lots, provenance: Provenance) -> Lots:
+    return make_lots(lots._rows, lots._names, lots._describe, lots._calendar, provenance)
+
+
+def describer_in(lots: Lots) -> Describe | None:
+    return lots._describe
+
+
+def provenance_in(lots: Lots) -> Provenance:
+    return lots._provenance
 
 
 def names_in(lots: Lots) -> Names:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from lotfit.data.inputs import (
     read_statuses,
     read_times,
 )
-from lotfit.data.names import Names, as_texts, group_rows, read_labels, read_names
+from lotfit.data.names import Names, as_series, as_texts, group_rows, read_labels, read_names
 from lotfit.data.overview import overview
 from lotfit.data.planned import with_shipments
+from lotfit.data.provenance import Provenance
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints, Mask, Texts
 from lotfit.declarations.dated import Tables
@@ -35,6 +36,7 @@ from lotfit.declarations.rows import (
     FOR_FORECAST,
     MISSING,
     ROW_COLUMNS,
+    UNIT,
     Status,
     is_failure,
 )
@@ -69,6 +71,7 @@ class Lots:
         time_upper: The upper end of "interval" rows.
         entry: The age at which observation began; default, or NaN, 0.
         mode: How each failure came about, for `by_mode` and `model="competing"`.
+        unit: Each row's unit, such as its serial number, for `mean_cumulative`.
         covariates: Columns of numbers or of text by name, such as `{"celsius": ...}`, for `terms`.
         start: For `forecast`: when the row's units were new. Numbers in the unit of `time`, or
             dates. Units that are yet to be shipped are running at time 0.
@@ -81,7 +84,7 @@ class Lots:
     _names: Names
     _describe: Describe | None = None  # from a file reader, for the messages of invalid lots
     _calendar = Calendar()
-    _are_modes = False  # whether `by_mode` has put each unit in several lots
+    _provenance = Provenance()
 
     def __init__(
         self,
@@ -98,6 +101,7 @@ class Lots:
         covariates: Mapping[str, Any] | None = None,
         start: Any = None,
         reported: Any = None,
+        unit: Any = None,
         time_unit: str | None = None,
     ) -> None:
         given = {"time_upper": time_upper, "entry": entry}
@@ -111,6 +115,8 @@ class Lots:
             columns["count"] = read_numbers("count", count)
         if mode is not None:
             columns["mode"] = read_labels("mode", mode)
+        if unit is not None:
+            columns[UNIT] = cast(Any, as_series(UNIT, unit))
         columns |= {} if covariates is None else read_covariates(covariates)
         rows = len(columns["time"])
         for name, column in columns.items():
@@ -138,9 +144,12 @@ class Lots:
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data alone, so that no inner class has to outlive a release."""
-        rows = {"sizes": self._rows.sizes, "columns": self._rows.columns}
+        columns = dict(self._rows.columns)
+        if UNIT in columns:
+            columns[UNIT] = read_labels(UNIT, columns[UNIT])
+        rows = {"sizes": self._rows.sizes, "columns": columns}
         bad_rows = self._bad_rows() | self._bad_rows(dated=True)
-        origin: dict[str, Any] = {"bad_rows": bad_rows, "are_modes": self._are_modes}
+        origin: dict[str, Any] = {"bad_rows": bad_rows, **self._provenance.as_plain_data()}
         planned = [tuple(shipment) for shipment in self._calendar.planned]
         origin["calendar"] = self._calendar._asdict() | {"planned": planned}
         return {"version": FORMAT, "names": self._names, **rows, **origin}
@@ -154,7 +163,7 @@ class Lots:
             return
         self._rows, self._names = Ragged.of(state["sizes"], **state["columns"]), state["names"]
         self._describe = partial(_recalled, state["bad_rows"]) if state["bad_rows"] else None
-        self._are_modes = state.get("are_modes", False)
+        self._provenance = Provenance.of(state)
         calendar = Calendar(**state.get("calendar", {}))
         self._calendar = calendar._replace(planned=tuple(map(Shipment._make, calendar.planned)))
 
@@ -165,19 +174,18 @@ class Lots:
         names: Names,
         describe: Describe | None = None,
         calendar: Calendar | None = None,
+        provenance: Provenance | None = None,
     ) -> "Lots":
         lots = cls.__new__(cls)
         lots._rows, lots._names, lots._describe = rows, names, describe
-        lots._calendar = calendar or cls._calendar
+        lots._calendar, lots._provenance = calendar or cls._calendar, provenance or cls._provenance
         return lots
 
     def _with_rows(self, rows: Ragged) -> "Lots":
         """The same lots, with other columns."""
         if rows is self._rows:
             return self
-        lots = Lots._of(rows, self._names, self._describe, self._calendar)
-        lots._are_modes = self._are_modes
-        return lots
+        return Lots._of(rows, self._names, self._describe, self._calendar, self._provenance)
 
     def _bad_rows(
         self, terms: Sequence[Term] = (), dated: bool = False
@@ -192,15 +200,23 @@ class Lots:
     def _located(self, fits: Fits, options: Options, first: int = 0) -> Fits:
         """These results, which begin at lot `first`, with what only the lots' origin can tell.
 
-        That is the files' lines of invalid rows, and that forecasts by mode overlap.
+        That is the files' lines of invalid rows, the reader's doubts, and the like.
         """
-        if self._are_modes and options.horizon is not None:
+        if self._provenance.are_modes and options.horizon is not None:
             fits._remark(~np.isnan(fits["forecast"]), Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
         is_from_ages = options.horizon is not None and "start" not in self._rows.columns
         if is_from_ages and (said := self._planned_left_out()):
             fits._remark(~np.isnan(fits["forecast"]), Remark.PLANNED_LEFT_OUT, said)
-        if self._describe is None:
-            return fits
+        if self._describe is not None:
+            self._name_lines(fits, options, first)
+        fits._add_doubts(self._provenance.doubts)
+        if systems := self._provenance.systems:
+            fits._unlisted["systems"] = np.array([systems.get(name, 0) for name in fits["lot"]])
+        return fits
+
+    def _name_lines(self, fits: Fits, options: Options, first: int) -> None:
+        """Give each invalid lot the message that names the line of its file."""
+        assert self._describe is not None
         invalid = np.flatnonzero(fits._outcomes == int(Outcome.INVALID))
         starts, rows = self._rows.starts[first + invalid], self._rows[first + invalid].compacted()
         rows, remarks = without_zeros(rows) if options.drop_zeros else (rows, {})
@@ -208,7 +224,12 @@ class Lots:
             place, seen = self._describe(int(starts[lot] + row))
             text = f"{place or row_in_lot(row)}: {seen or cause} {remarks.get(lot, '')}"
             fits["message"][invalid[lot]] = text.rstrip()
-        return fits
+
+    def _with_doubts(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """The summary of all these lots, with the reader's doubts among its remarks."""
+        for doubt in self._provenance.doubts:
+            summary = summary | with_remark(summary, Remark.READING_IN_DOUBT, doubt.text)
+        return summary
 
     def _bound(self, options: Options) -> tuple["Lots", Options]:
         """The lots as `fit`, `pool` and `compare` read them, and options that know their levels."""
@@ -242,8 +263,7 @@ class Lots:
             options = replace(options, observed_until=calendar.dated_until if has_older else limit)
         if calendar.planned:
             more = with_shipments(lots._rows, self.names, self._describe, calendar.planned)
-            lots = Lots._of(*more, calendar._replace(planned=()))
-            lots._are_modes = self._are_modes
+            lots = Lots._of(*more, calendar._replace(planned=()), self._provenance)
         return lots, replace(options, as_of=as_of)
 
     def _forecast(
@@ -253,17 +273,21 @@ class Lots:
         if len(invalid := np.flatnonzero(by_lot._outcomes == int(Outcome.INVALID))):
             name, cause = by_lot["lot"][invalid[0]], by_lot["message"][invalid[0]]
             summary = summary | with_remark(summary, Remark.BAD_ROW, f"In {name!r:.80}: {cause}")
-        if summary["outcome"] == "ok" and self._are_modes:
+        if summary["outcome"] == "ok" and self._provenance.are_modes:
             summary = summary | with_remark(summary, Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
-        return Forecast._of(summary, by_lot, tables, options, self._calendar)
+        return Forecast._of(self._with_doubts(summary), by_lot, tables, options, self._calendar)
 
     def _pooled(self, fits: Fits, summary: dict[str, Any], options: Options) -> PooledFits:
         """The results of pooling these lots, from its table and its summary."""
-        if summary["outcome"] == "ok" and self._are_modes and options.horizon is not None:
+        if (
+            summary["outcome"] == "ok"
+            and self._provenance.are_modes
+            and options.horizon is not None
+        ):
             summary = summary | with_remark(summary, Remark.MODES_OVERLAP, modes.ONE_MODE_ALONE)
         if summary["outcome"] == "ok" and options.horizon and (said := self._planned_left_out()):
             summary = summary | with_remark(summary, Remark.PLANNED_LEFT_OUT, said)
-        return PooledFits._of(fits, summary)
+        return PooledFits._of(fits, self._with_doubts(summary))
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):
@@ -310,9 +334,8 @@ class Lots:
         origin = _SplitOrigin(self._describe, self._rows.starts, found.missing, taken)
         describe = origin if self._describe or found.missing.any() else None
         planned = (e._replace(lot=f"{e.lot}/{m}") for e in self._calendar.planned for m in names)
-        split = Lots._of(rows, joined, describe, self._calendar._replace(planned=tuple(planned)))
-        split._are_modes = len(names) > 1
-        return split
+        calendar = self._calendar._replace(planned=tuple(planned))
+        return Lots._of(rows, joined, describe, calendar, self._provenance.by_mode(names))
 
     @property
     def names(self) -> Texts:

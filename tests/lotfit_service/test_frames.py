@@ -39,7 +39,9 @@ def test_dates_and_durations_become_ages():
 
 
 def test_a_question_offers_keywords():
-    with pytest.raises(ValueError, match=r"to read_lots:\n  failed_value='0'\n  failed_value='1'"):
+    with pytest.raises(
+        ValueError, match=r"(?s)to read_lots.*\n  failed_value='0'\n.*\n  failed_value='1'"
+    ):
         read_lots(pl.DataFrame({"hours": [1, 2, 3], "status": [0, 1, 1]}))
 
 

@@ -64,7 +64,7 @@ def test_modes_taken_for_lots_are_warned_of(path, header):
     path.write_text(path.read_text().replace("Failure Mode", header))
     said = []
     read_lots(path, lot=header, explain=said.append)
-    assert "--by-mode" in said[0]
+    assert "by_mode()" in said[0]
 
 
 def test_a_plot_tells_the_modes_apart():

@@ -16,7 +16,7 @@ import lotfit
 from lotfit import Lots
 from lotfit_service import read_lots
 from lotfit_service.cli import flags
-from lotfit_service.files import sources
+from lotfit_service.files.formats import sources
 from tests.support.files import NUMERIC, assert_same, text, workbook
 from tests.support.references import datasets, load
 
@@ -370,7 +370,7 @@ def test_several_files(tmp_path):
     assert "time from 'Hours'" in said[0]
     for other in ("lot,Days\nx,1\n", "Hours\n1\n", "lot,Hours,status\nx,1,S\n"):
         b.write_text(other)
-        with pytest.raises(ValueError, match=r"a\.csv.*b\.csv.*--merge"):
+        with pytest.raises(ValueError, match=r"a\.csv.*b\.csv.*merge=True"):
             read_lots([a, b])
         assert read_lots([a, b], merge=True).sizes.sum() == 3
 
@@ -400,7 +400,7 @@ def test_damaged_files(read):
 
 
 def test_every_keyword_is_a_flag():
-    others = {"source", "explain", "covariates"}  # the last comes from --terms
+    others = {"source", "explain", "covariates", "repair"}  # the last two are options of a job
     assert set(inspect.signature(read_lots).parameters) == {*others, *flags.READING}
 
 

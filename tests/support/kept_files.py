@@ -3,7 +3,7 @@
 import json
 
 import lotfit
-from lotfit_service import read_lots
+from lotfit_service.files.reading import read
 from tests.support.references import ROOT
 
 FOLDER = ROOT / "tests/data/files"
@@ -22,11 +22,17 @@ def keywords(flags):
     return given
 
 
+def as_the_command_reads(path, flags, explain):
+    given = keywords(flags)
+    given.pop("horizon", None)
+    return read(path, explain, **given)
+
+
 def judge(path, case):
     """ "right", "refused" or "misread"; and what the reader said."""
     said = []
     try:
-        fits = lotfit.fit(read_lots(path, **keywords(case["flags"]), explain=said.append))
+        fits = lotfit.fit(as_the_command_reads(path, case["flags"], said.append))
     except ValueError as error:
         told = all(word in str(error) for word in case.get("message", ["\0"]))
         return "right" if told else "refused", str(error)
@@ -39,6 +45,7 @@ def judge(path, case):
             for name, value in numbers.items()
         ):
             return "right", text
-    if "warning" in text and all(word in text for word in case.get("message", ["\0"])):
+    is_warned = "warning" in text or "lots" not in case
+    if is_warned and all(word in text for word in case.get("message", ["\0"])):
         return "right", text
     return "misread" if "ok" in fits["outcome"] else "refused", text

@@ -1,6 +1,7 @@
 """Lot names: turning any column into text, and finding the rows that share a name."""
 
 from collections.abc import Sequence
+from decimal import MAX_PREC, Context, Decimal
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 # Unnamed lots are called by their position, and a range stands for those names at no cost.
 Names = Texts | range
+_EXACT = Context(prec=MAX_PREC)
 
 
 class Grouping(NamedTuple):
@@ -44,9 +46,21 @@ def read_names(column: Any) -> Texts:
 
 def read_labels(name: str, column: Any) -> Texts:
     """One text per row, in which a missing value is ""."""
-    labels = as_series(name, column)
-    texts = labels.cast(str).str.strip_suffix(".0") if labels.dtype.is_float() else labels.cast(str)
-    return _to_texts(texts.str.strip_chars().fill_null(""))
+    return _to_texts(as_text_series(name, column))
+
+
+def as_text_series(name: str, column: Any) -> "polars.Series":
+    """The same, as polars holds it."""
+    return spelled(as_series(name, column)).str.strip_chars().fill_null("")
+
+
+def spelled(cells: "polars.Series") -> "polars.Series":
+    """The cells as text, in which the number 7 is never "7.0" or "7.0000"."""
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(str).str.strip_suffix(".0")
+    if cells.dtype.is_decimal():
+        return cells.cast(str).str.replace(r"(\.\d*[1-9])0+$|\.0+$", "${1}")
+    return cells.cast(str)
 
 
 def coded(labels: Texts) -> tuple[list[str], Ints]:
@@ -124,8 +138,12 @@ def as_series(name: str, column: Any) -> "polars.Series":
 
 
 def _text(cell: Any) -> str | None:
-    text = str(cell)
-    return None if text in ("None", "nan", "<NA>", "NaT") and not isinstance(cell, str) else text
+    text = format(cell.normalize(_EXACT), "f") if isinstance(cell, Decimal) else str(cell)
+    return (
+        None
+        if text in ("None", "nan", "NaN", "<NA>", "NaT") and not isinstance(cell, str)
+        else text
+    )
 
 
 def _keys(column: Any) -> "polars.Series":
@@ -137,4 +155,5 @@ def _keys(column: Any) -> "polars.Series":
 
 
 def _to_texts(keys: "polars.Series") -> Texts:
-    return np.asarray(keys.cast(str).to_numpy(), dtype=object)
+    texts = spelled(keys) if keys.dtype.is_decimal() else keys.cast(str)
+    return np.asarray(texts.to_numpy(), dtype=object)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lotfit.data.names import Names, as_texts
 from lotfit.data.ragged import Ragged
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS, MISSING, Status, is_failure
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, LABELS, MISSING, UNIT, Status, is_failure
 from lotfit.text import wording
 from lotfit.text.layout import Page, Table
 from lotfit.text.summaries import cell
@@ -42,7 +42,9 @@ def overview(lots: Ragged, names: Names) -> Page:
         del columns["failures"]
     said = f"{whole}: {count.sum():,.0f} units in {wording.counted(lots.length, 'row')}, "
     said += f"{count.sum(where=failed):,.0f} failed."
-    others = [name for name in lots.columns if name in (*DEFAULTS, *LABELS) and name != "count"]
+    others = [
+        name for name in lots.columns if name in (*DEFAULTS, *LABELS, UNIT) and name != "count"
+    ]
     others += [name.removeprefix(COVARIATE) for name in lots.named(COVARIATE)]
     said += f" Also: {', '.join(others):.300}." * bool(others)
     more = [f"The first {_SHOWN_LOTS} of {len(lots):,} lots."] * (len(lots) > _SHOWN_LOTS)

@@ -7,7 +7,15 @@ from typing import Self
 import numpy as np
 
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.declarations.rows import CLOCK, COVARIATE, DEFAULTS, FOR_FORECAST, LABELS
+from lotfit.declarations.rows import (
+    CLOCK,
+    COVARIATE,
+    DEFAULTS,
+    FOR_FORECAST,
+    LABELS,
+    RENEWED_AT,
+    UNIT,
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,9 @@ class Ragged:
             return self.columns[name]
         if name.startswith(FOR_FORECAST):
             return self.filled(name.removeprefix(FOR_FORECAST))
-        if name in LABELS:
+        if name == RENEWED_AT:
+            return np.zeros(self.length)
+        if name in (*LABELS, UNIT):
             return np.broadcast_to(np.array("", object), self.length)
         return np.broadcast_to(np.nan if name in CLOCK else DEFAULTS[name], self.length)
 
@@ -77,12 +87,12 @@ class Ragged:
         return [name for name in self.columns if name.startswith(prefix)]
 
     def unlabelled(self) -> Self:
-        """Without modes and covariates, which no kernel reads."""
-        return self.without(*LABELS, COVARIATE)
+        """Without modes, covariates and units' names, which no kernel reads."""
+        return self.without(*LABELS, COVARIATE, UNIT)
 
     def undated(self) -> Self:
-        """Without the columns that only `forecast` reads."""
-        return self.without(*CLOCK, FOR_FORECAST)
+        """With the columns as a fit reads them: without dates, or units' names."""
+        return self.without(*CLOCK, FOR_FORECAST, UNIT)
 
     def dated(self) -> Self:
         """With the columns as `forecast` reads them, and no others."""

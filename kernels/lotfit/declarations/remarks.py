@@ -31,6 +31,7 @@ class Remark(Enum):
     LEVEL_WITHOUT_FAILURES = "No unit failed at one level of a factor.", Outcome.NO_MAXIMUM
     BOUND_NOT_FOUND = "The search for a likelihood bound failed.", Outcome.NOT_CONVERGED
     # Of an estimate.
+    READING_IN_DOUBT = "The file may not mean what it was taken to mean."
     ZEROS_DROPPED = "Failures at age 0 were left out."
     BEYOND_FLOAT64 = "Some values are unbounded, or too large or small to hold."
     MISFIT = "The distribution clearly does not fit."

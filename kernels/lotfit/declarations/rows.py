@@ -29,6 +29,10 @@ CLOCK = {"start": "when the units were new", "reported": "when a failure became 
 # such columns where a fit reads the file otherwise, as it does units that are yet to be shipped.
 # Whatever changes the rows of `Lots` must change these too.
 FOR_FORECAST = "forecast:"
+# Each row's unit, such as its serial number, which no fit reads. It stays the polars Series that
+# it came as, since making a Python string of every name would take longer than the fit.
+UNIT = "unit"
+RENEWED_AT = f"{UNIT}:renewed_at"  # the system's age when the row's life began; by default 0
 TODAY = "today"  # a column of true ages, where `observed_until` has cut `time` short
 # Before the name of a covariate's column, which holds numbers or text; and before the number of a
 # coefficient, for the column that it multiplies.

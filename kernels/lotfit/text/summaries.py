@@ -43,6 +43,8 @@ def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
         about = [f"Pooled estimates, with {100 * options.confidence:.10g}% bounds."]
     if not lots:
         return ["No lots."]
+    if "systems" in fits and options:
+        about.append(wording.of_repairs(options))
     if lots <= MOST_BLOCKS and not pooled:
         blocks = [_block(shown, lot, caution) for lot, caution in enumerate(cautions)]
         return [*about, *(part for block in blocks for part in block)]
@@ -58,6 +60,9 @@ def _block(fits: Results, lot: int, caution: str) -> Page:
     row = {name: values.tolist()[lot] for name, values in fits.items()}
     heading = f"{wording.short(row['lot'])}: {row['failures']:,} of "
     heading += f"{wording.counted(row['units'], 'unit')} failed"
+    if "systems" in row:
+        heading = f"{wording.short(row['lot'])}: {wording.counted(row['failures'], 'repair')} of "
+        heading += wording.counted(row["systems"], "system")
     heading += f". Best distribution: {row['distribution']}" if row.get("distribution") else ""
     heading += f". No estimate: {row['outcome']}" * (row["outcome"] != "ok")
     if row["outcome"] == "invalid":  # its counts mean nothing
@@ -101,6 +106,8 @@ def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
         for name, values in fits.items()
         if not _NOT_IN_TABLES.fullmatch(name) and not (one_shape and name.startswith("shape"))
     }
+    if "systems" in cells:  # its rows are spells between repairs, and no units
+        cells["units"] = cells.pop("systems")
     if set(cells["outcome"]) == {"ok"}:
         del cells["outcome"]
     for name in [name for name in cells if name.endswith("_lower")]:
@@ -109,6 +116,9 @@ def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
     # Bounds go beside their estimate.
     order = [each for name in cells for each in (name, f"{name}_lower") if each in cells]
     headers = {name: re.sub("_lower$", " bounds", name) for name in order if any(cells[name])}
+
+    if "systems" in fits:
+        headers |= {"units": "systems", "failures": "repairs"}
 
     def urgency(name: str) -> int:
         if name.endswith("_lower"):

@@ -100,6 +100,21 @@ def method(options: Options) -> str:
     return f"{family}, by {options.estimator.title}"
 
 
+def of_repairs(options: Options) -> str:
+    """What a fit to the spells between minimal repairs means."""
+    is_weibull = options.distribution in ("weibull", "exponential") and not options.threshold
+    if not (is_weibull and options.model == "single"):
+        return (
+            "With minimal repair, the fitted hazard is a system's rate of repairs. Lives are those "
+            "to its first repair."
+        )
+    return (
+        "With minimal repair this is the power-law (Crow-AMSAA) process: a system expects "
+        "(age / scale) ^ shape repairs, and a shape above 1 means that they come ever faster. "
+        "Lives are those to its first repair."
+    )
+
+
 def level(options: Options) -> str:
     if options.bounds == "none":
         return "No bounds were asked for"

@@ -46,7 +46,7 @@ def compare(
     flags.check_place(connection, device, server, cluster)
     delivery, source = (
         Delivery(files, output, format, verbatim),
-        Source(files, reading, None, by_mode),
+        Source(files, reading, options, by_mode),
     )
     task = partial(_compare_here, device, delivery.to_a_person)
     if cluster is not None:

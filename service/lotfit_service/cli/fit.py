@@ -38,7 +38,7 @@ def fit(
     unasked = {"check": True} if delivery.to_a_person and not options.get("check") else {}
     options, asked = options | unasked, options
     parsed = parse_options(options)  # a mistake should show before a large file is read
-    source = Source(files, reading, options.get("terms"), by_mode)
+    source = Source(files, reading, options, by_mode)
     if cluster is not None:
         from lotfit_service.cluster.files import fit_files
 

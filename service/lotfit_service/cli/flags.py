@@ -119,6 +119,7 @@ def _text(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
 READING: Flags = {
     **{name: _column(column.holds) for name, column in ROW_COLUMNS.items()},
     **{name: _column(holds) for name, holds in LABELS.items()},
+    "unit": _column("units' names, such as serial numbers"),
     "lot": (list[str], _column("lot names. Repeat it to combine columns")[1]),
     "ignore": _text("COLUMN", "A column that plays no role. May be repeated.", list[str]),
     "failed_value": _text("TEXT", "A status that means failed. May be repeated.", list[str]),
@@ -131,7 +132,9 @@ READING: Flags = {
     "planned": _text("FILE", "Future shipments' dates and quantities, for a forecast."),
     "start_reading": _column("a meter's readings when units were fitted, in place of ages"),
     "end_reading": _column("its readings when they came off or were last seen"),
-    "layout": _text("|".join(WORDS["layout"]), "How the table is laid out.  [default: auto]"),
+    "layout": _text(
+        "NAME", f"How the table is laid out: {', '.join(WORDS['layout'])}.  [default: auto]"
+    ),
     "ages": _text("|".join(WORDS["ages"]), "Of the failures in a life table or a Nevada chart."),
     "survivors": _column("a life table's units last seen at each age"),
     "at_risk": _column("a life table's units at risk"),

@@ -51,7 +51,7 @@ def forecast(
         raise ValueError("--table record needs --backtests")
     flags.check_place(connection, device, server, cluster)
     delivery = Delivery(files, output, format, verbatim)
-    source = Source(files, reading, None, by_mode)
+    source = Source(files, reading, options, by_mode)
     if cluster is not None:
         from lotfit_service.cluster.files import on_one_worker
 

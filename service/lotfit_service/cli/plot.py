@@ -31,7 +31,8 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            metavar="probability|survival|hazard|contour|life-stress|forecast", help="The picture."
+            metavar="probability|survival|hazard|contour|life-stress|forecast|mcf",
+            help="The picture.",
         ),
     ] = "probability",
     title: flags.Title = None,
@@ -39,7 +40,7 @@ def plot(
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
-    """Draw one lot or a few with their fits, or a fleet's forecast."""
+    """Draw a few lots with their fits, a fleet's forecast, or systems' repairs."""
     is_forecast = kind == "forecast"
     # A mistake should show before a large file is read.
     parse_options(options, "forecast" if is_forecast else "fit")
@@ -49,11 +50,13 @@ def plot(
     from lotfit_service.cli import terminal
     from lotfit_service.cli.source import Source
     from lotfit_service.files import writing
-    from lotfit_service.files.sources import find_files
+    from lotfit_service.files.formats.sources import find_files
     from lotfit_service.reports import figure
 
     writing.check_output(output, find_files(files))
-    source = Source(files, reading, options.get("terms"), by_mode)
+    if kind == "mcf" and reading.get("layout") == "repairs":
+        options["repair"] = "minimal"  # which keeps the systems' ages, whatever a repair does
+    source = Source(files, reading, options, by_mode)
     lots, options = source.read_dated(options) if is_forecast else (source.read(), options)
     drawn = figure.plot(
         lots,
@@ -67,6 +70,6 @@ def plot(
     )
     with writing.replacing(output) as file:
         drawn.savefig(file, format=format)
-    if not (only or is_forecast) and len(lots) > figure.DEFAULT_LOTS:
+    if not only and kind not in ("forecast", "mcf") and len(lots) > figure.DEFAULT_LOTS:
         terminal.say("Choose lots with --only NAME, or see them all with `lotfit report`.")
     terminal.say(f"Wrote {output}")

@@ -34,7 +34,7 @@ def pool(
     parsed = parse_options(options, "pool")
     flags.check_place(connection, device, server)
     delivery = Delivery(files, output, format, verbatim)
-    lots = Source(files, reading, None, by_mode=False).read()
+    lots = Source(files, reading, options, by_mode=False).read()
     terminal.doubt_horizon(lots, parsed)
     if by_mode and len(modes_in(lots)) > 1:
         terminal.say("Warning: all the modes are pooled, with one shape and one typical rate.")

@@ -31,11 +31,11 @@ def report(
     from lotfit_service.cli import terminal
     from lotfit_service.cli.source import Source
     from lotfit_service.files import writing
-    from lotfit_service.files.sources import find_files
+    from lotfit_service.files.formats.sources import find_files
     from lotfit_service.reports import page
 
     writing.check_output(output, find_files(files))
-    lots = Source(files, reading, options.get("terms"), by_mode).read()
+    lots = Source(files, reading, options, by_mode).read()
     terminal.doubt_horizon(lots, parsed)
     if title is None:
         named = len(files) == 1 and files != ["-"]

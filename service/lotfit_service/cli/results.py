@@ -8,17 +8,17 @@ import polars as pl
 import typer
 
 from lotfit import Fits
-from lotfit.hosting import columns_in, options_in
+from lotfit.hosting import options_in, shown_in
 from lotfit.text import layout, summaries
 from lotfit_service.cli import terminal
 from lotfit_service.files import writing
-from lotfit_service.files.sources import find_files
+from lotfit_service.files.formats.sources import find_files
 
 _MOST_SHOWN, _MOST_POOLED = 200, 20  # lots. Pooled ones come worst first
 
 
 def show(fits: Fits) -> None:
-    columns, width, most = columns_in(fits), terminal.width(), _MOST_SHOWN
+    columns, width, most = shown_in(fits), terminal.width(), _MOST_SHOWN
     if "flagged" in columns:
         most = min(_MOST_SHOWN, max(_MOST_POOLED, int(columns["flagged"].sum())))
     print(layout.as_text(summaries.page(columns, options_in(fits), width, most), width), flush=True)

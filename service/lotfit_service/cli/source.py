@@ -17,15 +17,20 @@ if TYPE_CHECKING:
 class Source(NamedTuple):
     files: Sequence[str]
     reading: dict[str, Any]
-    terms: Sequence[str] | None
+    options: dict[str, Any]  # of the job, two of which the reader needs too
     by_mode: bool
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        repair = self.options.get("repair") if self.reading.get("layout") == "repairs" else None
+        return self.reading | {"covariates": self.options.get("terms"), "repair": repair}
+
     def read(self, explain: Callable[[str], None] = terminal.say) -> Lots:
-        from lotfit_service.files.questions import Doubts
-        from lotfit_service.files.reading import read_lots
+        from lotfit_service.files.offers import Doubts
+        from lotfit_service.files.reading import read
 
         try:
-            lots = read_lots(self.files, **self.reading, covariates=self.terms, explain=explain)
+            lots = read(self.files, explain, **self.keywords)
         except Doubts as doubts:
             doubts.command = shlex.join(["lotfit", *sys.argv[1:]])
             raise
@@ -53,6 +58,6 @@ class Source(NamedTuple):
         from lotfit_service.cluster.files import Files
 
         logging.disable()  # Dask logs tracebacks for failures that we report ourselves
-        reading = self.reading | {"covariates": self.terms}
+        reading = self.keywords
         reading.pop("planned", None)  # which no fit reads
         return Files(cluster, self.files, reading, terminal.progress, terminal.say, self.by_mode)

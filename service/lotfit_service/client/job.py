@@ -35,6 +35,7 @@ from lotfit.hosting import (
     rows_in,
     span,
     table_in,
+    with_doubts,
 )
 from lotfit_service.client import diagnosis
 from lotfit_service.client.connection import Connection
@@ -232,7 +233,7 @@ class CompareJob(Job):
 
     def deliver(self, request: Request, response: Any) -> list[Any]:
         self._delivered, self.finished = request.stop, True
-        return [decode_comparison(response)]
+        return [with_doubts(self._lots, decode_comparison(response))]
 
 
 @lru_cache(maxsize=64)  # a monitor sends the same options all day

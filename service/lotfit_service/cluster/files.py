@@ -15,16 +15,27 @@ from dask.delayed import delayed
 from lotfit import Fits, Lots
 from lotfit.data.calendar import Calendar
 from lotfit.data.covariates import levels_in, with_levels
+from lotfit.data.provenance import Provenance
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options, check_device
-from lotfit.hosting import calendar_in, modes_in, rows_in, select, with_calendar
+from lotfit.hosting import (
+    add_doubts,
+    calendar_in,
+    modes_in,
+    provenance_in,
+    rows_in,
+    select,
+    with_calendar,
+    with_provenance,
+)
 from lotfit_service.cluster import connection, shares
-from lotfit_service.files.accounts import Account, Explain, check_accounts
-from lotfit_service.files.choices import Choices
-from lotfit_service.files.lot_names import warnings_of_case
-from lotfit_service.files.reading import read_part
-from lotfit_service.files.sources import Sources, find_files
+from lotfit_service.files import accounts
+from lotfit_service.files.accounts import Account, Explain
+from lotfit_service.files.cells.lot_names import doubts_of_case
+from lotfit_service.files.choices import HISTORIES, Choices
+from lotfit_service.files.formats.sources import Sources, find_files
+from lotfit_service.files.reading import read_files
 
 # Given the number of steps, yields how to count some of them as done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
@@ -49,7 +60,9 @@ class Files(NamedTuple):
 class _Seen(NamedTuple):
     """What all the shares must know of a file."""
 
-    account: Account
+    accounts: list[Account]
+    notes: list[str]
+    provenance: Provenance
     modes: list[str]
     levels: dict[str, set[str]]
     calendar: Calendar
@@ -69,9 +82,10 @@ def fit_files(files: Files, options: Mapping[str, Any], device: str) -> Fits:
     done = over_shares(files, parse_options(options), partial(_fit, device))
     order = np.argsort(np.concatenate([share.positions for share in done]), kind="stable")
     fits = select(Fits.concat([share.result for share in done]), order)
-    if files.explain:
-        for warning in warnings_of_case(fits["lot"]):
-            files.explain(warning)
+    for doubt in doubts_of_case(fits["lot"]):
+        add_doubts(fits, [accounts.as_doubt(*doubt)])
+        if files.explain:
+            files.explain(f"warning: {doubt.text}")
     return fits
 
 
@@ -80,17 +94,17 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
     names, choices = find_files(files.source), Choices.of(**files.reading)
     if "-" in names:
         raise ValueError("workers cannot read standard input: give --cluster files")
+    # A unit's history may run through all the files, so one worker reads those.
+    batches = [names] if choices.layout in HISTORIES else [[name] for name in names]
     with connection.connected(files.address) as client, client.as_current():
         count = 1 if whole else max(len(names), SHARES_PER_THREAD * connection.threads(client))
         # Workers have their own working directories. Dask shares tasks of equal arguments between
         # jobs, but the files may have changed: these tasks are not marked as pure.
         parts = [
-            delayed(_read, nout=2)(
-                os.path.join(os.getcwd(), name), name, k, len(names), choices, options
-            )
-            for k, name in enumerate(names)
+            delayed(_read, nout=2)(os.getcwd(), some, k, len(names) > 1, choices, options)
+            for k, some in enumerate(batches)
         ]
-        seen = delayed(_together, nout=4)(
+        seen = delayed(_together, nout=5)(
             [part[1] for part in parts], choices, options, files.by_mode
         )
         from_delayed: Any = dd.from_delayed
@@ -99,7 +113,7 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
         )
         with dask.config.set({"dataframe.shuffle.method": "p2p"}):
             tasks = [
-                delayed(_run)(task, share, seen[1], seen[2], seen[3])
+                delayed(_run)(task, share, seen[1], seen[2], seen[3], seen[4])
                 for share in shares.deal(rows, count).to_delayed()
             ]
         done = []
@@ -109,9 +123,9 @@ def over_shares(files: Files, options: Options, task: Task, whole: bool = False)
                     done.append(result)
                     advance(1)
                 else:
-                    accounts = result
+                    said = result
     if files.explain is not None:
-        files.explain("\n".join(accounts))
+        files.explain("\n".join(said))
     return done
 
 
@@ -122,9 +136,9 @@ def on_one_worker(files: Files, task: Callable[[list[str], Explain], Result]) ->
     paths = [os.path.join(os.getcwd(), name) for name in names]
     with connection.connected(files.address) as client, files.progress(1):
         future = client.submit(_explained, task, paths, pure=False)
-        ((result, accounts),) = connection.results(client, [future])
+        ((result, said),) = connection.results(client, [future])
     if files.explain is not None:
-        files.explain("\n".join(accounts))
+        files.explain("\n".join(said))
     return cast(Result, result)
 
 
@@ -138,48 +152,61 @@ def _callers_fault() -> Iterator[None]:
 
 @_callers_fault()
 def _read(
-    path: str, name: str, number: int, files: int, choices: Choices, options: Options
+    folder: str,
+    names: list[str],
+    number: int,
+    are_several: bool,
+    choices: Choices,
+    options: Options,
 ) -> tuple[pd.DataFrame, _Seen]:
     try:
-        part = read_part(path, name, choices, among_others=files > 1)
+        paths = [os.path.join(folder, name) for name in names]
+        lots, found, notes = read_files(paths, names, choices, are_several)
     except OSError as error:
-        raise ValueError(f"a worker cannot read {path}: {error.strerror}") from None
-    seen = _Seen(
-        part.account,
-        modes_in(part.lots),
-        levels_in(rows_in(part.lots), options),
-        calendar_in(part.lots),
-    )
-    return shares.to_rows(part.lots, number, options), seen
+        raise ValueError(f"a worker cannot read {error.filename}: {error.strerror}") from None
+    levels = levels_in(rows_in(lots), options)
+    seen = _Seen(found, notes, provenance_in(lots), modes_in(lots), levels, calendar_in(lots))
+    return shares.to_rows(lots, number, options), seen
 
 
 @_callers_fault()
 def _together(
     seen: Sequence[_Seen], choices: Choices, options: Options, by_mode: bool
-) -> tuple[list[str], Options, list[str] | None, Calendar]:
-    """How the files were read, the options with all their levels, their modes and calendar."""
-    accounts: list[str] = []
-    check_accounts([each.account for each in seen], choices, accounts.append)
+) -> tuple[list[str], Options, list[str] | None, Calendar, Provenance]:
+    """How the files were read, the options with all their levels, and what all the lots share."""
+    found = [account for each in seen for account in each.accounts]
+    accounts.check_agreement(found, choices)
+    said = [*accounts.texts(found, choices), *seen[0].notes]
     modes = sorted({mode for each in seen for mode in each.modes}) if by_mode else None
     calendar = Calendar.joined([each.calendar for each in seen])
-    return accounts, with_levels(options, [each.levels for each in seen]), modes, calendar
+    doubts = (*seen[0].provenance.doubts, *accounts.doubts(found, choices))
+    provenance = seen[0].provenance._replace(doubts=doubts)
+    provenance = provenance.by_mode(modes) if modes else provenance
+    return said, with_levels(options, [each.levels for each in seen]), modes, calendar, provenance
 
 
 @_callers_fault()
 def _run(
-    task: Task, rows: pd.DataFrame, options: Options, modes: list[str] | None, calendar: Calendar
+    task: Task,
+    rows: pd.DataFrame,
+    options: Options,
+    modes: list[str] | None,
+    calendar: Calendar,
+    provenance: Provenance,
 ) -> _Done:
     lots, positions = shares.lots_of(rows, modes)
-    return _Done(task(with_calendar(lots, calendar), options), positions)
+    return _Done(
+        task(with_provenance(with_calendar(lots, calendar), provenance), options), positions
+    )
 
 
 @_callers_fault()
 def _explained(
     task: Callable[[list[str], Explain], Any], paths: list[str]
 ) -> tuple[Any, list[str]]:
-    accounts: list[str] = []
+    said: list[str] = []
     try:
-        return task(paths, accounts.append), accounts
+        return task(paths, said.append), said
     except OSError as error:
         raise ValueError(f"a worker cannot read {error.filename}: {error.strerror}") from None
 

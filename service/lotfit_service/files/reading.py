@@ -1,9 +1,9 @@
 """Read life data from files.
 
-bytes (sources) -> cells (formats) -> plain rows (layouts) -> roles -> lots (rows)
+bytes -> cells (formats) -> plain rows (layouts) -> roles -> lots (rows) -> are they plausible?
 
-A doubt about a whole file is a ValueError that names the flags which settle it. A bad cell only
-makes its lot invalid.
+A doubt about a whole file is a ValueError that names the flags which settle it, or else a warning
+that the results repeat. A bad cell only makes its lot invalid.
 """
 
 import warnings
@@ -11,39 +11,40 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from functools import partial
 from os import PathLike
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lotfit import Lots
-from lotfit.data.calendar import Calendar, Shipment
-from lotfit.data.covariates import covariates_in
-from lotfit.data.names import group_rows
-from lotfit.data.ragged import Ragged, rows_of
+from lotfit.data.calendar import Shipment
+from lotfit.data.provenance import Doubt
 from lotfit.declarations.rows import MISSING
-from lotfit.hosting import calendar_in, make_lots, rows_in, with_calendar
-from lotfit_service.files import frames, layouts, lot_names, plans, questions
-from lotfit_service.files.accounts import Account, Explain, account_of, check_accounts
-from lotfit_service.files.choices import Choices
-from lotfit_service.files.formats import read_table
-from lotfit_service.files.layouts.plain import Plain
-from lotfit_service.files.origins import JoinedOrigin, Origin
-from lotfit_service.files.roles import assign_roles
+from lotfit.hosting import calendar_in, provenance_in, rows_in, with_calendar, with_provenance
+from lotfit_service.files import accounts, layouts, offers
+from lotfit_service.files.accounts import Account, Explain
+from lotfit_service.files.cells import lot_names
+from lotfit_service.files.choices import HISTORIES, Choices, with_keywords
+from lotfit_service.files.formats import frames
+from lotfit_service.files.formats.detection import read_table
+from lotfit_service.files.formats.sources import Sources, find_files
+from lotfit_service.files.formats.tidying import tidied
+from lotfit_service.files.joining import Part, joined
+from lotfit_service.files.layouts import histories, plans
+from lotfit_service.files.questions import Question
+from lotfit_service.files.roles.guesses import assign_roles
 from lotfit_service.files.rows import RowReader
-from lotfit_service.files.sources import Sources, find_files
 from lotfit_service.files.table import Table
-from lotfit_service.files.tidying import tidied
 
-_MOST_TRIALS, _TRIED_ROWS = 40, 20_000  # of the answers to a file's questions
-_MOST_UNREAD = 0.2
+_TRIED_ROWS = 20_000  # with each answer to a file's questions
+_MOST_UNREAD = 0.2  # of those rows, or the answer is not the right one
 
 
-class Part(NamedTuple):
-    """One file."""
+class Reading(NamedTuple):
+    """Some files' lots, how each file was read, and what was then done with them all."""
 
     lots: Lots
-    origin: Origin
-    account: Account
+    accounts: list[Account]
+    notes: list[str]
 
 
 def read_lots(
@@ -56,6 +57,7 @@ def read_lots(
     time_upper: str | None = None,
     entry: str | None = None,
     mode: str | None = None,
+    unit: str | None = None,
     covariates: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
     failed_value: str | int | Sequence[str] | None = None,
@@ -69,6 +71,7 @@ def read_lots(
     start_reading: str | None = None,
     end_reading: str | None = None,
     layout: str | None = None,
+    repair: str | None = None,
     ages: str | None = None,
     survivors: str | None = None,
     at_risk: str | None = None,
@@ -86,6 +89,7 @@ def read_lots(
         source: A path, a folder, a glob or a list of them, among which a lot's rows may be spread;
             "-" for standard input; or a pandas or polars DataFrame.
         time, status, lot, count, time_upper, entry, mode: Columns, where their headers do not tell.
+        unit: The column that names each unit or system, such as its serial number.
         covariates: Columns to keep for a regression, by name or as its `terms`.
         ignore: Columns that play no role, whatever they seem.
         failed_value, censored_value: The statuses that mean failed, and still running.
@@ -96,7 +100,10 @@ def read_lots(
         as_of: The date on which units with no end date were still running.
         planned: For `forecast`: a file or a DataFrame of future shipments' dates and quantities.
         start_reading, end_reading: Columns of a meter's readings, whose difference is the age.
-        layout: "auto", "rows", "life-table", "side-by-side", "columns", "nevada" or "returns".
+        layout: "auto", "rows", "life-table", "side-by-side", "columns", "nevada" or "returns"; or,
+            for units' histories, "snapshots", "repairs" or "outages".
+        repair: For the layout "repairs": "replace" if a repair renews the system, so that the lives
+            are the gaps; "minimal" if it leaves the system as old as it was.
         ages: Whether a life table's or a Nevada chart's failures are "exact" or "intervals"; or,
             in a chart whose sales were spread through each period, "centred".
         survivors, at_risk: A life table's column of the units last seen at each age, or at risk.
@@ -107,68 +114,85 @@ def read_lots(
         decimal: The decimal mark, "point" or "comma".
         merge: Join files even if their lot, time or status columns have different headers.
         explain: Is told how each file was understood. Without it, warnings are Python's own.
+            Either way, the results of these lots repeat the warnings.
 
     Raises:
-        ValueError: The file is unreadable or ambiguous. The message names the flag that settles
-            it, which is the keyword with dashes.
+        ValueError: The file is unreadable or ambiguous. The message names the keywords that settle
+            it.
     """
     given = dict(locals())
-    choices = Choices.of(**{name: given[name] for name in Choices.__dataclass_fields__})
-    if frames.is_frame(source):
-        parts = [_part(lambda: tidied(frames.cells_of(source)), frames.NAME, choices)]
-    else:
-        files = find_files(cast(Sources, source))
-        parts = [read_part(file, file, choices, among_others=len(files) > 1) for file in files]
-    check_accounts([part.account for part in parts], choices, explain)
-    lots = parts[0].lots if len(parts) == 1 else _join(parts)
-    if planned is not None:
-        lots = _with_plan(lots, planned, choices)
-    for warning in lot_names.warnings_of_case(lots.names):
-        if explain:
-            explain(warning)
-        else:
-            warnings.warn(warning.removeprefix("warning: "), stacklevel=2)
+    keywords = {name: given[name] for name in (*Choices.__dataclass_fields__, "planned")}
+    try:
+        lots = read(source, lambda text: explain and explain(with_keywords(text)), **keywords)
+    except offers.Doubts as doubts:
+        questions = [with_keywords(text) for text in doubts.questions]
+        raise offers.Doubts(questions, doubts.ways, doubts.menu, None) from None
+    except ValueError as error:
+        raise ValueError(with_keywords(str(error))) from None
+    for doubt in () if explain else provenance_in(lots).doubts:
+        warnings.warn(doubt.text, stacklevel=2)
     return lots
 
 
-def _with_plan(lots: Lots, plan: str | PathLike[str] | frames.Frame, choices: Choices) -> Lots:
-    """The lots, with the shipments of a plan in their calendar."""
-    is_frame, calendar = frames.is_frame(plan), calendar_in(lots)
-    own = Choices(encoding=choices.encoding, decimal=choices.decimal, date_order=choices.date_order)
-    try:
-        table = frames.cells_of(plan) if is_frame else read_table(str(plan), own)
-        shipments = plans.shipments_in(table, lots, own)
-    except ValueError as error:
-        raise ValueError(f"{'the plan' if is_frame else plan}: {error}") from None
-    return with_calendar(lots, calendar._replace(planned=calendar.planned + shipments))
+def read(source: Sources | frames.Frame, explain: Explain, **keywords: Any) -> Lots:
+    """The lots that `read_lots` gives, with messages that name the command's flags."""
+    plan, choices = keywords.pop("planned", None), Choices.of(**keywords)
+    if frames.is_frame(source):
+        part = _part(lambda: tidied(frames.cells_of(source)), frames.NAME, choices)
+        lots, found, notes = _together([part], choices)
+    else:
+        files = find_files(cast(Sources, source))
+        lots, found, notes = read_files(files, files, choices, are_several=len(files) > 1)
+    accounts.check_agreement(found, choices)
+    if plan is not None:
+        lots = plans.with_plan(lots, plan, choices)
+    twins = lot_names.doubts_of_case(lots.names)
+    for text in (*accounts.texts(found, choices), *notes, *(f"warning: {d.text}" for d in twins)):
+        explain(text)
+    return with_more_doubts(
+        lots, [*accounts.doubts(found, choices), *(accounts.as_doubt(*d) for d in twins)]
+    )
 
 
-def read_part(path: str, name: str, choices: Choices, among_others: bool) -> Part:
-    """`name` is what messages call the file."""
-    name = "standard input" if path == "-" else name
-    part = _part(partial(read_table, path, choices), name, choices)
-    part.origin.file = name if among_others else None
-    return part
+def read_files(paths: list[str], names: list[str], choices: Choices, are_several: bool) -> Reading:
+    """The lots of these files, which messages call by `names`."""
+    parts = []
+    for path, name in zip(paths, names, strict=True):
+        name = "standard input" if path == "-" else name
+        parts.append(_part(partial(read_table, path, choices), name, choices))
+        parts[-1].origin.file = name if are_several else None
+    return _together(parts, choices)
+
+
+def with_more_doubts(lots: Lots, doubts: Sequence[Doubt]) -> Lots:
+    provenance = provenance_in(lots)
+    return with_provenance(lots, provenance._replace(doubts=(*provenance.doubts, *doubts)))
+
+
+def _together(parts: Sequence[Part], choices: Choices) -> Reading:
+    """A unit's history may run through many files, so it is read once they are joined."""
+    lots, notes = joined(parts), list[str]()
+    if choices.layout in HISTORIES:
+        lots, notes = histories.lives_in(lots, choices)
+    return Reading(lots, [part.account for part in parts], notes)
 
 
 def _part(cells: Callable[[], Table], name: str, choices: Choices) -> Part:
     try:
         table = cells()
         try:
-            return _read(table, name, choices)
-        except questions.Question as question:
-            head = table.taken(np.arange(min(len(table.lines), _TRIED_ROWS)))
-            raise questions.gather(
-                question, partial(_try, head, name), choices, name, _MOST_TRIALS
-            ) from None
-    except questions.Doubts:
+            return _read(table, name, choices)[0]
+        except Question as question:
+            raise offers.gather(question, partial(_try, table, name), choices, name) from None
+    except offers.Doubts:
         raise
     except ValueError as error:
         raise ValueError(f"{name}: {error}".replace("\\x00", "")) from None
 
 
-def _read(table: Table, name: str, choices: Choices) -> Part:
-    plain = layouts.recognise(table, choices) or Plain(table.copy(), choices, {})
+def _read(table: Table, name: str, choices: Choices) -> tuple[Part, list[Question]]:
+    """One table's part, and the doubts that did not stop the reading."""
+    plain = layouts.plain_rows(table, choices)
     reader = RowReader(assign_roles(plain.table, plain.choices), plain.choices, plain.dated)
     lots = reader.read()
     if plain.planned is not None:
@@ -177,44 +201,18 @@ def _read(table: Table, name: str, choices: Choices) -> Part:
         rows = slice(None) if order is None else order
         planned = map(Shipment, names.repeat(sizes), starts[rows].tolist(), units[rows].tolist())
         lots = with_calendar(lots, calendar_in(lots)._replace(planned=tuple(planned)))
-    account = account_of(name, len(table.lines), reader.roles, reader.how, plain.sources, lots)
-    return Part(lots, reader.origin, account)
+    account = accounts.of(name, len(table.lines), reader.roles, reader.how, plain.sources, lots)
+    return Part(lots, reader.origin, account), plain.table.doubts
 
 
-def _try(table: Table, name: str, choices: Choices) -> None:
-    """An answer that leaves many rows unreadable is not the right one."""
-    rows = rows_in(_read(table, name, choices).lots)
-    if (np.isnan(rows.time) | (rows.status == MISSING)).mean() > _MOST_UNREAD:
+def _try(table: Table, name: str, choices: Choices) -> offers.Trial:
+    """What comes of reading the first rows so. A line that is offered leaves nothing to ask."""
+    is_whole = len(table.lines) <= _TRIED_ROWS
+    part, doubts = _read(table if is_whole else table.taken(np.arange(_TRIED_ROWS)), name, choices)
+    for question in (doubt for doubt in doubts if doubt.answers):
+        raise question
+    rows = rows_in(lots := _together([part], choices).lots)
+    if not rows.length or (np.isnan(rows.time) | (rows.status == MISSING)).mean() > _MOST_UNREAD:
         raise ValueError
-
-
-def _join(parts: Sequence[Part]) -> Lots:
-    """Lots of the same name become one, with their rows in the order of the parts."""
-    for name in covariates_in(rows_in(parts[0].lots)):
-        if (
-            len(
-                {
-                    covariates_in(rows_in(part.lots))[name].dtype
-                    for part in parts
-                    if part.account.rows
-                }
-            )
-            > 1
-        ):
-            raise ValueError(
-                f"{name!r} holds numbers in some files and text in others: use factor({name})"
-            )
-    rows = Ragged.concat([rows_in(part.lots) for part in parts])
-    names, pieces, order = group_rows(np.concatenate([part.lots.names for part in parts]))
-    sizes, columns, taken = rows.sizes, rows.columns, None
-    if order is not None:
-        sizes = sizes[order]
-        taken = rows_of(rows.starts[order], sizes)
-        columns = {name: values[taken] for name, values in columns.items()}
-    sizes = np.add.reduceat(sizes, np.cumsum(pieces) - pieces)
-    lengths = np.array([rows_in(part.lots).length for part in parts])
-    origin = JoinedOrigin([part.origin for part in parts], np.cumsum(lengths) - lengths, taken)
-    calendar = Calendar.joined(
-        [calendar_in(part.lots) for part in parts if part.account.rows] or [Calendar()]
-    )
-    return make_lots(Ragged.of(sizes, **columns), names, origin, calendar)
+    tally = accounts.tally(*accounts.units_and_failures(lots), provenance_in(lots).systems)
+    return offers.Trial(tally if is_whole else "", [str(doubt).split(". ")[0] for doubt in doubts])

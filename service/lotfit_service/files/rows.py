@@ -1,6 +1,7 @@
 """Turn the cells of one table into lots. A bad cell spoils its own lot and no other."""
 
 import string
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,33 +9,32 @@ from lotfit import Lots
 from lotfit.data.calendar import Calendar
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Bytes, Column, Floats, Mask
-from lotfit.declarations.rows import COVARIATE, DEFAULTS, FOR_FORECAST, MISSING, is_failure
+from lotfit.declarations.rows import COVARIATE, DEFAULTS, FOR_FORECAST, MISSING, UNIT, is_failure
 from lotfit.declarations.terms import parse_term
 from lotfit.hosting import make_lots
 from lotfit.text.statuses import BLANKS
-from lotfit_service.files import (
+from lotfit.text.wording import counted
+from lotfit_service.files import plausibility
+from lotfit_service.files.cells import (
     dates,
-    headers,
-    hidden_counts,
-    hidden_status,
-    leftovers,
     lot_names,
     notations,
     numbers,
-    service,
+    service_dates,
     spans,
-    starts,
     statuses,
 )
-from lotfit_service.files.choices import Choices, listed
-from lotfit_service.files.numbers import difference
+from lotfit_service.files.choices import HISTORIES, Choices, listed
 from lotfit_service.files.origins import Origin
-from lotfit_service.files.questions import Question
-from lotfit_service.files.roles import Roles
+from lotfit_service.files.questions import Caution, Question
+from lotfit_service.files.roles import counts, headers, starts, units
+from lotfit_service.files.roles.assignment import Roles
+from lotfit_service.files.roles.hints import hint_of
+from lotfit_service.files.roles.kinds import Hint, Role
 from lotfit_service.spelling import flag
 
-_NUMERIC = ("time", *DEFAULTS, "start_reading", "end_reading")
-# Columns for a forecast, and their calendar.
+_NUMERIC = Role.TIME, Role.COUNT, Role.TIME_UPPER, Role.ENTRY, Role.START_READING, Role.END_READING
+# Columns that a layout has found beside the plain ones, and their calendar.
 Dated = tuple[dict[str, Column], Calendar]
 
 
@@ -42,48 +42,53 @@ class RowReader:
     """`read` gives the lots, and fills in `origin` and `how` on the way."""
 
     def __init__(self, roles: Roles, choices: Choices, dated: Dated | None = None) -> None:
-        """`dated` is what a layout has found for a forecast, if anything."""
         self._dated, self._calendar = dated or ({}, Calendar())
         self.table, self.roles, self.choices = roles.table, roles, choices
         self.origin = Origin(self.table.lines, self.table.line_word, self.table.broken)
         self._date_order: str | None = None
-        self.how: dict[str, str] = {}  # remarks on the columns, by role
+        self._span: tuple[Floats, Floats] | None = None
+        self.how: dict[Role, str] = {}  # remarks on the columns
 
     def read(self) -> Lots:
-        table, roles, single = self.table, self.roles, self.roles.single
-        table.require_computed(single.values())
-        if "time" in single and self.choices.time is None:
-            leftovers.question_dates_as_ages(roles)
-        columns, measured = self._covariates()
-        wanted = {role: single[role] for role in _NUMERIC if role in single}
-        read = notations.read_ages(table, wanted | measured, self.choices)
-        columns |= {name: read[name].numbers.values for name in measured}
-        for role in wanted:
-            self._check_cells(role, found := read[role].numbers, "number")
-            filled = role in ("count", "entry")
-            columns[role] = numbers.or_default(found, DEFAULTS[role]) if filled else found.values
-            if role == "count" and np.isnan(found.values).any():
-                self.how[role] = "a blank is 1"
-        assumed = self._add_ages(columns, read.get("time"), self._statuses())
+        table, roles, choices = self.table, self.roles, self.choices
+        table.require_computed(roles.single.values())
+        if choices.layout in HISTORIES:
+            units.find_followed(roles, choices)
+        columns, ages = self._numbers()
+        status = self._statuses()
+        self._add_ages(columns, ages, status)
         failures = is_failure(columns["status"])
-        if "count" not in single and self._find_count(read.get("time"), failures):
+        if not roles.has(Role.COUNT) and self._find_count(ages, failures):
             self.origin.faults.clear()
             return self.read()
+        is_assumed = status is None and bool(failures.all())
+        plausibility.question_rows(
+            plausibility.Rows(roles, choices, columns, self._span, is_assumed)
+        )
         self._add_clock(columns)
-        leftovers.question_leftovers(roles, self.choices, failures)
-        if assumed and not self.choices.all_failed:
-            hidden_status.question_hidden_status(roles)
-        if "mode" in single:
-            modes = table.cells(single["mode"]).str.normalize("NFC")
-            columns["mode"] = np.asarray(modes.to_numpy(), object)
-        if "count" in single:
+        self._add_labels(columns)
+        if roles.has(Role.COUNT):
             self._check_counts(columns["count"], columns["status"])
         names, sizes, self.origin.order = lot_names.group(table, roles.lot, self._spoil)
-        table.notes += lot_names.warnings_of_modes(table, roles.lot, failures)
+        table.doubts += lot_names.doubts_of_modes(table, roles.lot, failures)
         self._mark_spoiled(columns)
         if self.origin.order is not None:
             columns = {name: values[self.origin.order] for name, values in columns.items()}
         return make_lots(Ragged.of(sizes, **columns), names, self.origin, self._calendar)
+
+    def _numbers(self) -> tuple[dict[str, Column], notations.Ages | None]:
+        """The covariates and all the columns of numbers; and the ages as they were written."""
+        columns, measured = self._covariates()
+        wanted = {str(role): self.roles.single[role] for role in _NUMERIC if self.roles.has(role)}
+        read = notations.read_ages(self.table, wanted | measured, self.choices)
+        columns |= {name: ages.numbers.values for name, ages in read.items()}
+        for name in wanted:
+            self._check_cells(Role(name), found := read[name].numbers, "number")
+            if name in (Role.COUNT, Role.ENTRY):
+                columns[name] = numbers.or_default(found, DEFAULTS[name])
+            if name == Role.COUNT and np.isnan(found.values).any():
+                self.how[Role.COUNT] = "a blank is 1"
+        return columns, read.get(Role.TIME)
 
     def _add_clock(self, columns: dict[str, Column]) -> None:
         """Add the starts and the report dates, as far as there are any and they are missing."""
@@ -91,60 +96,73 @@ class RowReader:
         if "start" not in columns and not self._dated:
             found, self._calendar = starts.beside_ages(self.roles, self.choices, columns)
             columns |= found
-        if unit := self._calendar.unit:
+        if (unit := self._calendar.unit) and "start" in columns:
             order = self._date_order or self.choices.date_order
             reported = starts.reported(self.roles, self.choices, columns, unit, order)
             columns |= {} if reported is None else {"reported": reported}
 
+    def _add_labels(self, columns: dict[str, Column]) -> None:
+        table, single = self.table, self.roles.single
+        if Role.MODE in single:
+            modes = table.cells(single[Role.MODE]).str.normalize("NFC")
+            columns["mode"] = np.asarray(modes.to_numpy(), object)
+        if self.choices.layout not in HISTORIES:
+            units.find_label(self.roles)
+            if Role.UNIT in single and not table.columns[single[Role.UNIT]].dtype.is_nested():
+                columns[UNIT] = cast(Any, table.columns[single[Role.UNIT]])
+        elif Role.UNIT in single:
+            columns[UNIT] = cast(Any, names := lot_names.labels(table, single[Role.UNIT]))
+            self._spoil((names == "").to_numpy(), "the unit has no name. Fill it in.")
+
     def _find_count(self, ages: notations.Ages | None, failures: Mask) -> bool:
-        classes = ages is not None and ages.upper is not None
-        classes = classes and len(self.table.values(self.roles.single["time"])) == len(failures)
-        if (column := hidden_counts.evident_count(self.roles, failures, classes)) is not None:
-            self.roles.fill("count", [column])
+        has_classes = ages is not None and ages.upper is not None
+        if has_classes:
+            has_classes = len(self.table.values(self.roles.single[Role.TIME])) == len(failures)
+        if (column := counts.evident_count(self.roles, failures, has_classes)) is not None:
+            self.roles.fill(Role.COUNT, [column])
         return column is not None
 
     def _add_ages(
         self, columns: dict[str, Column], ages: notations.Ages | None, status: Bytes | None
-    ) -> bool:
-        """Settle the time and the status. Returns whether nothing says that any unit survived."""
-        single, unsaid = self.roles.single, status is None
-        if "start_date" in single:
-            found, self._calendar = service.ages_from_dates(
-                self.roles, self._dates(), status, self.choices, self._spoil
-            )
-            columns |= found
-            if not (sold := columns.pop("sold")).all():  # to a forecast, the others are planned
-                columns[FOR_FORECAST + "count"] = columns.get("count", np.ones(len(sold)))
-                later = np.nansum(columns[FOR_FORECAST + "count"], where=~sold)
-                self._calendar = self._calendar._replace(unshipped=float(later))
-                columns["count"] = columns.get("count", 1.0) * sold
+    ) -> None:
+        """Settle the time and the status."""
+        if self.roles.has(Role.START_DATE):
+            self._add_dated_ages(columns, status)
         elif ages is not None and ages.marks is not None:
             columns["status"] = self._marked(ages.marks, status)
             columns |= {} if ages.upper is None else {"time_upper": ages.upper}
-        elif "time_upper" in single:
-            ends = columns["time"], columns["time_upper"]
-            columns["time"], columns["time_upper"], columns["status"] = self._spans(*ends, status)
+        elif self.roles.has(Role.TIME_UPPER):
+            self._span = columns["time"], columns["time_upper"]
+            read = spans.read_spans(self.roles, self.choices, *self._span, status, self._spoil)
+            columns["time"], columns["time_upper"], columns["status"] = read
         else:
-            if "start_reading" in single:
-                columns["time"] = difference(
-                    columns.pop("end_reading"), columns.pop("start_reading")
-                )
-            self.table.notes += ["no status column: every row is a failure"] * unsaid
-            columns["status"] = (
-                np.full(len(self.table.lines), spans.FAILED) if status is None else status
-            )
-        return unsaid and bool(is_failure(columns["status"]).all())
+            if self.roles.has(Role.START_READING):
+                self._span = columns.pop("start_reading"), columns.pop("end_reading")
+                columns["time"] = numbers.difference(self._span[1], self._span[0])
+            if status is None:
+                self.table.notes.append("no status column: every row is a failure")
+                status = np.full(len(self.table.lines), spans.FAILED)
+            columns["status"] = status
 
-    def _dates(self) -> dates.Dates:
-        texts = [self.table.text(self.roles.single[role]) for role in ("start_date", "end_date")]
+    def _add_dated_ages(self, columns: dict[str, Column], status: Bytes | None) -> None:
+        texts = [self.table.dates(self.roles.single[r]) for r in (Role.START_DATE, Role.END_DATE)]
         read = dates.read_dates(texts, self.choices.date_order)
         (start, end), self._date_order = read.columns, read.order
-        self._check_cells("start_date", start._replace(bad=np.isnan(start.values)), "date")
-        self._check_cells("end_date", end, "date")
-        return read
+        self._span = start.values, end.values
+        self._check_cells(Role.START_DATE, start._replace(bad=np.isnan(start.values)), "date")
+        self._check_cells(Role.END_DATE, end, "date")
+        found, self._calendar = service_dates.ages_from_dates(
+            self.roles, read, status, self.choices, self._spoil
+        )
+        columns |= found
+        if not (sold := columns.pop("sold")).all():  # to a forecast, the others are planned
+            columns[FOR_FORECAST + "count"] = columns.get("count", np.ones(len(sold)))
+            later = np.nansum(columns[FOR_FORECAST + "count"], where=~sold)
+            self._calendar = self._calendar._replace(unshipped=float(later))
+            columns["count"] = columns.get("count", 1.0) * sold
 
     def _marked(self, marks: Bytes, status: Bytes | None) -> Bytes:
-        self.how["time"] = (
+        self.how[Role.TIME] = (
             "500+ is still running, <500 failed by then, and a range failed within it"
         )
         if status is None:
@@ -159,58 +177,54 @@ class RowReader:
         for text, k in zip(self.choices.covariates, self.roles.covariates, strict=True):
             term, cells = parse_term(text), self.table.cells(k)
             filled = [cell for cell in cells[:200] if cell.lower() not in BLANKS]
-            if term.is_factor or 2 * sum(map(headers.is_datum, filled)) < len(filled):
-                levels = lot_names.labels(self.table, k)
-                texts[COVARIATE + term.covariate] = np.asarray(levels.to_numpy(), object)
-                # NA may be North America, so it cannot just be blanked.
-                if odd := sorted(set(self.table.values(k)) & set(BLANKS) - {"none"}):
-                    self.table.notes.append(
-                        f"warning: {listed(odd)} counts as a level of {term.covariate!r}. If it "
-                        "means unknown, leave those rows out"
-                    )
-            else:
+            if not term.is_factor and 2 * sum(map(headers.is_datum, filled)) >= len(filled):
                 measured[COVARIATE + term.covariate] = k
+                continue
+            levels = lot_names.labels(self.table, k)
+            texts[COVARIATE + term.covariate] = np.asarray(levels.to_numpy(), object)
+            # NA may be North America, so it cannot just be blanked.
+            if odd := sorted(set(self.table.values(k)) & set(BLANKS) - {"none"}):
+                doubt = f"{listed(odd)} counts as a level of {term.covariate!r}. If it means "
+                self.table.doubts.append(Caution(doubt + "unknown, leave those rows out"))
         return texts, measured
 
     def _spoil(self, rows: Mask, cause: str) -> None:
         """`cause` may quote a row's cells by their roles, as `{time}`."""
         if rows.any():
             roles = [role for _, role, _, _ in string.Formatter().parse(cause) if role]
-            cells = {role: self.table.text(self.roles.single[role]) for role in roles}
+            cells = {role: self.table.text(self.roles.single[Role(role)]) for role in roles}
             self.origin.faults.append((rows, cause, cells))
 
-    def _check_cells(self, role: str, found: numbers.Numbers, kind: str) -> None:
+    def _check_cells(self, role: Role, found: numbers.Numbers, kind: str) -> None:
         if found.bad is None:
             return
+        cells = self.table.columns[self.roles.single[role]]
         if found.bad.sum() > 1 and np.isnan(found.values).all():
-            example = self.table.text(self.roles.single[role]).filter(found.bad)[0]
-            hint = "; for dates, give --start-date and --end-date" * (role == "time")
+            hint = "; for dates, give --start-date and --end-date" if role is Role.TIME else ""
             raise ValueError(
                 f"column {self.roles.header(role)!r} holds no {kind}s, but cells such as "
-                f"{listed([example])}. Mend it, or name another with {flag(role)}{hint}"
+                f"{listed([str(cells.filter(found.bad)[0] or '')])}. Mend it, or name another with "
+                f"{flag(role)}{hint}"
             )
         # Rows below a second header may be in another unit.
-        for row in np.flatnonzero(found.bad)[:100].tolist() if role == "time" else ():
-            cell = str(self.table.columns[self.roles.single[role]][row])
-            if row and headers.role_of(cell) == "time" and len(cell.strip()) > 1:
+        for row in np.flatnonzero(found.bad)[:100].tolist() if role is Role.TIME else ():
+            if row and hint_of(cell := str(cells[row])) is Hint.TIME and len(cell.strip()) > 1:
                 raise ValueError(
-                    f"{self.table.line_word.lower()} {self.table.lines[row]} seems to begin "
-                    f"another table, with {listed([cell])}. Give each table its own file"
+                    f"{self.table.place(row)} seems to begin another table, with {listed([cell])}. "
+                    "Give each table its own file"
                 )
         self._spoil(found.bad, f"the {role} {{{role}}} is not a {kind}. Correct the cell.")
 
     def _check_counts(self, counts: Column, status: Bytes) -> None:
-        name = self.roles.header("count")
+        name = self.roles.header(Role.COUNT)
         if (counts != np.floor(counts)).sum() > max(len(counts) // 10, 1):
             text = f"column {name!r} holds fractions, and counts must be whole numbers"
             if not self.roles.lot:
                 raise ValueError(f"{text}. Weights for a sample cannot be fitted")
-            self.table.notes.append(f"warning: {text}")
-        if (
-            self.choices.count is None
-            and headers.counts_only_failures(name)
-            and (np.isin(status, (spans.RIGHT, spans.REMOVED)) & (counts == 0)).any()
-        ):
+            self.table.doubts.append(Caution(text))
+        if self.choices.count is not None or not headers.counts_only_failures(name):
+            return
+        if (np.isin(status, (spans.RIGHT, spans.REMOVED)) & (counts == 0)).any():
             raise Question(
                 f"column {name!r} is 0 for units that did not fail, which would leave them out. "
                 f"Give --ignore {name!r} if each row is one unit, or name the count with --count",
@@ -218,52 +232,30 @@ class RowReader:
             )
 
     def _statuses(self) -> Bytes | None:
-        if "status" not in self.roles.single:
+        if not self.roles.has(Role.STATUS):
             if self.choices.failed_value or self.choices.censored_value:
-                raise ValueError(
-                    "--failed-value or --censored-value needs a status column. Name it with "
-                    "--status"
-                )
+                text = "--failed-value or --censored-value needs a status column"
+                raise ValueError(f"{text}. Name it with --status")
             return None
-        cells = self.table.text(self.roles.single["status"])
-        codes, self.how["status"] = statuses.read_statuses(
-            cells, self.roles.header("status"), self.choices
+        cells, header = (
+            self.table.text(self.roles.single[Role.STATUS]),
+            self.roles.header(Role.STATUS),
         )
+        codes, self.how[Role.STATUS] = statuses.read_statuses(cells, header, self.choices)
         if codes.max(initial=0) == statuses.UNKNOWN:
-            unknown = codes == statuses.UNKNOWN
             self._spoil(
-                unknown,
+                unknown := codes == statuses.UNKNOWN,
                 "the status {status} is unknown. Correct it, or list the values with "
-                "--failed-value and --censored-value.",
+                "`failed_value` and `censored_value`.",
             )
             codes[unknown] = MISSING
         return codes
-
-    def _spans(
-        self, lower: Floats, upper: Floats, status: Bytes | None
-    ) -> tuple[Floats, Floats, Bytes]:
-        upper = np.where(upper == -1, np.nan, upper)  # WeibullR's open end
-        if status is None and self.choices.all_failed:
-            status = np.full(len(lower), spans.FAILED)
-        elif self.choices.time_upper is None and (
-            status is not None
-            or self.choices.time is None
-            or headers.role_of(self.choices.time) == "time"
-        ):
-            spans.question_ends(self.roles, lower, upper, status)
-        if status is None:
-            status = spans.statuses_of_spans(lower, upper)
-            self.table.notes.append(
-                "no status column: units failed between their two ages, or have no upper one and "
-                "are still running"
-            )
-        return spans.resolve_spans(lower, upper, status, self.roles.header("time"), self._spoil)
 
     def _mark_spoiled(self, columns: dict[str, Column]) -> None:
         """A time that is no number makes any fit, here or on a server, turn the lot away."""
         masks = [mask for mask, _, _ in self.origin.faults]
         if self.table.broken:
-            masks.append(broken := np.isin(self.table.lines, list(self.table.broken)))
+            masks.append(broken := self.table.are_broken())
             if "count" in columns:  # a count of 0 would excuse the row
                 columns["count"] = np.where(broken, 1.0, columns["count"])
         if (own := FOR_FORECAST + "time") in columns:  # what a fit finds impossible, so must it
@@ -272,8 +264,7 @@ class RowReader:
         if masks:
             spoiled = np.logical_or.reduce(masks)
             columns["time"] = np.where(spoiled, np.nan, columns["time"])
-            n, first = int(spoiled.sum()), self.table.lines[int(spoiled.argmax())]
             self.table.notes.append(
-                f"cannot read {n:,} row{'s' * (n != 1)}, the first on "
-                f"{self.table.line_word.lower()} {first}: a lot with such a row is invalid"
+                f"cannot read {counted(int(spoiled.sum()), 'row')}, the first on "
+                f"{self.table.place(int(spoiled.argmax()))}: a lot with such a row is invalid"
             )

@@ -1,17 +1,25 @@
 """The cells of one file, before they are given any meaning."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from lotfit.data.names import spelled
 from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.text.statuses import BLANKS
+from lotfit_service.files.questions import Question
 
 SAMPLE_ROWS = 5000  # by which a column is judged
 FEWEST_ROWS = 5  # from which its cells say anything
+_DAYS_BEFORE_1904 = 1462
+
+
+def made(role: str) -> str:
+    """The header of a column that a layout adds. No file has one with a NUL."""
+    return f"\0{role}"
 
 
 class Broken(NamedTuple):
@@ -35,20 +43,31 @@ class Table:
     # Whether this kind of file may come from a place where 1.234 is a whole number.
     dots_may_group: bool = False
     notes: list[str] = field(default_factory=list)
+    doubts: list[Question] = field(default_factory=list)  # that do not stop the reading
+    partitions: frozenset[str] = frozenset()  # the headers of columns that its folders' names gave
+    counts_from_1904: bool = False  # its day numbers, as old workbooks from a Mac do
     title: str = ""  # what stands above the header
     uncomputed: frozenset[str] = frozenset()  # the headers of columns with formulas but no values
 
     def text(self, column: int) -> pl.Series:
         """A column as text, in which the number 7 is never "7.0"."""
         cells = self.columns[column]
-        if cells.dtype.is_float():
-            return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
         try:
-            return cells.cast(pl.String)
+            return spelled(cells)
         except pl.exceptions.PolarsError:
             return pl.Series(
                 [None if c is None else str(c) for c in cells.to_list()], dtype=pl.String
             )
+
+    def dates(self, column: int) -> pl.Series:
+        """A column as text, in which any day number counts from 1900."""
+        cells = self.text(column)
+        if not self.counts_from_1904:
+            return cells
+        moved = cells.str.replace(",", ".").cast(pl.Float64, strict=False) + _DAYS_BEFORE_1904
+        return spelled(moved).zip_with(
+            cells.str.contains(r"^\d{5}([.,]\d+)?$").fill_null(False), cells
+        )
 
     def values(self, column: int) -> list[str]:
         """The different things that a column says, in lower case."""
@@ -57,8 +76,15 @@ class Table:
 
     def cells(self, column: int, rows: int | None = None) -> pl.Series:
         """A column, or its first rows, as text without spaces around it; "" where it is empty."""
-        head = self if rows is None else replace(self, columns=[c[:rows] for c in self.columns])
-        return head.text(column).str.strip_chars().fill_null("")
+        head = replace(self, columns=[self.columns[column][:rows]])
+        return head.text(0).str.strip_chars().fill_null("")
+
+    def sample(self, columns: Iterable[int]) -> pl.DataFrame:
+        """The first rows of these columns, as text."""
+        return pl.DataFrame({str(k): self.cells(k, SAMPLE_ROWS) for k in columns})
+
+    def are_broken(self) -> Mask:
+        return np.isin(self.lines, list(self.broken))
 
     def blanks(self, column: int) -> Mask:
         return self.cells(column).str.to_lowercase().is_in(BLANKS).to_numpy()
@@ -89,10 +115,17 @@ class Table:
             broken={line: broken for line, broken in self.broken.items() if line in kept},
         )
 
+    def without(self, used: Container[int]) -> "Table":
+        """The other columns."""
+        left = [k for k in range(len(self.headers)) if k not in used]
+        exact = None if self.exact is None else [self.exact[k] for k in left]
+        headers, columns = [self.headers[k] for k in left], [self.columns[k] for k in left]
+        return replace(self, headers=headers, columns=columns, exact=exact)
+
     def copy(self) -> "Table":
         """For one attempt at reading, which may add to it or change it."""
         lists: dict[str, Any] = {
-            name: [*getattr(self, name)] for name in ("headers", "columns", "notes")
+            name: [*getattr(self, name)] for name in ("headers", "columns", "notes", "doubts")
         }
         return replace(self, **lists, broken=dict(self.broken), exact=self.exact and [*self.exact])
 
@@ -139,7 +172,7 @@ class Table:
         lines = np.asarray(self.lines)
         keep = np.ones(len(lines), bool)
         keep[found.to_numpy()[empty | again]] = False
-        keep |= np.isin(lines, list(self.broken))
+        keep |= self.are_broken()
         self.lines = lines[keep]
         self.columns = [cells.filter(keep) for cells in self.columns]
         self.exact = self.exact and [cells.filter(keep) for cells in self.exact]

@@ -9,7 +9,7 @@ from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.columns import named
 from lotfit.declarations.options import Options
-from lotfit.hosting import make_lots, rows_in
+from lotfit.hosting import make_lots, provenance_in, rows_in
 from lotfit.text import wording
 
 
@@ -38,6 +38,7 @@ def by_name(lots: Lots, wanted: Sequence[str]) -> Ints:
 
 
 def subset(lots: Lots, which: Ints) -> Lots:
+    rows = rows_in(lots)[which].compacted()
     return make_lots(
-        Ragged.concat([rows_in(lots).span(k, k + 1) for k in which]), lots.names[which]
+        Ragged.of(rows.sizes, **rows.columns), lots.names[which], provenance=provenance_in(lots)
     )

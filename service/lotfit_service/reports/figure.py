@@ -27,6 +27,7 @@ from lotfit_service.reports.pictures import (
     forecast,
     hazard,
     life_stress,
+    mean_cumulative,
     probability,
     survival,
 )
@@ -35,6 +36,7 @@ from lotfit_service.reports.pictures.style import GREY, Caption, Subject, drawab
 MOST_LOTS = 8
 DEFAULT_LOTS = 4
 _SCREEN_DPI = 90
+_FOR_MCF = ("confidence", "repair")  # of which the second is only the reader's concern
 _KINDS = {
     "probability": probability.draw,
     "survival": survival.draw,
@@ -42,7 +44,7 @@ _KINDS = {
     "contour": contours.draw,
     "life-stress": life_stress.draw,
 }
-KINDS = (*_KINDS, "forecast")
+KINDS = (*_KINDS, "forecast", "mcf")
 # What each axes shows so far, so that a second call adds to the first.
 _legends: WeakKeyDictionary[Axes, list[tuple[Line2D, str]]] = WeakKeyDictionary()
 
@@ -60,7 +62,7 @@ def plot(
     lots: Lots,
     *,
     kind: Literal[
-        "probability", "survival", "hazard", "contour", "life-stress", "forecast"
+        "probability", "survival", "hazard", "contour", "life-stress", "forecast", "mcf"
     ] = "probability",
     only: str | Sequence[str] | None = None,
     ax: Axes | None = None,
@@ -75,8 +77,9 @@ def plot(
     Args:
         lots: The data.
         kind: "probability"; "survival", the fit over the nonparametric steps; "hazard"; "contour",
-            the likelihood region of each lot's shape and scale; with `terms`, "life-stress"; or
-            "forecast", the fleet's past and future failures, with the options of `lotfit.forecast`.
+            the likelihood region of each lot's shape and scale; with `terms`, "life-stress";
+            "forecast", the fleet's past and future failures, with the options of `lotfit.forecast`;
+            or "mcf", the mean cumulative repairs of systems, which takes only `confidence`.
         only: The names of up to eight lots. Left out: all of up to four, or else the worst four.
         ax: matplotlib axes to draw on. The legend is then short, and there is no caption: what it
             would have warned of goes to `explain`, or else becomes a warning.
@@ -96,6 +99,8 @@ def plot(
     earlier, limits = _legends.get(axes, []) if axes.lines else [], axes.viewLim.frozen()
     if Choice(KINDS).check("kind", kind) == "forecast":
         caption, notes = _draw_forecast(axes, lots, only, device, {**options})
+    elif kind == "mcf":
+        caption, notes = _draw_repairs(axes, lots, only, drawable(age_label), {**options})
     else:
         lots, parsed = bind(lots, parse_options(options))
         given: dict[str, Any] = {**options, "observed_until": parsed.observed_until}
@@ -136,6 +141,24 @@ def _draw_forecast(
     found = lotfit.forecast(lots, device=device, **options)
     caption = forecast.draw(axes, found, parse_options(options, "forecast").confidence)
     return caption, [found.summary["message"]] if found.summary["message"] else []
+
+
+def _draw_repairs(
+    axes: Axes, lots: Lots, only: Sequence[str] | None, age_label: str, options: dict[str, Any]
+) -> tuple[Caption, list[str]]:
+    """The caption of the mean cumulative function, and its warnings."""
+    confidence, notes = parse_options(options).confidence, []
+    if others := [name for name, value in options.items() if value and name not in _FOR_MCF]:
+        raise ValueError(f"{others[0]} has no bearing on kind mcf, which assumes no model")
+    if only is None or not len(only):
+        only = lots.names[:MOST_LOTS].tolist()
+        if len(lots) > MOST_LOTS:
+            notes.append(f"Showing the first {MOST_LOTS} of {len(lots):,} lots.")
+    lots, _ = _choose(lots, only, "cpu", options)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        table = lotfit.mean_cumulative(lots, confidence=confidence)
+    notes += [str(each.message) for each in said if each.category is UserWarning]
+    return mean_cumulative.draw(axes, lots, table, confidence, age_label), notes
 
 
 def _choose(

@@ -7,11 +7,11 @@ import numpy as np
 from lotfit.data.calendar import UNITS, Calendar, from_seconds
 from lotfit.declarations.arrays import Column, Floats, Mask
 from lotfit.declarations.rows import FOR_FORECAST, SECONDS, WORDS
-from lotfit_service.files import periods
+from lotfit_service.files.cells import periods
+from lotfit_service.files.cells.periods import Run
 from lotfit_service.files.choices import Choices, listed
 from lotfit_service.files.layouts import plain
 from lotfit_service.files.layouts.plain import Part, Plain
-from lotfit_service.files.periods import Run
 from lotfit_service.files.table import Table
 
 _HALF = 0.5  # of a period: how long a unit has served, on average, in the one in which it shipped
@@ -77,17 +77,7 @@ def rows_of(
     table.notes.insert(0, f"{note}; ages are in {unit}")
     if how != "centred" and ((chart.ages == 0) & (chart.returns > 0)).any():
         table.notes.append("a return in the period of shipping failed within half a period")
-    calendar = Calendar()
-    if (last := chart.last_recorded()) is not None:
-        table.notes.append(
-            f"cells more than {last:g} periods after shipping are blank, as after a warranty, and "
-            "are taken as unobserved. If nothing came back, write 0"
-        )
-        centred = last - _HALF + chart.last_share(last)
-        for_fit, dated = (
-            length * (centred if each == "centred" else last) for each in (how, how_dated)
-        )
-        calendar = Calendar(observed_until=for_fit, dated_until=dated)
+    calendar = _limits(chart, table, (how, how_dated), length)
     rows = plain.stacked(table, choices, _parts(chart, how, length), used, **sources)
     if chart.began is None:
         return rows._replace(dated=({}, calendar))
@@ -96,7 +86,7 @@ def rows_of(
     calendar = calendar._replace(unit=unit if has_dates else "", as_of=today)
     columns = _dated_columns(table, _parts(chart, how_dated, length), start)
     rows = rows._replace(dated=(columns, calendar))
-    to_come = (chart.watched < 0) & (chart.shipped > 0) & ~np.isin(table.lines, list(table.broken))
+    to_come = (chart.watched < 0) & (chart.shipped > 0) & ~table.are_broken()
     if not to_come.any():
         return rows
     names = table.cells(used[0]).filter(to_come).str.strip_suffix(" 00:00:00").to_list()
@@ -105,8 +95,21 @@ def rows_of(
         "period: they are left out, and count only in `forecast`"
     )
     later = plain.stacked(table, choices, [Part(to_come, 0.0, "right")], used, **sources).table
-    later = later.taken(~np.isin(later.lines, list(later.broken)))
+    later = later.taken(~later.are_broken())
     return rows._replace(planned=(later, start[to_come], chart.shipped[to_come]))
+
+
+def _limits(chart: Chart, table: Table, hows: tuple[str, str], length: float) -> Calendar:
+    """The ages at which the chart stops recording, as a fit and as a forecast read it."""
+    if (last := chart.last_recorded()) is None:
+        return Calendar()
+    table.notes.append(
+        f"cells more than {last:g} periods after shipping are blank, as after a warranty, and are "
+        "taken as unobserved. If nothing came back, write 0"
+    )
+    centred = last - _HALF + chart.last_share(last)
+    for_fit, dated = (length * (centred if how == "centred" else last) for how in hows)
+    return Calendar(observed_until=for_fit, dated_until=dated)
 
 
 def _starts(

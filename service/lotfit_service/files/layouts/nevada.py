@@ -3,16 +3,19 @@
 import re
 
 import numpy as np
+import polars as pl
 
 from lotfit.declarations.arrays import Floats, Mask
 from lotfit.text.vocabulary import says
-from lotfit_service.files import columns, dates, headers, periods
+from lotfit_service.files.cells import dates, periods
+from lotfit_service.files.cells.periods import Run
 from lotfit_service.files.choices import Choices
 from lotfit_service.files.layouts import cohorts, plain
 from lotfit_service.files.layouts.cohorts import Chart
 from lotfit_service.files.layouts.plain import Plain
-from lotfit_service.files.periods import Run
-from lotfit_service.files.questions import Question
+from lotfit_service.files.questions import Caution, Question
+from lotfit_service.files.roles import columns, headers
+from lotfit_service.files.roles.kinds import Role
 from lotfit_service.files.table import Table
 
 _RUNNING_TOTAL, _DENIAL = r"\b(a?cumul|cum\b|kumul)", r"\b(not?|non|without|nicht|than) "
@@ -24,57 +27,64 @@ def convert(table: Table, choices: Choices, told: bool) -> Plain | None:
         return None
     if (run := periods.find_run(names, choices.date_order)) is None:
         raise ValueError("a Nevada chart needs one period after another across its top")
-    across = run.columns
-    beside = [k for k in range(len(names)) if k not in across and names[k] not in choices.ignore]
-    down = [
-        k
-        for k in beside
-        if dates.holds_dates(table, k) or dates.month_named(table.cells(k, 1).str.join()[0])
+    beside = [
+        k for k, name in enumerate(names) if k not in run.columns and name not in choices.ignore
     ]
-    sizes = [
-        k
-        for k in beside
-        if k not in down and columns.are_whole(table, k) and not _is_total(names[k])
-    ]
-    sizes = [
-        k
-        for k in sizes
-        if headers.event_of(names[k]) == "begins" and _could_be_shipped(table, k, across)
-    ] or [k for k in sizes if _could_be_shipped(table, k, across)]
-    if choices.count:
-        sizes = [columns.find(table, "count", choices.count)]
-    if not told and not (
-        sizes
-        and all(columns.are_whole(table, k) or not table.values(k) for k in across)
-        and (down or headers.event_of(names[sizes[0]]))
-    ):
+    down = [k for k in beside if _has_periods(table, k)]
+    sizes = _sizes(table, choices, [k for k in beside if k not in down], run.columns)
+    if not told and not (sizes and _is_chart(table, run, down, sizes[0])):
         return None
     if len(sizes) != 1:
-        raise Question(
-            "it is unclear which column has the units shipped. Name it with --count",
-            *({"count": names[k]} for k in sizes),
-        )
+        text = "it is unclear which column has the units shipped. Name it with --count"
+        raise Question(text, *({"count": names[k]} for k in sizes))
     if choices.start_date:
-        down = [columns.find(table, "start_date", choices.start_date)]
+        down = [columns.find(table, Role.START_DATE, choices.start_date)]
+    return _as_rows(table, choices, run, beside, down, sizes[0])
+
+
+def _has_periods(table: Table, column: int) -> bool:
+    return dates.holds_dates(table, column) or bool(
+        dates.month_named(table.cells(column, 1).str.join()[0])
+    )
+
+
+def _sizes(table: Table, choices: Choices, beside: list[int], across: range) -> list[int]:
+    """The columns that could have the units shipped."""
+    if choices.count:
+        return [columns.find(table, Role.COUNT, choices.count)]
+    found = [k for k in beside if columns.are_whole(table, k) and not _is_total(table.headers[k])]
+    found = [k for k in found if _could_be_shipped(table, k, across)]
+    return [k for k in found if headers.event_of(table.headers[k]) == "begins"] or found
+
+
+def _is_chart(table: Table, run: Run, down: list[int], size: int) -> bool:
+    are_counts = all(columns.are_whole(table, k) or not table.values(k) for k in run.columns)
+    return are_counts and bool(down or headers.event_of(table.headers[size]))
+
+
+def _as_rows(
+    table: Table, choices: Choices, run: Run, beside: list[int], down: list[int], size: int
+) -> Plain:
+    names = table.headers
     plain.allow_short_lines(table)
+    totals = [k for k in beside if _is_total(names[k])]
     # Without dates, what names the shipments must not be taken for the lot either.
-    used = [
-        *down,
-        *sizes,
-        *across,
-        *(k for k in beside if _is_total(names[k])),
-        *([] if down else beside[:1]),
-    ]
+    used = [*down, size, *run.columns, *totals, *([] if down else beside[:1])]
     for k in used:
         if names[k] in choices.lot:
             table.columns[k] = table.cells(k).str.strip_suffix(" 00:00:00")
-    shipped, *returns = plain.read_figures(table, [*sizes, *across], choices)
-    run, began = _shipping(table, run, down, choices)
+    shipped, *returns = plain.read_figures(table, [size, *run.columns], choices)
+    if run.calendar and not down:
+        raise ValueError(
+            "a Nevada chart needs the periods of shipping. Name them with --start-date"
+        )
+    run, began = (
+        _shipping(table.dates(down[0]).str.strip_chars().fill_null(""), run, choices)
+        if down
+        else (run, None)
+    )
     chart = _chart(table, choices, run, began, shipped, np.array(returns).T, beside)
-    sources = {
-        "shipments": [names[k] for k in (*down[:1], *sizes)],
-        "time": [run.unit or "periods"],
-    }
+    sources = {"shipments": [names[k] for k in (*down[:1], size)], "time": [run.unit or "periods"]}
     return cohorts.rows_of(chart, table, choices, used, sources)
 
 
@@ -88,20 +98,12 @@ def _could_be_shipped(table: Table, column: int, across: range) -> bool:
     returned = sum(np.nan_to_num(f) for k in across if (f := table.figures(k)) is not None)
     return bool(
         np.mean(np.asarray(table.figures(column)) >= returned) > 0.7
-    ) and not columns.numbers_the_rows(table, column, 3)
+    ) and not columns.numbers_the_rows(table, column)
 
 
-def _shipping(
-    table: Table, run: Run, down: list[int], choices: Choices
-) -> tuple[Run, Floats | None]:
+def _shipping(cells: pl.Series, run: Run, choices: Choices) -> tuple[Run, Floats | None]:
     """The run with its unit, and the number of each shipment's period."""
-    if not down:
-        if run.calendar:
-            raise ValueError(
-                "a Nevada chart needs the periods of shipping. Name them with --start-date"
-            )
-        return run, None
-    cells, order = table.cells(down[0]), choices.date_order or run.order
+    order = choices.date_order or run.order
     if run.order == "no years" or dates.month_named(cells[0]):
         months = [cell if dates.month_named(cell) else "" for cell in cells]
         if not any(months) or (run.calendar and run.order != "no years"):
@@ -176,8 +178,8 @@ def _watched(
         table.notes.append("the zeros beyond the latest return are taken for periods still to come")
         return np.asarray(np.minimum(watched, possible.clip(0)))
     if (watched < np.minimum(possible, ages[0, -1])).any():
-        table.notes.append(
-            "warning: some rows stop short of the others. If nothing came back, write 0"
+        table.doubts.append(
+            Caution("some rows stop short of the others. If nothing came back, write 0")
         )
     return watched
 

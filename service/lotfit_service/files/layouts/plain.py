@@ -10,10 +10,11 @@ import polars as pl
 
 from lotfit.data.calendar import Calendar
 from lotfit.declarations.arrays import Column, Floats, Ints, Mask
-from lotfit_service.files import lot_names, numbers
-from lotfit_service.files.choices import COLUMN_ROLES, Choices, listed
-from lotfit_service.files.roles import Roles
-from lotfit_service.files.table import Broken, Table
+from lotfit_service.files.cells import lot_names, numbers
+from lotfit_service.files.choices import Choices, listed
+from lotfit_service.files.roles.assignment import Roles
+from lotfit_service.files.roles.kinds import SINGLE_ROLES, Role
+from lotfit_service.files.table import Broken, Table, made
 
 
 class Plain(NamedTuple):
@@ -24,7 +25,8 @@ class Plain(NamedTuple):
     planned: tuple[Table, Floats, Floats] | None = None  # rows not yet shipped; starts; units
 
 
-_KEPT_ROLES = ("entry", "mode", "reported_date")  # whose columns a layout leaves as they are
+# The roles whose columns a layout leaves as they are.
+_KEPT_ROLES = Role.ENTRY, Role.MODE, Role.UNIT, Role.REPORTED_DATE
 _THOUSANDS = (
     r"(?i)[(\[] *(x ?1[,.]?000|'?000'?s?|1,?000'?s|k|(in )?thousands?|tsd\.?) *[)\]]|\bin thousands"
 )
@@ -38,11 +40,6 @@ class Part(NamedTuple):
     status: Any
     count: Any = 1.0
     time_upper: Any = np.nan
-
-
-def made(role: str) -> str:
-    """The header of a column that a layout adds. No file has one with a NUL."""
-    return f"\0{role}"
 
 
 def allow_short_lines(table: Table) -> None:
@@ -109,8 +106,9 @@ def stacked(
         return pl.Series(cells, nan_to_null=True)
 
     rows = stack(table, parts, [np.arange(len(table.lines))] * len(parts))
-    roles = ["time", "status", "count"]
-    roles += ["time_upper"] * any(np.isfinite(part.time_upper).any() for part in parts)
+    roles = [Role.TIME, Role.STATUS, Role.COUNT]
+    if any(np.isfinite(part.time_upper).any() for part in parts):
+        roles.append(Role.TIME_UPPER)
     return with_columns(
         table.taken(rows), choices, {role: column(role) for role in roles}, used, sources
     )
@@ -118,7 +116,7 @@ def stacked(
 
 def stack(table: Table, parts: Sequence[Part], values: Sequence[Any]) -> Column:
     """One value for each row that `stacked` makes, from a lone value or a column for each part."""
-    spoiled, size = np.isin(table.lines, list(table.broken)), len(table.lines)
+    spoiled, size = table.are_broken(), len(table.lines)
     kept = [
         (part.rows & (np.asarray(part.count) != 0)) | (spoiled & (k == 0))
         for k, part in enumerate(parts)
@@ -131,29 +129,17 @@ def stack(table: Table, parts: Sequence[Part], values: Sequence[Any]) -> Column:
 def with_columns(
     table: Table,
     choices: Choices,
-    columns: dict[str, pl.Series],
+    columns: dict[Role, pl.Series],
     used: Collection[int],
     sources: dict[str, list[str]],
     **more: Any,
 ) -> Plain:
     """These columns take their roles, and the `used` ones have had theirs."""
-    named = {
-        name.casefold().strip()
-        for role, name in choices.named
-        if role in ("lot", "terms", "ignore")
-    }
-    left = [
-        k for k, header in enumerate(table.headers) if k not in used or header.casefold() in named
-    ]
-    plain = replace(
-        table,
-        headers=[table.headers[k] for k in left],
-        columns=[table.columns[k] for k in left],
-        exact=table.exact and [table.exact[k] for k in left],
-    )
+    named = {name.casefold().strip() for role, name in choices.named if role not in SINGLE_ROLES}
+    plain = table.without({k for k in used if table.headers[k].casefold() not in named})
     for role, cells in columns.items():
         plain.add(made(role), cells)
-    given: dict[str, Any] = {role: None for role in COLUMN_ROLES if role not in _KEPT_ROLES}
-    given |= {role: (made(role),) if role == "lot" else made(role) for role in columns}
-    given |= {"as_of": choices.as_of if "start_date" in columns else None}
+    given: dict[str, Any] = {str(role): None for role in SINGLE_ROLES if role not in _KEPT_ROLES}
+    given |= {str(role): (made(role),) if role is Role.LOT else made(role) for role in columns}
+    given |= {"as_of": choices.as_of if Role.START_DATE in columns else None}
     return Plain(plain, replace(choices, **given | more), sources)

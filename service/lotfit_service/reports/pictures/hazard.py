@@ -27,6 +27,6 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     axes.set_ylim(0, 1.08 * shown.max(initial=0) or 1)
     axes.set_ylabel("Hazard, per unit of age")
     axes.yaxis.set_major_formatter(lambda rate, _: f"{rate:.3g}")
-    style.mark_even_ages(axes, subject, last)
+    style.mark_even_ages(axes, subject.age_label, last)
     key = [f"{wording.method(subject.options)}. Rising is wear; falling is early failure."]
     return Caption("Hazard", legend, key, [()] * len(hazards))

@@ -112,10 +112,10 @@ def mark_ages(axis: Axis) -> None:
     axis.grid(which="minor", color="#edf0f3", linewidth=0.5)
 
 
-def mark_even_ages(axes: Axes, subject: Subject, last: float) -> None:
+def mark_even_ages(axes: Axes, label: str, last: float) -> None:
     axes.set_xlim(0, last)
     axes.xaxis.set_major_formatter(lambda age, _: wording.plain(age) if age else "0")
-    axes.set_xlabel(subject.age_label, parse_math=False)
+    axes.set_xlabel(label, parse_math=False)
     rule(axes)
 
 

@@ -39,7 +39,7 @@ def draw(axes: Axes, subject: Subject) -> Caption:
     fall = (1 - lowest) or 1.0  # warranty data may never leave the top few per cent
     axes.set(ylim=(max(lowest - 0.03 * fall, -0.01), 1 + 0.03 * fall), ylabel="Reliability")
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.10g}%")
-    style.mark_even_ages(axes, subject, last)
+    style.mark_even_ages(axes, subject.age_label, last)
     key, lined = [f"{wording.method(options)}."], np.asarray(np.isfinite(fitted).any(axis=2))
     key += [f"{wording.band(options, 'reliability')}."] * bool(lined[:, 0].any())
     key += [wording.lone_bound(options)] * bool((lined[:, 1] & ~lined[:, 0]).any())

@@ -72,7 +72,7 @@ class Posterior:
         """Draws under one setting, from standard normals for what is shown and for each process."""
         mean, precision = _prior(self.age, self.calendar, setting)
         information = _usable(self.at.information)
-        # In units of the prior. Added to its stiffest precisions, the information would lose digits.
+        # In units of the prior, since the information would lose digits if added to its precisions.
         root = np.linalg.inv(np.linalg.cholesky((precision + precision.T) / 2))
         whitened = np.eye(len(mean)) + root @ information @ root.T
         root = np.linalg.solve(np.linalg.cholesky(whitened), root)

@@ -1,0 +1,1 @@
+"""What cells say: numbers, dates, statuses, names, and ages in other notations."""

@@ -1,0 +1,70 @@
+"""Delta tables, which keep replaced files beside the live ones. Only their log tells them apart."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import polars as pl
+
+_LOG = "_delta_log"
+
+
+def without_replaced(files: list[str]) -> list[str]:
+    """These files, but for those that lie in a Delta table and are no longer part of it."""
+    live_in = cache(_live_files)
+
+    @cache
+    def table_of(folder: Path) -> Path | None:
+        return next((each for each in (folder, *folder.parents) if (each / _LOG).is_dir()), None)
+
+    tables = [table_of(Path(file).absolute().parent) for file in files]
+    pairs = zip(files, tables, strict=True)
+    return [file for file, at in pairs if at is None or Path(file).resolve() in live_in(at)]
+
+
+def _live_files(table: Path) -> set[Path]:
+    live: dict[str, Any] = {}
+    try:
+        for action in _actions(table / _LOG):
+            if removed := action.get("remove"):
+                live.pop(removed["path"], None)
+            if added := action.get("add"):
+                live[added["path"]] = added.get("deletionVector")
+            if action.get("sidecar") or "columnMapping.mode" in str(action.get("metaData")):
+                raise ValueError("it has mapped columns or checkpoints in sidecars")
+        if any(live.values()):
+            raise ValueError("some rows are deleted by deletion vectors")
+        found = {(table / unquote(path)).resolve() for path in live}
+        if not all(path.is_file() for path in found):
+            raise ValueError("some of its files are missing")
+    except (ValueError, KeyError, pl.exceptions.PolarsError) as error:
+        text = f"cannot read the Delta table {table}: {error}. Export it as plain Parquet"
+        raise ValueError(text) from None
+    return found
+
+
+def _actions(log: Path) -> list[dict[str, Any]]:
+    """Those of the last checkpoint, if there is one, and of the commits since."""
+    named = [
+        (int(m[1]), path)
+        for path in sorted(log.iterdir())
+        if (m := re.match(r"(\d{20})\.", path.name))
+    ]
+    checkpoints = [
+        (version, path) for version, path in named if path.match("*.checkpoint*.parquet")
+    ]
+    last = max((version for version, _ in checkpoints), default=-1)
+    commits = {v: path for v, path in named if v > last and path.name == f"{v:020}.json"}
+    if list(commits) != list(range(last + 1, last + 1 + len(commits))):
+        raise ValueError("its log has gaps")
+    actions = [
+        row for v, path in checkpoints if v == last for row in pl.read_parquet(path).to_dicts()
+    ]
+    for path in commits.values():
+        # Within a commit the order means nothing, and a file may be removed to be added again.
+        own = map(json.loads, filter(str.strip, path.read_text("utf-8").split("\n")))
+        actions += sorted(own, key=lambda action: "add" in action)
+    return actions
