@@ -72,6 +72,8 @@ def interface():
     lots = lotfit.Lots([1, 2, 4])
     yield f"iterate columns: {' '.join(lotfit.iterate(lots).columns)}"
     yield f"nonparametric columns: {' '.join(lotfit.nonparametric(lots).columns)}"
+    repairs = lotfit.mean_cumulative(lotfit.Lots([1, 2], unit=[1, 2]))
+    yield f"mean_cumulative columns: {' '.join(repairs.columns)}"
     yield f"curves columns: {' '.join(lotfit.fit(lots).curves(1).columns)}"
     yield from (f"comparison {key}" for key in COMPARISON)
     yield from (f"plot kind {kind}" for kind in KINDS)

@@ -333,3 +333,16 @@ def test_a_forecast_on_a_cluster_is_the_local_one(client):
     assert there.returncode == 0, there.stderr
     assert there.stdout == run("forecast", *flags, cwd=ROOT).stdout
     assert "reported_date from 'report_date'" in there.stderr
+
+
+def test_histories_and_doubts_work_on_a_cluster(client, tmp_path):
+    rows = pl.read_csv(ROOT / "tests/data/repairable_systems.csv")
+    for k, part in enumerate(rows.iter_slices(100)):
+        part.write_csv(tmp_path / f"{k}.csv")
+    for given in ({"layout": "repairs", "repair": "minimal"}, {"time": "time", "status": "status"}):
+        files = Files(
+            client.scheduler.address, tmp_path, given, lambda _: contextlib.nullcontext(int)
+        )
+        wanted = lotfit.fit(read_lots(tmp_path, **given, explain=print), remarks=True)
+        same(fit_files(files, {"remarks": True}, "cpu").to_polars(), wanted.to_polars())
+        assert any(wanted["remarks"]) == ("layout" not in given)

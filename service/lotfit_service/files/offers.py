@@ -10,7 +10,7 @@ from lotfit_service.files.questions import SOME_DATE, Answer, Question
 from lotfit_service.spelling import flag
 
 _TRIAL_DATE = "2098-01-01"  # in place of a date that only the user knows
-_MOST_LINES, _MOST_TRIALS = 8, 40
+_MOST_LINES, _MOST_TRIALS = 12, 120
 # By keyword, or by keyword and value. Without an entry, "{} is the <keyword>".
 _ASSUMED = {
     "time": "{} is the age",
@@ -59,10 +59,13 @@ class Way(NamedTuple):
     trial: Trial
 
 
+_UNFINISHED = Trial("more will be asked", ())
+_Path = tuple[list[Question], Way]
+
+
 class Doubts(ValueError):
     """All of a file's questions, and the ways in which it can be read.
 
-    Where there are too many `ways`, there is a `menu` instead, of the answers to each question.
     `command` is what the flags are to be added to, or None for a caller of `read_lots`.
     """
 
@@ -70,36 +73,23 @@ class Doubts(ValueError):
         self,
         questions: Sequence[str],
         ways: Sequence[Way],
-        menu: Sequence[Sequence[Answer]],
         command: str | None,
     ) -> None:
-        super().__init__(questions, ways, menu, command)
-        self.questions, self.ways, self.menu, self.command = questions, ways, menu, command
+        super().__init__(questions, ways, command)
+        self.questions, self.ways, self.command = questions, ways, command
 
     def __str__(self) -> str:
-        lines, lead = list(self.questions), "Run" if self.command else "Add"
-        to = "" if self.command else " to read_lots"
+        lines = list(self.questions)
         if self.ways:
-            lines.append(f"{lead} the line that is true of your data{to}.")
+            lead = "Run the line" if self.command else "Add to read_lots the line"
+            lines.append(f"{lead} that is true of your data.")
         for answers, (tally, doubts) in self.ways:
             lines.append(f"If {_assumed(answers)}{f' ({tally})' if tally else ''}:")
-            lines.append(self._line([self._spelled(answer) for answer in answers]))
+            keywords = (f"{name}={value!r}" for each in answers for name, value in each.items())
+            flags = " ".join([self.command or "", *map(as_flags, answers)])
+            lines.append(f"  {flags if self.command else ', '.join(keywords)}")
             lines += [f"    (But {doubt}.)" for doubt in doubts]
-        if self.menu:
-            options = [" | ".join(map(self._spelled, answers)) for answers in self.menu]
-            lines.append(f"{lead} this{to}, with one choice from each <...>:")
-            lines.append(self._line([f"<{each}>" for each in options]))
-            answers = tuple(answer for each in self.menu for answer in each)
-            lines += [f"    {self._spelled(each)}: if {_assumed([each])}" for each in answers]
         return "\n".join(lines)
-
-    def _spelled(self, answer: Answer) -> str:
-        if self.command:
-            return as_flags(answer)
-        return ", ".join(f"{name}={value!r}" for name, value in answer.items())
-
-    def _line(self, parts: Sequence[str]) -> str:
-        return f"  {self.command} {' '.join(parts)}" if self.command else f"  {', '.join(parts)}"
 
 
 def as_flags(answer: Answer) -> str:
@@ -124,27 +114,41 @@ def _assumed(answers: Sequence[Answer]) -> str:
 
 def gather(first: Question, read: Callable[[Choices], Trial], given: Choices, file: str) -> Doubts:
     """All the doubts that follow from one. An answer that leads nowhere is not offered."""
-    texts, trials = {str(first): None}, iter(range(_MOST_TRIALS))
-    longest: list[Question] = []
+    trials = iter(range(_MOST_TRIALS))
 
-    def ways(asked: list[Question], choices: Choices, so_far: tuple[Answer, ...]) -> Iterator[Way]:
-        if len(asked) > len(longest):
-            longest[:] = asked
-        for answer, _ in zip(asked[-1].answers, trials, strict=False):
+    def ways(
+        asked: list[Question], choices: Choices, so_far: tuple[Answer, ...]
+    ) -> Iterator[_Path]:
+        for answer in asked[-1].answers:
+            if next(trials, None) is None:
+                yield asked, Way((*so_far, answer), _UNFINISHED)
+                continue
             tried = {k: _TRIAL_DATE if v == SOME_DATE else v for k, v in answer.items()}
             with contextlib.suppress(ValueError):
                 try:
-                    yield Way((*so_far, answer), read(then := choices.answered(tried)))
+                    yield asked, Way((*so_far, answer), read(then := choices.answered(tried)))
                 except Question as question:
                     if str(question) not in map(str, asked):
-                        texts[str(question)] = None
                         yield from ways([*asked, question], then, (*so_far, answer))
 
-    found = sorted(ways([first], given, ()), key=lambda way: bool(way.trial.doubts))
+    paths = list(ways([first], given, ()))
+    texts = dict.fromkeys(
+        [str(first), *(str(question) for asked, _ in paths for question in asked)]
+    )
     lines = [f"{file}: {first}"]
     if len(texts) > 1:
         lines = [f"{file}: {len(texts)} things are unclear.", *(f"- {text}" for text in texts)]
     command = f"lotfit fit {shlex.quote(file)} {as_flags(given.as_flags)}".strip()
-    if len(found) > _MOST_LINES or next(trials, None) is None:
-        return Doubts(lines, [], [each.answers for each in longest if each.answers], command)
-    return Doubts(lines, found, [], command)
+    return Doubts(lines, _few_enough([way for _, way in paths]), command)
+
+
+def _few_enough(ways: list[Way]) -> list[Way]:
+    """The ways, with the doubtful ones last. If there are too many, only their first answers."""
+    depth = max((len(way.answers) for way in ways), default=0)
+    while len(ways) > _MOST_LINES and (depth := depth - 1):
+        cut = (
+            way if len(way.answers) <= depth else Way(way.answers[:depth], _UNFINISHED)
+            for way in ways
+        )
+        ways = list({repr(way.answers): way for way in cut}.values())
+    return sorted(ways, key=lambda way: bool(way.trial.doubts))

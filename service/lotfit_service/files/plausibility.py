@@ -12,6 +12,7 @@ from lotfit.declarations.rows import is_failure
 from lotfit.text.vocabulary import says, words
 from lotfit_service.files import questions, repeats
 from lotfit_service.files.choices import HISTORIES, Choices, listed
+from lotfit_service.files.layouts import outages
 from lotfit_service.files.questions import Answer, Caution, Question, Rule
 from lotfit_service.files.repeats import Repeats
 from lotfit_service.files.roles import columns, headers
@@ -66,6 +67,8 @@ class Rows(NamedTuple):
         for k in self.roles.hinted(Hint.UNKNOWN, Hint.EARLIER, Hint.TIME, *also):
             if (figures := table.figures(k)) is None or columns.numbers_the_rows(table, k):
                 continue
+            if says(r"\b(rank|order|sequence|no|nr|number|id)$", table.headers[k]):
+                continue
             if len(set(figures[np.isfinite(figures)])) > 2 and not (figures < 0).any():
                 found[k] = figures
         return found
@@ -73,24 +76,38 @@ class Rows(NamedTuple):
 
 def stoppages(rows: Rows) -> Question | None:
     """Each row is short, and a long wait follows before the same thing's next."""
-    if rows.span is None or not rows.are_single_lives() or len(rows.failed) < FEWEST_ROWS:
+    if not rows.are_single_lives() or len(rows.failed) < FEWEST_ROWS:
         return None
-    begins, ends = rows.span
-    order = np.argsort(begins[:SAMPLE_ROWS])
-    candidates = [(each.name, each.steps("begins", "ends")) for each in rows.repeats()]
-    for name, waits in [*candidates, ("", begins[order][1:] - ends[order][:-1])]:
-        waits, lengths = waits[np.isfinite(waits)], (ends - begins)[np.isfinite(ends - begins)]
-        if len(waits) < len(order) / 2 or np.mean(waits < 0) > 0.1 or not len(lengths):
-            continue
-        if np.median(lengths) < _SHORT_STOPPAGE * np.median(waits):
-            return Question(
-                f"the rows{f' of each {name!r}' if name else ''} are short, and follow each other "
-                "after long waits, as stoppages do. For the lives between them, give --layout "
-                "outages. If each row is a life of its own, give --layout rows",
-                {"layout": "outages"} | ({"unit": name} if name else {}),
-                {"layout": "rows"},
-            )
-    return None
+    if (span := rows.span or (outages.span_in(rows.roles) if rows.failed.all() else None)) is None:
+        return None
+    (begins, ends), order = span, np.argsort(span[0][:SAMPLE_ROWS])
+    found = [
+        each
+        for each in rows._replace(span=span).repeats()
+        if _are_brief(span, each.steps("begins", "ends"))
+    ]
+    names = [each.name for each in found if each.is_identifier] or [each.name for each in found]
+    if not (names or _are_brief(span, begins[order][1:] - ends[order][:-1])):
+        return None
+    return Question(
+        f"the rows{f' of each {names[0]!r}' if names else ''} are short, and follow each other "
+        "after long waits, as stoppages do. For the lives between them, give --layout outages. If "
+        "each row is a life of its own, give --layout rows",
+        *[{"layout": "outages", "unit": name} for name in names] or [{"layout": "outages"}],
+        {"layout": "rows"},
+    )
+
+
+def _are_brief(span: tuple[Floats, Floats], waits: Floats) -> bool:
+    """Whether most rows follow another, hardly ever overlap it, and are far shorter than the wait."""
+    waits, lengths = (each[np.isfinite(each)] for each in (waits, span[1] - span[0]))
+    if (
+        not len(lengths)
+        or len(waits) < min(len(span[0]), SAMPLE_ROWS) / 2
+        or np.mean(waits < 0) > 0.1
+    ):
+        return False
+    return bool(np.median(lengths) < _SHORT_STOPPAGE * np.median(waits))
 
 
 def units_that_recur(rows: Rows) -> Question | None:
@@ -123,20 +140,13 @@ def _histories_like(each: Repeats, rows: Rows) -> list[str]:
         return ["snapshots"]
     if each.end_running():
         return ["repairs"]
-    all_failed = bool(each.rows["failed"].all())
-    if not each.is_identifier:  # lives are often sorted within a group, so ask for more
-        is_numbered = rows.roles.table.figures(columns.find(rows.roles.table, "", each.name))
-        are_names = is_numbered is None or np.nanmax(is_numbered) == len(set(is_numbered))
-        return (
-            ["repairs"]
-            if all_failed and are_names and each.units > 2 and each.only_age(_FEWEST_RISES)
-            else []
-        )
-    if each.only_age() or each.share_a_start() or headers.names_serials(each.name):
-        return ["repairs", "snapshots"]
-    is_dated = each.rows["date"].is_finite().any()
-    lasts = says(r"down|outage|repair|stop|duration|ttr", rows.header(Role.TIME) or "")
-    return ["outages"] if is_dated and lasts else []
+    if each.is_identifier:
+        is_one_clock = each.only_age() or each.share_a_start() or headers.names_serials(each.name)
+    else:  # lives are often sorted within a group or a level of stress, so ask for more
+        numbers = rows.roles.table.figures(columns.find(rows.roles.table, Role.UNIT, each.name))
+        are_names = each.units > 2 and (numbers is None or np.nanmax(numbers) == len(set(numbers)))
+        is_one_clock = are_names and each.rows["failed"].all() and each.only_age(_FEWEST_RISES)
+    return ["repairs", "snapshots"] if is_one_clock else []
 
 
 def running_total_of_ages(rows: Rows) -> Question | None:

@@ -126,7 +126,7 @@ def read_lots(
         lots = read(source, lambda text: explain and explain(with_keywords(text)), **keywords)
     except offers.Doubts as doubts:
         questions = [with_keywords(text) for text in doubts.questions]
-        raise offers.Doubts(questions, doubts.ways, doubts.menu, None) from None
+        raise offers.Doubts(questions, doubts.ways, None) from None
     except ValueError as error:
         raise ValueError(with_keywords(str(error))) from None
     for doubt in () if explain else provenance_in(lots).doubts:

@@ -129,9 +129,10 @@ def _could_name_units(table: Table, k: int, hint: Hint) -> bool:
         return False
     if headers.names_units(name):
         return not set(table.cells(k, 20).str.to_lowercase()) <= headers.UNITS.keys()
-    if hint is not Hint.UNKNOWN or headers.names_kinds(name):
+    if headers.names_kinds(name) or headers.speaks_of_stress(name):
         return False
-    return table.figures(k) is None or (len(cells) <= _MOST_ROWS and columns.are_whole(table, k))
+    is_open = hint is Hint.UNKNOWN and len(cells) <= _MOST_ROWS
+    return table.figures(k) is None or (is_open and columns.are_whole(table, k))
 
 
 def _rows_to_follow(table: Table, k: int) -> Ints:

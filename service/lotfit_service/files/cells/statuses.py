@@ -177,7 +177,7 @@ def _as_modes(rows: Iterable[str]) -> dict[str, int]:
             return int(Status.REMOVED)
         sound = re.search(
             r"suspen|censor|surviv|running|unfailed|^still (in|work|op)|^(no|not) (fault|defect)|"
-            r"^(none|-|\*|0|end of test|test (end|stopp|terminat)\w*)$",
+            r"^(none|-|\*|0|end of (test|observ\w*|record\w*|data|study)|test (end|stopp|terminat)\w*)$",
             said,
         )
         return int(Status.RIGHT if sound else Status.FAILED)

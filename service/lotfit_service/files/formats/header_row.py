@@ -49,6 +49,8 @@ def _first_of_the_data(filled: list[list[str]], data: list[bool]) -> int:
 
 def _last_row_of_words(filled: list[list[str]], data: list[bool], widest: int, stop: int) -> int:
     """Where nothing is familiar: the last one above the first full row of data, or -1."""
+    if not widest and any(filled):  # no cell is a number, so only the widths can tell
+        return max(range(len(filled)), key=lambda k: len(filled[k]))
     first = next((k for k, row in enumerate(filled) if data[k] and 2 * len(row) > widest), stop)
     return max((k for k in range(first) if filled[k] and not data[k]), default=-1)
 

@@ -1,7 +1,7 @@
 """Life tables: a row to an age or an interval, with its failures and its other units."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +86,8 @@ def _by_their_sum(
     """The column of failures, and one of all that left, if that is the failed and the censored."""
     names, figures = table.headers, {k: np.asarray(table.figures(k)) for k in counts + named}
     leaving = [k for k in counts if headers.other_units(names[k]) == "survivors"]
-    for total, censored in permutations(leaving, 2):
+    totals = [k for k in counts if says(_TAKEN_OUT + "|leav|exit", names[k])]
+    for total, censored in product(totals, leaving):
         for k in named or counts:
             is_sum = np.array_equal(figures[k] + figures[censored], figures[total])
             if is_sum and k not in leaving and figures[k].any() and len(table.lines) > 2:

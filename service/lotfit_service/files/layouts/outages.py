@@ -3,8 +3,9 @@
 `histories` finds the lives between them, once all the files are joined.
 """
 
+import contextlib
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -21,36 +22,36 @@ from lotfit_service.files.questions import Question
 from lotfit_service.files.roles import headers
 from lotfit_service.files.roles.assignment import Roles
 from lotfit_service.files.roles.kinds import Hint, Role
-from lotfit_service.files.table import Table
+from lotfit_service.files.table import SAMPLE_ROWS, Table
 
 RESUMED = f"{UNIT}:resumed"  # when each stoppage ended, on the clock of the column `time`
-_LENGTHS = r"down|outage|repair|stop|duration|ttr|ausfall"
+_MOST_TRIED_ROWS = 200_000
 
 
 def convert(table: Table, choices: Choices) -> Plain:
     roles, unit = Roles.named(table, choices), choices.time_unit or "days"
     dated = [roles.single[r] for r in (Role.START_DATE, Role.START, Role.END_DATE) if roles.has(r)]
-    if len(dated) < 2 and not choices.start_reading and not choices.time_upper:
+    if len(dated) < 2 and not (choices.start_reading or choices.time_upper):
         dated += roles.hinted(Hint.DATE)
-    lengths = _lengths(roles) if len(dated) == 1 else []
     if dated:
-        begins, ends, calendar = _by_dates(table, choices, dated, unit)
-        ends = ends + _lasted(table, choices, lengths[0], unit) if lengths else ends
+        begins, ends, used = _by_dates(roles, choices, dated)
+        begins, ends, calendar = begins / SECONDS[unit], ends / SECONDS[unit], Calendar(unit)
         table.notes.append(f"ages are in {unit}")
     else:
         (begins, ends), calendar = (
-            plain.read_figures(table, dated := _readings(roles), choices),
+            plain.read_figures(table, used := _readings(roles), choices),
             Calendar(),
         )
     plain.spoil(table, np.isnan(begins), "the start of the stoppage is missing. Fill it in.")
     plain.spoil(table, ends < begins, "the stoppage ends before it begins. Correct the row.")
     kept = np.ones(len(begins), bool)
-    if calendar.as_of is not None:
-        kept = ~(
-            begins * SECONDS[unit]
-            >= dates.read_as_of(choices.as_of or "", choices.date_order) + SECONDS["days"]
-        )
-    made, used = {Role.TIME: pl.Series(begins[kept], nan_to_null=True)}, [*dated, *lengths]
+    if choices.as_of is not None:
+        if not dated:
+            raise ValueError("--as-of needs dates")
+        today = dates.read_as_of(choices.as_of, choices.date_order)
+        calendar = Calendar(unit, float(from_seconds(np.array([today]), unit)[0]))
+        kept = ~(begins * SECONDS[unit] >= today + SECONDS["days"])
+    made = {Role.TIME: pl.Series(begins[kept], nan_to_null=True)}
     sources = {"stoppages": [table.headers[k] for k in used]}
     found = plain.with_columns(
         table.taken(kept), choices, made, used, sources, status=choices.status
@@ -58,48 +59,71 @@ def convert(table: Table, choices: Choices) -> Plain:
     return found._replace(dated=({RESUMED: ends[kept]}, calendar))
 
 
+def span_in(roles: Roles) -> tuple[Floats, Floats] | None:
+    """When each row would begin and end as a stoppage, if it has dates and such a length."""
+    dated, table = roles.hinted(Hint.DATE), roles.table
+    free = roles.free | {k: Hint.TIME for role, k in roles.single.items() if role is Role.TIME}
+    as_log = Roles(table.copy(), free)
+    if len(dated) not in (1, 2) or not _lengths(as_log) or len(table.lines) > _MOST_TRIED_ROWS:
+        return None
+    for order in (None, "dmy"):  # either will do to see how short they are
+        with contextlib.suppress(ValueError):
+            return _by_dates(as_log, Choices(date_order=order), dated, bare="hours")[:2]
+    return None
+
+
 def _by_dates(
-    table: Table, choices: Choices, dated: list[int], unit: str
-) -> tuple[Floats, Floats, Calendar]:
-    """When each stoppage began and ended, in the unit since 1970. With one date, they are one."""
+    roles: Roles, choices: Choices, dated: list[int], bare: str = ""
+) -> tuple[Floats, Floats, list[int]]:
+    """The seconds at which each stoppage began and ended, and the columns that say so.
+
+    `bare` is the unit of a length that has none.
+    """
+    table, lengths = roles.table, _lengths(roles)
     if len(dated) > 2:
-        names = [table.headers[k] for k in dated]
         raise Question(
             "it is unclear which dates begin and end a stoppage. Give --start-date and --end-date",
-            *({"start_date": a, "end_date": b} for a, b in pairwise(names)),
+            *(
+                {"start_date": table.headers[a], "end_date": table.headers[b]}
+                for a, b in combinations(dated, 2)
+            ),
         )
-    read = dates.read_dates([table.dates(k) for k in dated], choices.date_order)
-    first, second = read.columns[0], read.columns[-1]
-    if not choices.start_date and (second.values < first.values).mean() > 0.5:
-        first, second = second, first
-    plain.spoil(table, np.asarray(first.bad) | second.bad, "a date is unreadable. Correct it.")
-    today = None
-    if choices.as_of is not None:
-        seconds = dates.read_as_of(choices.as_of, read.order or choices.date_order)
-        today = float(from_seconds(np.array([seconds]), unit)[0])
-    return first.values / SECONDS[unit], second.values / SECONDS[unit], Calendar(unit, today)
+    read = dates.read_dates([table.dates(k) for k in dated], choices.date_order).columns
+    plain.spoil(table, np.asarray(read[0].bad) | read[-1].bad, "a date is unreadable. Correct it.")
+    begins, ends = read[0].values, read[-1].values
+    if not choices.start_date and (ends < begins).mean() > 0.5:
+        begins, ends = ends, begins
+    clocks = [k for k in roles.free if k not in lengths and _holds_times_of_day(table, k)][:2]
+    if times := [_lasted(table, choices, k, bare) for k in clocks]:
+        begins, ends = begins + times[0], ends + times[-1]
+    if len(dated) == 1 and len(clocks) == 2:  # the end may be past midnight
+        ends = np.where(ends < begins, ends + SECONDS["days"], ends)
+    elif len(dated) == 1 and lengths:
+        ends = begins + _lasted(table, choices, lengths[0], bare)
+    return begins, ends, [*dated, *clocks, *lengths]
+
+
+def _holds_times_of_day(table: Table, column: int) -> bool:
+    cells = table.cells(column, SAMPLE_ROWS)
+    return bool(cells.str.contains(r"^([01]?\d|2[0-3]):\d\d(:[\d.]+)?$").sum() > 0.9 * len(cells))
 
 
 def _lengths(roles: Roles) -> list[int]:
-    """The column of how long each stoppage lasted, if there is one."""
-    if roles.has(Role.TIME):
-        return [roles.single[Role.TIME]]
+    """The columns of how long each stoppage lasted."""
     table = roles.table
-    free = [k for k, hint in roles.free.items() if hint is not Hint.DATE]
-    return [k for k in free if says(_LENGTHS, table.headers[k]) and notations.holds_ages(table, k)][
-        :1
-    ]
+    free = [k for k, hint in roles.free.items() if hint not in (Hint.DATE, Hint.ASIDE)]
+    free = [k for k in free if not says(r"\b(cost|no|id|number|start|end|at)\b", table.headers[k])]
+    found = [k for k in free if headers.speaks_of_stoppages(table.headers[k])]
+    return roles.named_or(Role.TIME, [k for k in found if notations.holds_ages(table, k)])
 
 
-def _lasted(table: Table, choices: Choices, column: int, unit: str) -> Floats:
-    """How long each stoppage lasted, in the unit of the ages."""
-    name, in_hours = table.headers[column], replace(choices, time_unit="hours")
-    (lengths, bad), own = (
-        notations.read_ages(table.copy(), {"time": column}, in_hours)["time"].numbers,
-        "hours",
-    )
+def _lasted(table: Table, choices: Choices, column: int, bare: str) -> Floats:
+    """A column of lengths of time, in seconds."""
+    name, own = table.headers[column], "hours"
+    read = notations.read_ages(table.copy(), {"time": column}, replace(choices, time_unit=own))
+    lengths, bad = read["time"].numbers
     if table.figures(column) is not None and table.columns[column].dtype != pl.Duration:
-        own = headers.unit_of(name)  # plain numbers, which do not say their own unit
+        own = headers.unit_of(name) or bare  # plain numbers, which do not say their own unit
     if own not in SECONDS:
         raise Question(
             f"{name!r} has no unit of time. Put one in its header, or give --ignore {name!r} to "
@@ -108,7 +132,7 @@ def _lasted(table: Table, choices: Choices, column: int, unit: str) -> Floats:
         )
     if bad is not None:
         plain.spoil(table, bad, "the length of the stoppage is not a number. Correct it.")
-    return lengths * SECONDS[own] / SECONDS[unit]
+    return lengths * SECONDS[own]
 
 
 def _readings(roles: Roles) -> list[int]:

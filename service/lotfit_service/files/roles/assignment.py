@@ -86,10 +86,12 @@ class Roles:
         return found[0] if found else None
 
     def _which(self, role: Role, found: list[int]) -> Question:
-        are_all = len(found) == len(self.free) and not self.has(Role.STATUS)
+        numeric = [k for k in self.hinted(Hint.UNKNOWN) if self.table.figures(k) is not None]
+        are_all = set(numeric) <= set(found) and not self.has(Role.STATUS)
         if role is Role.TIME:  # the age may as well be a column whose header is less plain
-            spoken = (k for k in self.hinted(Hint.UNKNOWN) if k not in found)
-            found = found + [k for k in spoken if headers.speaks_of_ages(self.table.headers[k])]
+            varied = (k for k in numeric if 2 * len(self.table.values(k)) > len(self.table.lines))
+            spoken = (k for k in numeric if headers.speaks_of_ages(self.table.headers[k]))
+            found = list(dict.fromkeys([*found, *spoken, *varied]))
         names = [self.table.headers[k] for k in found]
         text = f"columns {listed(names)} could each be the {role}. Choose with {flag(role)}"
         answers: list[Answer] = [{str(role): name} for name in names]

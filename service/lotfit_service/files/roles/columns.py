@@ -73,6 +73,11 @@ RULES = (
              or c.name.replace(" ", "") in ("tr", "rtrunc", "rt")),
     CellRule("the entry of data", "Data Entry Clerk|al", Hint.UNKNOWN,
              lambda c: c.hint is Hint.ENTRY and "data" in c.name.split()),
+    CellRule("a kind of entry in a log", "Entry|Repair", Hint.UNKNOWN,
+             lambda c: c.name == "entry" and c.has_marks()),
+    CellRule("the failures' numbers", "Failure No|1|2|3|4|5", Hint.ASIDE,
+             lambda c: c.hint is Hint.STATUS and c.name.endswith(" no")
+             and {"2", "3", "4", "5"} <= set(c.table.values(c.k))),
     CellRule("a count, or the rows' numbers", "N|1|2|3|4|5", Hint.WEIGHT,
              lambda c: c.name == "n" and numbers_the_rows(c.table, c.k, at_least=5)),
     CellRule("an entry age, or the rows' numbers", "Entry|1|2|3|4|5", Hint.EARLIER,
@@ -134,7 +139,7 @@ def spells_statuses(table: Table, column: int) -> bool:
     if headers.names_modes(header):
         has_survivors = statuses.tells_survivors(values) or bool(table.blanks(column).any())
         return len(values) < _MOST_MODES and has_survivors
-    if headers.one_means_running(header):
+    if headers.one_means_running(header) or headers.one_means_failed(header):
         return all(map(statuses.is_code, values))
     return _are_statuses(header, values)
 

@@ -47,7 +47,9 @@ _SURELY_SURVIVORS = word_set("unfailed suspended suspensions censored survived s
 _EXAMINED = word_set("tested inspected checked examined exposed shipped sold installed trials")
 _AT_RISK = word_set("service test risk fleet sample size installed base total population")
 FAILURES = word_set("failed failure failures fail event events dead death died")
-_FAILED = FAILURES | word_set("fails deaths returned returns claims defects broken ttf return")
+_FAILED = FAILURES | word_set(
+    "fails deaths returned returns claims defects faulty defective broken ttf return"
+)
 COUNTS = word_set("count counts cnt qty quantity freq frequency")
 ABOUT_COUNTS = word_set(
     "number num no n of in state group unit units item items parts specimens sample"
@@ -61,11 +63,13 @@ _SERIALS = word_set("serial serials sn vin imei seriennummer serie")
 # Things that may have one life or many, one after another.
 _THINGS = word_set(
     "unit asset specimen id tag system machine equipment device vehicle engine aircraft plane "
-    "truck bus car pump turbine motor compressor disk drive item sample subject maschine anlage fahrzeug "
+    "truck bus car pump turbine motor compressor disk drive item sample subject host maschine anlage fahrzeug "
     "gerat equipo maquina equipement"
 )
 STRESSES = word_set("temp temperature voltage volts stress load humidity pressure")
-_DATUM = re.compile(r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*")
+_DATUM = re.compile(
+    r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*|\d{4}-\d\d-\d\d[T ]\d\d:.*"
+)
 # The stems of words for what happens to a unit: it begins service, it fails, or it leaves
 # otherwise.
 _BEGINS = re.compile(
@@ -131,7 +135,7 @@ def speaks_of_dates(header: str) -> bool:
 
 
 def speaks_of_ages(header: str) -> bool:
-    return bool(set(words(header)) & (AGES | UNITS.keys() | {"meter", "odo"})) or bool(
+    return bool(set(words(header)) & (AGES | UNITS.keys() | {"meter", "odo", "since"})) or bool(
         re.search(r"(stunden|dauer|zeit|zyklen)\b|hours|cycles|uptime|runtime", header.lower())
     )
 
@@ -157,8 +161,10 @@ def names_serials(header: str) -> bool:
 
 def names_units(header: str) -> bool:
     """Whether it names things by a serial number, an id or the like."""
-    said = set(words(header))
-    return names_serials(header) or bool(said & _THINGS and said <= _THINGS | LABELS)
+    last = [word for word in words(header) if word not in LABELS - {"id"}][-1:]
+    is_numbered = words(header)[-2:] == ["units", "number"]  # as foreign compounds come out
+    is_other = says(r"\b(per|lot|batch|time|cost|price)\b", header)
+    return names_serials(header) or (bool(set(last) & _THINGS or is_numbered) and not is_other)
 
 
 def names_kinds(header: str) -> bool:
@@ -176,6 +182,12 @@ def speaks_of_gaps(header: str) -> bool:
     """Whether its ages begin anew at each repair."""
     return says(
         r"\b(between|tbf|gaps?|inter\w*|since (the )?(last|prev\w*)|zwischen|entre)\b", header
+    )
+
+
+def speaks_of_stoppages(header: str) -> bool:
+    return says(
+        r"down|outage|repair|stop|duration|\btrip|\blost|ttr\b|stillstand|arret|parada", header
     )
 
 
@@ -218,7 +230,9 @@ def one_means_failed(header: str) -> bool:
     rest = said - word_set("is has observed indicator flag")
     if not said & {"0", "1"} and "=" not in header:
         rest -= word_set("y n yes no ja nein oui non si or")
-    return len(rest) == 1 and rest <= word_set("failed failure event dead")
+    # Such as `pack_failed`, but not `Number Failed`.
+    of_a_thing = len(rest) == 2 and words(header)[-1] == "failed" and not speaks_of_counts(header)
+    return of_a_thing or (len(rest) == 1 and rest <= word_set("failed failure event dead"))
 
 
 def speaks_of_survivors(header: str) -> bool:

@@ -32,6 +32,7 @@ def find_followed(roles: Roles, choices: Choices) -> None:
 def _ask_which(roles: Roles, choices: Choices) -> None:
     table = roles.table
     labels = roles.hinted(Hint.UNKNOWN, Hint.ASIDE, Hint.FAMILY)
+    labels = [k for k in labels if not headers.names_kinds(table.headers[k])]
     others = [
         table.headers[k] for k in labels if 1 < len(table.values(k)) <= len(table.lines) / 1.5
     ]
@@ -47,7 +48,9 @@ def _ask_which(roles: Roles, choices: Choices) -> None:
 def _named_as_units(roles: Roles) -> list[int]:
     table = roles.table
     found = [
-        k for k in roles.hinted(Hint.UNKNOWN, Hint.ASIDE) if headers.names_units(table.headers[k])
+        k
+        for k in roles.hinted(Hint.UNKNOWN, Hint.ASIDE, Hint.WEIGHT)
+        if headers.names_units(table.headers[k])
     ]
     return [
         k for k in found if not set(table.cells(k, 20).str.to_lowercase()) <= {"", *headers.UNITS}
