@@ -7,7 +7,7 @@ import numpy as np
 
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
-from lotfit.declarations.rows import TODAY, Status, is_failure
+from lotfit.declarations.rows import ROW_COLUMNS, TODAY, Status, is_failure
 
 FEWEST_FAILURES = 40
 # The latest failures are so many, or this share of all; and so many times as many come before them.
@@ -15,6 +15,7 @@ _LATEST, _LATEST_SHARE, _BEFORE = 20, 0.2, 4
 _LOOK_BEYOND = 1.5  # times the age of the last failure
 _GAP_P = 1e-5  # the chance of no failure beyond that age, below which they have stopped
 _MOST_STRAYS = 0.15  # of the failures that units just beyond a warranty would have had
+_MOST_SORTED, _SAMPLED, _LATE_QUANTILE = 100_000, 10_000, 0.99
 _LEAST_KEPT_RATE = 0.35  # a hazard that has already fallen to less is dying away by itself
 
 
@@ -43,10 +44,12 @@ def cut_off_warning(lots: Ragged) -> str:
         return ""
     # Three stretches of age: before the latest failures, among them, and beyond them.
     latest = min(_LATEST, _LATEST_SHARE * failures)
-    ages, later = _from_the_last(ends[failed], count[failed])
+    ages, later = _from_the_last(ends[failed], count[failed], (1 + _BEFORE) * latest)
     near = int(later.searchsorted(latest))
     far = int(later.searchsorted(later[near] + min(_BEFORE * latest, failures - later[near])))
     edges = [ages[far], ages[near], last, _LOOK_BEYOND * last]
+    oldest = np.flatnonzero(ends > edges[0])  # no other row was watched at those ages
+    lots = Ragged.of(np.array([len(oldest)]), **{n: lots.filled(n)[oldest] for n in ROW_COLUMNS})
     before, among, beyond = (_exposure(lots, low, high) for low, high in pairwise(edges))
     is_abrupt = later[near] / among > _LEAST_KEPT_RATE * (later[far] - later[near]) / before
     if not (is_abrupt and (among / (among + beyond)) ** later[near] < _GAP_P):
@@ -88,7 +91,14 @@ def _exposure(lots: Ragged, low: float, high: float) -> np.float64:
     return np.float64(np.nansum(lots.filled("count") * watched))
 
 
-def _from_the_last(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """The distinct ages from the greatest down to 0, and the failures later than each."""
+def _from_the_last(ages: Floats, counts: Floats, wanted: float) -> tuple[Floats, Floats]:
+    """The distinct ages from the greatest down to 0, and the failures later than each.
+
+    Of many, only the greatest are sorted, if they reach far beyond the `wanted` failures.
+    """
+    if len(ages) > _MOST_SORTED:
+        are_late = ages >= np.quantile(ages[:: len(ages) // _SAMPLED], _LATE_QUANTILE)
+        if len(np.unique(ages[are_late])) > 2 * wanted:
+            ages, counts = ages[are_late], counts[are_late]
     ages, place = np.unique(ages, return_inverse=True)
     return np.append(ages[::-1], 0), np.append(0, np.bincount(place, counts)[::-1].cumsum())

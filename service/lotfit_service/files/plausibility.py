@@ -18,12 +18,14 @@ from lotfit_service.files.repeats import Repeats
 from lotfit_service.files.roles import columns, headers
 from lotfit_service.files.roles.assignment import Roles
 from lotfit_service.files.roles.hidden_status import hidden_status
+from lotfit_service.files.roles.hints import hint_of
 from lotfit_service.files.roles.kinds import Hint, Role
 from lotfit_service.files.roles.leftovers import question_leftovers
 from lotfit_service.files.table import FEWEST_ROWS, SAMPLE_ROWS, made
 
 _CALENDAR_POSITIONS = {"month": 12, "week": 53, "day": 31, "weekday": 7, "quarter": 4, "hour": 24}
 _FEWEST_RISES = 8  # in age, of things whose header does not say that it names units
+_MOST_TYPICAL_COUNT = 100  # of the failures in a row
 _LEAST_AGREEMENT = 0.8  # the correlation of two measures of age
 _LEAST_PILE = 3  # of ties at the greatest age, each weighted by how much rounder it is than others
 _MOST_CROSSED = 0.2  # of the intervals, which may be slips
@@ -99,7 +101,7 @@ def stoppages(rows: Rows) -> Question | None:
 
 
 def _are_brief(span: tuple[Floats, Floats], waits: Floats) -> bool:
-    """Whether most rows follow another, hardly ever overlap it, and are far shorter than the wait."""
+    """Whether most rows follow another, seldom overlap it, and are far shorter than the wait."""
     waits, lengths = (each[np.isfinite(each)] for each in (waits, span[1] - span[0]))
     if (
         not len(lengths)
@@ -145,7 +147,8 @@ def _histories_like(each: Repeats, rows: Rows) -> list[str]:
     else:  # lives are often sorted within a group or a level of stress, so ask for more
         numbers = rows.roles.table.figures(columns.find(rows.roles.table, Role.UNIT, each.name))
         are_names = each.units > 2 and (numbers is None or np.nanmax(numbers) == len(set(numbers)))
-        is_one_clock = are_names and each.rows["failed"].all() and each.only_age(_FEWEST_RISES)
+        is_log = each.rows["failed"].all() or each.rows["date"].is_finite().any()
+        is_one_clock = are_names and is_log and each.only_age(_FEWEST_RISES)
     return ["repairs", "snapshots"] if is_one_clock else []
 
 
@@ -178,6 +181,23 @@ def age_is_a_code(rows: Rows) -> Question | None:
     return Caution(text) if rows.choices.time else Question(text, *_choices_of_age(rows, name))
 
 
+def count_is_the_age(rows: Rows) -> Question | None:
+    """No header speaks of an age, and the counts are as many and as varied as cycles are."""
+    name, counted = rows.header(Role.TIME), rows.header(Role.COUNT)
+    if (
+        not (name and counted)
+        or rows.choices.time
+        or rows.choices.count
+        or headers.speaks_of_ages(name)
+    ):
+        return None
+    counts = rows.columns["count"][rows.failed][:SAMPLE_ROWS]
+    if len(counts) < FEWEST_ROWS or np.median(counts) < _MOST_TYPICAL_COUNT:
+        return None
+    text = f"{counted!r} could as well be the age as count the units. Name the age with --time"
+    return Question(text, {"time": counted}, {"time": name})
+
+
 def _choices_of_age(rows: Rows, chosen: str) -> list[Answer]:
     names = [rows.roles.table.headers[k] for k in rows.other_ages(Hint.WEIGHT, Hint.ASIDE)]
     pairs = [(a, b) for a in names for b in names if headers.are_twins(a, b)]
@@ -205,15 +225,18 @@ def _rival_ages(rows: Rows, by_header: bool) -> Question | None:
             headers.speaks_of_ages(name) and not by_header
         ):
             continue
-        if _is_named_as_age(name, chosen) or _runs_as_age(other, time, rows.failed):
+        is_varied = 2 * len(set(other)) > len(other) and np.nanstd(other) > np.nanmean(other) / 4
+        if _is_named_as_age(name, chosen, is_varied) or _runs_as_age(other, time, rows.failed):
             rivals.append(name)
     text = f"{listed(rivals)} could as well be the age as {chosen!r}. Choose with --time"
     return Question(text, *({"time": name} for name in (*rivals, chosen))) if rivals else None
 
 
-def _is_named_as_age(name: str, chosen: str) -> bool:
+def _is_named_as_age(name: str, chosen: str, is_varied: bool) -> bool:
     """Whether its header is as good as the chosen one. A bare `age` is often a covariate."""
     is_weak = "age" in words(chosen) and not headers.unit_of(chosen)
+    if is_weak and is_varied and hint_of(chosen) is not Hint.TIME:  # such as `Well Age`
+        return True
     if says(r"\b(survival|lifespan|endurance)\b", name) or name.lower() in _CALENDAR_POSITIONS:
         return is_weak
     is_brief = len(words(name)) == 1 and not name.lower().endswith("s")
@@ -328,6 +351,7 @@ def _is_pile(ages: Floats, ties: Column) -> bool:
 RULES: tuple[Rule[Rows], ...] = (
     Rule(ends_that_cross, "left_hinge,right_hinge\n23,20\n11,6\n45,47"),
     Rule(age_is_a_code, "Result,Load,Status\n0,32,S\n1,56,F\n0,47,S\n1,53,F\n0,41,S"),
+    Rule(count_is_the_age, "Width,N\n7.9,7157\n8.1,4801\n8.2,3833\n7.8,3550\n8,8070"),
     Rule(stoppages, "Start,End" + "".join(f"\n2024-0{m}-01,2024-0{m}-02" for m in "13579")),
     Rule(units_that_recur, "Serial,Hours,Status\nA,1,S\nA,2,F\nB,1,S\nB,3,S"),
     Rule(running_total_of_ages, "Cum Hours\n12\n55\n71\n184\n263"),

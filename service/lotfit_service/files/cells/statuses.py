@@ -144,6 +144,8 @@ def _which_failed(
     offered = [cell for cell in cells if not meaning(cell) and status_key(cell) not in unfailed]
     offered = [cell for cell in offered if not (cell.isdecimal() and int(cell[:9]) > _HIGHEST_CODE)]
     answers: list[Answer] = [{"failed_value": cell} for cell in offered if len(cells) <= 4]
+    if len(offered) == 1 and Status.FAILED in map(meaning, cells):
+        answers.insert(0, {"censored_value": offered[0]})
     if "failures" in header.lower() and all(map(str.isdecimal, cells)):
         answers = [*(answers if len(cells) <= 2 else ()), {"count": header}]
         return Question(f"{text}, or give it to --count if it counts failures", *answers)
@@ -177,7 +179,8 @@ def _as_modes(rows: Iterable[str]) -> dict[str, int]:
             return int(Status.REMOVED)
         sound = re.search(
             r"suspen|censor|surviv|running|unfailed|^still (in|work|op)|^(no|not) (fault|defect)|"
-            r"^(none|-|\*|0|end of (test|observ\w*|record\w*|data|study)|test (end|stopp|terminat)\w*)$",
+            r"^end of (test|observ\w*|record\w*|data|study)$|"
+            r"^(none|-|\*|0|test (end|stopp|terminat)\w*)$",
             said,
         )
         return int(Status.RIGHT if sound else Status.FAILED)

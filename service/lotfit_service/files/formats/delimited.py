@@ -66,13 +66,17 @@ def _sniff(lines: Sequence[str], choices: Choices) -> tuple[str, list[Record], i
     """The separator, the first records, and which is the header; -1 for a bare column."""
     found = list(filter(None, (_split_by(each, lines, choices) for each in _SEPARATORS)))
     found = [
-        each for each in found if each.separator != " " or (len(found) == 1 and each.known > 1)
+        each for each in found if each.separator != " " or (len(found) == 1 and _is_table(each))
     ]
     best = max(found, key=lambda each: (each.known, each.alike), default=None)
     # One column, in which a comma can only be part of a number.
     records = list(islice(_records(lines, _NO_SEPARATOR), HEAD_ROWS))
     at, known = find_header([cells for _, cells, _ in records], choices)
-    if best is not None and (best.known, best.alike) > (0, 0) and (best.known or not known):
+    if (
+        best is not None
+        and (best.known, best.alike) > (0, 0)
+        and (best.known or not known or best.separator == " ")
+    ):
         return best.separator, best.records, best.header
     if at < 0:
         _check_bare_column(records, choices)
@@ -91,6 +95,11 @@ def _split_by(separator: str, lines: Sequence[str], choices: Choices) -> _Split 
     return _Split(
         separator, records, at, known, float(np.mean(widths == width)) if len(widths) else 1.0
     )
+
+
+def _is_table(split: _Split) -> bool:
+    """Whether spaces part columns, and not just a header's words or a number's thousands."""
+    return split.known > 1 or (split.alike == 1 and len(split.records[split.header][1]) > 3)
 
 
 def _check_bare_column(records: Sequence[Record], choices: Choices) -> None:

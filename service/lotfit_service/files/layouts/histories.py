@@ -3,6 +3,7 @@
 The rows have been read as plain ones, and all the files joined. A unit is a name within a lot.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,8 @@ class _Lives(NamedTuple):
     doubts: list[str]
 
 
-class _Taken(NamedTuple):
+@dataclass(frozen=True)
+class _Taken:
     """Describes rows that were made from those of the files."""
 
     describe: Describe

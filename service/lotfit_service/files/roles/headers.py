@@ -68,7 +68,8 @@ _THINGS = word_set(
 )
 STRESSES = word_set("temp temperature voltage volts stress load humidity pressure")
 _DATUM = re.compile(
-    r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*|\d{4}-\d\d-\d\d[T ]\d\d:.*"
+    r"[-+<>]?[.,]?\d[\d.,\uff0e:/ '-]*([eE][-+]?\d+|\+)?|\*"
+    r"|\d{4}-\d\d-\d\d[T ]\d\d:.*"
 )
 # The stems of words for what happens to a unit: it begins service, it fails, or it leaves
 # otherwise.

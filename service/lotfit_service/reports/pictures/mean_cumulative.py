@@ -27,7 +27,9 @@ def draw(axes: Axes, lots: Lots, table: pl.DataFrame, confidence: float, age_lab
             ages, greatest = np.r_[0, steps["age"], last], max(greatest, last)
             mean, *bounds = (np.r_[0, steps[c], steps[c][-1:]] for c in with_bounds("mcf"))
             axes.step(ages, mean, where="post", color=COLOURS[k], lw=1.6, gid=f"steps-{k}")
-            axes.fill_between(ages, *bounds, step="post", color=COLOURS[k], alpha=opacity, lw=0)
+            axes.fill_between(
+                ages, bounds[0], bounds[1], step="post", color=COLOURS[k], alpha=opacity, lw=0
+            )
             for bound in bounds:
                 axes.step(ages, bound, where="post", color=COLOURS[k], **edge)
             label = wording.number(mean[-1]) + wording.bounds(bounds[0][-1], bounds[1][-1])
