@@ -108,12 +108,14 @@ def test_a_job_gives_the_same_at_every_width(case, width):
     device = replace(cpu, plan=SMALL_GPU_PLAN) if is_gpu_form else cpu
     options, run = parse_options(case.options, case.job), RUNS[case.job]
     if case.job != "fit" and len(copies) == 1:
-        copies = [*copies, 2]
+        copies = [*copies, 2, 2] if options.are_terms_of_lots else [*copies, 2]
     # A statistic is a difference of large sums, of which alike lots would leave only the round-off.
     unlike = case.job == "compare"
-    got = run([device], made_lots(case.rows, copies, False, unlike), options)
+    got = run(
+        [device], made_lots(case.rows, copies, False, unlike, options.are_terms_of_lots), options
+    )
     few = copies[:DISTINCT_LOTS] if case.job == "fit" else copies
-    wanted = run([cpu], made_lots(case.rows, few, True, unlike), options)
+    wanted = run([cpu], made_lots(case.rows, few, True, unlike, options.are_terms_of_lots), options)
     if case.job == "compare":
         assert wanted["outcome"] == "ok", wanted["message"]
         assert_alike(got, wanted)

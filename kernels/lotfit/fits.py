@@ -12,7 +12,7 @@ from lotfit.data.names import Names, as_texts, join_names
 from lotfit.data.provenance import Doubt
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask, Texts
 from lotfit.declarations.columns import covariance_columns
-from lotfit.declarations.options import Options
+from lotfit.declarations.options import DECLARED, Options
 from lotfit.declarations.outcomes import Outcome
 from lotfit.declarations.remarks import Remark, append_to, code_of
 from lotfit.declarations.values import Number
@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     import pandas
     import polars
 
+    from lotfit.lots import Lots
+
 _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
 # Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
 FORMAT = 3
 _SHOWN_LOTS = 10
+_FOR_A_PERSON = ("systems", "stresses")  # the repaired systems; the stresses that were tested
 _OTHERS_NAMES = {
     "beta": "shape",
     "rho_": "shape",
@@ -204,6 +207,53 @@ class Fits:
             options = replace(options, confidence=Number(0, 1).check("confidence", confidence))
         return as_frame(fitted_curves(self._everything(), options, ages))
 
+    def risks(
+        self,
+        lots: "Lots",
+        *,
+        horizon: float | None = None,
+        warranty: float | None = None,
+        confidence: float | None = None,
+    ) -> "polars.DataFrame":
+        """Each running unit's chance of failing within the horizon, the highest first.
+
+        Nothing is fitted again, so the bounds are Wald's. Like the `forecast` column, to which risk
+        times count adds up without `repair`, it takes conditions to be steady.
+
+        Args:
+            lots: The lots that were fitted, or a later listing of some of them.
+            horizon, warranty, confidence: By default those of the fit.
+
+        Returns:
+            A row for each running row: lot, unit, age, count, risk (of one unit), risk_lower and
+            risk_upper. The risk is null where the lot has no estimate.
+        """
+        from lotfit.lots import require_lots
+        from lotfit.pipeline.curves import options_behind
+
+        require_lots(lots)
+        given = {"horizon": horizon, "warranty": warranty, "confidence": confidence}
+        checked: dict[str, Any] = {
+            n: DECLARED[n].kind.check(n, v) for n, v in given.items() if v is not None
+        }
+        options = replace(self._options or options_behind(self._everything()), **checked)
+        if options.horizon is None:
+            raise ValueError("risks needs a horizon, in the unit of the ages")
+        if not options.terms and any(name.startswith("coef_") for name in self._columns):
+            raise ValueError("these results do not record their terms: fit the lots again")
+        return lots._risks(self, options)
+
+    def _places_of(self, names: Texts) -> Ints:
+        """The position of each of these lots among the results."""
+        if np.array_equal(names, self["lot"]):
+            return np.arange(len(self))
+        places = {name: k for k, name in enumerate(self["lot"].tolist())}
+        if len(places) < len(self):
+            raise ValueError("some lots share a name, so give them all, in the order of the fit")
+        if unknown := [name for name in names.tolist() if name not in places]:
+            raise ValueError(wording.unknown("fitted lot", unknown[0], list(places)))
+        return np.array([places[name] for name in names.tolist()], np.int64)
+
     def to_pandas(self) -> "pandas.DataFrame":
         """The table as a pandas DataFrame. Needs pandas, which lotfit does not install."""
         try:
@@ -226,7 +276,7 @@ class Fits:
     def _kept(self, name: str) -> Column:
         """An unlisted column, which is blank if these results lack it."""
         if name not in self._unlisted:
-            self._unlisted[name] = np.full(len(self), "", object)
+            self._unlisted[name] = np.full(len(self), 0 if name == "systems" else "", object)
         return self._unlisted[name]
 
     def _remark(self, lots: Ints | Mask, remark: Remark, text: str | Texts) -> None:
@@ -247,8 +297,8 @@ class Fits:
             self._remark(rows, Remark.READING_IN_DOUBT, text)
 
     def _shown(self) -> dict[str, Column]:
-        """The table for a person, which also has the number of `systems` if they are repaired."""
-        return self._table() | {n: c for n, c in self._unlisted.items() if n == "systems"}
+        """The table for a person, with what only a summary in words has use for."""
+        return self._table() | {n: c for n, c in self._unlisted.items() if n in _FOR_A_PERSON}
 
     def _page(self, width: int) -> layout.Page:
         page = summaries.page(table := self._shown(), self._options, width, _SHOWN_LOTS)

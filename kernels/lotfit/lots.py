@@ -5,14 +5,15 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from lotfit.data import modes
+from lotfit.data import lot_terms, modes
 from lotfit.data.calendar import MIXED, Calendar, Shipment
-from lotfit.data.covariates import bind
+from lotfit.data.covariates import bind, stresses_tested
 from lotfit.data.faults import Describe, find_faults, row_in_lot, without_zeros
+from lotfit.data.frames import as_frame
 from lotfit.data.inputs import (
     check_length,
     read_covariates,
@@ -21,12 +22,21 @@ from lotfit.data.inputs import (
     read_statuses,
     read_times,
 )
-from lotfit.data.names import Names, as_series, as_texts, group_rows, read_labels, read_names
+from lotfit.data.names import (
+    Names,
+    as_series,
+    as_text_series,
+    as_texts,
+    group_rows,
+    read_labels,
+    read_names,
+)
 from lotfit.data.overview import overview
 from lotfit.data.planned import with_shipments
 from lotfit.data.provenance import Provenance
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Ints, Mask, Texts
+from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.dated import Tables
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import Outcome
@@ -44,8 +54,13 @@ from lotfit.declarations.terms import Term
 from lotfit.fits import FORMAT, Fits, PooledFits, format_of
 from lotfit.forecasts import Forecast
 from lotfit.text import layout
+from lotfit.text.summaries import MOST_BLOCKS
+
+if TYPE_CHECKING:
+    import polars
 
 _MOST_SPLIT_ROWS = 500_000_000
+_MOST_TOLD_ROWS = 200_000  # among which it is worth finding the stresses for a printed summary
 _NEEDS_START = (
     "forecast needs to know when each unit was new. Give start= to Lots, or read a file that has "
     "dates (--start-date), shipments or a Nevada chart with dates. With ages alone, use `pool` "
@@ -209,6 +224,14 @@ class Lots:
             fits._remark(~np.isnan(fits["forecast"]), Remark.PLANNED_LEFT_OUT, said)
         if self._describe is not None:
             self._name_lines(fits, options, first)
+        if (
+            options.is_regression
+            and len(self) <= MOST_BLOCKS
+            and self._rows.length <= _MOST_TOLD_ROWS
+        ):
+            each = (self._rows.span(k, k + 1) for k in range(first, first + len(fits)))
+            tested = [stresses_tested(rows, options.regressors) for rows in each]
+            fits._unlisted["stresses"] = np.array(tested, object)
         fits._add_doubts(self._provenance.doubts)
         if systems := self._provenance.systems:
             fits._unlisted["systems"] = np.array([systems.get(name, 0) for name in fits["lot"]])
@@ -233,7 +256,10 @@ class Lots:
 
     def _bound(self, options: Options) -> tuple["Lots", Options]:
         """The lots as `fit`, `pool` and `compare` read them, and options that know their levels."""
-        rows, options = bind(self._rows.undated(), options)
+        if options.are_terms_of_lots:
+            rows, options = lot_terms.bind(self._rows.undated(), self._names, options)
+        else:
+            rows, options = bind(self._rows.undated(), options)
         if self._calendar.observed_until and not options.observed_until:
             options = replace(options, observed_until=self._calendar.observed_until)
         return self._with_rows(rows), options
@@ -288,6 +314,26 @@ class Lots:
         if summary["outcome"] == "ok" and options.horizon and (said := self._planned_left_out()):
             summary = summary | with_remark(summary, Remark.PLANNED_LEFT_OUT, said)
         return PooledFits._of(fits, self._with_doubts(summary))
+
+    def _risks(self, fits: Fits, options: Options) -> "polars.DataFrame":
+        """The table of `Fits.risks`."""
+        import polars
+
+        from lotfit.pipeline.risks import unit_risks
+
+        rows, bound = bind(self._rows.undated(), options if options.is_regression else Options())
+        if options.is_regression and bound.levels != options.levels:
+            raise ValueError("these lots have levels of a factor that the fit had not")
+        risks = unit_risks(fits._everything(), options, rows, fits._places_of(self.names))
+        count = rows.filled("count")
+        kept = np.flatnonzero((rows.status == int(Status.RIGHT)) & (count != 0))
+        kept = kept[np.argsort(-risks[0, kept], kind="stable")]
+        lot = as_texts(self._names)[rows.starts.searchsorted(kept, "right") - 1]
+        table = {"lot": lot, "age": rows.time[kept], "count": count[kept]}
+        table |= dict(zip(with_bounds("risk"), risks[:, kept], strict=True))
+        units = as_text_series(UNIT, self._rows.filled(UNIT)[kept]).replace("", None)
+        whole = polars.col("count").cast(polars.Int64, strict=False)
+        return as_frame(table).insert_column(1, units.alias(UNIT)).with_columns(whole)
 
     def _span(self, start: int, stop: int) -> "Lots":
         if (start, stop) == (0, len(self)):

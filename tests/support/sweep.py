@@ -74,10 +74,10 @@ def values_of(name):
     return default, EXAMPLES[name], *FURTHER_EXAMPLES.get(name, ())
 
 
-def made_lots(rows, copies, merged, unlike=False):
+def made_lots(rows, copies, merged, unlike=False, load_by_lot=False):
     """A lot for each number of `copies` of its rows, which are apart or `merged` in counts.
 
-    `unlike` gives the lots different scales and shapes.
+    `unlike` gives the lots different scales and shapes. `load_by_lot` gives each one load.
     """
     in_a_row = 2 if "count" in ROWS[rows] else 1
     parts = []
@@ -88,6 +88,8 @@ def made_lots(rows, copies, merged, unlike=False):
             columns = columns | {
                 name: 300 * (columns[name] / 300) ** (1 + lot % 3 / 2) for name in ages
             }
+        if load_by_lot:
+            columns = columns | {"load": np.full(DISTINCT_ROWS, 1 + lot % 5 / 10)}
         if not merged:
             columns = {name: np.tile(column, times) for name, column in columns.items()}
         if merged or in_a_row > 1:
@@ -138,14 +140,14 @@ def _completed(job, rows, options):
         parsed = parse_options(options, job)
     except ValueError:
         return None
-    lots, parsed = _probe(rows)._bound(parsed)
+    lots, parsed = _probe(rows, job == "pool")._bound(parsed)
     valid, results = screened(lots._rows, parsed)
     return Case(job, rows, options) if len(suitable(valid, parsed, results)) else None
 
 
 @functools.cache
-def _probe(rows):
-    return made_lots(rows, [1], merged=False)
+def _probe(rows, is_pooled):
+    return made_lots(rows, [1] * DISTINCT_LOTS, merged=False, load_by_lot=is_pooled)
 
 
 @functools.cache

@@ -44,6 +44,7 @@ _RANKS_WITH_THRESHOLD = Charge(200_000, 5000, 30)
 _POOL, _FLEXIBLE_POOL = Charge(2_000_000, 1000, 150), Charge(5_000_000, 5000, 100)
 # Of `forecast`, and of each of its periods. Intervals make its rows so many times as dear.
 _DATED, _A_PERIOD, _WITH_INTERVALS = Charge(25_000_000, 4000, 110), 100_000, 4
+_TERM_OF_LOTS = Charge(200_000, 100, 5)
 _COMPARE = Charge(900_000, 500, 70)
 _STEPS = Charge(100_000, 30, 0)  # what a Weibull costs more once it has other than default columns
 _VALUE = Charge(2000, 22, 0)
@@ -77,19 +78,22 @@ def charge_for(
     values = len(options.b_life) + len(options.reliability_at)
     profiled = (2 + own + values) * (options.bounds in ("likelihood", "simulated"))
     searched = truncated or (own and not options.terms)
-    size = (own + 2) ** 2 / 9 if options.terms else 1  # matrices grow as the parameters' square
+    size = (
+        (own + 2) ** 2 / 9 if options.is_regression else 1
+    )  # matrices grow as the parameters' square
     parts = (
         (basic._replace(call=basic.call / size), size),
         (Charge(basic.call, basic.lot * size, 0), size**_HARDER - 1),
         (_STEPS, is_fastest and not options.has_default_columns),
         (_VALUE, values - 1),
+        (_TERM_OF_LOTS, len(options.terms) * options.are_terms_of_lots),
         (
             _RESIDUAL_LIFE if options.recipe.is_parametric else _RESIDUAL_LIFE_OF_CURVE,
             len(options.residual_life_at),
         ),
         (_SAMPLE_MOMENTS, options.sample_moments),
         (_CHECK, options.checks),
-        (_LEVEL_CHECK, size * (options.checks and bool(options.terms))),
+        (_LEVEL_CHECK, size * (options.checks and options.is_regression)),
         (_FORECAST, len(forecasts(options)) * (_POOLED_FORECAST if job == "pool" else 1)),
         (_RENEWALS, 2 * len(forecasts(options)) * (options.repair == "replace")),
         (_PROFILE if searched else _TANGENTS, profiled * size),
@@ -162,7 +166,7 @@ def _forecasting(lots: Ragged, options: Options) -> Ints | int:
     if reads_only_running:
         rows = lots.total(lots.status == int(Status.RIGHT)).astype(np.int64)
     if options.repair == "replace":  # with terms, each row may need a renewal function of its own
-        rows = rows * (_RENEWAL_PARTS + (int(_RENEWALS.lot) // 2 if options.terms else 0))
+        rows = rows * (_RENEWAL_PARTS + (int(_RENEWALS.lot) // 2 if options.is_regression else 0))
     return rows * len(forecasts(options)) * options.recipe.forecast_charge
 
 

@@ -1,12 +1,13 @@
 """Covariates: from a caller's columns to those that a regression's coefficients multiply."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lotfit.data.levels import levels_of, too_many_levels
+from lotfit.data.levels import first_level, levels_of, too_many_levels
 from lotfit.data.names import coded
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.declarations.arrays import Column, Floats, Mask
@@ -21,6 +22,8 @@ from lotfit.declarations.terms import (
     Term,
     check_terms,
 )
+
+_MOST_STRESSES = 12
 
 
 def covariates_in(lots: Ragged) -> dict[str, Column]:
@@ -60,12 +63,16 @@ def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Op
     known = {term.covariate: set(term.levels) for term in options.regressors if term.is_factor}
     parts, at = list(found), dict(options.at)
     for name in known:
-        known[name] |= set[str]().union(*(part.get(name, ()) for part in parts)) - {"", at[name]}
+        known[name] |= set[str]().union(*(part.get(name, ()) for part in parts)) - {""}
+        if name not in at and known[name]:
+            at[name] = first_level(known[name])
+        known[name] -= {at.get(name, "")}
     for name, levels in known.items():
         if len(levels) > MOST_COEFFICIENTS:
             raise too_many_levels(name, len(levels) + 1)
-    options = replace(options, levels=tuple((k, tuple(sorted(v))) for k, v in known.items()))
-    check_terms(options.regressors, [name for name, _ in options.at])
+    levels_by_name = tuple((name, tuple(sorted(some))) for name, some in known.items())
+    options = replace(options, levels=levels_by_name, at=tuple(sorted(at.items())))
+    check_terms(options.regressors, list(at), options.is_regression)
     return options
 
 
@@ -85,7 +92,10 @@ def covariate_rules(lots: Ragged, terms: Sequence[Term]) -> Iterator[tuple[Mask,
         if term.function:
             yield column <= lowest, f"the covariate {name} must be above {lowest:g}, for its term."
         else:
-            yield np.isinf(2 * (column - float(term.at))), f"the covariate {name} is too large."
+            yield (
+                np.isinf(2 * (column - float(term.at or 0))),
+                f"the covariate {name} is too large.",
+            )
 
 
 @np.errstate(all="ignore")  # rows with count 0, and those of invalid lots, may hold anything
@@ -97,7 +107,11 @@ def transformed(term: Term, values: Any) -> Floats:
 
 def origins(terms: Sequence[Term]) -> Floats:
     """For each coefficient, what `with_terms` takes off its column."""
-    at = [0.0 if t.is_factor else transformed(t, np.float64(t.at)) for t in terms for _ in t.labels]
+    at = [
+        0.0 if t.is_factor or not t.at else transformed(t, np.float64(t.at))
+        for t in terms
+        for _ in t.labels
+    ]
     return np.array(at, float)
 
 
@@ -130,6 +144,27 @@ def by_level(lots: Ragged) -> Ragged:
     return replace(
         Ragged.of(np.diff(starts, append=len(rows)), **columns), index=lot[order[starts]]
     )
+
+
+def stresses_tested(lot: Ragged, terms: Sequence[Term]) -> str:
+    """JSON of a bound lot's distinct stresses, each with its label and its terms' values.
+
+    It is "" where there are too many to list.
+    """
+    design = with_terms(lot, terms)
+    values = np.array([design.columns[name] for name in design.named(TERM)], ndmin=2).T
+    if not values.size:
+        return ""
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1) & values.any(axis=1))
+    distinct, firsts = np.unique(values[rows], axis=0, return_index=True)
+    if not 0 < len(distinct) <= _MOST_STRESSES:
+        return ""
+    cells = [(t.covariate, lot.columns[COVARIATE + t.covariate][rows][firsts]) for t in terms]
+    labels = (
+        ", ".join(f"{name} {c[k] if c.dtype == object else format(c[k], 'g')}" for name, c in cells)
+        for k in range(len(distinct))
+    )
+    return json.dumps(dict(zip(labels, distinct.tolist(), strict=True)))
 
 
 def _numbers(column: Column) -> Floats:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lotfit.data.ragged import Ragged
-from lotfit.declarations.arrays import Floats
+from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.rows import ROW_COLUMNS, TODAY, Status, is_failure
 
 FEWEST_FAILURES = 40
@@ -15,7 +15,7 @@ _LATEST, _LATEST_SHARE, _BEFORE = 20, 0.2, 4
 _LOOK_BEYOND = 1.5  # times the age of the last failure
 _GAP_P = 1e-5  # the chance of no failure beyond that age, below which they have stopped
 _MOST_STRAYS = 0.15  # of the failures that units just beyond a warranty would have had
-_MOST_SORTED, _SAMPLED, _LATE_QUANTILE = 100_000, 10_000, 0.99
+_MANY_ROWS, _SAMPLED, _LATE_QUANTILE = 500_000, 50_000, 0.99
 _LEAST_KEPT_RATE = 0.35  # a hazard that has already fallen to less is dying away by itself
 
 
@@ -37,19 +37,18 @@ def recorded_until(lots: Ragged, age: float) -> Ragged:
 @np.errstate(all="ignore")  # the rows may be impossible, and are then passed over
 def cut_off_warning(lots: Ragged) -> str:
     """What to say if the failures of these compact lots, together, stop abruptly; or else ""."""
-    ends, count = _last_ages(lots), lots.filled("count")
-    failed = is_failure(lots.status) & (count > 0) & np.isfinite(ends)
+    lots = _oldest(lots)
+    ends, count, failed = _last_ages(lots), lots.filled("count"), _are_failures(lots)
     last = float(ends.max(where=failed, initial=0))
     if not (ends > last).any() or (failures := count[failed].sum()) < FEWEST_FAILURES:
         return ""
     # Three stretches of age: before the latest failures, among them, and beyond them.
     latest = min(_LATEST, _LATEST_SHARE * failures)
-    ages, later = _from_the_last(ends[failed], count[failed], (1 + _BEFORE) * latest)
+    ages, later = _from_the_last(ends[failed], count[failed])
     near = int(later.searchsorted(latest))
     far = int(later.searchsorted(later[near] + min(_BEFORE * latest, failures - later[near])))
     edges = [ages[far], ages[near], last, _LOOK_BEYOND * last]
-    oldest = np.flatnonzero(ends > edges[0])  # no other row was watched at those ages
-    lots = Ragged.of(np.array([len(oldest)]), **{n: lots.filled(n)[oldest] for n in ROW_COLUMNS})
+    lots = _rows_at(lots, np.flatnonzero(ends > edges[0]))  # no others were watched at those ages
     before, among, beyond = (_exposure(lots, low, high) for low, high in pairwise(edges))
     is_abrupt = later[near] / among > _LEAST_KEPT_RATE * (later[far] - later[near]) / before
     if not (is_abrupt and (among / (among + beyond)) ** later[near] < _GAP_P):
@@ -91,14 +90,29 @@ def _exposure(lots: Ragged, low: float, high: float) -> np.float64:
     return np.float64(np.nansum(lots.filled("count") * watched))
 
 
-def _from_the_last(ages: Floats, counts: Floats, wanted: float) -> tuple[Floats, Floats]:
-    """The distinct ages from the greatest down to 0, and the failures later than each.
-
-    Of many, only the greatest are sorted, if they reach far beyond the `wanted` failures.
-    """
-    if len(ages) > _MOST_SORTED:
-        are_late = ages >= np.quantile(ages[:: len(ages) // _SAMPLED], _LATE_QUANTILE)
-        if len(np.unique(ages[are_late])) > 2 * wanted:
-            ages, counts = ages[are_late], counts[are_late]
+def _from_the_last(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The distinct ages from the greatest down to 0, and the failures later than each."""
     ages, place = np.unique(ages, return_inverse=True)
     return np.append(ages[::-1], 0), np.append(0, np.bincount(place, counts)[::-1].cumsum())
+
+
+def _oldest(lots: Ragged) -> Ragged:
+    """Of many rows, only the oldest, if those hold far more failures than the test looks at."""
+    if lots.length < _MANY_ROWS:
+        return lots
+    sample = _rows_at(lots, np.arange(0, lots.length, lots.length // _SAMPLED))
+    if not len(ages := _last_ages(sample)[_are_failures(sample)]):
+        return lots
+    oldest = _rows_at(lots, np.flatnonzero(_last_ages(lots) >= np.quantile(ages, _LATE_QUANTILE)))
+    distinct = len(np.unique(_last_ages(oldest)[_are_failures(oldest)]))
+    return oldest if distinct > 2 * (1 + _BEFORE) * _LATEST else lots
+
+
+def _are_failures(lots: Ragged) -> Mask:
+    return is_failure(lots.status) & (lots.filled("count") > 0) & np.isfinite(_last_ages(lots))
+
+
+def _rows_at(lots: Ragged, rows: Ints) -> Ragged:
+    """These rows, as one lot."""
+    columns = {name: lots.columns[name][rows] for name in ROW_COLUMNS if name in lots.columns}
+    return Ragged.of(np.array([len(rows)]), **columns)

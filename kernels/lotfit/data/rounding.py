@@ -11,6 +11,7 @@ from lotfit.declarations.arrays import Floats, Ints, Mask
 from lotfit.declarations.rows import Status
 
 FEWEST_AGES = 4  # with fewer, the intervals would say nothing of the curve's form
+_FIRST_LOTS = 100
 _UNEVEN = 0.12  # how much steps may differ: months have 28 to 31 days
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # spreads the lots' numbers over all 64 bits
 
@@ -57,18 +58,24 @@ def _off_steps(multiples: Floats) -> Mask:
 
 
 @np.errstate(all="ignore")
-def common_step(parts: Sequence[Ragged]) -> float:
-    """The least gap between all their failure ages; 0 unless many are tied, and on its steps."""
+def common_step(parts: Sequence[Ragged], finest: float) -> float:
+    """The least gap between all their failure ages; 0 unless many are tied, and on its steps.
+
+    It is 0 too unless it is wider than `finest`, which a few lots are usually enough to rule out.
+    """
     ages, failures = [], 0.0
-    for lots in map(Ragged.compacted, parts):
+    few = parts[0][np.arange(min(len(parts[0]), _FIRST_LOTS))]
+    for lots in map(Ragged.compacted, (few, *parts)):
         failed = (lots.status == int(Status.FAILED)) & (lots.filled("count") > 0)
         ages.append(np.unique(lots.time[failed]))
-        failures += lots.filled("count")[failed].sum()
+        if (np.diff(ages[-1]) <= finest).any():
+            return 0.0
+        failures += lots.filled("count")[failed].sum() if len(ages) > 1 else 0
     distinct = np.unique(np.concatenate(ages))
     if not FEWEST_AGES <= len(distinct) < 0.9 * failures:
         return 0.0
     gaps = np.diff(distinct)
-    return 0.0 if _off_steps(gaps / gaps.min()).any() else float(gaps.min())
+    return 0.0 if gaps.min() <= finest or _off_steps(gaps / gaps.min()).any() else float(gaps.min())
 
 
 def as_intervals(lots: Ragged, step: Floats, rounding: Rounding = UP) -> Ragged:

@@ -19,6 +19,7 @@ SAMPLE_MOMENTS = ("variance", "sample_mean", "sample_variance")
 CANDIDATES = ("exponential", "weibull", "lognormal", "loglogistic")  # for `best`, simplest first
 LEVEL_TESTS = ("p_one_shape", "p_terms")
 KEPT_LIFE = ("own_life", "shared_life")  # of bytes: see `pipeline.kept_lives`
+KEPT_FRAILTY = "frailty"  # likewise
 UNLISTED = ("remarks", *KEPT_LIFE)
 # Every column that does not hold floats.
 OTHER_TYPES: dict[str, type] = {
@@ -115,9 +116,10 @@ def fit_columns(options: Options) -> tuple[str, ...]:
 def pool_columns(options: Options) -> tuple[str, ...]:
     """The test of fit is the fleet's, and so is in the summary."""
     added = (*with_bounds("hazard_ratio"), "expected_failures", "p_worse", "flagged")
-    of_fit = fit_columns(replace(options, check=False))
+    unexplained = with_bounds("unexplained_ratio") if options.terms else ()
+    of_fit = fit_columns(replace(options, check=False, terms=()))
     place = of_fit.index("message")
-    return (*of_fit[:place], *added, *of_fit[place:])
+    return (*of_fit[:place], *added, *unexplained, *of_fit[place:])
 
 
 def unlisted_columns(options: Options) -> tuple[str, ...]:
@@ -140,7 +142,13 @@ SUMMARY = (
 def summary_keys(options: Options) -> tuple[str, ...]:
     """The keys of a pooled fleet's summary under these options."""
     added = (key for name in forecasts(options) for key in with_bounds(name))
-    return tuple(dict.fromkeys((*SUMMARY, *added)))
+    effects = [
+        key
+        for label in labels_of(options.regressors)
+        for key in with_bounds(f"hazard_ratio_{label}")
+    ]
+    effects += [f"p_{term.covariate}" for term in options.regressors]
+    return tuple(dict.fromkeys((*SUMMARY, *added, *effects)))
 
 
 TESTS = ("same_distribution", "same_shape", "same_scale", "log_rank")

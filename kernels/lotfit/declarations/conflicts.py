@@ -14,7 +14,12 @@ from lotfit.declarations.terms import check_terms
 # What the other jobs accept, in place of `USUALLY`, and why they take no more.
 _JOBS: dict[str, tuple[Accepted, str]] = {
     "pool": (
-        {"distribution": ("weibull", "exponential"), "model": ("single", "flexible"), "shape": ANY},
+        {
+            "distribution": ("weibull", "exponential"),
+            "model": ("single", "flexible"),
+            "shape": ANY,
+            "terms": ANY,
+        },
         "pool has a model and bounds of its own",
     ),
     "compare": (
@@ -41,7 +46,8 @@ def parse_options(given: Mapping[str, Any], job: str = "fit") -> Options:
 @lru_cache(maxsize=64)  # a monitor gives the same options all day
 def _without_conflicts(checked: tuple[tuple[str, Any], ...], job: str) -> Options:
     """The options with these values, each of which is legal by itself."""
-    options = Options(**dict(checked))
+    given = dict(checked)
+    options = Options(**given, are_terms_of_lots=job == "pool" and "terms" in given)
     for conflict, reason in (
         *_of_other_jobs(options, job),
         *_unaccepted(options, job),
@@ -49,7 +55,7 @@ def _without_conflicts(checked: tuple[tuple[str, Any], ...], job: str) -> Option
     ):
         if conflict:
             raise ValueError(reason)
-    check_terms(options.regressors, [name for name, _ in options.at])
+    check_terms(options.regressors, [name for name, _ in options.at], job not in ("pool", "report"))
     return options
 
 
@@ -116,7 +122,10 @@ def _unaccepted(options: Options, job: str) -> Iterator[tuple[bool, str]]:
         accepted, reason = _JOBS[job]
         for name in _outside(options, accepted):
             yield True, f"{_spelt(options, name)} is for fit: {reason}"
-    own_word = {"model": (options.model,)} if options.recipe is MODELS[options.model] else {}
+    own_word: Accepted = (
+        {"model": (options.model,)} if options.recipe is MODELS[options.model] else {}
+    )
+    own_word = {**own_word, "terms": ANY} if options.are_terms_of_lots else own_word
     for name in _outside(options, {**own_word, **options.recipe.accepts}):
         yield True, _refusal(options, name)
 
@@ -133,7 +142,7 @@ def _outside(options: Options, accepted: Accepted) -> list[str]:
 def _refusal(options: Options, name: str) -> str:
     """Why the recipe turns a choice away, naming the option that chose the recipe."""
     chosen = _spelt(options, name)
-    if options.terms:
+    if options.is_regression:
         return f"{chosen} cannot go with terms"
     if options.model != "single":
         return f"{chosen} is for model single, not {options.model}"

@@ -33,7 +33,7 @@ def summary_keys(options: Options) -> tuple[str, ...]:
 def lot_columns(options: Options) -> tuple[str, ...]:
     """The columns of `Forecast.by_lot`, after `lot` and `outcome`."""
     said = ("message", "remarks") if options.remarks else ("message",)
-    return *TALLIES, *forecast_columns(options), *said
+    return *TALLIES, *forecast_columns(options), *with_bounds("hazard_ratio"), *said
 
 
 def empty_tables(options: Options) -> Tables:

@@ -60,10 +60,9 @@ class Options:
         (),
         Phrases(),
         "What life depends on: load, log(volts), arrhenius(celsius), factor(maker).",
-        _FIT,
     )
     at: tuple[tuple[str, str], ...] = _option(
-        (), Assignments(), "The use condition: a value for each covariate in terms.", _FIT
+        (), Assignments(), "The use condition: a value for each covariate in terms."
     )
     method: str = _choice(" ".join(METHODS), "How the estimates are found.", _FIT)
     threshold: bool = _option(False, Switch(), "Add a minimum life.", _FIT)
@@ -135,6 +134,14 @@ class Options:
     # No option: the data gives each factor's levels, and `data.covariates.bind` puts them here.
     levels: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
+    # Nor is this: `pool` takes its terms to describe whole lots.
+    are_terms_of_lots: bool = False
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether each lot is fitted on its own rows' covariates."""
+        return bool(self.terms) and not self.are_terms_of_lots
+
     @cached_property
     def regressors(self) -> tuple[Term, ...]:
         at, levels = dict(self.at), dict(self.levels)
@@ -150,7 +157,7 @@ class Options:
     @cached_property
     def recipe(self) -> Recipe:
         """The row of the table of models that these options choose."""
-        if self.terms:
+        if self.is_regression:
             names = (f"coef_{label}" for label in labels_of(self.regressors))
             return REGRESSION._replace(own_parameters=tuple(names))
         if self.model != "single":

@@ -66,6 +66,7 @@ class Remark(Enum):
     SEVERAL_SHAPES = "One shape does not fit all the lots."
     SPREAD_TOO_WIDE = "The lots differ more than the model allows."
     SPREAD_ASSUMED = "The spread between lots is mostly assumed."
+    EFFECT_UNBOUNDED = "No unit failed at one level of a term."
     RISING = "The latest failures are clearly above what age explains."
     FALLING = "The latest failures are clearly below what age explains."
     MAYBE_LATE_CLAIMS = "That shortfall may be claims that have yet to arrive."

@@ -47,8 +47,8 @@ def as_level(number: float) -> str:
     return repr(float(number) + 0.0).removesuffix(".0")
 
 
-def check_terms(terms: Sequence[Term], at: Sequence[str]) -> None:
-    """`at` has the covariates that the use condition names."""
+def check_terms(terms: Sequence[Term], at: Sequence[str], needs_use: bool) -> None:
+    """`at` has the covariates that the use condition names. If `needs_use`, every number must."""
     names = [term.covariate for term in terms]
     if (size := sum(max(len(term.labels), 1) for term in terms)) > MOST_COEFFICIENTS:
         raise ValueError(
@@ -59,7 +59,7 @@ def check_terms(terms: Sequence[Term], at: Sequence[str]) -> None:
         if name not in names:
             raise ValueError(f"at has a value for {name!r:.80}, which is in no term. {FORMS}")
     for term in terms:
-        _check_term(term, names, at)
+        _check_term(term, names, term.covariate in at or (needs_use and not term.is_factor))
     labels = labels_of(terms)
     if len({f"{each}{end}" for each in labels for end in ("", "_lower", "_upper")}) < 3 * len(
         labels
@@ -67,7 +67,7 @@ def check_terms(terms: Sequence[Term], at: Sequence[str]) -> None:
         raise ValueError("two terms would give result columns of one name: rename a covariate")
 
 
-def _check_term(term: Term, names: Sequence[str], at: Sequence[str]) -> None:
+def _check_term(term: Term, names: Sequence[str], needs_value: bool) -> None:
     name = term.covariate
     if not all(0 < len(text) <= LONGEST_NAME for text in (name, *term.levels)):
         raise ValueError(
@@ -75,12 +75,14 @@ def _check_term(term: Term, names: Sequence[str], at: Sequence[str]) -> None:
         )
     if names.count(name) > 1:
         raise ValueError(f"{name!r} is in two terms. For both, give it again under another name")
-    if name not in at or not term.at:
+    if needs_value and not term.at:
         raise ValueError(f"at needs the value of {name!r} at the use condition, as in {name}=40")
     if term.is_factor:
         return
     if term.function == "arrhenius" and re.search(_NOT_CELSIUS, name):
         raise ValueError(f"arrhenius takes Celsius, and {name!r} seems not to be: convert it first")
+    if not term.at:
+        return
     try:
         value = float(term.at)
     except ValueError:

@@ -112,6 +112,19 @@ def outlook(rows: Rows, life: FittedLife, window: Window[Array], *, later: bool)
     return ahead._replace(gradient=gradient, variance=life.variance(gradient))
 
 
+def unit_hazard(
+    row: dict[str, Array], life: FittedLife, window: Window[Array]
+) -> tuple[Array, Array]:
+    """One running unit's cumulative hazard within the window, and the variance of its logarithm.
+
+    `row` has its time, and its terms if the life is a regression.
+    """
+    cells = {"count": jnp.ones(()), "status": jnp.full((), int(Status.RIGHT))} | row
+    rows = Rows({name: cell[None] for name, cell in cells.items()})
+    within = life.gathered(rows, Stretch(*at_risk(rows, window)))
+    return within.hazard[0], life.variance(within.gradient(1 / within.hazard))
+
+
 def interval(
     running: Array, log_hazard: CumulantMixture, z_critical: tuple[Array, Array]
 ) -> tuple[Array, ...]:

@@ -1,16 +1,14 @@
-"""The shared frailty model: lots have one Weibull shape, and rates that vary about a typical lot's.
+"""The shared frailty model: lots have one curve in age, and rates that vary about a typical lot's.
 
-    H(t | u) = exp(u + level + shape (ln t - centre))
+    H(t | u) = exp(u) H(t)
 
 The log frailty u is normal for most lots, and much wider for a share of outliers, so that a few bad
 lots neither inflate the spread nor get shrunk away:
 
     u ~ (1 - p) N(0, v) + p N(0, v + 1.5^2),    v = s^2 / (1 + s^2 / 4)
 
-The parameters are ln shape, the level, ln s (the spread, before its cap) and the log odds of p.
-
-A lot with r failures, and exp(y) expected at
-the typical rate, has the marginal likelihood
+Its parameters are ln s (the spread, before its cap) and the log odds of p. A lot with r failures,
+and exp(y) expected at the typical rate, has the marginal likelihood
 
     (the typical lot's hazards at the failures) * integral of exp(r u - exp(y + u)) density(u) du
 
@@ -93,27 +91,16 @@ def _stand_ins(log_hazard: Jet) -> tuple[Array, Array]:
     return chance.gradient[0] - chance.hessian[0, 0], -chance.hessian[0, 0] * jnp.exp(-at)
 
 
-class Standing(NamedTuple, Generic[T]):
-    """A lot at given parameters of the fleet."""
+def integral(failures: Array, y: Array, log_spread: Array, log_odds: Array) -> Jet:
+    """ln of a lot's integral over u, plus r y and a constant. It is a jet in the last three.
 
-    failures: T
-    y: T
-    slope: T  # of y, in ln shape
-    curve: T  # its second derivative, less `slope`
-    rise: tuple[T, ...]  # as in `Exposure`, from the fleet's centre
-
-
-def marginal_log_likelihood(at: Standing[Array], fleet: tuple[Array, ...]) -> Jet:
-    """In the fleet's parameters: ln shape, the level, ln spread and the log odds of an outlier."""
-    log_shape, level, log_spread, log_odds = jet.variables(fleet)
-    y, failures = _expected(at), at.failures
-    hazards = failures * (log_shape + level) + log_shape.chain(*at.rise)
-    # Summed in this order, the terms that grow with the failures cancel exactly.
-    return hazards + _saturated(failures, y) + _integrate(failures, y, log_spread, log_odds)[0]
+    With r y added, nothing is left that grows with the failures, whose rounding would swamp it.
+    """
+    return _integrate(failures, *jet.variables((y, log_spread, log_odds)))[0]
 
 
 class Posterior(NamedTuple, Generic[T]):
-    """Of a lot's log frailty. Gradients are in the fleet's parameters."""
+    """Of a lot's log frailty. Gradients are in y, ln spread and the log odds."""
 
     mixture: tuple[Part[T], ...]
     median: T
@@ -122,15 +109,15 @@ class Posterior(NamedTuple, Generic[T]):
     of_mean: list[T]
 
 
-def posterior(at: Standing[Array], fleet: tuple[Array, ...]) -> Posterior[Array]:
-    parts = _integrate(at.failures, _expected(at), *jet.variables(fleet)[2:])[1]
+def posterior(failures: Array, y: Array, log_spread: Array, log_odds: Array) -> Posterior[Array]:
+    parts = _integrate(failures, *jet.variables((y, log_spread, log_odds)))[1]
     mixture = materialise(tuple(Part(*(each.value for each in part)) for part in parts))
     means = (
         parts[0].mean * parts[0].weight.value + parts[1].mean * parts[1].weight.value,
         parts[0].mean * parts[0].weight + parts[1].mean * parts[1].weight,
     )
-    gradients = ([mean.gradient.get(k, jnp.zeros(())) for k in range(len(fleet))] for mean in means)
-    median = cumulant_mixture.quantile(mixture, jnp.zeros_like(at.y))
+    gradients = ([mean.gradient.get(k, jnp.zeros(())) for k in range(3)] for mean in means)
+    median = cumulant_mixture.quantile(mixture, jnp.zeros_like(y))
     return Posterior(mixture, median, cumulant_mixture.variance(mixture), *gradients)
 
 
@@ -145,11 +132,6 @@ def bounds(
 def chance_above(frailty: CumulantMixture, shared: Array, level: Array) -> Array:
     widened = cumulant_mixture.widened(frailty, shared)
     return jnp.minimum(cumulant_mixture.below(widened, level, -1.0)[0], 1)
-
-
-def _expected(at: Standing[Array]) -> Jet:
-    """y, as a function of ln shape and the level."""
-    return Jet(at.y, {0: at.slope, 1: jnp.ones_like(at.y)}, {(0, 0): at.slope + at.curve})
 
 
 def _saturated(r: Array, y: Jet) -> Jet:

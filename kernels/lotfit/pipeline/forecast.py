@@ -76,6 +76,7 @@ def forecast_lots(
             raise _NoForecast(Remark.NO_FAILURES, _NO_FAILURES)
         outlook = FleetOutlook(devices, fleet, options, calendar.year)
         by_lot = _columns(outlook.by_lot(), options)
+        by_lot |= dict(zip(with_bounds("hazard_ratio"), outlook.hazard_ratios(), strict=True))
         results.put(valid.index, by_lot, by_lot.values())
         tables = _tables(devices, outlook, as_of, options)
         tables["record"] |= _record(devices, everything, options, calendar.year)

@@ -1,6 +1,6 @@
 """How results keep each lot's fitted life, so that nothing need be fitted twice.
 
-A parametric life is in the table itself: its parameters and their covariance. The others are in two
+A parametric life is in the table itself: its parameters and their covariance. The others are in
 unlisted columns of bytes, which hold little-endian float64. Stored results rely on this layout.
 
 - A series has `own_life`: log reference times, intercepts, shapes, and the three entries of the
@@ -8,20 +8,23 @@ unlisted columns of bytes, which hold little-endian float64. Stored results rely
 - A curve has `shared_life`: the grid's last age, shape and first age, the walk's variance, f, and
   the upper triangle of f's covariance, row by row. The lots of a pool share one, and each adds its
   `own_life`: its log frailty, the variance of that, and its covariances with f.
+- Any pooled lot has `frailty`: the weight, mean, variance and third cumulant of each of the two
+  parts of its log frailty's posterior, about its median.
 
 A series is a life that ends at the first of several failure modes. A curve is a flexible hazard: f
 is its log in each age bin of the grid, relative to a Weibull's, and walks at random beyond them.
 """
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from lotfit.data.modes import MOST_MODES
 from lotfit.declarations.arrays import Column, Floats, Ints
-from lotfit.declarations.columns import KEPT_LIFE, covariance_columns
+from lotfit.declarations.columns import KEPT_FRAILTY, KEPT_LIFE, covariance_columns
 from lotfit.declarations.options import Options
 from lotfit.estimation.smoothing import Posterior
 from lotfit.inference.fitted.binned import BinnedLife
@@ -30,6 +33,7 @@ from lotfit.inference.fitted.parametric import ParametricLife, from_columns
 from lotfit.inference.fitted.series import SeriesLife
 from lotfit.models.competing import Series
 from lotfit.models.flexible import BINS, Grid
+from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.recipes import candidates
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.runtime.device import Device
@@ -73,13 +77,30 @@ def keep_frailties(
     results.column(_OWN)[index] = _by_row(np.column_stack([log_frailty, variance, with_f]))
 
 
-def recall(device: Device, table: Table, options: Options, index: Ints) -> Recalled:
+def keep_mixtures(index: Ints, parts: Sequence[Part[Floats]], results: ResultBuilder) -> None:
+    """Write the `frailty` of the pooled lots at `index`."""
+    results.column(KEPT_FRAILTY)[index] = _by_row(np.column_stack([*chain(*parts)]))
+
+
+def recall_mixtures(table: Table, index: Ints) -> list[Part[Floats]]:
+    """What `keep_mixtures` wrote. Raises ValueError if the results are too old to have it."""
+    if KEPT_FRAILTY not in table or not all(table[KEPT_FRAILTY][index]):
+        raise ValueError("these results come from an older lotfit: pool the lots again")
+    return [Part(*part) for part in _as_rows(table[KEPT_FRAILTY][index]).T.reshape(2, 4, -1)]
+
+
+def recall(
+    device: Device, table: Table, options: Options, index: Ints, at_use: bool = True
+) -> Recalled:
     """The lives of the lots at `index` in `table`, in groups, each with its lots' positions.
 
+    A regression's is the plain line `at_use`, or else has its coefficients too.
     The lots must have estimates. Raises ValueError if the results are too old to have kept lives.
     """
     if options.recipe.is_parametric:
-        return _from_columns(device, table, options, index)
+        return _from_columns(
+            device, table, replace(options, terms=()) if at_use else options, index
+        )
     name = _OWN if options.recipe.by_mode else _SHARED
     if len(index) and not (name in table and all(table[name][index])):
         raise ValueError(
@@ -118,8 +139,6 @@ def _from_columns(device: Device, table: Table, options: Options, index: Ints) -
 
     There is one group for each distribution, since under "best" the lots may differ in that.
     """
-    # At the use condition a regression is a plain line.
-    options = replace(options, terms=()) if options.terms else options
     names = "shape", "scale", *options.recipe.own_parameters
     # Rank regression subtracts its threshold from the ages. It is no parameter of the model.
     has_shift = options.threshold and options.estimator.ranks
@@ -128,10 +147,10 @@ def _from_columns(device: Device, table: Table, options: Options, index: Ints) -
         if options.distribution == "best":
             of_family = index[table["distribution"][index] == candidate.distribution]
         if len(of_family):
-            reported = (
-                [table[name][of_family] for name in names],
-                _covariance(table, names, of_family),
-            )
+            values = [table[name][of_family] for name in names]
+            if options.is_regression:  # a level that a lot lacks has no coefficient, and no rows
+                values[2:] = map(np.nan_to_num, values[2:])
+            reported = values, _covariance(table, names, of_family)
             estimate = device.over_values(from_columns, *reported, model=candidate.model)
             threshold = table["threshold"][of_family] if has_shift else 0.0
             yield of_family, ParametricLife(estimate, threshold, candidate.model)
@@ -188,7 +207,8 @@ def _curves(table: Table, index: Ints) -> Recalled:
 
 def _by_row(numbers: Floats) -> Column:
     """A column that holds each row of `numbers` as bytes."""
-    return _as_column([row.tobytes() for row in numbers.astype(_FLOAT, copy=False)])
+    numbers = np.ascontiguousarray(numbers, _FLOAT)
+    return _as_column(numbers.view(f"V{numbers[0].nbytes}").ravel().tolist())
 
 
 def _as_rows(column: Column) -> Floats:

@@ -1,6 +1,7 @@
 """The `forecast` columns of `fit` and `pool`, which take conditions to be steady."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -100,6 +101,23 @@ def _with_repairs(
         dispersion = np.maximum(dispersion, 1)
     ahead: Outlook[Floats] = device.over_values(renewal.outlook, life, found.mean, found.gradient)
     return ahead._replace(dispersion=dispersion)
+
+
+def over_frailties(
+    ahead: Outlook[Floats], frailty: Sequence[Part[Floats]]
+) -> tuple[Floats, tuple[Part[Floats], ...]]:
+    """The slope of a pooled lot's log hazard g in its log frailty u, and the distribution of g.
+
+    `ahead` is at the median of u, and `frailty` is the distribution of u about that.
+    """
+    # u adds to a Weibull's intercept, or to a curve's f in every bin.
+    is_weibull = isinstance(ahead.gradient, tuple)
+    per_u = ahead.gradient[0] if is_weibull else ahead.gradient.sum(axis=1)
+    # g is taken as straight in u, so its k-th cumulant is that of u times the slope^k.
+    return per_u, tuple(
+        Part(weight, ahead.log_hazard + per_u * mean, per_u**2 * second, per_u**3 * third)
+        for weight, mean, second, third in frailty
+    )
 
 
 def count_bounds(

@@ -6,17 +6,20 @@ differ. A slab is a run of neighbouring lots, with the device and the results th
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lotfit.data.cut_off import cut_off_warning, recorded_until
 from lotfit.data.faults import MOST_COUNTED
+from lotfit.data.lot_terms import Design
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.columns import (
+    KEPT_FRAILTY,
     forecasts,
     pool_columns,
     summary_keys,
@@ -26,14 +29,14 @@ from lotfit.declarations.columns import (
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import FLEET_MISFIT, SolverStatus, explained
 from lotfit.declarations.remarks import Remark, outcome_of, with_remark
-from lotfit.models.flexible import BINS
 from lotfit.models.frailty import WIDEST_SPREAD, Exposure
 from lotfit.pipeline.estimators.flexible import local_shape
-from lotfit.pipeline.fleet import summary
+from lotfit.pipeline.fleet import effects, summary
 from lotfit.pipeline.fleet.admission import left_out, refuse_empty
 from lotfit.pipeline.fleet.assessment import assess, fit_plain
+from lotfit.pipeline.fleet.engine import Slab
 from lotfit.pipeline.fleet.members import FlexibleMembers, Members, Share, WeibullMembers
-from lotfit.pipeline.fleet.weibull import Slab
+from lotfit.pipeline.fleet.weibull import exposure
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
 from lotfit.runtime.device import Device
@@ -57,13 +60,16 @@ def pool_lots(
     model, each of them is refused with the same cause.
     """
     all_results = ResultBuilder.allocate(
-        pool_columns(options), len(lots), unlisted_columns(options)
+        pool_columns(options), len(lots), (*unlisted_columns(options), KEPT_FRAILTY)
     )
+
+    design = Design.of(lots, options)
 
     def admit(device: Device, start: int, stop: int) -> tuple[Slab, Exposure[Floats] | None]:
         """What `_admit` gives for the valid ones of the lots from `start` to `stop`."""
         results = all_results.part(start, stop)
-        return _admit(Slab(device, screen(lots.span(start, stop), options, results), results))
+        valid = screen(lots.span(start, stop), options, results)
+        return _admit(Slab(device, valid, results, design.values[:, start:stop]))
 
     # A slab's `exposures` are those at shape 1, or None if none of its lots can be pooled.
     admitted = [
@@ -84,9 +90,11 @@ def pool_lots(
         if not found["failures"]:
             raise _NoModel(Remark.NO_FAILURES, _NO_FAILURES)
         slabs = [slab for slab, _ in admitted]
+        if obstacle := design.centre_on(pooled):
+            raise _NoModel(SolverStatus.COLLINEAR, f"Among the lots that are valid, {obstacle}.")
         limit = options.observed_until
         cut_off = cut_off_warning(recorded_until(lots, limit) if limit else lots)
-        found |= _pool(slabs, [exposures for _, exposures in admitted], options, cut_off)
+        found |= _pool(slabs, [exposures for _, exposures in admitted], design, options, cut_off)
     except (_NoModel, ArithmeticError) as ending:
         # The fleet's solver raises ArithmeticError if it does not converge.
         cause, text = ending.args if isinstance(ending, _NoModel) else _UNSETTLED
@@ -120,7 +128,7 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
     slab = replace(slab, lots=refuse_empty(slab.lots, results))
     if not len(slab.lots):
         return slab, None
-    exposures = slab.exposure(1.0)
+    exposures = exposure(slab)
     # `log_last` is NaN where the last age known of any unit is 0.
     never_running = np.isnan(exposures.log_last) & (slab.failures > 0)
     text = "No unit was seen running, so this lot has no rate, and was left out."
@@ -130,7 +138,11 @@ def _admit(slab: Slab) -> tuple[Slab, Exposure[Floats] | None]:
 
 
 def _pool(
-    slabs: list[Slab], exposures: list[Exposure[Floats]], options: Options, cut_off: str
+    slabs: list[Slab],
+    exposures: list[Exposure[Floats]],
+    design: Design,
+    options: Options,
+    cut_off: str,
 ) -> dict[str, Any]:
     """The summary of the admitted lots, whose own results are written on the way.
 
@@ -138,13 +150,11 @@ def _pool(
     flexible curve is then fitted if the options ask for one. Raises `_NoModel` if there is no fit.
     `cut_off` is the warning that failures stop abruptly, or "".
     """
-    if (weibull_fit := fit_plain(slabs, exposures, options.fixed_shape)) is None:
+    if (weibull_fit := fit_plain(slabs, exposures, options.fixed_shape, design.prior)) is None:
         text = "The fleet's shape runs to 0 or to infinity with these failure ages. Give a `shape`."
         raise _NoModel(Remark.NO_COMMON_SHAPE, text)
-    # `fleet` is the Weibull that all lots share. `standings` has, for each slab, its lots' failures
-    # and those that the Weibull expects of them.
-    (fleet, standings), parametric = weibull_fit.solution, options.recipe.is_parametric
-    found = summary.describe_fleet(fleet, options)
+    fit, parametric = weibull_fit.fit, options.recipe.is_parametric
+    found = summary.describe_weibull(fit, design.at, options)
     if not 0 < found["scale"] < math.inf:
         raise _NoModel(
             SolverStatus.SCALE_OUT_OF_RANGE,
@@ -158,28 +168,23 @@ def _pool(
         "p_one_shape": one_shape_test.p,
         "shape_spread": one_shape_test.size,
     }
-    flexible_fit = None
-
-    def members(k: int) -> Members:
-        """Slab k's lots, under the flexible curve if one has been fitted, or else the Weibull."""
-        if flexible_fit is None:
-            return WeibullMembers(slabs[k], fleet, standings[k], options)
-        return FlexibleMembers(slabs[k], flexible_fit, k, options)
-
+    members: Callable[[int], Members] = partial(WeibullMembers, fit, options=options)
     if not parametric:
         if (flexible_fit := unrounded.curve.smooth()) is None:
             cause = SolverStatus.CURVE_OUT_OF_RANGE
             raise _NoModel(cause, explained(cause)[1])
+        # Forecasts take the rows as they were given, even where the fit took them as rounded.
+        fit = flexible_fit.fit._replace(fleet=flexible_fit.fit.fleet._replace(slabs=slabs))
+        members = partial(FlexibleMembers, flexible_fit._replace(fit=fit), options=options)
         # A flexible curve has no scale, and its shape is the local one at the last age watched.
         shape_and_bounds = map(float, local_shape(flexible_fit.curve, options))
         found |= dict(zip(with_bounds("shape"), shape_and_bounds, strict=True))
         found |= dict.fromkeys(with_bounds("scale"), math.nan)
-        # After the curve's value in each bin come ln spread and the log odds of an outlier.
-        found |= summary.describe_frailty(*flexible_fit.point[BINS:])
+    found |= {"spread": fit.spread, "outlier_share": fit.outlier_share}
+    found |= effects.describe(fit, design, options)
     # This writes each lot's columns, and gives each slab's share of every forecast.
     shares = in_parallel(lambda k: members(k).describe(), range(len(slabs)))
-    covariance = (flexible_fit or fleet).covariance
-    found |= _forecast_totals(slabs, shares, covariance, options)
+    found |= _forecast_totals(slabs, shares, fit.covariance, options)
     failures = np.concatenate([slab.failures for slab in slabs])
     remarks = {"message": "", "remarks": ""}
     # A test is `clear` if it fails clearly. A flexible curve does not assume the Weibull's form.
@@ -190,6 +195,8 @@ def _pool(
             False,
             False,
         )
+    for text in effects.levels_without_failures(slabs, options):
+        remarks = with_remark(remarks, Remark.EFFECT_UNBOUNDED, text)
     if options.repair == "replace" and options.horizon and math.isnan(found["forecast"]):
         too_many = Remark.TOO_MANY_RENEWALS
         remarks = with_remark(remarks, too_many, too_many.meaning)

@@ -28,7 +28,7 @@ def estimator_of(options: Options) -> Estimator:
 def candidates(options: Options) -> list[Candidate]:
     """The models to fit: one, or for `best` one in each family, the simplest first."""
     make = _model_class(options.recipe.model)
-    if options.terms:
+    if options.is_regression:
         make = functools.partial(make, coefficients=len(options.recipe.own_parameters))
     # The exponential is a Weibull whose shape is fixed at 1. A shape of NaN is free.
     return [

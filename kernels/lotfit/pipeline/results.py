@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from lotfit.declarations.arrays import Bytes, Column, Floats, Ints, Mask
-from lotfit.declarations.columns import OTHER_TYPES, UNLISTED
+from lotfit.declarations.columns import KEPT_FRAILTY, OTHER_TYPES, UNLISTED
 from lotfit.declarations.options import Options
 from lotfit.declarations.outcomes import EXPLANATIONS, Outcome, SolverStatus
 from lotfit.declarations.remarks import Cause, Remark, append_to, code_of, outcome_of
@@ -161,4 +161,6 @@ class ResultBuilder:
 
     def unlisted(self) -> dict[str, Column]:
         """The remarks, and any other columns that are kept but not shown."""
-        return {name: self.extras[name] for name in UNLISTED if name in self.extras}
+        return {
+            name: self.extras[name] for name in (*UNLISTED, KEPT_FRAILTY) if name in self.extras
+        }

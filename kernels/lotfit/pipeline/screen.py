@@ -31,7 +31,7 @@ def screen(lots: Ragged, options: Options, results: ResultBuilder) -> Ragged:
         _count_units(lots, results)
     # Only competing modes need the column of modes, and only a regression needs covariates.
     if not options.recipe.by_mode:
-        lots = with_terms(lots, options.regressors) if options.terms else lots.unlabelled()
+        lots = with_terms(lots, options.regressors) if options.is_regression else lots.unlabelled()
     return classify(lots)[results.ok]
 
 

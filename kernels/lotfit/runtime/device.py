@@ -78,8 +78,8 @@ class Device:
         return self._run(kernel, static, lots, len(lots), each, work)
 
     def over_values(self, kernel: Callable[..., Any], *each: Any, **static: Any) -> Any:
-        """`kernel(*each, **static)`, for a kernel of no rows. The first leaf is a column."""
-        count = len(jax.tree.leaves(each)[0])
+        """`kernel(*each, **static)`, for a kernel of no rows. Some leaf must be a column."""
+        count = next(len(leaf) for leaf in jax.tree.leaves(each) if getattr(leaf, "ndim", 0))
         return self._run(kernel, static, None, count, each, value_launches(count, self.plan))
 
     def once(self, kernel: Callable[..., Any], *arguments: Any) -> Any:

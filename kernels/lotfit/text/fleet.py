@@ -9,7 +9,7 @@ import numpy as np
 from lotfit.declarations.arrays import Ints
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.text import wording
+from lotfit.text import effects, wording
 from lotfit.text.forecasts import length
 from lotfit.text.layout import Table
 from lotfit.text.wording import Results
@@ -33,9 +33,12 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
     if options.recipe.is_parametric:
         curve = f"as Weibulls: shape {_bounded(summary, 'shape')}, typical scale "
         curve += _bounded(summary, "scale")
+        if used := [f"{term.covariate} {term.at}" for term in options.regressors if term.at]:
+            curve += f" at {wording.printable(', '.join(used))}"
     model = (
         f"Pooled {summary['lots_pooled']:,} of {summary['lots']:,} lots {curve}. Ordinary lots' "
-        f"hazards vary by a factor of about {math.exp(summary['spread']):.3g}."
+        f"hazards vary by a factor of about {math.exp(summary['spread']):.3g}"
+        + (", beyond what the terms explain." if options.terms else ".")
     )
     worst, bad = flagged_lots(fits), f"over {options.worse_than:g} times the typical hazard"
     flags = f"No lot is flagged as having {bad}."
@@ -54,7 +57,13 @@ def sentences(fits: Results, summary: dict[str, Any], options: Options) -> dict[
             "",
         )
     warning = summary["message"] and f"Warning: {summary['message']}"
-    return {"model": model, "flags": flags, "forecast": forecast, "warning": warning}
+    return {
+        "model": model,
+        "effects": effects.pool_sentences(summary, options),
+        "flags": flags,
+        "forecast": forecast,
+        "warning": warning,
+    }
 
 
 def forecast_sentence(summary: dict[str, Any], options: Options, unit: str = "") -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.text import fleet, wording
+from lotfit.text import effects, fleet, wording
 from lotfit.text.layout import GAP, Heading, Page, Table, width_of
 from lotfit.text.wording import Results
 
@@ -17,12 +17,22 @@ MOST_BLOCKS = 3
 _MOST_BLOCK_ROWS, _MOST_MESSAGES, _MOST_HIDDEN = 40, 8, 6
 _TEXTS = ("lot", "outcome", "distribution")
 _NOT_IN_BLOCKS = re.compile(r"(var|cov|se)_.*|.*_(lower|upper)")
-_NOT_IN_TABLES = re.compile(r"(var|cov|aicc|se)_.*|message|log_likelihood|mean|scale_(lower|upper)")
+_NOT_IN_TABLES = re.compile(
+    r"(var|cov|aicc|se)_.*|message|stresses|log_likelihood|mean|scale_(lower|upper)"
+)
+# Its first lines, with their labels. A bare "shape" would be taken for a Weibull's.
+_OF_LOGNORMAL = {
+    "mu": "mu",
+    "sigma": "sigma",
+    "shape": "shape (1 / sigma)",
+    "scale": "scale (exp mu)",
+}
 _B_LIFE = re.compile(r"b[\d.]+")
 # Where room is short, the lowest go first. What the options added has 1, and its bounds 4.
 _URGENCY = dict.fromkeys(("lot", "outcome", "flagged", "hazard_ratio", "p_worse", "failures"), 0)
 _URGENCY |= {"shape": 2, "b10": 2, "b10_lower": 3, "scale": 4, "units": 6, "p_fit": 5}
 _URGENCY |= {"shape_lower": 6, "shape_corrected": 7, "expected_failures": 7, "aicc": 7}
+_URGENCY |= {"unexplained_ratio": 3, "unexplained_ratio_lower": 7}
 
 
 def tally(fits: Results) -> str:
@@ -46,9 +56,9 @@ def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
     if "systems" in fits and options:
         about.append(wording.of_repairs(options))
     if lots <= MOST_BLOCKS and not pooled:
-        blocks = [_block(shown, lot, caution) for lot, caution in enumerate(cautions)]
+        blocks = [_block(shown, lot, caution, options) for lot, caution in enumerate(cautions)]
         return [*about, *(part for block in blocks for part in block)]
-    table, hidden = _table(shown, width)
+    table, hidden = _table(_for_a_table(shown, options), width)
     notes = [f"The {'worst' if pooled else 'first'} {most:,} of {lots:,} lots."] * (lots > most)
     if hidden:
         more = f" and {len(hidden) - _MOST_HIDDEN} more" * (len(hidden) > _MOST_HIDDEN)
@@ -56,7 +66,7 @@ def page(fits: Results, options: Options | None, width: int, most: int) -> Page:
     return [*about, table, *_messages(shown, cautions), *notes]
 
 
-def _block(fits: Results, lot: int, caution: str) -> Page:
+def _block(fits: Results, lot: int, caution: str, options: Options | None) -> Page:
     row = {name: values.tolist()[lot] for name, values in fits.items()}
     heading = f"{wording.short(row['lot'])}: {row['failures']:,} of "
     heading += f"{wording.counted(row['units'], 'unit')} failed"
@@ -68,10 +78,15 @@ def _block(fits: Results, lot: int, caution: str) -> Page:
     if row["outcome"] == "invalid":  # its counts mean nothing
         heading = f"{wording.short(row['lot'])}: invalid"
     lines = []
-    for name, value in row.items():
+    is_lognormal = row.get("distribution", options and options.distribution) == "lognormal"
+    labels = _OF_LOGNORMAL if is_lognormal else {}
+    for name in dict.fromkeys([*(name for name in labels if name in row), *row]):
+        value = row[name]
         is_shown = isinstance(value, float) and not _NOT_IN_BLOCKS.fullmatch(name)
         if is_shown and any(cells := _told_apart(name, row)):
-            lines.append((name.upper() if _B_LIFE.fullmatch(name) else name, *cells))
+            lines.append(
+                (name.upper() if _B_LIFE.fullmatch(name) else labels.get(name, name), *cells)
+            )
     notes = [text for text in (row["message"], caution) if text]
     if len(lines) > _MOST_BLOCK_ROWS:
         notes.insert(0, f"... and {len(lines) - _MOST_BLOCK_ROWS:,} more.")
@@ -81,7 +96,8 @@ def _block(fits: Results, lot: int, caution: str) -> Page:
         strict=False,
     )
     table = Table({header: list(cells) for header, cells in columns if any(cells)}, texts=("",))
-    return [Heading(heading), *[table] * bool(lines), *notes]
+    of_terms = effects.of_regression(row, options) if options and options.is_regression else []
+    return [Heading(heading), *[table] * bool(lines), *of_terms, *notes]
 
 
 def _told_apart(name: str, row: dict[str, Any]) -> list[str]:
@@ -93,6 +109,19 @@ def _told_apart(name: str, row: dict[str, Any]) -> list[str]:
         if len(set(cells) - {""}) >= different:
             break
     return cells
+
+
+def _for_a_table(fits: Results, options: Options | None) -> Results:
+    """With a regression's p-values, and with a lognormal's mu and sigma in place of its shape."""
+    table = dict(fits)
+    if options and options.is_regression:
+        rows = ({name: column[k] for name, column in fits.items()} for k in range(len(fits["lot"])))
+        tests = [effects.p_values(row, options) for row in rows]
+        table |= {f"p({name})": np.array([each[name] for each in tests]) for name in tests[0]}
+    if options and options.distribution == "lognormal":
+        first = ("lot", "outcome", "units", "failures", "mu", "sigma")
+        table = {n: table[n] for n in (*first, *table) if not n.startswith("shape")}
+    return table
 
 
 def _table(fits: Results, room: int) -> tuple[Table, list[str]]:
@@ -175,7 +204,7 @@ def cell(name: str, value: Any, digits: int = 3) -> str:
         return ""
     if name == "p_worse":
         return wording.chance(value)
-    if name.startswith("p_"):
+    if name.startswith(("p_", "p(")):
         return "<0.0001" if value < 1e-4 else f"{value:#.2g}"
     if name.startswith("forecast") and name.endswith(("_lower", "_upper")) and value < 1e9:
         return f"{value:,.0f}"

@@ -91,7 +91,7 @@ def method(options: Options) -> str:
     if options.distribution == "best":
         family = "Best distribution (lowest AICc)"
     family = options.recipe.title.format(family=family)
-    if options.terms:
+    if options.is_regression:
         family += f" on {', '.join(options.terms)}, at {use_condition(options)}"
     if options.threshold:
         family += " with a threshold"

@@ -24,6 +24,7 @@ def fit(
     server: flags.Server = None,
     cluster: flags.Cluster = None,
     by_mode: flags.ByMode = False,
+    per_unit: flags.PerUnit = False,
     device: flags.Device = "auto",
     strict: flags.Strict = False,
 ) -> None:
@@ -34,11 +35,15 @@ def fit(
     from lotfit_service.errors import OldServerError
 
     flags.check_place(connection, device, server, cluster)
+    flags.check_per_unit(per_unit, options)
+    if per_unit and cluster is not None:
+        raise ValueError("--per-unit needs the rows here, so it cannot go with --cluster")
     delivery = Delivery(files, output, format, verbatim)
     unasked = {"check": True} if delivery.to_a_person and not options.get("check") else {}
     options, asked = options | unasked, options
     parsed = parse_options(options)  # a mistake should show before a large file is read
     source = Source(files, reading, options, by_mode)
+    risks = None
     if cluster is not None:
         from lotfit_service.cluster.files import fit_files
 
@@ -64,8 +69,10 @@ def fit(
                         raise
                     terminal.say("warning: this server is too old to test the fit")
                     fits = _on_server(server, connection, lots, asked, advance)
+        risks = fits.risks(lots) if per_unit else None
     summary = terminal.summary(fits, perf_counter() - began)
-    delivery.deliver(fits, summary if parsed.horizon is None else f"{summary}\n{STEADY}", strict)
+    summary += "" if parsed.horizon is None else f"\n{STEADY}"
+    delivery.deliver(fits, summary, strict, risks)
 
 
 def _on_server(

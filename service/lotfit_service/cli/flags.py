@@ -43,6 +43,10 @@ Verbatim = Annotated[
     bool, typer.Option("--verbatim", help="In CSV, do not guard names that look like formulas.")
 ]
 ByMode = Annotated[bool, typer.Option("--by-mode", help="Make a lot of each lot and failure mode.")]
+PerUnit = Annotated[
+    bool,
+    typer.Option("--per-unit", help="Write each running unit's risk within the horizon, not lots."),
+]
 Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The heading.")]
 AgeLabel = Annotated[str, typer.Option(metavar="TEXT", help="The age axis's label, such as Hours.")]
 Device = Annotated[
@@ -169,6 +173,11 @@ CONNECTION: Flags = {
         ("timeout", float, "seconds allowed for the whole job."),
     )
 }
+
+
+def check_per_unit(per_unit: bool, options: dict[str, Any]) -> None:
+    if per_unit and options.get("horizon") is None:
+        raise ValueError("--per-unit needs --horizon, in the unit of the ages")
 
 
 def check_place(

@@ -10,6 +10,7 @@ from lotfit.declarations.options import declared_for
 from lotfit_service.cli import flags
 
 _FORMATS = ("png", "svg", "pdf")
+_JOBS = {"forecast": "forecast", "effects": "pool"}  # by kind; the others draw fits
 
 
 @flags.with_flags(
@@ -31,7 +32,7 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            metavar="probability|survival|hazard|contour|life-stress|forecast|mcf",
+            metavar="probability|survival|hazard|contour|life-stress|forecast|mcf|effects",
             help="The picture.",
         ),
     ] = "probability",
@@ -40,10 +41,10 @@ def plot(
     by_mode: flags.ByMode = False,
     device: flags.Device = "auto",
 ) -> None:
-    """Draw a few lots with their fits, a fleet's forecast, or systems' repairs."""
+    """Draw a few lots with their fits, a fleet's forecast or effects, or systems' repairs."""
     is_forecast = kind == "forecast"
     # A mistake should show before a large file is read.
-    parse_options(options, "forecast" if is_forecast else "fit")
+    parse_options(options, _JOBS.get(kind, "fit"))
     if (format := output.suffix[1:].lower()) not in _FORMATS:
         raise ValueError(f"cannot draw {output.name!r}: end its name in .png, .svg or .pdf")
 
@@ -70,6 +71,6 @@ def plot(
     )
     with writing.replacing(output) as file:
         drawn.savefig(file, format=format)
-    if not only and kind not in ("forecast", "mcf") and len(lots) > figure.DEFAULT_LOTS:
+    if not only and kind not in (*_JOBS, "mcf") and len(lots) > figure.DEFAULT_LOTS:
         terminal.say("Choose lots with --only NAME, or see them all with `lotfit report`.")
     terminal.say(f"Wrote {output}")

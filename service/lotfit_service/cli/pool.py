@@ -4,7 +4,7 @@ from time import perf_counter
 from typing import Any
 
 from lotfit.declarations.conflicts import parse_options
-from lotfit.hosting import columns_in, modes_in
+from lotfit.hosting import columns_in, modes_in, options_in
 from lotfit.text import fleet, layout
 from lotfit.text.forecasts import STEADY
 from lotfit_service.cli import flags
@@ -23,6 +23,7 @@ def pool(
     verbatim: flags.Verbatim = False,
     server: flags.Server = None,
     by_mode: flags.ByMode = False,
+    per_unit: flags.PerUnit = False,
     device: flags.Device = "auto",
     strict: flags.Strict = False,
 ) -> None:
@@ -33,6 +34,7 @@ def pool(
 
     parsed = parse_options(options, "pool")
     flags.check_place(connection, device, server)
+    flags.check_per_unit(per_unit, options)
     delivery = Delivery(files, output, format, verbatim)
     lots = Source(files, reading, options, by_mode=False).read()
     terminal.doubt_horizon(lots, parsed)
@@ -52,10 +54,11 @@ def pool(
 
             with Client(server, **connection) as client:
                 fits = client.pool(lots, **options)
-    said = fleet.sentences(columns_in(fits), fits.summary, parsed)
+    said = fleet.sentences(columns_in(fits), fits.summary, options_in(fits) or parsed)
     lines = [terminal.summary(fits, perf_counter() - began), *said.values()]
     if said.get("forecast"):
         lines.append(STEADY)
     if (periods := fleet.periods(fits.summary)).columns:
         lines.append("\n" + layout.as_text([periods], terminal.width()))
-    delivery.deliver(fits, "\n".join(filter(None, lines)), strict)
+    risks = fits.risks(lots) if per_unit else None
+    delivery.deliver(fits, "\n".join(filter(None, lines)), strict, risks)

@@ -1,5 +1,6 @@
 """Hand a table of results to the user: to a file, a pipe or a terminal."""
 
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +10,13 @@ import typer
 
 from lotfit import Fits
 from lotfit.hosting import options_in, shown_in
-from lotfit.text import layout, summaries
+from lotfit.text import effects, layout, summaries, wording
 from lotfit_service.cli import terminal
 from lotfit_service.files import writing
 from lotfit_service.files.formats.sources import find_files
 
 _MOST_SHOWN, _MOST_POOLED = 200, 20  # lots. Pooled ones come worst first
+_MOST_UNITS = 20
 
 
 def show(fits: Fits) -> None:
@@ -23,6 +25,35 @@ def show(fits: Fits) -> None:
         most = min(_MOST_SHOWN, max(_MOST_POOLED, int(columns["flagged"].sum())))
     print(layout.as_text(summaries.page(columns, options_in(fits), width, most), width), flush=True)
     terminal.say("\nThese are rounded. For every lot and column, use -o or --format csv.")
+
+
+def show_risks(risks: pl.DataFrame) -> None:
+    shown = risks.head(_MOST_UNITS)
+    columns = {
+        name: [summaries.cell(name, v) for v in shown[name].cast(float).fill_null(math.nan)]
+        for name in shown.columns[2:]
+    }
+    columns["count"] = [f"{count or 0:,}" for count in shown["count"]]
+    names = {name: [wording.short(text or "") for text in shown[name]] for name in ("lot", "unit")}
+    table = layout.Table(
+        {n: cells for n, cells in (names | columns).items() if any(cells)}, tuple(names)
+    )
+    print(
+        layout.as_text([table] if len(shown) else ["No unit is running."], terminal.width()),
+        flush=True,
+    )
+    terminal.say(
+        f"\nThe highest {len(shown):,} of {len(risks):,} rows. For all, use -o or --format csv."
+    )
+
+
+def say_effects(fits: Fits) -> None:
+    """A few regressions' tests and acceleration factors, which their table has no columns for."""
+    options = options_in(fits)
+    if not (options and options.is_regression) or len(fits) > summaries.MOST_BLOCKS:
+        return
+    if page := effects.of_regressions(shown_in(fits), options):
+        terminal.say(layout.as_text(page, terminal.width()))
 
 
 class Delivery:
@@ -36,11 +67,22 @@ class Delivery:
         self.to_a_person = output is None and format is None and sys.stdout.isatty()
         writing.check_output(output, find_files(files))
 
-    def deliver(self, fits: Fits, summary: str, strict: bool) -> None:
-        if self.to_a_person:
+    def deliver(
+        self, fits: Fits, summary: str, strict: bool, risks: pl.DataFrame | None = None
+    ) -> None:
+        """Show or write the lots' results, or else the units' `risks`, and then the summary."""
+        if self.to_a_person and risks is None:
             show(fits)
+        elif self.to_a_person and risks is not None:
+            show_risks(risks)
         else:
-            self.write(fits.to_polars())
+            self.write(fits.to_polars() if risks is None else risks)
+            say_effects(fits)
+        if risks is not None and (lacking := risks["risk"].null_count()):
+            summary += (
+                f"\nWarning: {lacking:,} of {len(risks):,} rows have no risk, for want of an "
+            )
+            summary += "estimate. Without --per-unit, each lot's message says why."
         terminal.say(terminal.wrapped(summary.split("\n")) if self.to_a_person else summary)
         if strict and (fits["outcome"] != "ok").any():
             raise typer.Exit(1)

@@ -112,7 +112,9 @@ class Job:
     def deliver(self, request: Request, response: Any) -> list[Any]:
         names = names_in(self._lots)[request.start : request.stop]
         names, outcomes, columns, _, unlisted = table_in(packed.decode_fits(response.packed, names))
-        if self._parsed.levels:  # this request may have lacked some of them
+        if (
+            self._parsed.levels and self._parsed.is_regression
+        ):  # this request may have lacked some of them
             absent = partial(np.full, len(outcomes), np.nan)
             columns = {c: columns.get(c, absent()) for c in fit_columns(self._parsed)}
         fits = Fits(names, outcomes, columns, self._parsed, unlisted)

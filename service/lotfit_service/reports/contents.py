@@ -15,11 +15,11 @@ from lotfit.declarations.columns import forecasts, with_bounds
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.options import Options
 from lotfit.declarations.remarks import Remark, with_remark
-from lotfit.hosting import add_remark, columns_in, everything_in
+from lotfit.hosting import add_remark, columns_in, everything_in, options_in
 from lotfit.pipeline.plotting import axes
 from lotfit.pipeline.plotting.stresses import LifeStress
 from lotfit.pipeline.plotting.traces import Trace, age_range
-from lotfit.text import fleet, wording
+from lotfit.text import effects, fleet, wording
 from lotfit_service.reports import choosing, prose, rivals
 from lotfit_service.reports.modes import modes_shown, places_among
 
@@ -34,7 +34,7 @@ _FORECAST = (
     "observed_until",
     "repair",
 )
-_POOLED = ("shape", *_FORECAST, "worse_than", "false_discovery")
+_POOLED = ("shape", *_FORECAST, "worse_than", "false_discovery", "terms", "at")
 _FLEXIBLE = "The forecast shown here is that model's."
 _FLEXIBLE_FLEET = 'The flags, and any forecast from ages alone, are those of model="flexible".'
 _FLAG_COLUMNS = re.compile("hazard_ratio.*|expected_failures|p_worse")
@@ -103,7 +103,7 @@ def pooled_fits(lots: Lots, options: dict[str, Any], device: str) -> PooledFits:
 
 
 def fleet_contents(pooled: PooledFits, found: Forecast | None, options: Options) -> dict[str, Any]:
-    """The flagged lots, and each lot's part in the fleet's forecast."""
+    """The flagged lots, the terms' effects, and each lot's part in the fleet's forecast."""
     worst = fleet.flagged_lots(columns_in(pooled))
     shown = {name: _cells(pooled[name][worst]) for name in pooled if _FLAG_COLUMNS.fullmatch(name)}
     flagged = [
@@ -115,7 +115,12 @@ def fleet_contents(pooled: PooledFits, found: Forecast | None, options: Options)
     names = with_bounds("forecast") if options.horizon is not None else ()
     columns = {f"fleet_{name}": _cells(np.asarray(source[name], float)) for name in names}
     share = f"{100 * options.false_discovery:g}%"
-    return {"flagged": flagged, "columns": columns, "falseShare": share}
+    found_effects = effects.of_pool(pooled.summary, options_in(pooled) or options)
+    steps = [
+        {"step": f"{each.step} ({wording.p_value(each.p)})", "ratios": _cells(each.ratios)}
+        for each in (found_effects if pooled.summary["outcome"] == "ok" else ())
+    ]
+    return {"flagged": flagged, "columns": columns, "falseShare": share, "effects": steps}
 
 
 def _cells(column: Column) -> list[Any]:

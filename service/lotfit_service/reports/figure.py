@@ -19,11 +19,13 @@ from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import PlotOptions
 from lotfit.declarations.signatures import takes_options
 from lotfit.declarations.values import Choice
-from lotfit.hosting import bind, columns_in, require_lots
+from lotfit.hosting import bind, columns_in, options_in, require_lots
 from lotfit.text import wording
+from lotfit.text.effects import of_pool
 from lotfit_service.reports import choosing, fan
 from lotfit_service.reports.pictures import (
     contours,
+    effects,
     forecast,
     hazard,
     life_stress,
@@ -44,7 +46,7 @@ _KINDS = {
     "contour": contours.draw,
     "life-stress": life_stress.draw,
 }
-KINDS = (*_KINDS, "forecast", "mcf")
+KINDS = (*_KINDS, "forecast", "mcf", "effects")
 # What each axes shows so far, so that a second call adds to the first.
 _legends: WeakKeyDictionary[Axes, list[tuple[Line2D, str]]] = WeakKeyDictionary()
 
@@ -62,7 +64,7 @@ def plot(
     lots: Lots,
     *,
     kind: Literal[
-        "probability", "survival", "hazard", "contour", "life-stress", "forecast", "mcf"
+        "probability", "survival", "hazard", "contour", "life-stress", "forecast", "mcf", "effects"
     ] = "probability",
     only: str | Sequence[str] | None = None,
     ax: Axes | None = None,
@@ -79,7 +81,8 @@ def plot(
         kind: "probability"; "survival", the fit over the nonparametric steps; "hazard"; "contour",
             the likelihood region of each lot's shape and scale; with `terms`, "life-stress";
             "forecast", the fleet's past and future failures, with the options of `lotfit.forecast`;
-            or "mcf", the mean cumulative repairs of systems, which takes only `confidence`.
+            "mcf", the mean cumulative repairs of systems, which takes only `confidence`; or
+            "effects", the hazard ratios that `lotfit.pool` finds for its `terms`.
         only: The names of up to eight lots. Left out: all of up to four, or else the worst four.
         ax: matplotlib axes to draw on. The legend is then short, and there is no caption: what it
             would have warned of goes to `explain`, or else becomes a warning.
@@ -101,6 +104,8 @@ def plot(
         caption, notes = _draw_forecast(axes, lots, only, device, {**options})
     elif kind == "mcf":
         caption, notes = _draw_repairs(axes, lots, only, drawable(age_label), {**options})
+    elif kind == "effects":
+        caption, notes = _draw_effects(axes, lots, only, device, {**options})
     else:
         lots, parsed = bind(lots, parse_options(options))
         given: dict[str, Any] = {**options, "observed_until": parsed.observed_until}
@@ -141,6 +146,22 @@ def _draw_forecast(
     found = lotfit.forecast(lots, device=device, **options)
     caption = forecast.draw(axes, found, parse_options(options, "forecast").confidence)
     return caption, [found.summary["message"]] if found.summary["message"] else []
+
+
+def _draw_effects(
+    axes: Axes, lots: Lots, only: Sequence[str] | None, device: str, options: dict[str, Any]
+) -> tuple[Caption, list[str]]:
+    """The caption of a pool's hazard ratios, and its warnings."""
+    if only is not None and len(only):
+        raise ValueError("effects are those of the whole fleet: leave out `only`")
+    if not parse_options(options, "pool").terms:
+        raise ValueError("kind effects needs terms, such as factor(supplier)")
+    pooled = lotfit.pool(lots, device=device, **options)
+    summary, used = pooled.summary, options_in(pooled)
+    if summary["outcome"] != "ok" or used is None:
+        raise ValueError(f"the lots could not be pooled. {summary['message']}")
+    caption = effects.draw(axes, list(of_pool(summary, used)), used.confidence)
+    return caption, [summary["message"]] if summary["message"] else []
 
 
 def _draw_repairs(

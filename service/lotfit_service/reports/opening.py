@@ -10,8 +10,8 @@ from lotfit import Forecast, PooledFits
 from lotfit.declarations.arrays import Column
 from lotfit.declarations.columns import forecasts, with_bounds
 from lotfit.declarations.options import Options
-from lotfit.hosting import columns_in, sentences_of
-from lotfit.text import fleet, wording
+from lotfit.hosting import columns_in, options_in, sentences_of
+from lotfit.text import effects, fleet, wording
 from lotfit.text.forecasts import REPAIRS, cost_sentence, length, table
 from lotfit_service.reports import fan, prose
 
@@ -37,6 +37,8 @@ def opening(
         page["lead"] = ["These data allow no forecast."]
     if pooled is not None and is_pooled and len(pooled) > 1:
         page["lead"].append(_lots_to_look_at(pooled, options))
+        if why := effects.pool_sentences(pooled.summary, options_in(pooled) or options):
+            page["lead"].append(why)
     summaries = [each.summary for each in (found, pooled) if each is not None]
     # A lone lot's own card says what is wrong with its fit.
     remarks = [each["remarks"] for each in summaries if each["lots"] > 1 or "as_of" in each]

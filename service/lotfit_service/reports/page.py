@@ -14,6 +14,7 @@ import numpy as np
 import lotfit
 from lotfit import Fits, Forecast, Lots
 from lotfit.data.cut_off import ends_with_warranty
+from lotfit.data.lot_terms import VariesWithinLot
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import ReportOptions
@@ -55,7 +56,8 @@ def report(
     """Fit the lots, and return a report as HTML that needs no other file and no network.
 
     It opens with the lots that `pool` flags and, given a `horizon`, with the fleet's forecast: that
-    of `forecast` if the lots have starts, and otherwise that of `pool`.
+    of `forecast` if the lots have starts, and otherwise that of `pool`. `terms` that describe
+    whole lots go to `pool`, and any others make each lot a regression.
 
     Args:
         lots: The data.
@@ -69,6 +71,9 @@ def report(
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "as_of" in given:
         raise ValueError("a report takes the data as they stand: give as_of to read_lots")
+    parse_options(given, "report")
+    lot_terms = _terms_of_whole_lots(lots, given)
+    given = {name: value for name, value in given.items() if name not in lot_terms}
     _, parsed = bind(lots, parse_options(given, "report"))
     found = None if parsed.terms else _dated_forecast(lots, given, device)
     given["observed_until"] = _observed_until(lots, parsed)
@@ -83,7 +88,7 @@ def report(
     if not parsed.terms and (
         len(lots) > 1 or (parsed.horizon and found is None and _is_plain(parsed))
     ):
-        pooled = pooled_fits(lots, of_fit, device)
+        pooled = pooled_fits(lots, of_fit | lot_terms, device)
     if pooled is not None and len(lots) > 1:
         drawn += _whole_fleet(lots, fits, of_fit, device)
     unit = calendar_in(lots).unit or next((u for u in SECONDS if u in age_label.lower()), "")
@@ -96,6 +101,17 @@ def report(
     data = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
     fleet = fleet_contents(pooled, found, parsed) if pooled is not None and len(lots) > 1 else None
     return _page(data | contents(fits, drawn, parsed) | {"opening": first_page, "fleet": fleet})
+
+
+def _terms_of_whole_lots(lots: Lots, given: dict[str, Any]) -> dict[str, Any]:
+    """The options `terms` and `at` if they are for `pool`, and otherwise none."""
+    own: dict[str, Any] = {name: given[name] for name in ("terms", "at") if name in given}
+    try:
+        return own if bind(lots, parse_options(own, "pool"))[1].terms else {}
+    except ValueError as error:
+        if isinstance(error, VariesWithinLot) or "at" in own:  # regressions need a use condition
+            return {}
+        raise
 
 
 def _is_plain(options: Options) -> bool:

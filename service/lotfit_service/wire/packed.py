@@ -10,7 +10,7 @@ from lotfit.data.covariates import covariates_in
 from lotfit.data.names import Names, coded
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Column, Texts
-from lotfit.declarations.columns import KEPT_LIFE
+from lotfit.declarations.columns import KEPT_FRAILTY, KEPT_LIFE
 from lotfit.declarations.rows import CLOCK, COVARIATE, DEFAULTS, ROW_COLUMNS, Status
 from lotfit.hosting import make_lots, table_in
 from lotfit_service.v1 import lotfit_pb2 as pb
@@ -105,7 +105,9 @@ def encode_fits(fits: Fits, first_index: int, message: pb.PackedEstimates) -> No
         _encode(values, message.columns.add(name=name))
     for name, values in unlisted.items():
         if np.count_nonzero(values):
-            _encode_texts(values, message.unlisted.add(name=name), name in KEPT_LIFE)
+            _encode_texts(
+                values, message.unlisted.add(name=name), name in (*KEPT_LIFE, KEPT_FRAILTY)
+            )
 
 
 def decode_fits(message: pb.PackedEstimates, names: Names) -> Fits:

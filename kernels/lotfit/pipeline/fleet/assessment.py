@@ -15,8 +15,9 @@ from lotfit.declarations.arrays import Floats
 from lotfit.models.frailty import Exposure
 from lotfit.pipeline.checks.fit import SUSPECT
 from lotfit.pipeline.fleet import diagnostics
-from lotfit.pipeline.fleet.curve import FleetCurve
-from lotfit.pipeline.fleet.weibull import Slab, Solution, fit_fleet
+from lotfit.pipeline.fleet.curve import BinnedCurve
+from lotfit.pipeline.fleet.engine import Fit, Slab
+from lotfit.pipeline.fleet.weibull import curve_of, exposure, fit_weibull
 from lotfit.pipeline.kinds import classify
 from lotfit.runtime.workers import in_parallel
 
@@ -24,27 +25,25 @@ _FINEST_ROUNDING = 1e-4  # of the last age: finer steps make no difference
 
 
 class PlainFit(NamedTuple):
-    """The fleet's plain fit, and the rows that it was made from."""
+    """The fleet's plain fit, and the test of its curve."""
 
-    slabs: list[Slab]
-    solution: Solution
-    curve: FleetCurve
+    fit: Fit
+    curve: BinnedCurve
     verdict: diagnostics.Verdict
 
 
 def fit_plain(
-    slabs: list[Slab], first: list[Exposure[Floats]], shape: float | None
+    slabs: list[Slab], first: list[Exposure[Floats]], shape: float | None, term_prior: Floats
 ) -> PlainFit | None:
     """The fleet's Weibull fit and the test of its curve; None if there is no maximum.
 
     `first` holds the exposures at shape 1, and `shape` is None for a free shape.
     """
-    solution = fit_fleet(slabs, first, shape)
-    if solution is None:
+    if (fit := fit_weibull(slabs, first, shape, term_prior)) is None:
         return None
-    curve = FleetCurve(slabs, first, solution)
+    curve = BinnedCurve(fit, first)
     verdict = diagnostics.one_curve(slabs[0].device, curve, free_shape=not shape)
-    return PlainFit(slabs, solution, curve, verdict)
+    return PlainFit(fit, curve, verdict)
 
 
 def _as_rounded(plain: PlainFit) -> Iterator[PlainFit]:
@@ -52,15 +51,14 @@ def _as_rounded(plain: PlainFit) -> Iterator[PlainFit]:
 
     There are none unless those ages lie on steps that are wide enough to matter.
     """
-    step = rounding.common_step([slab.lots for slab in plain.slabs])
-    steps_matter = step > _FINEST_ROUNDING * plain.curve.grid.last
-    if not steps_matter:
+    fleet, finest = plain.fit.fleet, _FINEST_ROUNDING * plain.curve.grid.last
+    if not (step := rounding.common_step([slab.lots for slab in fleet.slabs], finest)):
         return
     for way in rounding.ROUNDINGS:
-        slabs = [_with_intervals(slab, step, way) for slab in plain.slabs]
-        first = in_parallel(lambda slab: slab.exposure(1.0), slabs)
+        slabs = [_with_intervals(slab, step, way) for slab in fleet.slabs]
+        first = in_parallel(exposure, slabs)
         try:
-            found = fit_plain(slabs, first, plain.solution.fleet.fixed_shape)
+            found = fit_plain(slabs, first, curve_of(plain.fit).fixed_shape, fleet.term_prior)
         except ArithmeticError:  # the plain fit stands without this second opinion
             continue
         if found:
@@ -87,9 +85,8 @@ def assess(plain: PlainFit, always_unround: bool) -> Assessment:
     Rounded ages are looked into if either verdict is bad, or if `always_unround`. The `fair` fit is
     then the first that takes them as intervals, and otherwise the plain one.
     """
-    free_shape = plain.solution.fleet.fixed_shape is None
     curve = plain.verdict
-    shapes = diagnostics.one_shape(plain.solution.standings, free_shape)
+    shapes = diagnostics.one_shape(plain.fit)
     fair = plain
     if curve.p < SUSPECT or shapes.clear or always_unround:
         # The way of rounding is unknown, so the curve gets the kindest verdict. A p-value of NaN,
@@ -105,7 +102,7 @@ def assess(plain: PlainFit, always_unround: bool) -> Assessment:
                 break
     # Rounding, or a curve that is no Weibull, can each make one shape look like many.
     if shapes.clear and fair is not plain:
-        without_rounding = diagnostics.one_shape(fair.solution.standings, free_shape)
+        without_rounding = diagnostics.one_shape(fair.fit)
         if not without_rounding.clear:
             shapes = without_rounding
     if shapes.clear and curve.p < SUSPECT:

@@ -1,30 +1,27 @@
-"""The fleet's shared curve in age bins: the test that it is a Weibull, and its flexible fit.
+"""The fleet's curve in age bins, which tests that it is a Weibull and gives its flexible fit.
 
-With E the lots' exposures in the bins and m = exp(f), lot i expects exp(y_i) = E_i m failures at
-the typical rate. The fleet's log-likelihood is that of its failures' ages under the curve, and the
-sum of the lots' frailty integrals. Its parameters are f, ln spread and the log odds of an outlier.
-
-So a point holds f in its first `BINS` places, and then those two. m multiplies the hazard of the
-fitted Weibull, and a lot's frailty multiplies its hazard at every age. A lot's standing is its
-failures with its y, and a slab is a part of the fleet's lots.
+The curve's parameters are f: in each bin, the hazard is m = exp(f) times the fitted Weibull's. With
+E a lot's exposures in the bins, it expects exp(y) = E m failures.
 """
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.rows import Status
 from lotfit.estimation import smoothing
+from lotfit.estimation.dense import Local
 from lotfit.inference import curves
 from lotfit.inference.fitted.binned import BinnedLife
-from lotfit.models import flexible, frailty
+from lotfit.models import flexible
 from lotfit.models.flexible import BINS, Grid
-from lotfit.models.frailty import Exposure, Standing
-from lotfit.pipeline.fleet.weibull import PRIOR_MEAN, PRIOR_WEIGHT, Slab, Solution
+from lotfit.models.frailty import Exposure
+from lotfit.pipeline.fleet.engine import Expected, Fit, Slab
+from lotfit.pipeline.fleet.weibull import curve_of
 from lotfit.runtime.trees import pick, place
 from lotfit.runtime.workers import in_parallel
 
@@ -38,8 +35,6 @@ _MOST_EVIDENCE_DEFICIT, _GAIN_MULTIPLE = 15.0, 1.1
 _LAST_AGE_MARGIN = 1e-12  # relative: keeps the last age within the last bin, despite round-off
 _LEAST_EXPECTED = 1e-300  # of a lot's failures, so that they have a logarithm
 _QUIET = np.errstate(all="ignore")  # odd ages may overflow, which shows in the result
-# The level, ln spread and the log odds, in pairs.
-_HESSIAN_PAIRS = ((1, 1), (1, 2), (1, 3), (2, 2), (2, 3), (3, 3))
 
 
 class Bins(NamedTuple):
@@ -53,45 +48,33 @@ class Bins(NamedTuple):
 
 
 class Flexible(NamedTuple):
-    """A flexible fit. Slopes and the covariance are in f in all the bins, and the frailty's two."""
+    """A flexible fit. Its covariance and slopes have as many bins again, beyond the data."""
 
+    fit: Fit
     life: BinnedLife  # of the typical lot
-    point: Floats
-    covariance: Floats
     curve: curves.Curve[Floats]
     slopes: Floats  # of the curve's ln H
-    bins: list[Bins]
-
-    def standing(self, k: int) -> tuple[Standing[Floats], Floats]:
-        """The standing of slab k's lots, and each bin's share of their expected failures."""
-        at, expected = _standing(self.bins[k], self.point)
-        return at, self.bins[k].exposure * np.exp(self.point[:BINS]) / expected[:, None]
 
 
-class FleetCurve:
-    """A fleet's rows in age bins, and its log posterior as a function of the curve in them.
+class BinnedCurve:
+    """A fleet's rows in age bins. `weibull` is the Weibull fit, as a point of this `fleet`."""
 
-    A point holds f in each bin, ln spread and the log odds. `weibull` is the Weibull fit's point.
-    """
+    size = BINS
 
-    def __init__(
-        self, slabs: Sequence[Slab], first: Sequence[Exposure[Floats]], weibull: Solution
-    ) -> None:
-        """Lay the bins over all the fleet's ages, and sort its rows into them.
-
-        `first` holds each slab's exposures, which give each lot's first failure and last age.
-        """
-        fleet, self._slabs, self._device = weibull.fleet, slabs, slabs[0].device
+    def __init__(self, plain: Fit, first: Sequence[Exposure[Floats]]) -> None:
+        """`first` holds each slab's exposures, which give each lot's first failure and last age."""
+        self.fleet, self._slabs = plain.fleet._replace(curve=self), plain.fleet.slabs
+        self._device, shape = self._slabs[0].device, curve_of(plain).shape(plain.point)
         log_last = np.nanmax([np.fmax.reduce(each.log_last) for each in first])
         log_first = min(each.log_first.min() for each in first)
-        last_age = math.exp(log_last) * (1 + _LAST_AGE_MARGIN)
-        self.grid = Grid(last_age, fleet.shape, math.exp(log_first))
+        self.grid = Grid(math.exp(log_last) * (1 + _LAST_AGE_MARGIN), shape, math.exp(log_first))
         # Exposure in the bins is measured from the last age, so the Weibull's f is its ln H there.
-        # The fleet's parameters are ln shape, ln H at its centre, ln spread and the log odds.
-        level = fleet.parameters[1] + fleet.shape * (log_last - fleet.centre)
-        self.weibull = np.append(np.full(BINS, level), fleet.parameters[2:])
-        self._inspected = any(slab.inspected for slab in slabs)
-        self._bin_rows(self.weibull, weibull.log_frailties(slabs) if self._inspected else None)
+        level = plain.point[1] + shape * (log_last - curve_of(plain).centre)
+        self.weibull = np.append(np.full(BINS, level), plain.point[2:])
+        self._inspected = any(slab.inspected for slab in self._slabs)
+        self._bin_rows(
+            self.weibull, plain.fleet.log_ratios(plain.point) if self._inspected else None
+        )
 
     @cached_property
     def layout(self) -> tuple[Floats, Floats]:
@@ -100,8 +83,8 @@ class FleetCurve:
         The bends are the changes in the slope of f, which the prior takes as a random walk's steps.
         """
         centres, bends = self._device.roomy.once(flexible.layout, self.grid)
-        # Bins beyond the data are dropped, and ln spread and the log odds get columns of 0.
-        return centres[:BINS], np.pad(bends, ((0, 0), (0, 2)))
+        # Bins beyond the data are dropped, and the parameters after f get columns of 0.
+        return centres[:BINS], np.pad(bends, ((0, 0), (0, len(self.weibull) - BINS)))
 
     @cached_property
     def intervals(self) -> tuple[Floats, Floats]:
@@ -112,32 +95,42 @@ class FleetCurve:
         return units, self._device.over_values(flexible.overlap, (lower, upper), self.grid)
 
     @_QUIET
-    def evaluate(self, point: Floats, complete: bool = False) -> tuple[float, Floats, Floats]:
-        """The log posterior at `point`, its score and its information.
+    def expected(self, k: int, parameters: Floats) -> Expected:
+        """What the curve says of slab k's lots. `evaluate` adds the hazards at their failures."""
+        failures, by_bin = (
+            self.bins[k].failures.sum(axis=1),
+            self.bins[k].exposure * np.exp(parameters),
+        )
+        expected = np.maximum(by_bin.sum(axis=1), _LEAST_EXPECTED)
+        y, shares = np.log(expected), by_bin.T / expected
+
+        def curvature(weights: Floats) -> Floats:
+            return np.asarray(np.diag(shares @ weights) - (shares * weights) @ shares.T)
+
+        form = Local(-failures @ y, -shares @ failures, curvature(failures))
+        return Expected(failures, y, shares, curvature, form)
+
+    @_QUIET
+    def evaluate(self, point: Floats, complete: bool = False) -> Local:
+        """The log posterior near `point`, without the prior of f.
 
         If `complete`, the information is what it would be if every failure's age were exact.
         """
-        parts = in_parallel(lambda k: self._frailty_terms(k, point), range(len(self._slabs)))
-        value, score, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        value, score, information = self.fleet.log_posterior(point)
         (units, overlaps), m = self.intervals, np.exp(point[:BINS])
         shares = overlaps * m / (overlaps @ m)[:, None]  # of each interval's failures, by bin
-        from_prior = point[BINS:] - PRIOR_MEAN[2:]
-        # An exact failure adds its bin's f, and one in an interval ln(overlaps m). The last two
-        # parameters have the normal priors of the Weibull fleet's last two.
-        value += self.exact @ point[:BINS] + units @ np.log(overlaps @ m)
-        value -= PRIOR_WEIGHT[2:] @ from_prior**2 / 2
-        diagonal = -score[:BINS]  # the part that `_frailty_terms` leaves out
+        # An exact failure adds its bin's f, and one in an interval ln(overlaps m).
+        value += float(self.exact @ point[:BINS] + units @ np.log(overlaps @ m))
+        score[:BINS] += self.exact + units @ shares
         if not complete:  # less what is lost by not knowing the bin of a failure in an interval
-            information[:BINS, :BINS] += (shares.T * units) @ shares
-            diagonal -= units @ shares
-        score += np.append(self.exact + units @ shares, -PRIOR_WEIGHT[2:] * from_prior)
-        return value, score, information + np.diag(np.append(diagonal, PRIOR_WEIGHT[2:]))
+            information[:BINS, :BINS] += (shares.T * units) @ shares - np.diag(units @ shares)
+        return Local(value, score, information)
 
     def smooth(self) -> Flexible | None:
         """The flexible fit of the fleet's curve; None if that is beyond float64."""
         posterior = self._posterior(self.weibull)
         if self._inspected:  # how much of its interval a failed unit lasted depends on the curve
-            self._bin_rows(posterior.mean, self._median_log_frailties(posterior.mean))
+            self._bin_rows(posterior.mean, self.fleet.log_ratios(posterior.mean))
             posterior = self._posterior(posterior.mean)
         # With f carried on into the bins beyond the data: the covariance, ln H, and its slopes.
         covariance, curve, slopes = self._device.roomy.once(curves.shared, self.grid, posterior)
@@ -146,30 +139,19 @@ class FleetCurve:
             return None
         # The posterior of f alone, among the ages watched.
         own = smoothing.Posterior(posterior.mean[:BINS], covariance[:BINS, :BINS], posterior.walk)
-        return Flexible(
-            BinnedLife(self.grid, own), posterior.mean, covariance, curve, slopes, self.bins
-        )
-
-    def _median_log_frailties(self, point: Floats) -> list[Floats]:
-        """Each lot's posterior median log frailty under the curve at `point`, slab by slab."""
-
-        def of_slab(k: int) -> Any:
-            at, _ = _standing(self.bins[k], point)
-            parameters = (0, 0, *point[BINS:])  # the shape and the level are already within f
-            return self._slabs[k].device.over_values(frailty.posterior, at, parameters).median
-
-        return in_parallel(of_slab, range(len(self._slabs)))
+        fit = Fit(self.fleet, posterior.mean, covariance)
+        return Flexible(fit, BinnedLife(self.grid, own), curve, slopes)
 
     @_QUIET
-    def _bin_rows(self, point: Floats, log_frailties: list[Floats] | None) -> None:
+    def _bin_rows(self, point: Floats, log_ratios: list[Floats] | None) -> None:
         """Set `bins` from the rows, and `exact` to the fleet's exact failures in each bin.
 
-        The curve at `point` and the lots' frailties only matter for failures within intervals.
+        The curve at `point` and the lots' ratios only matter for failures within intervals.
         """
 
         def of_slab(k: int) -> Bins:
             slab = self._slabs[k]
-            level = 0.0 if log_frailties is None else log_frailties[k]
+            level = 0.0 if log_ratios is None else log_ratios[k]
             f = np.broadcast_to(point[:BINS], (len(slab.lots), BINS)) if self._inspected else None
             return Bins(*slab.over_rows(flexible.as_if_exact, self.grid, f, level))
 
@@ -178,34 +160,6 @@ class FleetCurve:
         # The bins also hold the intervals' failures, shared out by the curve. Take those off again.
         shared_out = m * ((units / (overlaps @ m)) @ overlaps)
         self.exact = sum(each.failures.sum(axis=0) for each in self.bins) - shared_out
-
-    @_QUIET
-    def _frailty_terms(self, k: int, point: Floats) -> tuple[float, Floats, Floats]:
-        """The sum of slab k's log frailty integrals, with its score and its information.
-
-        The information lacks a diagonal in f, which is minus the score there.
-        """
-        at, expected = _standing(self.bins[k], point)
-        exposure, m = self.bins[k].exposure, np.exp(point[:BINS])
-        # The parameters are ln shape and the level, which are within f, ln spread and the log odds.
-        lots = self._slabs[k].device.over_values(
-            frailty.marginal_log_likelihood, at, (0.0, 0.0, *point[BINS:])
-        )
-        # Each lot's derivatives in its y, in ln spread (s) and in the log odds (o). The level moves
-        # y, and also the hazards at the failures, which are no part of the integral.
-        score_y = lots.gradient[1] - at.failures
-        yy, ys, yo, ss, so, oo = (lots.hessian[pair] for pair in _HESSIAN_PAIRS)
-
-        # By the chain rule, with dy / df = exposure * m / expected. `mixed` holds the derivatives
-        # in f and s, and in f and o. The second derivative of y is diag(dy / df) less the outer
-        # product of dy / df, whence the missing diagonal and the -score_y.
-        score_f, *mixed = m * ((np.array([score_y, ys, yo]) / expected) @ exposure)
-        lot_weights = (yy - score_y) / expected / expected
-        curve_block = (exposure.T * lot_weights) @ exposure * np.outer(m, m)
-        frailty_block = np.array([[ss.sum(), so.sum()], [so.sum(), oo.sum()]])
-        hessian = np.block([[curve_block, np.transpose(mixed)], [np.array(mixed), frailty_block]])
-        score = np.append(score_f, [lots.gradient[2].sum(), lots.gradient[3].sum()])
-        return lots.value.sum(), score, -hessian
 
     def _posterior(self, start: Floats) -> smoothing.Posterior[Floats]:
         """The posterior of the parameters, averaged over the roughnesses.
@@ -258,19 +212,6 @@ class FleetCurve:
         distinct, which = np.unique(points, axis=0, return_inverse=True)
         found = zip(*map(self.evaluate, distinct), strict=True)
         return tuple(np.array(each)[which.ravel()] for each in found)  # 2-D in NumPy 2.0.0
-
-
-@_QUIET
-def _standing(bins: Bins, point: Floats) -> tuple[Standing[Floats], Floats]:
-    """The lots' standing under the curve at `point`, and the failures expected at the typical rate.
-
-    The curve stands in for the shape, so every term in the shape is 0.
-    """
-    expected = np.maximum(bins.exposure @ np.exp(point[:BINS]), _LEAST_EXPECTED)
-    at: Standing[Any] = Standing(
-        bins.failures.sum(axis=1), y=np.log(expected), slope=0, curve=0, rise=(0, 0, 0)
-    )
-    return at, expected
 
 
 def _distinct_intervals(slabs: Sequence[Slab]) -> Floats:

@@ -1,12 +1,12 @@
 """Whether the pooled model suits the fleet: one Weibull curve, and one shape for every lot.
 
 The fleet's curve has the parameters f, the log of a multiple of the Weibull's hazard in each of
-`BINS` age bins, and then ln spread and the log odds of an outlier, which say how the lots' rates
-vary. Under a Weibull, f is the same in every bin.
+`BINS` age bins, and then those that say how the lots' rates vary. Under a Weibull, f is the same
+in every bin.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -15,8 +15,9 @@ import numpy as np
 from lotfit.declarations.arrays import Floats
 from lotfit.inference.goodness_of_fit import chi_square_tail
 from lotfit.models.flexible import BINS
-from lotfit.models.frailty import Standing
-from lotfit.pipeline.fleet.curve import Bins, FleetCurve
+from lotfit.pipeline.fleet.curve import BinnedCurve, Bins
+from lotfit.pipeline.fleet.engine import Fit
+from lotfit.pipeline.fleet.weibull import curve_of
 from lotfit.runtime.device import Device
 
 # A monitor looks every week, so one look must seldom raise a false alarm.
@@ -49,7 +50,7 @@ class Verdict(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
+def one_curve(device: Device, curve: BinnedCurve, free_shape: bool) -> Verdict:
     """The verdict on whether the fleet's shared curve is a Weibull.
 
     It is the score test for a cubic in the share of the failures that have come by each age. That
@@ -68,10 +69,11 @@ def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     expected = failures - score[:BINS]  # a bin's score is its failures less those expected
     # The share of the failures expected by the middle of each bin, less a half.
     centred_share = (np.cumsum(expected) - expected / 2) / total - 0.5
-    fitted = 4 if free_shape else 3  # ln spread, the log odds, the level and perhaps the shape
+    others = len(score) - BINS
+    fitted = others + (2 if free_shape else 1)  # with the level, and perhaps the shape
     log_ages, _ = curve.layout
     # With a fixed shape the log age is a tested term, and the cube is left out.
-    terms = _terms(log_ages, centred_share)[: fitted + _TESTED_TERMS]
+    terms = _terms(log_ages, centred_share, others)[: fitted + _TESTED_TERMS]
     # Each term is scaled to information 1, so that one tolerance serves them all.
     terms /= np.sqrt(np.abs(np.diag(terms @ information @ terms.T)) + _LEAST_DIVISOR)[:, None]
     if not np.isfinite(terms @ information @ terms.T + score.sum()).all():
@@ -85,15 +87,13 @@ def one_curve(device: Device, curve: FleetCurve, free_shape: bool) -> Verdict:
     return Verdict(p, size, cautious_p < _ALARM_P and size > _LEAST_DEPARTURE)
 
 
-def _terms(log_age: Floats, share: Floats) -> Floats:
+def _terms(log_age: Floats, share: Floats, others: int) -> Floats:
     """The directions in which the fleet's parameters may move, one in each row.
 
-    They are ln spread, the log odds, and for f: a constant, the log age and a cubic in `share`.
+    They are the `others` after f, and for f: a constant, the log age and a cubic in `share`.
     """
-    # The rows of `of_curve` leave the last two parameters alone. Those of `of_frailty` move one.
-    of_curve = np.pad([share**0, log_age, share, share**2, share**3], ((0, 0), (0, 2)))
-    of_frailty = np.eye(BINS + 2)[BINS:]
-    return np.vstack([of_frailty, of_curve])
+    of_curve = np.pad([share**0, log_age, share, share**2, share**3], ((0, 0), (0, others)))
+    return np.vstack([np.eye(BINS + others)[BINS:], of_curve])
 
 
 def _score_statistic(
@@ -113,25 +113,25 @@ def _score_statistic(
     return np.sum((score @ tested.T @ axes)[used] ** 2 / variances[used]), used.sum()
 
 
-def one_shape(standings: Sequence[Standing[Floats]], free_shape: bool) -> Verdict:
+def one_shape(fit: Fit) -> Verdict:
     """The verdict on whether the lots share one Weibull shape.
 
     They do not if their scores for ln shape, each at the lot's own rate, scatter more than their
     information allows.
     """
-    by_slab = []
-    for at in standings:
+    by_slab, curve = [], curve_of(fit)
+    for at in (curve.exposure(k, fit.point) for k in range(len(fit.fleet.slabs))):
         # A lot with r failures has the profile log-likelihood r ln shape + rise - r y, where rise
         # is the failures' sum of shape * log age, and exp(y) the failures expected. In ln shape,
         # their derivatives are `rise[1]` and `slope`. `curve` is a variance of shape * log age.
         score = at.failures + at.rise[1] - at.failures * at.slope
         information = at.failures * (1 + at.curve)
         by_slab.append((at.failures, score, information))
-    return _scatter_test(*np.concatenate(by_slab, axis=1), free_shape=free_shape)
+    return _scatter_test(*np.concatenate(by_slab, axis=1), free_shape=curve.fixed_shape is None)
 
 
 @np.errstate(all="ignore")
-def one_shape_about_any_curve(curve: FleetCurve) -> Verdict:
+def one_shape_about_any_curve(curve: BinnedCurve) -> Verdict:
     """The verdict on whether the lots share one shape, about a free hazard in each age bin.
 
     A lot expects its own rate times the bin's rate times its exposure there. Unlike in `one_shape`

@@ -2,15 +2,11 @@
 
     ln H(t) of a lot = ln H(t) of the typical lot + u
 
-H is the cumulative hazard, and u the lot's log frailty, whose posterior is a mixture of two skewed
-parts. A result is in doubt for two reasons: the lot's own u, and the errors in the fleet's
-parameters, which all lots share. The delta method gives the second a variance, slopes' C slopes,
-from the result's slopes in those parameters and their covariance C.
-
-A Weibull fleet's parameters are ln shape, the level, ln spread and the log odds of an outlier. A
-flexible fleet has f in place of the first two: the log of a multiple of the hazard in each age bin,
-for `BINS` bins among the ages watched and as many beyond. `z_critical` holds the lower and the
-upper bound, in standard errors from the estimate.
+Here u is the lot's whole log ratio: what its terms explain, and its log frailty, whose posterior is
+a mixture of two skewed parts. A result is in doubt for two reasons: the lot's own frailty, and the
+errors in the fleet's parameters, which all lots share. The delta method gives the second a
+variance, slopes' C slopes, from the result's slopes in those parameters and their covariance C.
+`z_critical` holds the lower and the upper bound, in standard errors from the estimate.
 """
 
 import math
@@ -30,11 +26,11 @@ from lotfit.estimation.estimate import Estimate
 from lotfit.estimation.smoothing import Posterior
 from lotfit.inference import forecast
 from lotfit.inference.fitted.binned import BinnedLife
-from lotfit.inference.forecast import Outlook, Window
+from lotfit.inference.fitted.life import FittedLife
+from lotfit.inference.forecast import Window
 from lotfit.inference.quantities import ResidualLife
 from lotfit.models import frailty
 from lotfit.models.flexible import BINS
-from lotfit.models.frailty import Standing
 from lotfit.models.location_scale import LocationScale
 from lotfit.numerics import cumulant_mixture
 from lotfit.numerics.cumulant_mixture import Part
@@ -43,19 +39,18 @@ from lotfit.pipeline.candidates import Candidate, Fitted
 from lotfit.pipeline.describe import describe
 from lotfit.pipeline.estimators import flexible
 from lotfit.pipeline.fleet.curve import Flexible
-from lotfit.pipeline.fleet.weibull import Fleet, Slab
-from lotfit.pipeline.kept_lives import keep_curves, keep_frailties, recall
+from lotfit.pipeline.fleet.engine import Fit
+from lotfit.pipeline.fleet.weibull import curve_of
+from lotfit.pipeline.kept_lives import keep_curves, keep_frailties, keep_mixtures, recall
 from lotfit.pipeline.lives import Lives, asked_for
 from lotfit.pipeline.outlooks import (
     count_bounds,
     look_ahead,
     note_too_many,
+    over_frailties,
     rows_to_forecast,
     windows,
 )
-
-# The slopes of ln shape, and of the level, in a Weibull fleet's parameters: two unit columns.
-_OF_LOG_SHAPE, _OF_LEVEL = np.eye(4)[:2, :, None]
 
 
 class Share(NamedTuple):
@@ -71,21 +66,30 @@ class Share(NamedTuple):
 class Members(ABC):
     """The lots of one slab. Slopes are in the fleet's parameters, with a column per lot."""
 
-    def __init__(
-        self, slab: Slab, at: Standing[Floats], fleet: Floats, covariance: Floats, options: Options
-    ) -> None:
-        """Find each lot's posterior log frailty.
+    def __init__(self, fit: Fit, k: int, options: Options) -> None:
+        """Find the posterior of each lot in slab k."""
+        self._slab, self._covariance, self._options = fit.fleet.slabs[k], fit.covariance, options
+        own, y, slopes = fit.fleet.frailties(k, fit.point)
+        size, terms = fit.fleet.curve.size, self._slab.terms
+        explained = fit.point[size:-2] @ terms
+        beyond = np.zeros((len(fit.covariance) - len(fit.point), len(y)))  # a curve's further bins
 
-        `at` holds the lots' failures, and the log y of those expected at the typical rate. `fleet`
-        holds ln shape, the level, ln spread and the log odds.
-        """
-        self._slab, self._at, self._covariance, self._options = slab, at, covariance, options
-        self._frailty, self._median, self._variance, *gradients = slab.device.over_values(
-            frailty.posterior, at, tuple(fleet)
-        )
-        # How the lot's mean log frailty follows the fleet's errors: with the weights of the
-        # mixture's parts held, which serves for its own bounds, and with those moving too.
-        self._of_frailty, self._of_mean = (self._slopes(np.array(each)) for each in gradients)
+        def in_all(gradient: list[Floats]) -> Floats:
+            """The slopes in the fleet's parameters, from those in y, ln spread and the log odds."""
+            by_y = gradient[0] * slopes
+            return np.vstack([by_y[:size], beyond, by_y[size:], *gradient[1:]])
+
+        # How the lot's mean u follows the fleet's errors: with the weights of the mixture's parts
+        # held, which serves for its own bounds, and with those moving too.
+        self._of_frailty, self._of_mean = in_all(own.of_parts), in_all(own.of_mean)
+        self._frailty, self._median, self._variance = own.mixture, own.median, own.variance
+        self._typical = np.exp(y - explained)
+        if len(terms):
+            self._put_ratio("unexplained_ratio")
+            self._of_frailty[-2 - len(terms) : -2] += terms
+            self._of_mean[-2 - len(terms) : -2] += terms
+            self._frailty = tuple(part._replace(mean=part.mean + explained) for part in own.mixture)
+            self._median = own.median + explained
 
     @cached_property
     def _running(self) -> Ragged:
@@ -100,32 +104,32 @@ class Members(ABC):
         return {name: self._forecast(name, each) for name, each in windows(self._options).items()}
 
     @abstractmethod
-    def _slopes(self, gradient: Floats) -> Floats:
-        """The slopes in this fleet's parameters, from a gradient in the frailty model's four."""
-
-    @abstractmethod
     def _describe_lives(self) -> None:
         """Write each lot's shape, lives and reliabilities, with their bounds."""
 
     @abstractmethod
-    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        """Each lot's outlook for the window at its median frailty, and the slopes of its ln hazard.
+    def _life(self) -> FittedLife:
+        """Each lot's life at its median u."""
 
-        First comes the slope in the lot's log frailty, and then those in the fleet's parameters
-        with that frailty held.
-        """
+    @abstractmethod
+    def _slopes(self, gradient: Any) -> Floats:
+        """The slopes in the curve's parameters, from a gradient in those of `_life`."""
 
     def _compare(self) -> None:
-        """Write how each lot compares with the typical one.
-
-        That is its hazard ratio exp(u) with bounds, the failures that it would expect at the
-        typical rate, and the chance that its ratio is above `worse_than`.
-        """
-        ends = self._frailty_bounds(self._of_frailty, self._options.z_critical)
-        self._put(with_bounds("hazard_ratio"), np.exp([self._median, *ends]))
+        """Write how each lot compares with the typical one, and keep its posterior."""
+        self._put_ratio("hazard_ratio")
         shared, level = self._shared(self._of_frailty), math.log(self._options.worse_than)
         worse = self._slab.device.over_values(frailty.chance_above, self._frailty, shared, level)
-        self._put(("expected_failures", "p_worse"), (np.exp(self._at.y), worse))
+        self._put(("expected_failures", "p_worse"), (self._typical, worse))
+        keep_mixtures(self._slab.lots.index, self._about_median(), self._slab.results)
+
+    @np.errstate(over="ignore")
+    def _put_ratio(self, name: str) -> None:
+        ends = self._frailty_bounds(self._of_frailty, self._options.z_critical)
+        self._put(with_bounds(name), np.exp([self._median, *ends]))
+
+    def _about_median(self) -> tuple[Part[Floats], ...]:
+        return tuple(part._replace(mean=part.mean - self._median) for part in self._frailty)
 
     def _forecast(self, name: str, window: Window[float]) -> Share:
         """Write each lot's forecast and its bounds, and return their share of the fleet's.
@@ -133,19 +137,13 @@ class Members(ABC):
         A lot's forecast is summed up by g, the log of the one cumulative hazard under which its
         running units would expect as many failures in the window.
         """
-        (ahead, per_u, direct), device = self._look_ahead(window), self._slab.device
-        # The fleet's parameters move g directly, and also through the lot's log frailty u.
+        device = self._slab.device
+        ahead = look_ahead(device, self._running, self._life(), window, self._options.repair)
+        per_u, hazard = over_frailties(ahead, self._about_median())
+        # The fleet's parameters move g directly, and also through the lot's u.
+        direct = self._slopes(ahead.gradient)
+        direct = np.pad(direct, ((0, len(self._covariance) - len(direct)), (0, 0)))
         running, slopes = ahead.running, direct + per_u * self._of_frailty
-        # g is taken as straight in u, so its k-th cumulant is that of u times the slope^k.
-        hazard = tuple(
-            Part(
-                weight,
-                ahead.log_hazard + per_u * (mean - self._median),
-                per_u**2 * second,
-                per_u**3 * third,
-            )
-            for weight, mean, second, third in self._frailty
-        )
         expected, failures_per_g, variance = device.over_values(forecast.averaged, running, hazard)
         # A lot's bounds also allow for the fleet's errors.
         wider = cumulant_mixture.widened(hazard, self._shared(slopes))  # type: ignore[arg-type]
@@ -182,29 +180,35 @@ class Members(ABC):
 class WeibullMembers(Members):
     """Lots that share a Weibull shape: ln H(t) = level + u + shape (ln t - centre)."""
 
-    def __init__(self, slab: Slab, fleet: Fleet, at: Standing[Floats], options: Options) -> None:
+    def __init__(self, fit: Fit, k: int, options: Options) -> None:
         """Express each lot as an ordinary Weibull estimate, whose intercept is level + median u."""
-        super().__init__(slab, at, fleet.parameters, fleet.covariance, options)
-        self._fleet, self._of_intercept = fleet, self._of_frailty + _OF_LEVEL
-        self._intercept = fleet.parameters[1] + self._median  # at the fleet's centre
+        super().__init__(fit, k, options)
+        self._curve, self._point = curve_of(fit), fit.point
+        self._of_log_shape, of_level = np.eye(len(fit.point))[:2, :, None]
+        self._intercept, self._of_intercept = (
+            fit.point[1] + self._median,
+            self._of_frailty + of_level,
+        )
         # Of the intercept (0) and ln shape (1). Among the fleet's parameters, ln shape comes first.
         covariance = {
             (0, 0): self._variance + self._shared(self._of_intercept),
-            (0, 1): fleet.covariance[0] @ self._of_intercept,
-            (1, 1): fleet.covariance[0, 0],
+            (0, 1): fit.covariance[0] @ self._of_intercept,
+            (1, 1): fit.covariance[0, 0],
         }
         solved = np.zeros_like(self._median)  # `SolverStatus.SOLVED` is 0
-        theta = self._intercept, fleet.parameters[0]
+        theta = self._intercept, fit.point[0]
         estimate: Estimate[Any] = Estimate(
-            solved, math.exp(fleet.centre), theta, covariance, log_likelihood=math.nan
+            solved, math.exp(self._curve.centre), theta, covariance, log_likelihood=math.nan
         )
         # A candidate marks a free shape by NaN, and a fleet by None.
-        candidate = Candidate("weibull", LocationScale(), fleet.fixed_shape or math.nan)
-        self._fitted = Fitted(slab.lots, candidate, estimate)
+        candidate = Candidate("weibull", LocationScale(), self._curve.fixed_shape or math.nan)
+        self._fitted = Fitted(self._slab.lots, candidate, estimate)
 
-    def _slopes(self, gradient: Floats) -> Floats:
-        """The gradient itself: a Weibull fleet's parameters are the frailty model's four."""
-        return gradient
+    def _life(self) -> FittedLife:
+        return self._fitted.life
+
+    def _slopes(self, gradient: Any) -> Floats:
+        return np.array(gradient[::-1])  # a life has its intercept first
 
     def _describe_lives(self) -> None:
         """Write the columns of any Weibull fit, and then replace some of their bounds."""
@@ -216,7 +220,8 @@ class WeibullMembers(Members):
 
         They replace Wald bounds, which miss that a lot with few failures has a lopsided rate.
         """
-        fleet, (lower, upper) = self._fleet, self._options.z_critical
+        shape, centre = self._curve.shape(self._point), self._curve.centre
+        lower, upper = self._options.z_critical
 
         def log_frailties(rise: Floats | float) -> list[Floats]:
             """The u at the lower and the upper bound of life, where ln H is intercept + `rise`.
@@ -224,54 +229,37 @@ class WeibullMembers(Members):
             The rise is shape (ln t - centre), so it is also the slope of ln H in ln shape.
             """
             # A higher hazard is a shorter life, so the sides swap.
-            return self._frailty_bounds(self._of_intercept + rise * _OF_LOG_SHAPE, (-lower, -upper))
+            return self._frailty_bounds(
+                self._of_intercept + rise * self._of_log_shape, (-lower, -upper)
+            )
 
         # Each life is the age at which H reaches some value: 1 for the scale.
         for name, hazard in {"scale": 1.0, **lives(self._options)}.items():
             rise = math.log(hazard) - self._intercept
             # With u in place of its median, ln H has that much less to rise from the centre.
-            log_ages = [(rise - u + self._median) / fleet.shape for u in log_frailties(rise)]
-            self._put(with_bounds(name)[1:], np.exp(fleet.centre + np.array(log_ages)))
+            log_ages = [(rise - u + self._median) / shape for u in log_frailties(rise)]
+            self._put(with_bounds(name)[1:], np.exp(centre + np.array(log_ages)))
         for name, age in reliabilities(self._options).items():
             if age > 0:  # age 0 has no logarithm, and no unit has failed by then
-                to_age = fleet.shape * (math.log(age) - fleet.centre)
-                hazards = np.exp(fleet.parameters[1] + np.array(log_frailties(to_age)) + to_age)
+                to_age = shape * (math.log(age) - centre)
+                hazards = np.exp(self._point[1] + np.array(log_frailties(to_age)) + to_age)
                 self._put(with_bounds(name)[1:], np.exp(-hazards))
-
-    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        """The outlook, and its ln hazard's slopes in u and in the fleet's parameters."""
-        ahead = look_ahead(
-            self._slab.device, self._running, self._fitted.life, window, self._options.repair
-        )
-        by_intercept, by_log_shape = ahead.gradient
-        # The intercept is level + u, so its slope serves for both.
-        return ahead, by_intercept, by_intercept * _OF_LEVEL + by_log_shape * _OF_LOG_SHAPE
 
 
 class FlexibleMembers(Members):
-    """Lots that share a flexible curve.
+    """Lots that share a flexible curve."""
 
-    `_median` and `_variance` are those of each lot's u, given the fleet's parameters. `_of_frailty`
-    holds the slopes of u in those parameters, with a column per lot, and `_covariance` is their C.
-    """
+    def __init__(self, fleet: Flexible, k: int, options: Options) -> None:
+        super().__init__(fleet.fit, k, options)
+        self._fleet = fleet
 
-    def __init__(self, slab: Slab, fleet: Flexible, k: int, options: Options) -> None:
-        """Set up the lots of `slab`, the k-th of the batches into which the fleet is split.
+    def _life(self) -> FittedLife:
+        """Each lot's own curve. It needs no covariance: `_forecast` adds the doubt."""
+        f = self._fleet.fit.point[:BINS] + self._median[:, None]
+        return BinnedLife(self._fleet.life.grid, Posterior(f, covariance=None, walk=None))
 
-        `at` holds each lot's failures, and the log of those expected at the typical rate.
-        `fleet.point` holds f in the `BINS` watched bins only, then ln spread and the log odds.
-        """
-        # `_shares` is (lots, bins): each bin's share of a lot's expected failures.
-        (at, self._shares), self._fleet = fleet.standing(k), fleet
-        # The shape and the level are already within f, so they are given as 0.
-        super().__init__(slab, at, np.append([0, 0], fleet.point[BINS:]), fleet.covariance, options)
-
-    def _slopes(self, gradient: Floats) -> Floats:
-        """The slopes in f, ln spread and the log odds, from those in the frailty model's four."""
-        # A bin's f acts as the level (row 1) does, on that bin's share of the expected failures.
-        # The bins beyond the data have no share, and ln shape (row 0) is no parameter here.
-        beyond = np.zeros_like(self._shares.T)
-        return np.vstack([gradient[1] * self._shares.T, beyond, gradient[2:]])
+    def _slopes(self, gradient: Any) -> Floats:
+        return np.asarray(gradient.T)
 
     def _describe_lives(self) -> None:
         """Write each lot's lives, reliabilities, mean and shape, from bands about its ln H.
@@ -321,13 +309,3 @@ class FlexibleMembers(Members):
         if asked := [each for each in asked_for(options) if each[1] == ResidualLife()]:
             for index, life in recall(device, results.extras, options, self._slab.lots.index):
                 Lives(device, life, options.z_critical).describe(index, asked, results)
-
-    def _look_ahead(self, window: Window[float]) -> tuple[Outlook[Floats], Floats, Floats]:
-        """The outlook, and its ln hazard's slopes in u and in the fleet's parameters."""
-        # Each lot's own curve. It needs no covariance: `_forecast` adds the doubt.
-        f = self._fleet.point[:BINS] + self._median[:, None]
-        life = BinnedLife(self._fleet.life.grid, Posterior(f, covariance=None, walk=None))
-        ahead = look_ahead(self._slab.device, self._running, life, window, self._options.repair)
-        # u adds to f in every bin, so its slope is the sum of theirs. The two rows of 0 are for
-        # ln spread and the log odds, which only act through u.
-        return ahead, ahead.gradient.sum(axis=1), np.pad(ahead.gradient.T, ((0, 2), (0, 0)))

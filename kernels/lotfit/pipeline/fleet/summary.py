@@ -14,10 +14,10 @@ import numpy as np
 from lotfit.declarations.arrays import Floats, Mask
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.models.frailty import capped_variance
 from lotfit.numerics.cumulant_mixture import Part
+from lotfit.pipeline.fleet.engine import Fit
 from lotfit.pipeline.fleet.members import Share
-from lotfit.pipeline.fleet.weibull import Fleet
+from lotfit.pipeline.fleet.weibull import curve_of
 from lotfit.pipeline.outlooks import count_bounds
 from lotfit.runtime.device import Device
 
@@ -26,42 +26,20 @@ _LEAST_SHARE_FAILING, _MOST_SHARE_FAILING = 1e-300, 1 - 1e-15
 _MOST_RELATIVE_ERROR = 1e6
 
 
-def describe_fleet(fleet: Fleet, options: Options) -> dict[str, Any]:
-    """The summary's numbers for the typical lot, with Wald bounds, and for the frailties."""
-    log_shape, level, log_spread, log_odds = fleet.parameters
-    # H is 1 at the scale, so ln(scale) = centre - level / shape. These are its derivatives in those
-    # four parameters, for the delta method.
-    slopes = np.array([level, -1, 0, 0]) / fleet.shape
-    z_critical = np.array([0, *options.z_critical])  # for the estimate, and for each bound
-    with np.errstate(over="ignore"):
-        # A fixed shape has variance 0. NaN in its place leaves it without bounds.
-        shapes = np.exp(log_shape + z_critical * math.sqrt(fleet.covariance[0, 0] or math.nan))
-        scales = np.exp(
-            fleet.centre
-            - level / fleet.shape
-            + z_critical * math.sqrt(slopes @ fleet.covariance @ slopes)
-        )
-    found = dict(
-        zip(
-            with_bounds("shape") + with_bounds("scale"),
-            [*shapes.tolist(), *scales.tolist()],
-            strict=True,
-        )
+@np.errstate(over="ignore")
+def describe_weibull(fit: Fit, at: Floats, options: Options) -> dict[str, Any]:
+    """The shape, and the scale of the typical lot with the terms `at`, with Wald bounds."""
+    curve, z_critical = curve_of(fit), np.array([0, *options.z_critical])
+    shape, level = curve.shape(fit.point), fit.point[1] + fit.point[2:-2] @ at
+    # H is 1 at the scale, so ln(scale) = centre - level / shape. These are its slopes.
+    slopes = np.concatenate([[level, -1], -at, [0, 0]]) / shape
+    scales = np.exp(
+        curve.centre - level / shape + z_critical * math.sqrt(slopes @ fit.covariance @ slopes)
     )
-    # That NaN also spoils the shape itself, so it is set again: a fixed one exactly as given.
-    return found | {"shape": fleet.shape} | describe_frailty(log_spread, log_odds)
-
-
-def describe_frailty(log_spread: float, log_odds: float) -> dict[str, float]:
-    """The standard deviation of ordinary lots' log frailties, and the share of outlying lots.
-
-    `log_spread` is the log of that deviation before the model caps it, and `log_odds` are those of
-    an outlier.
-    """
-    return {
-        "spread": math.sqrt(capped_variance(math.exp(2 * log_spread))),
-        "outlier_share": 1 / (1 + math.exp(-log_odds)),
-    }
+    # A fixed shape has variance 0. NaN in its place leaves it without bounds.
+    bounds = shape * np.exp(z_critical[1:] * math.sqrt(fit.covariance[0, 0] or math.nan))
+    names = with_bounds("shape") + with_bounds("scale")
+    return dict(zip(names, [shape, *bounds.tolist(), *scales.tolist()], strict=True))
 
 
 def total_forecast(

@@ -63,8 +63,8 @@ _SERIALS = word_set("serial serials sn vin imei seriennummer serie")
 # Things that may have one life or many, one after another.
 _THINGS = word_set(
     "unit asset specimen id tag system machine equipment device vehicle engine aircraft plane "
-    "truck bus car pump turbine motor compressor disk drive item sample subject host maschine anlage fahrzeug "
-    "gerat equipo maquina equipement"
+    "truck bus car pump turbine motor compressor disk drive item sample subject host "
+    "maschine anlage fahrzeug gerat equipo maquina equipement"
 )
 STRESSES = word_set("temp temperature voltage volts stress load humidity pressure")
 _DATUM = re.compile(

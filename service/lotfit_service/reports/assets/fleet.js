@@ -1,4 +1,25 @@
-// What pooling says: the lots to investigate.
+// What pooling says: the lots to investigate, and what goes with a higher hazard.
+
+function effectsSection() {
+  const effects = data.fleet?.effects ?? [];
+  if (!effects.length) return null;
+  // An absent bound leaves that end of the line open.
+  const place = (ratio, absent) => (ratio === null ? absent : Math.max(-6, Math.min(6, Math.log10(Number(ratio)))));
+  const places = effects.flatMap(({ ratios }) => ratios.map((ratio) => place(ratio, 0)));
+  const range = padded(Math.min(-0.15, ...places), Math.max(0.15, ...places));
+  const { root, inside, x, y } = chart(
+    { range, ticks: logTicks(range), label: "Times the hazard" },
+    { range: [effects.length - 0.4, -0.8], ticks: [], label: "Term" },
+  );
+  const row = ({ step, ratios: [ratio, lower, upper] }, k) => [
+    (lower ?? upper) !== null && svg("path", { class: "line", d: `M${x(place(lower, range[0]))} ${y(k)}H${x(place(upper, range[1]))}` }),
+    svg("circle", { class: "point", cx: x(place(ratio, 0)), cy: y(k), r: 4.5 }),
+    svg("text", { x: CHART.left + 6, y: y(k) - 7 }, printable(step)),
+  ];
+  fill(inside, {}, [svg("path", { class: "explained", d: `M${x(0)} ${CHART.top}V${CHART.bottom}` }), ...effects.map(row)]);
+  const said = note("A line that crosses 1 may be no effect at all. The bounds allow for the differences between lots. What goes with failures need not be their cause.");
+  return el("section", { id: "effects" }, el("h2", {}, "What goes with a higher hazard"), el("div", { class: "pair" }, el("div", { class: "card" }, root, said)));
+}
 
 function fleetSection() {
   if (!data.fleet?.flagged.length) return null;

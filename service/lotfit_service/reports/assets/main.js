@@ -17,6 +17,6 @@ function footerSection() {
   return el("footer", {}, note(text));
 }
 
-const SECTIONS = [headerSection, openingSection, evidenceSection, fleetSection, glanceSection, lotsSection, footerSection];
+const SECTIONS = [headerSection, openingSection, evidenceSection, fleetSection, effectsSection, glanceSection, lotsSection, footerSection];
 fill(document.body, {}, SECTIONS.map((section) => section()));
 pick(picked);

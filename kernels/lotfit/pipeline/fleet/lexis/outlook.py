@@ -79,6 +79,10 @@ class FleetOutlook:
         projection = self._projection
         return Past(projection.posterior, projection.reporting, projection.draws)
 
+    def hazard_ratios(self) -> Floats:
+        """(3, lots): each lot's against the typical lot, with its bounds."""
+        return self._projection.posterior.hazard_ratios(self._options.z_critical)
+
     def by_lot(self) -> Counts:
         """Each lot's counts over the whole horizon. Their means add up to the fleet's."""
         found = counts.lot_counts(

@@ -7,21 +7,23 @@ method). If another setting is then likelier, the mode is found again under that
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr
 
 from lotfit.data.histories import Histories
 from lotfit.declarations.arrays import Floats, Ints
+from lotfit.estimation import dense
 from lotfit.pipeline.fleet.lexis import priors
 from lotfit.pipeline.fleet.lexis.grid import BINS, BINS_BEYOND, PERIODS, STEPS, Grid
 from lotfit.pipeline.fleet.lexis.likelihood import Expansion, expand
 from lotfit.pipeline.fleet.lexis.priors import Process
 from lotfit.pipeline.fleet.lexis.table import Table, table_of
 from lotfit.runtime.device import Device
-from lotfit.runtime.interruptions import checkpoint
 
-_MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 200, 30, 3.0  # of Newton's method
+_MOST_STEPS, _LONGEST_STEP = 200, 3.0  # of Newton's method
 _GAIN_TOLERANCE = 1e-3  # on the gain in log posterior that a step promises
 _VALUE_ROUND_OFF = 1e-13  # relative, below which no gain can be seen
 _MOST_ROUNDS, _PRECISION_TOLERANCE = 8, 0.05  # of choosing a setting and the lots' spread
@@ -67,6 +69,25 @@ class Posterior:
             own = normals[chosen == flat].reshape(-1, sum(sizes))
             parts.append(self._draw(setting, *np.split(own, np.cumsum(sizes)[:-1], axis=1)))
         return Draws(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def hazard_ratios(self, z_critical: tuple[float, float]) -> Floats:
+        """(3, lots): each lot's median ratio to the typical lot, and its bounds.
+
+        The calendar is taken out, so a lot is not blamed for the seasons that it met.
+        """
+        at = self.at
+        shapes, precision = at.lot_information, at.precision
+        chances = ndtr(np.array([0, *z_critical]))[:, None]
+        median, *ends = np.log(gammaincinv(shapes, chances) * at.ratios / shapes)
+        # The typical lot's own rate is in doubt too, as far as the data decide each lot's.
+        decided = np.clip(1 - precision * at.ratios / shapes, 0, 1)
+        shared = decided**2 / (precision * decided.sum())
+        reach = [
+            np.sign(z) * np.sqrt((end - median) ** 2 + z**2 * shared)
+            for z, end in zip(z_critical, ends, strict=True)
+        ]
+        typical = gammaincinv(precision, 0.5) / precision
+        return np.asarray(np.exp(median + np.array([0 * median, *reach])) / typical)
 
     def _draw(self, setting: Setting, shown: Floats, age: Floats, calendar: Floats) -> Draws:
         """Draws under one setting, from standard normals for what is shown and for each process."""
@@ -168,27 +189,21 @@ def _prior(age: Process, calendar: Process, setting: Setting) -> tuple[Floats, F
 
 
 def _mode(table: Table, start: Floats, precision: float, mean: Floats, prior: Floats) -> Expansion:
-    """The expansion at the posterior's mode, by damped Newton steps. `prior` is its precision."""
+    """The expansion at the posterior's mode, by Newton's method. `prior` is its precision."""
 
-    def log_posterior(at: Expansion) -> float:
-        return at.value - float((at.point - mean) @ prior @ (at.point - mean)) / 2
+    expansions: dict[bytes, Expansion] = {}  # of the latest trials, by their points
 
-    at = expand(table, start, precision)
-    for _ in range(_MOST_STEPS):
-        checkpoint()
-        score = at.score - prior @ (at.point - mean)
-        step = np.linalg.solve(_usable(at.information) + prior, score)
-        if score @ step < max(_GAIN_TOLERANCE, _VALUE_ROUND_OFF * abs(at.value)):
+    def log_posterior(point: Floats) -> dense.Local:
+        at = expansions[point.tobytes()] = expand(table, point, precision)
+        pull = prior @ (point - mean)
+        value = at.value - float((point - mean) @ pull) / 2
+        return dense.Local(value, at.score - pull, _usable(at.information) + prior)
+
+    for best in islice(dense.ascend(log_posterior, start, _LONGEST_STEP), _MOST_STEPS):
+        at = expansions[best.point.tobytes()]
+        if 2 * best.gain < max(_GAIN_TOLERANCE, _VALUE_ROUND_OFF * abs(at.value)):
             return at
-        step *= min(1, _LONGEST_STEP / np.abs(step).max())
-        for _ in range(_MOST_HALVINGS):
-            trial = expand(table, at.point + step, precision)
-            if log_posterior(trial) >= log_posterior(at):
-                break
-            step /= 2
-        else:
-            break
-        at = trial
+        expansions = {best.point.tobytes(): at}
     raise ArithmeticError("the fleet's effects did not settle")
 
 
