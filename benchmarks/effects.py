@@ -63,7 +63,7 @@ def speed() -> None:
         "Five terms": lambda: lotfit.pool(lotfit.Lots(**given, covariates=each), terms=[*each]),
         "Plain C": c_loop("plain", fleet),
     }
-    times = race(runners, rounds=5)
+    times = race(runners)
     rows = [(name, f"{each:.2f}", f"{each / times['Plain C']:.1f}") for name, each in times.items()]
     table(["100,000 lots", "Seconds", "Time over plain C's"], rows)
 

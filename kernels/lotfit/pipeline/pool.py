@@ -39,6 +39,7 @@ from lotfit.pipeline.fleet.members import FlexibleMembers, Members, Share, Weibu
 from lotfit.pipeline.fleet.weibull import exposure
 from lotfit.pipeline.results import ResultBuilder
 from lotfit.pipeline.screen import screen
+from lotfit.runtime import blas
 from lotfit.runtime.device import Device
 from lotfit.runtime.trees import pick
 from lotfit.runtime.workers import in_parallel, over_slabs
@@ -51,6 +52,7 @@ class _NoModel(Exception):
     """Its arguments are the cause and the message for every lot."""
 
 
+@blas.on_one_thread()
 def pool_lots(
     devices: Sequence[Device], lots: Ragged, options: Options
 ) -> tuple[ResultBuilder, dict[str, Any]]:

@@ -97,18 +97,17 @@ class BinnedCurve:
     @_QUIET
     def expected(self, k: int, parameters: Floats) -> Expected:
         """What the curve says of slab k's lots. `evaluate` adds the hazards at their failures."""
-        failures, by_bin = (
-            self.bins[k].failures.sum(axis=1),
-            self.bins[k].exposure * np.exp(parameters),
-        )
-        expected = np.maximum(by_bin.sum(axis=1), _LEAST_EXPECTED)
-        y, shares = np.log(expected), by_bin.T / expected
+        failures = self.bins[k].failures.sum(axis=1)
+        shares = self.bins[k].exposure.T * np.exp(parameters)[:, None]
+        expected = np.maximum(shares.sum(axis=0), _LEAST_EXPECTED)
+        shares /= expected
+        y = np.log(expected)
 
-        def curvature(weights: Floats) -> Floats:
-            return np.asarray(np.diag(shares @ weights) - (shares * weights) @ shares.T)
+        def hessian(weights: Floats) -> Floats:
+            weighted = shares * (weights - failures)
+            return np.asarray(np.diag(weighted.sum(axis=1)) - weighted @ shares.T)
 
-        form = Local(-failures @ y, -shares @ failures, curvature(failures))
-        return Expected(failures, y, shares, curvature, form)
+        return Expected(failures, y, shares, -failures @ y, -shares @ failures, hessian)
 
     @_QUIET
     def evaluate(self, point: Floats, complete: bool = False) -> Local:

@@ -67,8 +67,9 @@ class Expected(NamedTuple):
     failures: Floats  # r
     y: Floats
     slopes: Floats  # (parameters, lots), of y
-    curvature: Callable[[Floats], Floats]  # the sum of y's Hessians, given a weight for each lot
-    form: Local  # the sum of the first part of the lots' log-likelihoods
+    form: float  # the sum of the first part of the lots' log-likelihoods
+    score: Floats  # of that
+    hessian: Callable[[Floats], Floats]  # of that and of the lots' y, given a weight for each
 
 
 class Curve(Protocol):
@@ -127,10 +128,10 @@ class Fleet(NamedTuple):
         mixed = slopes @ np.transpose([second[0, 1], second[0, 2]])
         own = [[second[min(i, j), max(i, j)].sum() for j in (1, 2)] for i in (1, 2)]
         hessian = np.block([[(slopes * second[0, 0]) @ slopes.T, mixed], [mixed.T, np.array(own)]])
-        hessian[:size, :size] += at.curvature(first[0]) - at.form.information
+        hessian[:size, :size] += at.hessian(first[0])
         score = np.append(slopes @ first[0], [first[1].sum(), first[2].sum()])
-        score[:size] += at.form.score
-        return Local(at.form.value + lots.value.sum(), score, -hessian)
+        score[:size] += at.score
+        return Local(at.form + lots.value.sum(), score, -hessian)
 
 
 class Fit(NamedTuple):

@@ -32,11 +32,11 @@ _FIRST_SHAPE_TIMES_LAG = 1.5  # the b of `estimation.cohen`
 _SAMPLE_LOTS, _FEWEST_SAMPLE_FAILURES, _SAMPLE_STEP_TOLERANCE = 2000, 100, 1e-2
 
 # Newton's method.
-_MOST_STEPS, _STEP_TOLERANCE, _GAIN_TOLERANCE = 400, 1e-11, 0.005
+_MOST_STEPS, _GAIN_TOLERANCE = 400, 0.005
 _LONGEST_FINAL_STEP, _LEAST_CURVATURE = 0.03, 1e-12  # beyond either there is no maximum
 _IDLE_STEPS, _LEAST_GAIN = 30, 1e-5  # so many steps that gain less are creeping towards a limit
 _FARTHEST_LOG_SHAPE = 12.0  # from its start: a shape that gets so far is running to 0 or infinity
-_LEEWAY, _LAST_LEEWAY = 1e-6, 1e-10  # how far ln shape may move before the rows are read again
+_LEEWAY, _LAST_LEEWAY = 1e-5, 1e-10  # how far ln shape may move before the rows are read again
 
 # With intervals the fleet is fitted again from its own answer, until that moves by less than the
 # tolerance. An answer that still moves by more than the last of these at the end is running off.
@@ -95,13 +95,16 @@ class WeibullCurve:
         y = np.fmax(parameters[1] + shift + at.log_value, _LOWEST_LOG_EXPECTED)
         # A lot without any age has NaN here, and is to add nothing.
         slope, bend = _or_zero(shift + at.slope), _or_zero(shift + at.slope + at.curve)
-        r, only_shape = at.failures, np.diag([1.0, 0.0])
+        r = at.failures
         value = np.nansum(r * (parameters[0] - at.log_value) + at.rise[0])
         score = np.nansum(r * (1 - at.slope) + at.rise[1])
-        information = np.nansum(r * (at.slope + at.curve) - at.rise[2])
-        form = Local(value, np.array([score, 0]), information * only_shape)
+        second = np.nansum(at.rise[2] - r * (at.slope + at.curve))
+
+        def hessian(weights: Floats) -> Floats:
+            return np.diag([second + weights @ bend, 0])
+
         slopes = np.array([slope, np.ones_like(y)])
-        return Expected(r, y, slopes, lambda weights: (weights @ bend) * only_shape, form)
+        return Expected(r, y, slopes, value, np.array([score, 0]), hessian)
 
 
 def _or_zero(values: Floats) -> Floats:
@@ -204,12 +207,11 @@ def _maximise(fleet: Fleet, start: Floats) -> Fit | None:
         creeps = values[-1] - values[-_IDLE_STEPS] < _LEAST_GAIN
         if creeps or abs(best.point[0] - start[0]) > _FARTHEST_LOG_SHAPE:
             return None
-        before, length = length, best.length(best.steps)
+        length = best.length(best.steps)
         if fleet.share < 1 and length < _SAMPLE_STEP_TOLERANCE:
             return Fit(fleet, best.point, np.empty(0))
-        is_stuck = length < _STEP_TOLERANCE or before / 2 < length < dense.NOISY_STEP
-        if is_stuck and best.gain < _GAIN_TOLERANCE:
-            break
+        if length < dense.NOISY_STEP and best.gain < _GAIN_TOLERANCE:
+            break  # so short a step is taken unseen, and leaves an error of about its square
     if best is None or best.gain >= _GAIN_TOLERANCE:
         if best and abs(best.point[0] - start[0]) > _FARTHEST_LOG_SHAPE / 3:
             return None  # still climbing, up a ridge that leads ever further
