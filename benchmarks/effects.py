@@ -61,6 +61,7 @@ def speed() -> None:
     runners = {
         "`pool`": lambda: lotfit.pool(lotfit.Lots(**given)),
         "Five terms": lambda: lotfit.pool(lotfit.Lots(**given, covariates=each), terms=[*each]),
+        "`flexible`": lambda: lotfit.pool(lotfit.Lots(**given), model="flexible"),
         "Plain C": c_loop("plain", fleet),
     }
     times = race(runners)

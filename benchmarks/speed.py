@@ -115,8 +115,6 @@ def jobs() -> None:
         "`flexible` on 2,000 lots": partial(
             lotfit.fit, as_lots(fleet)._span(0, 2000), model="flexible"
         ),
-        "`pool`": lambda: lotfit.pool(as_lots(fleet)),
-        "`pool`, `flexible`": lambda: lotfit.pool(as_lots(fleet), model="flexible"),
     }
     times = race({**runners, **{build: c_loop(build, fleet) for build in BUILDS}}, rounds=7)
     rows = [

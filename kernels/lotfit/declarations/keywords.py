@@ -48,6 +48,10 @@ class ForecastOptions(_Ahead, total=False):
 class _Shared(CompareOptions, _Ahead, total=False):
     model: Literal["single", "defective", "mixture", "competing", "flexible"] | None
     """One distribution, or a life that is not one."""
+    terms: str | Sequence[str] | None
+    """What life depends on: load, log(volts), arrhenius(celsius), factor(maker)."""
+    at: Mapping[str, float | str] | str | Sequence[str] | None
+    """The use condition: a value for each covariate in terms."""
     bounds: Literal["wald", "likelihood", "simulated", "exact", "none"] | None
     """How confidence bounds are found."""
     b_life: float | Iterable[float] | None
@@ -61,10 +65,6 @@ class _Shared(CompareOptions, _Ahead, total=False):
 
 
 class FitOptions(_Shared, total=False):
-    terms: str | Sequence[str] | None
-    """What life depends on: load, log(volts), arrhenius(celsius), factor(maker)."""
-    at: Mapping[str, float | str] | str | Sequence[str] | None
-    """The use condition: a value for each covariate in terms."""
     method: Literal["mle", "rank", "rank-y", "moments", "menon"] | None
     """How the estimates are found."""
     threshold: bool | None

@@ -134,3 +134,22 @@ def test_a_level_without_failures_is_remarked_on():
     summary = pooled(given).summary
     assert summary[B] < 0.1
     assert "No unit failed at the level 'B'" in summary["message"]
+
+
+def test_a_forecasts_ratios_do_not_blame_a_lot_for_a_bad_season():
+    """All hazards are five times as high from 60 to 70. Lot 0 is bad, and lot 1 saw only that."""
+    random, units = np.random.default_rng(0), 3000
+    start = np.append([0, 60], random.uniform(0, 55, 28)).repeat(units)
+    end = np.where(start == 60, 70, 100)
+    truth = np.append([3, 1], np.exp(np.linspace(-0.7, 0.7, 28)))
+    rate = 0.002 * truth.repeat(units)
+    # The date at which each unit has gathered enough hazard to fail.
+    dates, gathered = [0, 60, 70, 100], [0, 60, 110, 140]
+    needed = np.interp(start, dates, gathered) + random.exponential(1 / rate)
+    fails_at = np.interp(needed, gathered, dates, right=np.inf)
+    status = np.where(fails_at < end, "failed", np.where(end < 100, "removed", "right"))
+    lots = Lots(np.minimum(fails_at, end) - start, status=status, start=start, sizes=[units] * 30)
+    ratio, lower, upper = lotfit.forecast(lots, horizon=10).by_lot[with_bounds("hazard_ratio")]
+    assert lotfit.pool(lots)["hazard_ratio"][1] > 2.5
+    assert ratio[:2].to_list() == approx([3, 1], rel=0.25)
+    assert np.sum((lower.to_numpy() < truth) & (truth < upper.to_numpy())) >= 26
