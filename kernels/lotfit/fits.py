@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas
     import polars
 
-    from lotfit.lots import Lots
+    from lotfit import Lots
 
 _OUTCOME_WORDS = np.array(["", *(outcome.name.lower() for outcome in Outcome)], dtype=object)
 # Of pickled Lots, Fits and PooledFits. Format 1 has no number in it.
@@ -228,10 +228,10 @@ class Fits:
             A row for each running row: lot, unit, age, count, risk (of one unit), risk_lower and
             risk_upper. The risk is null where the lot has no estimate.
         """
-        from lotfit.lots import require_lots
         from lotfit.pipeline.curves import options_behind
 
-        require_lots(lots)
+        if not hasattr(lots, "_risks"):
+            raise TypeError(f"lots must be the Lots that were fitted; got {type(lots).__name__}")
         given = {"horizon": horizon, "warranty": warranty, "confidence": confidence}
         checked: dict[str, Any] = {
             n: DECLARED[n].kind.check(n, v) for n, v in given.items() if v is not None

@@ -322,8 +322,11 @@ class Lots:
         from lotfit.pipeline.risks import unit_risks
 
         rows, bound = bind(self._rows.undated(), options if options.is_regression else Options())
-        if options.is_regression and bound.levels != options.levels:
-            raise ValueError("these lots have levels of a factor that the fit had not")
+        for (name, levels), (_, fitted) in zip(bound.levels, options.levels, strict=False):
+            if unseen := sorted(set(levels) - set(fitted)):
+                raise ValueError(f"the fit had no level {unseen[0]!r:.80} of {name!r}")
+        if isinstance(self._names, range) and len(self) != len(fits):
+            raise ValueError("these lots have no names, so give them all, in the order of the fit")
         risks = unit_risks(fits._everything(), options, rows, fits._places_of(self.names))
         count = rows.filled("count")
         kept = np.flatnonzero((rows.status == int(Status.RIGHT)) & (count != 0))

@@ -156,3 +156,23 @@ def test_the_picture_and_the_report_show_the_effects(tmp_path):
         assert len(page.each("#effects circle", "tagName")) == 2
     with pytest.raises(ValueError, match="needs terms"):
         plot(lots, kind="effects")
+
+
+def test_a_pooled_units_risk_hardly_depends_on_the_others_listed():
+    ages, names = [0.2, 0.2, 6], np.arange(21).repeat([*SUPPLIED["sizes"], 3])
+    lots = lotfit.Lots(
+        np.append(SUPPLIED["time"], ages), failed=np.append(SUPPLIED["failed"], [0] * 3), lot=names
+    )
+    fits = lotfit.pool(lots, horizon=0.7)
+    together = dict(fits.risks(lots).filter(lot="20").select("age", "risk").rows())
+    for age, risk in together.items():
+        (alone,) = fits.risks(lotfit.Lots([age], failed=[False], lot=["20"]))["risk"]
+        assert alone == approx(risk, rel=0.03)
+    with pytest.raises(ValueError, match="have no names"):
+        fits.risks(lotfit.Lots([1.0, 2.0], failed=[False] * 2, sizes=[1, 1]))
+
+
+def test_a_report_says_why_its_terms_could_not_be_pooled():
+    supplier = np.append("B", SUPPLIED["covariates"]["supplier"][1:])
+    lots = lotfit.Lots(**SUPPLIED | {"covariates": {"supplier": supplier}})
+    assert "varies within the lot" in report(lots, terms=TERMS[:1])

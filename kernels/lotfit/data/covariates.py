@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lotfit.data.levels import first_level, levels_of, too_many_levels
+from lotfit.data.levels import levels_of, too_many_levels
 from lotfit.data.names import coded
 from lotfit.data.ragged import Ragged, rows_of
 from lotfit.declarations.arrays import Column, Floats, Mask
@@ -21,6 +21,7 @@ from lotfit.declarations.terms import (
     MOST_COEFFICIENTS,
     Term,
     check_terms,
+    in_order,
 )
 
 _MOST_STRESSES = 12
@@ -65,7 +66,7 @@ def with_levels(options: Options, found: Iterable[Mapping[str, set[str]]]) -> Op
     for name in known:
         known[name] |= set[str]().union(*(part.get(name, ()) for part in parts)) - {""}
         if name not in at and known[name]:
-            at[name] = first_level(known[name])
+            at[name] = in_order(known[name])[0]
         known[name] -= {at.get(name, "")}
     for name, levels in known.items():
         if len(levels) > MOST_COEFFICIENTS:

@@ -34,14 +34,6 @@ def levels_of(term: Term, column: Column, sizes: Ints) -> Texts:
     return np.where(is_alike & (spellings == 1)[owners], term.at, column)
 
 
-def first_level(levels: set[str]) -> str:
-    """The first in sorted order, which is that of numbers if they all are."""
-    try:
-        return min(levels, key=lambda level: (float(level), level))
-    except ValueError:
-        return min(levels)
-
-
 def too_many_levels(name: str, levels: int) -> ValueError:
     return ValueError(
         f"factor({name}) has {levels:,} levels, and terms may have {MOST_COEFFICIENTS} "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lotfit.data import covariates
-from lotfit.data.faults import find_faults
+from lotfit.data.faults import find_faults, without_zeros
 from lotfit.data.names import Names, as_texts
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.arrays import Floats, Ints, Mask
@@ -21,17 +21,21 @@ _PRIOR_SPREAD = 5.0
 _LEAST_OWN_SHARE = 1e-10  # of a term's variance, which the terms before it must leave unexplained
 
 
-class VariesWithinLot(ValueError):
-    """The covariate is one for a regression."""
-
-
 def bind(lots: Ragged, names: Names, options: Options) -> tuple[Ragged, Options]:
     """The lots with the terms' covariates alone, and options that know their levels.
 
     Raises ValueError if a covariate varies within a lot, or the terms cannot be told apart.
     """
     wanted = [COVARIATE + term.covariate for term in options.regressors]
-    each, options = covariates.bind(_a_row_each(lots), options)
+    each, _ = covariates.bind(first := _a_row_each(lots), options)
+    for term in options.regressors:
+        values = each.columns[COVARIATE + (name := term.covariate)]
+        if not term.is_factor and len(values) and np.isnan(values).all():
+            raise ValueError(f"{name!r} has no numbers. If it names groups, write factor({name})")
+    # An invalid lot is left out, so its levels are none of the fleet's.
+    is_valid = ~_lacks_terms(each, options)
+    is_valid[find_faults(without_zeros(lots)[0] if options.drop_zeros else lots).lots] = False
+    each, options = covariates.bind(first[is_valid].compacted(), options)
     for term in options.regressors:
         if f"p_{term.covariate}" in SUMMARY:
             raise ValueError(
@@ -56,6 +60,12 @@ def _a_row_each(lots: Ragged) -> Ragged:
     return Ragged.of(sizes, **{name: column[rows] for name, column in lots.columns.items()})
 
 
+def _lacks_terms(each: Ragged, options: Options) -> Mask:
+    """Which lots have a covariate that their terms cannot take."""
+    broken = [mask for mask, _ in covariates.covariate_rules(each, options.regressors)]
+    return np.asarray(each.total(np.logical_or.reduce(broken)) > 0)
+
+
 def _check_constant(lots: Ragged, names: Names, term: Term, options: Options) -> None:
     """A blank is no other value: it makes its lot invalid, like any impossible row."""
     if not lots.length:
@@ -73,7 +83,7 @@ def _check_constant(lots: Ragged, names: Names, term: Term, options: Options) ->
         )
         if len(values) > 1:
             (name,) = as_texts(names[lot : lot + 1])
-            raise VariesWithinLot(
+            raise ValueError(
                 f"{term.covariate!r} varies within the lot {name!r:.80}, which has both "
                 f"{values[0]!r:.80} and {values[1]!r:.80}. The terms of pool describe whole lots: "
                 "split the lots by it, or use fit"
@@ -105,7 +115,7 @@ class Design:
         design = covariates.with_terms(each, options.regressors)
         values = np.full((len(design.named(TERM)), len(lots)), np.nan)
         values[:, each.sizes > 0] = [design.columns[name] for name in design.named(TERM)]
-        values[:, find_faults(each, options.regressors).lots] = np.nan
+        values[:, _lacks_terms(each, options)] = np.nan
         return cls(options.regressors, values)
 
     def centre_on(self, lots: Mask) -> str:
@@ -131,10 +141,12 @@ class Design:
         for term, places in places_of(self.terms):
             if term.is_factor and values[places].any(axis=0).all():
                 return f"no lot has the level {term.at!r} of {term.covariate!r}, which `at` names"
-            if not len(places) or not np.ptp(values[places], axis=1).all():
-                return (
-                    f"{term.covariate!r} is the same in every lot, or one of its levels is in none"
-                )
+            is_constant = np.ptp(values[places], axis=1) == 0
+            if is_constant.all():
+                return f"{term.covariate!r} is the same in every lot"
+            if is_constant.any():
+                level = term.levels[is_constant.argmax()]
+                return f"no lot has the level {level!r} of {term.covariate!r}"
         if values.shape[1] < len(values) + 2:
             return (
                 f"{len(values)} coefficients cannot be told apart from the differences between "

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 MOST_COEFFICIENTS = 16
@@ -45,6 +45,14 @@ def labels_of(terms: Sequence[Term]) -> list[str]:
 def as_level(number: float) -> str:
     """As a level, the number 7 is "7" in a column of any type."""
     return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def in_order(levels: Collection[str]) -> list[str]:
+    """The levels sorted, as numbers if they all are."""
+    try:
+        return sorted(levels, key=lambda level: (float(level), level))
+    except ValueError:
+        return sorted(levels)
 
 
 def check_terms(terms: Sequence[Term], at: Sequence[str], needs_use: bool) -> None:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lotfit.declarations.arrays import Floats
-from lotfit.runtime.interruptions import checkpoint
 
 NOISY_STEP = 1e-7  # below this, a step may be the rounding error of a flat maximum
 _FIRST_RADIUS, _LEAST_RADIUS, _SHRINK, _GROW = 2.0, 1e-14, 0.25, 2.0
@@ -81,7 +80,6 @@ def ascend(
     wanted = np.abs(best.steps)
     while radius >= _LEAST_RADIUS and np.isfinite(best.local.value + wanted.sum()):
         yield best
-        checkpoint()
         allowed = np.minimum(radius * _units(best.point), longest)
         moves = np.sign(best.steps) * np.minimum(wanted, allowed)
         trial = Position.of(point := best.moved(moves), evaluate(point))

@@ -1,6 +1,7 @@
 """`Fits.risks`: each running unit's chance of failing within a horizon, by its lot's life."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from lotfit.inference import forecast
 from lotfit.inference.fitted.life import FittedLife
 from lotfit.inference.fitted.parametric import ParametricLife
 from lotfit.inference.forecast import Window
+from lotfit.numerics.cumulant_mixture import Part
 from lotfit.pipeline.kept_lives import Table, recall, recall_mixtures
 from lotfit.pipeline.kinds import simple
 from lotfit.pipeline.outlooks import look_ahead, over_frailties
@@ -24,6 +26,7 @@ from lotfit.runtime.trees import pick
 
 _ROWS_AT_ONCE = 1 << 13  # each takes a copy of its lot's life, which may hold a matrix
 _MOST_STEPS, _TOLERANCE = 100, 1e-13
+_LEAST_HAZARD, _CERTAIN = 1e-300, 40.0  # at the second, a risk rounds to 1
 
 
 @np.errstate(all="ignore")
@@ -53,10 +56,13 @@ def unit_risks(fits: Table, options: Options, lots: Ragged, places: Ints) -> Flo
         hazard, variance = _hazards(cpu, lots, rows, life, lot, window)
         ends = [hazard * np.exp(z * np.sqrt(variance)) for z in options.z_critical]
         if "flagged" in fits:
+            frailty = recall_mixtures(own, index)
+            hazard = _over_frailty(cpu, hazard, pick(frailty, lot))
             ahead = look_ahead(cpu, lots[index], life, window, "none")
-            _, mixture = over_frailties(ahead, recall_mixtures(own, index))
+            _, mixture = over_frailties(ahead, frailty)
             expected, _, _ = cpu.over_values(forecast.averaged, ahead.running, mixture)
-            hazard = hazard * _multiples(hazard, lots.filled("count")[rows], lot, expected)[lot]
+            hazard = np.minimum(hazard, _CERTAIN)
+            hazard *= _multiples(hazard, lots.filled("count")[rows], lot, expected)[lot]
             ends = [np.minimum(ends[0], hazard), np.maximum(ends[1], hazard)]
         found[:, rows] = -np.expm1(-np.array([hazard, *ends]))
         if options.is_regression:  # a level that the fit never saw has no coefficient
@@ -66,7 +72,7 @@ def unit_risks(fits: Table, options: Options, lots: Ragged, places: Ints) -> Flo
                 )
                 found[:, rows[is_unseen]] = np.nan
     is_past_cover = np.isfinite(found[0]) & (lots.time >= window.warranty)
-    found[1:, is_past_cover] = 0 * np.array(options.z_critical)[:, None]
+    found[1:, is_past_cover] = 0 * np.abs(options.z_critical)[:, None]
     return found
 
 
@@ -82,13 +88,22 @@ def _hazards(
     return np.concatenate(parts, axis=1)
 
 
+def _over_frailty(cpu: Device, hazard: Floats, frailty: Sequence[Part[Floats]]) -> Floats:
+    """The hazards that give units' mean risks over their lots' rates, from those at the median."""
+    logs = np.log(np.clip(hazard, _LEAST_HAZARD, 1 / _LEAST_HAZARD))
+    mixture = tuple(part._replace(mean=part.mean + logs) for part in frailty)
+    risk, _, _ = cpu.over_values(forecast.averaged, np.ones(len(hazard)), mixture)
+    return np.where(hazard > 0, -np.log1p(-np.minimum(risk, 1)), 0.0)
+
+
 def _multiples(hazard: Floats, units: Floats, lot: Ints, expected: Floats) -> Floats:
     """For each lot, the multiple of its units' hazards at which it expects so many failures.
 
-    A pooled forecast is a mean over the lot's uncertain rate, and these hazards are at its median.
+    It is near 1: a pooled forecast averages over the lot's rate for all the units at once, which
+    is only exact if they are of one age.
     The failures are concave in the multiple, so Newton's steps from 0 rise towards it.
     """
-    multiples, hazard = np.zeros(len(expected)), np.minimum(hazard, 1e300)
+    multiples = np.zeros(len(expected))
     for _ in range(_MOST_STEPS):
         lacking = expected + np.bincount(lot, units * np.expm1(-multiples[lot] * hazard))
         if not (going := lacking > _TOLERANCE * expected).any():

@@ -11,7 +11,7 @@ import numpy as np
 from lotfit.declarations.arrays import Floats
 from lotfit.declarations.columns import with_bounds
 from lotfit.declarations.options import Options
-from lotfit.declarations.terms import ABSOLUTE_ZERO, KELVINS_PER_EV, Term, labels_of
+from lotfit.declarations.terms import ABSOLUTE_ZERO, KELVINS_PER_EV, Term, in_order, labels_of
 from lotfit.text import wording
 from lotfit.text.layout import Heading, Page, Table
 
@@ -35,7 +35,9 @@ def of_pool(summary: Mapping[str, Any], options: Options) -> Iterator[Effect]:
     """The effect of each coefficient, in the order of the terms."""
     for term in options.regressors:
         name, p = wording.short(term.covariate), summary[f"p_{term.covariate}"]
-        for label, level in zip(term.labels, term.levels or [""], strict=True):
+        labels = dict(zip(term.levels or [""], term.labels, strict=True))
+        for level in in_order(labels):
+            label = labels[level]
             ratios = np.array([summary[key] for key in with_bounds(f"hazard_ratio_{label}")])
             if term.is_factor:
                 level, base = wording.short(level), wording.short(term.at)
@@ -45,16 +47,16 @@ def of_pool(summary: Mapping[str, Any], options: Options) -> Iterator[Effect]:
                 size, step = _step(term)
                 ratios = ratios**size if size > 0 else (ratios**size)[[0, 2, 1]]
                 lead, end = f"Lots with {step} have", ""
-            spell = partial(_ratio, digits=_digits(ratios[0]))
+            spell = partial(_ratio, digits=_digits(ratios))
             sentence = f"{lead} {spell(ratios[0])} times the hazard{end}"
             if span := wording.bounds(ratios[1], ratios[2], spell).strip(" ()"):
                 sentence += f", {span}"
             yield Effect(term, step, sentence, ratios, p)
 
 
-def _digits(ratio: float) -> int:
-    """Two, or as many more as tell the ratio from 1."""
-    if not 0 < (gap := abs(ratio - 1)) < _NEAR_ONE:
+def _digits(ratios: Floats) -> int:
+    """Two, or as many more as tell a ratio and its bounds from 1."""
+    if not 0 < (gap := np.fmax.reduce(np.abs(ratios - 1))) < _NEAR_ONE:
         return 2
     return min(2 - round(math.log10(gap)), _MOST_DIGITS)
 

@@ -27,6 +27,7 @@ _OF_LOGNORMAL = {
     "shape": "shape (1 / sigma)",
     "scale": "scale (exp mu)",
 }
+_PLAINER = {"p_terms": "p_terms (lack of fit)"}  # lest it be taken for a test of their effect
 _B_LIFE = re.compile(r"b[\d.]+")
 # Where room is short, the lowest go first. What the options added has 1, and its bounds 4.
 _URGENCY = dict.fromkeys(("lot", "outcome", "flagged", "hazard_ratio", "p_worse", "failures"), 0)
@@ -85,7 +86,12 @@ def _block(fits: Results, lot: int, caution: str, options: Options | None) -> Pa
         is_shown = isinstance(value, float) and not _NOT_IN_BLOCKS.fullmatch(name)
         if is_shown and any(cells := _told_apart(name, row)):
             lines.append(
-                (name.upper() if _B_LIFE.fullmatch(name) else labels.get(name, name), *cells)
+                (
+                    name.upper()
+                    if _B_LIFE.fullmatch(name)
+                    else (labels | _PLAINER).get(name, name),
+                    *cells,
+                )
             )
     notes = [text for text in (row["message"], caution) if text]
     if len(lines) > _MOST_BLOCK_ROWS:

@@ -72,6 +72,8 @@ def fit(
         risks = fits.risks(lots) if per_unit else None
     summary = terminal.summary(fits, perf_counter() - began)
     summary += "" if parsed.horizon is None else f"\n{STEADY}"
+    if per_unit and by_mode:
+        summary += "\nWarning: each risk is of one failure mode, as if there were no others."
     delivery.deliver(fits, summary, strict, risks)
 
 

@@ -14,7 +14,6 @@ import numpy as np
 import lotfit
 from lotfit import Fits, Forecast, Lots
 from lotfit.data.cut_off import ends_with_warranty
-from lotfit.data.lot_terms import VariesWithinLot
 from lotfit.data.ragged import Ragged
 from lotfit.declarations.conflicts import parse_options
 from lotfit.declarations.keywords import ReportOptions
@@ -28,6 +27,7 @@ from lotfit_service.reports.contents import checked_fits, contents, fleet_conten
 from lotfit_service.reports.opening import opening
 
 _MOST_POINTS = 200
+_MOSTLY = 0.5  # if fewer regressions succeed, the terms were probably meant for pool
 _BACKTESTS = 4  # unless the caller chose a number
 _OF_A_FORECAST = ("horizon", "periods", "warranty", "repair")
 _OF_WHOLE_FLEET = ("confidence", "sides", "b_life", "drop_zeros", "observed_until")
@@ -72,7 +72,7 @@ def report(
     if "as_of" in given:
         raise ValueError("a report takes the data as they stand: give as_of to read_lots")
     parse_options(given, "report")
-    lot_terms = _terms_of_whole_lots(lots, given)
+    lot_terms, not_pooled = _terms_of_whole_lots(lots, given)
     given = {name: value for name, value in given.items() if name not in lot_terms}
     _, parsed = bind(lots, parse_options(given, "report"))
     found = None if parsed.terms else _dated_forecast(lots, given, device)
@@ -81,7 +81,12 @@ def report(
     of_fit = {name: value for name, value in given.items() if DECLARED[name].jobs != ("forecast",)}
     if found is not None:  # the page gives one forecast
         of_fit = {name: value for name, value in of_fit.items() if name not in _OF_A_FORECAST}
-    fits = checked_fits(lots, of_fit, device)
+    try:
+        fits = checked_fits(lots, of_fit, device)
+    except ValueError as error:
+        if not_pooled and len(lots) > 1:
+            raise ValueError(f"{error}. Nor can the lots be pooled: {not_pooled}") from None
+        raise
     drawn = _traces(lots, fits, parsed, device)
     # Pooling knows no stresses. For one lot it would add nothing, but for a forecast to open with.
     pooled = None
@@ -92,10 +97,12 @@ def report(
     if pooled is not None and len(lots) > 1:
         drawn += _whole_fleet(lots, fits, of_fit, device)
     unit = calendar_in(lots).unit or next((u for u in SECONDS if u in age_label.lower()), "")
-    first_page = opening(found, pooled, parsed, unit) | {
+    first_page: dict[str, Any] = opening(found, pooled, parsed, unit) | {
         "noun": "Claims" if parsed.warranty else "Failures",
         "clock": "Time" if found is not None else f"{(unit or 'time').capitalize()} from now",
     }
+    if not_pooled and len(lots) > 1 and np.mean(fits["outcome"] == "ok") < _MOSTLY:
+        first_page["warnings"].append(f"The lots could not be pooled: {not_pooled}.")
     if age_label == "Age" and calendar_in(lots).unit:
         age_label = f"Age in {unit}"
     data = {"title": title, "ageLabel": age_label, "version": lotfit.__version__}
@@ -103,15 +110,14 @@ def report(
     return _page(data | contents(fits, drawn, parsed) | {"opening": first_page, "fleet": fleet})
 
 
-def _terms_of_whole_lots(lots: Lots, given: dict[str, Any]) -> dict[str, Any]:
-    """The options `terms` and `at` if they are for `pool`, and otherwise none."""
+def _terms_of_whole_lots(lots: Lots, given: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The options `terms` and `at` if `pool` takes them; or else none, and why it does not."""
     own: dict[str, Any] = {name: given[name] for name in ("terms", "at") if name in given}
     try:
-        return own if bind(lots, parse_options(own, "pool"))[1].terms else {}
+        bind(lots, parse_options(own, "pool"))
     except ValueError as error:
-        if isinstance(error, VariesWithinLot) or "at" in own:  # regressions need a use condition
-            return {}
-        raise
+        return {}, str(error)
+    return own, ""
 
 
 def _is_plain(options: Options) -> bool:

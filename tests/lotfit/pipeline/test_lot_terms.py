@@ -115,6 +115,7 @@ def test_terms_that_make_no_sense_are_refused():
         ({"humidity": 1.0 * (supplier == "B")}, TERMS, "'supplier' and 'humidity' cannot be told"),
         ({}, ["factor(humidity)"], "between only 10 lots"),
         ({}, ["plant"], "plant"),
+        ({}, ["supplier"], r"write factor\(supplier\)"),
     ]:
         with pytest.raises(ValueError, match=message):
             pooled(with_covariates(given, **covariates), terms)
@@ -153,3 +154,14 @@ def test_a_forecasts_ratios_do_not_blame_a_lot_for_a_bad_season():
     assert lotfit.pool(lots)["hazard_ratio"][1] > 2.5
     assert ratio[:2].to_list() == approx([3, 1], rel=0.25)
     assert np.sum((lower.to_numpy() < truth) & (truth < upper.to_numpy())) >= 26
+
+
+@pytest.mark.parametrize("level", ["0", "C"])
+def test_an_invalid_lot_takes_its_level_with_it(level):
+    given = supplied_fleet(9, lots=20)
+    given["covariates"]["supplier"][: given["sizes"][0]] = level
+    given["time"][0], given["failed"][0] = 0, True
+    summary = pooled(given).summary
+    assert (summary["outcome"], summary["lots_pooled"]) == ("ok", 19)
+    assert summary[B] > 0
+    assert pooled(given, drop_zeros=True).summary["lots_pooled"] == 20

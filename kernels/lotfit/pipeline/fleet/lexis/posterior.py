@@ -22,6 +22,7 @@ from lotfit.pipeline.fleet.lexis.likelihood import Expansion, expand
 from lotfit.pipeline.fleet.lexis.priors import Process
 from lotfit.pipeline.fleet.lexis.table import Table, table_of
 from lotfit.runtime.device import Device
+from lotfit.runtime.interruptions import checkpoint
 
 _MOST_STEPS, _LONGEST_STEP = 200, 3.0  # of Newton's method
 _GAIN_TOLERANCE = 1e-3  # on the gain in log posterior that a step promises
@@ -194,6 +195,7 @@ def _mode(table: Table, start: Floats, precision: float, mean: Floats, prior: Fl
     expansions: dict[bytes, Expansion] = {}  # of the latest trials, by their points
 
     def log_posterior(point: Floats) -> dense.Local:
+        checkpoint()
         at = expansions[point.tobytes()] = expand(table, point, precision)
         pull = prior @ (point - mean)
         value = at.value - float((point - mean) @ pull) / 2
