@@ -115,6 +115,18 @@ def test_decimals_name_lots_as_other_numbers_do():
         assert lots.names.tolist() == ["7", "7.5", "100"]
 
 
+def test_a_delta_tables_partitions_come_from_its_log(tmp_path):
+    (log := tmp_path / "_delta_log").mkdir()
+    for time in (1, 2):
+        pl.DataFrame({"time": [time]}).write_parquet(tmp_path / f"{time}.parquet")
+    pairs = [{"key": "lot", "value": "a"}]
+    checkpoint = pl.DataFrame({"add": [{"path": "1.parquet", "partitionValues": pairs}]})
+    checkpoint.write_parquet(log / f"{0:020}.checkpoint.parquet")
+    added = {"add": {"path": "2.parquet", "partitionValues": {"lot": "b/c"}}}
+    (log / f"{1:020}.json").write_text(json.dumps(added))
+    assert_same(read_lots(tmp_path), Lots([1, 2], lot=["a", "b/c"]))
+
+
 def test_a_delta_table_is_read_by_its_log(tmp_path):
     (log := tmp_path / "_delta_log").mkdir()
     for k, name in enumerate(["a", "b c", "d", "never committed"], 1):

@@ -86,13 +86,14 @@ def read_bytes(path: str) -> bytes:
 
 
 def partitions(path: str) -> dict[str, str | None]:
-    """The columns that a file has only in its folders' names, such as `lot=A/`."""
+    """The columns that a file has only in its folders' names, such as `lot=A/`, or in a log."""
     pairs = (
         folder.split("=", 1)
         for folder in Path(os.path.abspath(path)).parts[:-1]
         if "=" in folder[1:]
     )
-    return {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in pairs}
+    named = {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in pairs}
+    return named | delta.partitions(path)
 
 
 def room_for(size: int) -> int:
