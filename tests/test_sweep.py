@@ -108,7 +108,7 @@ def test_a_job_gives_the_same_at_every_width(case, width):
     device = replace(cpu, plan=SMALL_GPU_PLAN) if is_gpu_form else cpu
     options, run = parse_options(case.options, case.job), RUNS[case.job]
     if case.job != "fit" and len(copies) == 1:
-        copies = [*copies, 2, 2] if options.are_terms_of_lots else [*copies, 2]
+        copies = [*copies, 2, 2, 2, 2] if options.are_terms_of_lots else [*copies, 2]
     # A statistic is a difference of large sums, of which alike lots would leave only the round-off.
     unlike = case.job == "compare"
     got = run(
