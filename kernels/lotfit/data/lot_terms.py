@@ -43,8 +43,7 @@ def bind(lots: Ragged, names: Names, options: Options) -> tuple[Ragged, Options]
             )
         _check_constant(lots, names, term, options)
     design = Design.of(each, options)
-    are_known = np.asarray(np.isfinite(design.values).all(axis=0))
-    if each.length and (obstacle := design.centre_on(are_known)):
+    if obstacle := design.centre_on(each.sizes > 0):
         raise ValueError(obstacle)
     kept = {name: lots.columns.get(name, np.empty(0)) for name in wanted}
     return replace(lots, columns=lots.without(COVARIATE).columns | kept), options
@@ -114,7 +113,8 @@ class Design:
         each, _ = covariates.bind(_a_row_each(lots), options)
         design = covariates.with_terms(each, options.regressors)
         values = np.full((len(design.named(TERM)), len(lots)), np.nan)
-        values[:, each.sizes > 0] = [design.columns[name] for name in design.named(TERM)]
+        for row, name in zip(values, design.named(TERM), strict=True):
+            row[each.sizes > 0] = design.columns[name]
         values[:, _lacks_terms(each, options)] = np.nan
         return cls(options.regressors, values)
 

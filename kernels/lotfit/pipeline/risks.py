@@ -48,10 +48,8 @@ def unit_risks(fits: Table, options: Options, lots: Ragged, places: Ints) -> Flo
     own = {name: column[places] for name, column in fits.items()}
     found = np.full((3, lots.length), np.nan)
     for index, life in recall(cpu, own, options, np.flatnonzero(usable), at_use=False):
-        rows, lot = (
-            rows_of(lots.starts[index], lots.sizes[index]),
-            np.arange(len(index)).repeat(lots.sizes[index]),
-        )
+        rows = rows_of(lots.starts[index], lots.sizes[index])
+        lot = np.arange(len(index)).repeat(lots.sizes[index])
         rows, lot = rows[is_running[rows]], lot[is_running[rows]]
         hazard, variance = _hazards(cpu, lots, rows, life, lot, window)
         ends = [hazard * np.exp(z * np.sqrt(variance)) for z in options.z_critical]
@@ -67,10 +65,8 @@ def unit_risks(fits: Table, options: Options, lots: Ragged, places: Ints) -> Flo
         found[:, rows] = -np.expm1(-np.array([hazard, *ends]))
         if options.is_regression:  # a level that the fit never saw has no coefficient
             for name, label in zip(lots.named(TERM), labels_of(options.regressors), strict=True):
-                is_unseen = np.isnan(own[f"coef_{label}"][index[lot]]) & (
-                    lots.columns[name][rows] != 0
-                )
-                found[:, rows[is_unseen]] = np.nan
+                is_unseen = np.isnan(own[f"coef_{label}"][index[lot]])
+                found[:, rows[is_unseen & (lots.columns[name][rows] != 0)]] = np.nan
     is_past_cover = np.isfinite(found[0]) & (lots.time >= window.warranty)
     found[1:, is_past_cover] = 0 * np.abs(options.z_critical)[:, None]
     return found
@@ -100,8 +96,8 @@ def _multiples(hazard: Floats, units: Floats, lot: Ints, expected: Floats) -> Fl
     """For each lot, the multiple of its units' hazards at which it expects so many failures.
 
     It is near 1: a pooled forecast averages over the lot's rate for all the units at once, which
-    is only exact if they are of one age.
-    The failures are concave in the multiple, so Newton's steps from 0 rise towards it.
+    is only exact if they are of one age. The failures are concave in the multiple, so Newton's
+    steps from 0 rise towards it.
     """
     multiples = np.zeros(len(expected))
     for _ in range(_MOST_STEPS):

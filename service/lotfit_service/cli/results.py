@@ -28,23 +28,17 @@ def show(fits: Fits) -> None:
 
 
 def show_risks(risks: pl.DataFrame) -> None:
-    shown = risks.head(_MOST_UNITS)
-    columns = {
-        name: [summaries.cell(name, v) for v in shown[name].cast(float).fill_null(math.nan)]
-        for name in shown.columns[2:]
-    }
+    shown, texts = risks.head(_MOST_UNITS), ("lot", "unit")
+    columns = {name: [wording.short(text or "") for text in shown[name]] for name in texts}
+    for name in shown.columns[len(texts) :]:
+        numbers = shown[name].cast(float).fill_null(math.nan)
+        columns[name] = [summaries.cell(name, number) for number in numbers]
     columns["count"] = [f"{count or 0:,}" for count in shown["count"]]
-    names = {name: [wording.short(text or "") for text in shown[name]] for name in ("lot", "unit")}
-    table = layout.Table(
-        {n: cells for n, cells in (names | columns).items() if any(cells)}, tuple(names)
-    )
-    print(
-        layout.as_text([table] if len(shown) else ["No unit is running."], terminal.width()),
-        flush=True,
-    )
-    terminal.say(
-        f"\nThe highest {len(shown):,} of {len(risks):,} rows. For all, use -o or --format csv."
-    )
+    table = layout.Table({name: cells for name, cells in columns.items() if any(cells)}, texts)
+    page: layout.Page = [table if len(shown) else "No unit is running."]
+    print(layout.as_text(page, terminal.width()), flush=True)
+    share = f"{len(shown):,} of {len(risks):,} rows"
+    terminal.say(f"\nThe highest {share}. For all, use -o or --format csv.")
 
 
 def say_effects(fits: Fits) -> None:
@@ -81,8 +75,8 @@ class Delivery:
         if risks is not None and (lacking := risks["risk"].null_count()):
             summary += (
                 f"\nWarning: {lacking:,} of {len(risks):,} rows have no risk, for want of an "
+                "estimate. Without --per-unit, each lot's message says why."
             )
-            summary += "estimate. Without --per-unit, each lot's message says why."
         terminal.say(terminal.wrapped(summary.split("\n")) if self.to_a_person else summary)
         if strict and (fits["outcome"] != "ok").any():
             raise typer.Exit(1)

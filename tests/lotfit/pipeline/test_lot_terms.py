@@ -114,6 +114,7 @@ def test_terms_that_make_no_sense_are_refused():
         ({"humidity": 0 * humidity}, TERMS, "'humidity' is the same in every lot"),
         ({"humidity": 1.0 * (supplier == "B")}, TERMS, "'supplier' and 'humidity' cannot be told"),
         ({}, ["factor(humidity)"], "between only 10 lots"),
+        ({"supplier": ["A"] * len(supplier)}, TERMS[:1], "'supplier' is the same in every lot"),
         ({}, ["plant"], "plant"),
         ({}, ["supplier"], r"write factor\(supplier\)"),
     ]:
@@ -127,6 +128,8 @@ def test_a_lot_with_a_blank_covariate_is_left_out():
     fits = pooled(given)
     assert (fits["outcome"][0], fits.summary["lots_pooled"]) == ("invalid", 19)
     assert "humidity" in fits["message"][0]
+    blank = pooled(with_covariates(given, supplier=[""] * len(given["time"])), TERMS[:1])
+    assert (blank["outcome"] == "invalid").all()
 
 
 def test_a_level_without_failures_is_remarked_on():
