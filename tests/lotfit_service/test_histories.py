@@ -178,3 +178,18 @@ def test_units_may_enter_a_life_table(read):
     lots = read(header + "0,0,0,0,5,5\n4,3,2,1,6,11\n9,8,3,5,0,8\n")
     time, failed = [4, 4, 9, 9, 9], [1, 0, 1, 1, 0]
     assert_same(lots, Lots(time, failed=failed, count=[2, 1, 2, 1, 5], entry=[0, 0, 0, 4, 4]))
+
+
+@pytest.mark.parametrize(
+    ("header", "repair", "end", "advice"),
+    [("Entry Type", "Repair", "End of observation", "--status"), ("status", "F", "E", "--failed")],
+)
+def test_the_rows_that_end_the_watching_are_not_passed_over(read, header, repair, end, advice):
+    rows = [(unit, age, repair) for unit in "AB" for age in (13, 41, 58)]
+    rows += [("A", 70, end), ("B", 90, end)]
+    text = "\n".join(f"{a},{b},{c}" for a, b, c in [("system", "hours", header), *rows])
+    keywords = {"layout": "repairs", "unit": "system", "repair": "replace"}
+    with pytest.raises(ValueError, match=advice):
+        read(text, **keywords)
+    lots = read(text, status=header, failed_value=repair, **keywords)
+    assert "8 units in 8 rows, 6 failed" in repr(lots)

@@ -50,6 +50,9 @@ def read_statuses(cells: pl.Series, header: str, choices: Choices) -> tuple[Byte
     else:
         spellings = {key: value.strip() for key, value in zip(keys, values, strict=True) if key}
         codes = _by_convention(rows, header, sorted(spellings.values()))
+        # In a log of repairs, the only other mark, such as E, is no slip: it ends the watching.
+        if choices.layout == "repairs" and len(spellings) == 2 and spellings.keys() - codes.keys():
+            raise _which_failed(header, sorted(spellings.values()), {}, has_blanks="" in rows)
     found = [codes.get(key, UNKNOWN if key else MISSING) for key in keys]
     return np.array(found, np.uint8)[index], _account(values, keys, found)
 

@@ -14,6 +14,7 @@ from lotfit_service.files.roles.kinds import Hint
 from lotfit_service.files.table import Table
 
 _MOST_STATUSES, _MOST_CODES = 12, 4
+_KINDS_OF_TRUNCATION = ("left", "right", "interval", "no", "false")
 _VAGUE_HEADERS: tuple[list[str], ...] = ([], ["code"], ["s"])
 
 
@@ -48,10 +49,11 @@ def _is_coded_group(table: Table, column: int) -> bool:
 
 
 def _could_be_status(table: Table, column: int, hint: Hint) -> bool:
-    if hint in (Hint.TRUNCATION, Hint.DATE):
+    if hint is Hint.DATE or not (values := [v for v in table.values(column) if v not in BLANKS]):
         return False
-    if not (values := [value for value in table.values(column) if value not in BLANKS]):
-        return False
+    if hint is Hint.TRUNCATION:  # `Entry type` may as well be the kind of a log's entry
+        others = [value for value in values[:1000] if value not in _KINDS_OF_TRUNCATION]
+        return table.figures(column) is None and statuses.tells_survivors(others)
     if table.figures(column) is not None:
         return _are_codes(table, column, hint, values)
     if statuses.tells_survivors(values[:1000]) or all(map(statuses.is_code, values)):
